@@ -1,0 +1,90 @@
+"""Terms to a matrix. patsy chooses the full-rank coding and names the columns."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy
+import patsy.builtins
+
+from .errors import InputError, listing
+from .evaluation import Evaluator
+from .functions import Coded
+from .terms import Term, TermList
+
+MAX_COLUMNS = 2_000
+
+
+class Coding:
+    """The coding of a list of terms, fixed by the training table and reusable on others."""
+
+    def __init__(self, terms: TermList, evaluator: Evaluator, table: pd.DataFrame) -> None:
+        self._evaluator = evaluator
+        self.factors = list(dict.fromkeys(factor for term in terms.terms for factor in term))
+        self.variables = evaluator.columns(self.factors, table)
+        values = {name: evaluator.factor(name, table) for name in self.factors}
+        self.levels = {n: list(v.factor.categories) for n, v in values.items() if isinstance(v, Coded)}
+        self._check_size(terms, values)
+        lookups = {name: patsy.LookupFactor(name) for name in self.factors}
+        listed = [patsy.Term([lookups[name] for name in term]) for term in terms.terms]
+        data = self._for_patsy(values)
+        try:
+            (self._info,) = patsy.design_matrix_builders(
+                [[patsy.INTERCEPT] * terms.intercept + listed], lambda: iter([data]), patsy.EvalEnvironment([])
+            )
+        except (patsy.PatsyError, AttributeError, LookupError, TypeError, ValueError) as error:
+            raise InputError(f"The terms {terms} cannot be coded: {error}. Check their contrasts.") from error
+        self.names: tuple[str, ...] = tuple(self._info.column_names)
+        self.term_columns: dict[Term, range] = {
+            tuple(factor.name() for factor in term.factors): range(span.start, span.stop)
+            for term, span in self._info.term_slices.items()
+        }
+
+    def matrix(self, table: pd.DataFrame) -> np.ndarray:
+        """Return the rows of the design matrix for a table."""
+        if not self.factors:
+            return np.ones((len(table), 1))
+        for name in self._evaluator.columns(self.factors, table):
+            if table[name].isna().any():
+                raise InputError(f"Column {name!r} has missing values. Fill them in, or drop those rows.")
+        values = {name: self._evaluator.factor(name, table) for name in self.factors}
+        for name, value in values.items():
+            if name in self.levels:
+                found = value.factor.categories if isinstance(value, Coded) else np.unique(value)
+                unseen = [level for level in found.tolist() if level not in self.levels[name]]
+                if unseen:
+                    raise InputError(
+                        f"{name} has no level {unseen[0]!r} in the fitted data. "
+                        f"Use one of: {listing(self.levels[name])}."
+                    )
+            elif isinstance(value, Coded):
+                raise InputError(f"{name} is a number in the fitted data, but not here. Give a number.")
+        return np.array(patsy.build_design_matrices([self._info], self._for_patsy(values))[0])
+
+    def _for_patsy(self, values: dict[str, np.ndarray | Coded]) -> dict[str, Any]:
+        data: dict[str, Any] = dict(values)
+        for name, levels in self.levels.items():
+            value = values[name]
+            labels, contrast = (value.factor, value.contrast) if isinstance(value, Coded) else (value, None)
+            categories = pd.Index(levels, dtype=object)
+            codes = categories.get_indexer(pd.Index(np.asarray(labels, dtype=object), dtype=object))
+            data[name] = patsy.builtins.C(pd.Categorical.from_codes(codes, categories), contrast, levels)
+        return data
+
+    def _check_size(self, terms: TermList, values: dict[str, np.ndarray | Coded]) -> None:
+        widths = {}
+        for name, value in values.items():
+            widths[name] = len(self.levels[name]) - 1 if isinstance(value, Coded) else value[0].size
+            if name in self.levels and not widths[name]:
+                raise self._evaluator.fail(
+                    f"{name} has the single level {self.levels[name][0]!r}, so it compares nothing. Drop it.",
+                    self._evaluator.formula.factors[name],
+                )
+        sizes = {term: math.prod(widths[name] for name in term) for term in terms.terms}
+        if sum(sizes.values()) > MAX_COLUMNS:
+            widest = max(sizes, key=sizes.__getitem__)
+            raise InputError(
+                f"The terms need more than the limit of {MAX_COLUMNS:,} columns; {':'.join(widest)} alone "
+                f"needs {sizes[widest]:,}. Make a factor with many levels a random term."
+            )

@@ -1,0 +1,211 @@
+"""A formula and a table, compiled to X and Z."""
+
+import itertools
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from .coding import Coding
+from .columns import as_factor, as_variable
+from .errors import InputError, listing, suggestion
+from .evaluation import Evaluator
+from .functions import Coded, Function
+from .identification import check_fixed, check_random
+from .syntax import Name
+from .terms import Formula, RandomSpec, parse_formula
+
+_MAX_CELLS = 1_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class FixedDesign:
+    """X, with its column names and the columns of each term.
+
+    ``margins`` gives, for a column that involves a number, the lower-order columns
+    that absorb a shift of that number.
+    """
+
+    matrix: np.ndarray
+    names: tuple[str, ...]
+    terms: dict[str, range]
+    margins: dict[int, list[int]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class RandomTerm:
+    """One random term. Z is sparse, with the ``columns`` of each level side by side.
+
+    ``index`` is each row's level, or None where a row may belong to several.
+    """
+
+    label: str
+    group: str
+    levels: tuple[Any, ...]
+    columns: tuple[str, ...]
+    matrix: sparse.csr_array
+    index: np.ndarray | None
+
+    @property
+    def values(self) -> np.ndarray:
+        """Each row's covariates, (rows, columns), whichever level they multiply."""
+        return np.asarray(self.matrix @ np.tile(np.eye(len(self.columns)), (len(self.levels), 1)))
+
+
+class Design:
+    """X and Z for the complete rows of a table.
+
+    ``rows`` are the positions of those rows, and ``table`` holds their covariates.
+    """
+
+    def __init__(
+        self, formula: Formula, table: pd.DataFrame, rows: np.ndarray, functions: Mapping[str, Function]
+    ) -> None:
+        self.formula, self.table, self.rows, self.functions = formula, table, rows, dict(functions)
+        self._evaluator = Evaluator(formula, functions)
+        self._fixed = Coding(formula.fixed, self._evaluator, table)
+        self._slopes = [Coding(spec.effects, self._evaluator, table) for spec in formula.random]
+        self.fixed = FixedDesign(
+            self._fixed.matrix(table),
+            self._fixed.names,
+            {":".join(term) or "Intercept": span for term, span in self._fixed.term_columns.items()},
+            self._margins(),
+        )
+        self.random = tuple(self._random_term(number) for number in range(len(formula.random)))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # patsy's designs cannot be pickled, but the same table always rebuilds the same one.
+        return Design, (self.formula, self.table, self.rows, self.functions)
+
+    def check(self) -> None:
+        """Raise an InputError if the data cannot identify the model."""
+        check_fixed(self.fixed.matrix, self.fixed.names)
+        for term in self.random:
+            check_random(term.label, len(term.levels), len(term.columns), term.matrix)
+        for first, second in itertools.combinations(self.random, 2):
+            if first.matrix.shape == second.matrix.shape and first.columns == second.columns:
+                pairs = np.unique(np.column_stack([first.index, second.index]), axis=0)
+                if len(pairs) == len(first.levels):
+                    raise InputError(
+                        f"{first.label} and {second.label} group the curves in the same way, "
+                        "so they cannot be told apart. Drop one."
+                    )
+
+    def fixed_rows(self, table: pd.DataFrame) -> np.ndarray:
+        """Return X for new rows, with the coding and centring of the training data."""
+        return self._fixed.matrix(table)
+
+    def random_rows(self, number: int, table: pd.DataFrame) -> tuple[list[Any], np.ndarray]:
+        """Return each new row's level, and its covariates, for a random term.
+
+        The level is None where the table does not give it.
+        """
+        spec = self.formula.random[number]
+        values = self._slopes[number].matrix(table)
+        needed = self._evaluator.columns(list(spec.group), self.table)
+        levels: list[Any] = [None] * len(table)
+        if set(needed) <= set(table.columns):
+            known = np.flatnonzero(table[needed].notna().all(axis=1))
+            labels, index = self._groups(spec, table.iloc[known]) if len(known) else ((), known)
+            for row, level in zip(known, index, strict=True):
+                levels[row] = labels[level]
+        return levels, values
+
+    def average_row(self, covariates: Mapping[str, Any]) -> np.ndarray:
+        """Return the row of X with unnamed factors averaged evenly and unnamed numbers at their mean."""
+        variables = self._fixed.variables
+        for name, value in covariates.items():
+            if name not in variables:
+                raise InputError(f"{name!r} is not in the fixed effects. {suggestion(name, variables)}")
+            if np.ndim(value):
+                raise InputError(f"Give {name} a single value, and make one call for each curve.")
+        choices = {name: [covariates[name]] if name in covariates else self._typical(name) for name in variables}
+        if math.prod(map(len, choices.values())) > _MAX_CELLS:
+            raise InputError(f"There are too many cells to average. Name some of {listing(variables)}.")
+        cells = pd.DataFrame(list(itertools.product(*choices.values())), columns=variables)
+        return np.asarray(self._fixed.matrix(cells).mean(axis=0))
+
+    def _typical(self, name: str) -> list[Any]:
+        variable = as_variable(self.table[name])
+        if isinstance(variable, pd.Categorical):
+            return list(variable.categories)
+        for factor, levels in self._fixed.levels.items():
+            reads_it = name in self._evaluator.columns([factor], self.table)
+            if reads_it and len(levels) == len(np.unique(variable)):  # a number used as a factor
+                return list(np.unique(variable))
+        return [variable.mean()]
+
+    def _margins(self) -> dict[int, list[int]]:
+        spans, margins = self._fixed.term_columns, {}
+        for term, span in spans.items():
+            numbers = set(term) - set(self._fixed.levels)
+            lower = [other for other in spans if set(other) < set(term) and not numbers <= set(other)]
+            if lower:
+                margins.update({column: [c for other in lower for c in spans[other]] for column in span})
+        return margins
+
+    def _groups(self, spec: RandomSpec, table: pd.DataFrame) -> tuple[tuple[Any, ...], np.ndarray]:
+        factors = []
+        for name in spec.group:
+            node = self.formula.factors[name]
+            if isinstance(node, Name):  # read directly: long identifiers do not survive as floats
+                factors.append(as_factor(table[node.name]))
+                continue
+            value = self._evaluator.factor(name, table)
+            if not isinstance(value, Coded) and value.ndim > 1:
+                raise self._evaluator.fail("A grouping factor must be a single column.", node)
+            factors.append(value.factor if isinstance(value, Coded) else as_factor(value))
+        cells, index = np.unique(np.column_stack([f.codes for f in factors]), axis=0, return_inverse=True)
+        parts = [f.categories[codes].tolist() for f, codes in zip(factors, cells.T, strict=True)]
+        levels = parts[0] if len(parts) == 1 else [":".join(map(str, c)) for c in zip(*parts, strict=True)]
+        if len(set(levels)) < len(levels):
+            raise InputError(f"Two levels of {spec} have the same name. Take the colons out of the labels.")
+        return tuple(levels), index.ravel()
+
+    def _random_term(self, number: int) -> RandomTerm:
+        spec, coding = self.formula.random[number], self._slopes[number]
+        levels, index = self._groups(spec, self.table)
+        values = coding.matrix(self.table)
+        rows, width = values.shape
+        positions = index[:, None] * width + np.arange(width)
+        matrix = sparse.csr_array(
+            (values.ravel(), positions.ravel(), np.arange(rows + 1) * width), shape=(rows, len(levels) * width)
+        )
+        return RandomTerm(str(spec), ":".join(spec.group), levels, coding.names, matrix, index)
+
+
+def compile_design(
+    formula: str | Formula,
+    table: pd.DataFrame,
+    *,
+    functions: Mapping[str, Function] | None = None,
+    usable: np.ndarray | None = None,
+    extra_columns: tuple[str, ...] = (),
+) -> Design:
+    """Compile a formula against a table.
+
+    Rows that are not ``usable``, or that lack a value in a column of the formula or
+    of ``extra_columns``, are left out; ``Design.rows`` says which remain.
+    """
+    parsed = formula if isinstance(formula, Formula) else parse_formula(formula)
+    functions = functions or {}
+    for name in extra_columns:
+        if name not in table.columns:
+            raise InputError(f"The data have no column {name!r}. {suggestion(name, table.columns)}")
+    columns = Evaluator(parsed, functions).columns(list(parsed.factors), table)
+    table = table[list(dict.fromkeys([*columns, *extra_columns]))]
+    complete = table.notna().all(axis=1).to_numpy()
+    rows = np.flatnonzero(complete if usable is None else complete & usable)
+    if not len(rows):
+        empty = [name for name in table.columns if table[name].isna().all()]
+        raise InputError(
+            f"No row has both a curve and all of its covariates. Check {listing(empty) or 'the data'} "
+            "for missing values."
+        )
+    design = Design(parsed, table.iloc[rows], rows, functions)
+    design.check()
+    return design

@@ -1,0 +1,52 @@
+"""Components by short name, or as objects."""
+
+from collections.abc import Callable, Mapping
+from typing import TypeVar
+
+import pywt
+
+from .errors import InputError, suggestion
+from .likelihoods.base import Likelihood
+from .likelihoods.gaussian import Gaussian
+from .priors.base import Prior
+from .priors.flat import Flat
+from .priors.spike_slab import SpikeSlab
+from .transforms.base import Transform
+from .transforms.identity import Identity
+from .transforms.wavelet import Wavelet
+
+T = TypeVar("T")
+
+TRANSFORMS: dict[str, Callable[[], Transform]] = {"wavelet": Wavelet, "identity": Identity}
+LIKELIHOODS: dict[str, Callable[[], Likelihood]] = {"gaussian": Gaussian}
+PRIORS: dict[str, Callable[[], Prior]] = {"spikeslab": SpikeSlab, "flat": Flat}
+
+
+def as_transform(choice: Transform | str | None) -> Transform:
+    if isinstance(choice, str) and choice.lower() in pywt.wavelist(kind="discrete"):
+        return Wavelet(choice.lower())
+    return _resolve("transform", choice, Transform, TRANSFORMS, " A wavelet's name, such as 'db8', works too.")
+
+
+def as_likelihood(choice: Likelihood | str | None) -> Likelihood:
+    return _resolve("likelihood", choice, Likelihood, LIKELIHOODS)
+
+
+def as_prior(choice: Prior | str | None) -> Prior:
+    return _resolve("prior", choice, Prior, PRIORS)
+
+
+def _resolve(role: str, choice: T | str | None, kind: type, names: Mapping[str, Callable[[], T]], hint: str = "") -> T:
+    """Return the component chosen; the first of ``names`` is the default."""
+    if choice is None:
+        choice = next(iter(names))
+    if isinstance(choice, str):
+        key = choice.lower().replace("_", "").replace("-", "")
+        if key not in names:
+            raise InputError(f"There is no {role} named {choice!r}. {suggestion(choice, names)}{hint}")
+        return names[key]()
+    if isinstance(choice, type) and issubclass(choice, kind):
+        raise InputError(f"{role}= was given the class itself. Call it: {choice.__name__}().")
+    if not isinstance(choice, kind):
+        raise InputError(f"{role}= takes a name or a {kind.__name__} object, not {type(choice).__name__}.")
+    return choice

@@ -1,0 +1,1 @@
+"""From whatever the user holds to curves, their grid and a table of covariates."""

@@ -1,0 +1,64 @@
+"""Curves with their covariates, and the checks that every layout shares."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError
+from .domain import Domain
+
+
+@dataclass(frozen=True, eq=False)
+class Curves:
+    """``values`` is (curves, *shape), with NaN where a point is missing; ``table`` has a row a curve.
+
+    ``varying`` names the columns of a long table that change within a curve.
+    """
+
+    values: np.ndarray
+    table: pd.DataFrame
+    domain: Domain
+    varying: frozenset[str] = field(default_factory=frozenset)
+
+
+def numeric_array(values: Any, name: str) -> np.ndarray:
+    """Return ``values`` as floats, with NaN for whatever marks a missing value."""
+    if isinstance(values, pd.DataFrame | pd.Series):
+        values = _numeric_table(values)
+    if isinstance(values, np.ma.MaskedArray):
+        values = values.astype(float).filled(np.nan)
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind not in "fiubO":
+            raise TypeError(f"it holds {array.dtype}")
+        array = array if array.dtype.kind == "f" else array.astype(float)
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"{name} must be a rectangular array of real numbers ({error}). "
+            "For curves of differing lengths, give grid= one array for each, and resample=True."
+        ) from error
+    if np.isinf(array).any():
+        where = tuple(int(i) for i in np.argwhere(np.isinf(array))[0])
+        raise InputError(f"{name} is infinite at index {where}. Correct it, or use NaN to mark it missing.")
+    return array
+
+
+def _numeric_table(table: pd.DataFrame | pd.Series) -> np.ndarray:
+    frame = pd.DataFrame(table)
+    for position, dtype in enumerate(frame.dtypes):
+        if pd.api.types.is_numeric_dtype(dtype) and not pd.api.types.is_complex_dtype(dtype):
+            continue
+        column = frame.iloc[:, position].astype(object)
+        bad = column.notna() & pd.to_numeric(column, errors="coerce").isna()
+        if pd.api.types.is_complex_dtype(dtype) or pd.api.types.is_datetime64_any_dtype(dtype):
+            bad = column.notna()
+        if bad.any():
+            raise InputError(
+                f"Column {column.name!r} has {column[bad].iloc[0]!r} in row {column.index[bad][0]}, "
+                "where a number belongs. Correct it, or use NaN to mark it missing."
+            )
+        frame = frame.copy(deep=False)
+        frame.isetitem(position, pd.to_numeric(column))
+    return np.asarray(frame.to_numpy(dtype=float, na_value=np.nan)).reshape(table.shape)

@@ -1,0 +1,1 @@
+"""Runs chains over tiles. It knows no component by name."""

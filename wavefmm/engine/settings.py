@@ -1,0 +1,44 @@
+"""How long to sample, and from which seed."""
+
+import secrets
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import require_count
+
+_MOST_PROBES = 200
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Everything that decides the draws, apart from the model."""
+
+    chains: int
+    warmup: int
+    draws: int
+    thin: int
+    seed: int
+
+    @classmethod
+    def checked(cls, chains: int, warmup: int, draws: int, thin: int, seed: int | None) -> "Settings":
+        """Check the user's values, and pick a seed if there is none so that any fit can be repeated."""
+        return cls(
+            require_count("chains", chains, 1),
+            require_count("warmup", warmup, 0),
+            require_count("draws", draws, 1),
+            require_count("thin", thin, 1),
+            secrets.randbits(31) if seed is None else require_count("seed", seed, 0),
+        )
+
+    @property
+    def iterations(self) -> int:
+        return self.warmup + self.draws * self.thin
+
+    @property
+    def probe_every(self) -> int:
+        return -(-self.draws // _MOST_PROBES)
+
+    def stream(self, *key: int) -> np.random.Generator:
+        """Return the random stream for a key, such as (tile, chain), independent of all others."""
+        return np.random.Generator(np.random.SFC64(np.random.SeedSequence(self.seed, spawn_key=key)))

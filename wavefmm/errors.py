@@ -1,0 +1,58 @@
+"""What wavefmm raises and warns."""
+
+import numbers
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from types import FrameType
+
+from wavefmm_formulas.errors import InputError, listing, suggestion
+
+__all__ = ["ConvergenceWarning", "DataWarning", "InputError", "listing", "suggestion"]
+
+
+class DataWarning(UserWarning):
+    """Something in the data was left out, or looks like a mistake."""
+
+
+class ConvergenceWarning(UserWarning):
+    """The chains are too short, or disagree too much, for the results to be trusted."""
+
+
+def warn(message: str, category: type[Warning] = DataWarning) -> None:
+    """Warn at the line of the user's code that called into the package."""
+    package = os.path.dirname(__file__) + os.sep
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def require_count(name: str, value: object, least: int) -> int:
+    """Return ``value`` if it is a whole number of at least ``least``."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)
+
+
+def require_number(name: str, value: object) -> float:
+    """Return ``value`` if it is a finite number."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not abs(float(value)) < float("inf"):
+        raise InputError(f"{name} must be a finite number, not {value!r}.")
+    return float(value)
+
+
+def require_fraction(name: str, value: object) -> float:
+    """Return ``value`` if it lies strictly between 0 and 1."""
+    number = require_number(name, value)
+    if not 0 < number < 1:
+        raise InputError(f"{name} must lie between 0 and 1, not {value!r}. Give a share, not a percentage.")
+    return number
+
+
+def require_choice(name: str, value: object, choices: Sequence[str]) -> None:
+    """Require ``value`` to be one of ``choices``."""
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{name} cannot be {value!r}. Use one of: {listing(map(repr, choices))}.")

@@ -1,0 +1,91 @@
+"""A likelihood block bound to the rows it governs."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from wavefmm_formulas import RandomTerm
+from wavefmm_formulas.columns import as_factor
+
+from ..errors import InputError
+from ..likelihoods.base import Likelihood
+from ..likelihoods.correlation import Whitening
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """The residuals (``term`` is None), with a row a curve; or a random term, with a row a level.
+
+    The sampler divides the term's columns by ``column_scale``.
+    """
+
+    likelihood: Likelihood
+    term: RandomTerm | None
+    strata: np.ndarray
+    stratum_names: tuple[Any, ...]
+    whitening: Whitening | None
+    column_scale: np.ndarray
+
+    @property
+    def label(self) -> str:
+        return self.term.label if self.term else "residual"
+
+    @property
+    def rows(self) -> int:
+        return len(self.strata)
+
+    @property
+    def dimension(self) -> int:
+        return len(self.column_scale)
+
+    @property
+    def estimates_correlation(self) -> bool:
+        return self.whitening is not None and self.whitening.parameter is not None
+
+
+def bind_block(
+    likelihood: Likelihood, term: RandomTerm | None, table: pd.DataFrame, kept: np.ndarray | None = None
+) -> Block:
+    """Bind a likelihood to the curves of ``table``, or to the levels of ``term``."""
+    label = term.label if term else "the residuals"
+    column_scale = np.ones(1)
+    if term:
+        table = _table_of_levels(term, table, likelihood.columns)
+        squares = term.matrix.power(2).sum(axis=0).reshape(len(term.levels), -1).sum(axis=0)
+        column_scale = np.sqrt(squares / term.matrix.shape[0])
+    strata, names = np.zeros(len(table), dtype=np.int64), (None,)
+    if likelihood.by:
+        factor = as_factor(table[likelihood.by])
+        strata, names = factor.codes.astype(np.int64), tuple(factor.categories)
+        if np.bincount(strata).min() < 2:
+            raise InputError(
+                f"{likelihood.by} = {names[np.bincount(strata).argmin()]!r} has one row of {label}, too few "
+                "for a variance of its own. Merge that level with another, or drop by=."
+            )
+    whitening = likelihood.correlation.bind(table, kept) if likelihood.correlation else None
+    if whitening is not None:
+        first, second = whitening.pattern.nonzero()
+        if (strata[first] != strata[second]).any():
+            raise InputError(
+                f"by={likelihood.by!r} changes among rows of {label} that {likelihood.correlation} "
+                "correlates. Stratify by a column that is constant within each series, or drop one of the two."
+            )
+    return Block(likelihood, term, strata, names, whitening, column_scale)
+
+
+def _table_of_levels(term: RandomTerm, table: pd.DataFrame, columns: tuple[str, ...]) -> pd.DataFrame:
+    levels = pd.Index(term.levels, dtype=object)
+    if not columns:
+        return pd.DataFrame(index=levels)
+    if term.index is None:
+        raise InputError(f"A curve has several levels of {term.label}, so it can take no by= or within=.")
+    grouped = table[list(dict.fromkeys(columns))].groupby(term.index)
+    for name, most in grouped.nunique().max().items():
+        if most > 1:
+            raise InputError(
+                f"{name!r} changes within a level of {term.group}, so it cannot describe the levels of "
+                f"{term.label}. Use a column with one value for each level."
+            )
+    return grouped.first().set_axis(levels)

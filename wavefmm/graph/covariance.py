@@ -1,0 +1,155 @@
+"""Kernels for a block's covariance, held as a precision of shape (strata, q, q, coefficients).
+
+The prior is that of Huang and Wand (2013): half-t standard deviations and, with two degrees
+of freedom, uniform correlations. Coefficients ``runs[u]:runs[u + 1]`` share one covariance.
+"""
+
+import numpy as np
+
+from ..kernels import kernel
+from .equations import Rows
+from .solver import PRIOR_DF, VARIANCE_FLOOR
+
+
+@kernel
+def find_distances(values: np.ndarray, strata: np.ndarray, precision: np.ndarray, distances: np.ndarray) -> None:
+    """Set each row's squared Mahalanobis distance; ``values`` is (rows, q, coefficients)."""
+    rows, q, lanes = values.shape
+    for row in range(rows):
+        stratum = strata[row]
+        for k in range(lanes):
+            distances[row, k] = values[row, 0, k] * values[row, 0, k] * precision[stratum, 0, 0, k]
+        for a in range(1, q):
+            for b in range(a + 1):
+                twice = 1.0 if a == b else 2.0
+                for k in range(lanes):
+                    distances[row, k] += twice * values[row, a, k] * values[row, b, k] * precision[stratum, a, b, k]
+
+
+@kernel
+def add_scatter(values: np.ndarray, strata: np.ndarray, weights: np.ndarray, scatter: np.ndarray) -> None:
+    """Add each row's weighted outer product to the lower triangle of its stratum."""
+    rows, q, lanes = values.shape
+    for row in range(rows):
+        stratum = strata[row]
+        for a in range(q):
+            for b in range(a + 1):
+                for k in range(lanes):
+                    scatter[stratum, a, b, k] += weights[row, k] * values[row, a, k] * values[row, b, k]
+
+
+@kernel
+def draw_precision(
+    scatter: np.ndarray,
+    counts: np.ndarray,
+    runs: np.ndarray,
+    scale: np.ndarray,
+    precision: np.ndarray,
+    rng: np.random.Generator,
+) -> None:
+    """Draw the prior's auxiliary scales given the precision, then the precision from its Wishart."""
+    q = precision.shape[1]
+    root, factor = np.empty((q, q)), np.empty((q, q))
+    for s in range(len(precision)):
+        for u in range(len(scale)):
+            first, end = runs[u], runs[u + 1]
+            for a in range(q):  # Cholesky factor of the scatter plus the prior's
+                for b in range(a + 1):
+                    total = 0.0
+                    for k in range(first, end):
+                        total += scatter[s, a, b, k]
+                    for c in range(b):
+                        total -= root[a, c] * root[b, c]
+                    if a == b:
+                        rate = PRIOR_DF * precision[s, a, a, first] + 1 / scale[u]
+                        prior = 2 * PRIOR_DF * rng.standard_gamma((PRIOR_DF + q) / 2) / rate
+                        root[a, a] = np.sqrt(abs(total) + prior + VARIANCE_FLOOR * scale[u])
+                    else:
+                        root[a, b] = total / root[b, b]
+            freedom = PRIOR_DF + q - 1 + counts[s] * (end - first)
+            for b in range(q):  # Bartlett's triangle, solved against the transposed factor
+                for a in range(q - 1, -1, -1):
+                    total = rng.standard_normal() if a > b else 0.0
+                    if a == b:
+                        total = np.sqrt(2 * rng.standard_gamma((freedom - a) / 2))
+                    for c in range(a + 1, q):
+                        total -= root[c, a] * factor[c, b]
+                    factor[a, b] = total / root[a, a]
+            for a in range(q):
+                for b in range(q):
+                    total = 0.0
+                    for c in range(q):
+                        total += factor[a, c] * factor[b, c]
+                    for k in range(first, end):
+                        precision[s, a, b, k] = total
+
+
+@kernel
+def stretch(
+    matrix: Rows,
+    sums: np.ndarray,
+    fitted: np.ndarray,
+    solution: np.ndarray,
+    positions: np.ndarray,
+    target: int,
+    source: int,
+    runs: np.ndarray,
+    scale: np.ndarray,
+    precision: np.ndarray,
+    rng: np.random.Generator,
+) -> float:
+    """Add g times column ``source`` of a term to column ``target``, and move its covariance to match.
+
+    Given its effects, a small variance hardly moves; given them in standard units, it does (Yu and
+    Meng, 2011). The likelihood of g is normal, and is the proposal, so the prior alone decides.
+    ``positions`` (levels, q) and ``precision`` (q, q, coefficients) are those of one stratum.
+    Returns the share accepted.
+    """
+    pointers, columns, entries = matrix
+    cells, lanes = fitted.shape
+    q = len(precision)
+    origin = np.full(len(solution), -1)
+    for level in range(len(positions)):
+        origin[positions[level, target]] = positions[level, source]
+    direction = np.zeros((cells, lanes))
+    curvature, slope, move = np.zeros(lanes), np.zeros(lanes), np.zeros(lanes)
+    for cell in range(cells):
+        for entry in range(pointers[cell], pointers[cell + 1]):
+            column, value = origin[columns[entry]], entries[entry]
+            for k in range(lanes if column >= 0 else 0):
+                direction[cell, k] += value * solution[column, k]
+        for k in range(lanes):
+            curvature[k] += sums[0, cell, k] * direction[cell, k] * direction[cell, k]
+            slope[k] += (sums[1, cell, k] - sums[0, cell, k] * fitted[cell, k]) * direction[cell, k]
+    accepted = 0.0
+    for u in range(len(scale)):
+        first, end = runs[u], runs[u + 1]
+        information, score = 0.0, 0.0
+        for k in range(first, end):
+            information += curvature[k]
+            score += slope[k]
+        g = (score + np.sqrt(information) * rng.standard_normal()) / information
+        # The inverse map takes `undo` times column `source` from column `target`.
+        undo = g / (1 + g) if source == target else g
+        old = precision[source, source, first]
+        new = old - 2 * undo * precision[source, target, first] + undo * undo * precision[target, target, first]
+        ratio = (PRIOR_DF + q) * np.log((PRIOR_DF * old + 1 / scale[u]) / (PRIOR_DF * new + 1 / scale[u]))
+        ratio += VARIANCE_FLOOR * scale[u] * (old - new)
+        if source == target:
+            ratio -= (PRIOR_DF + q) * np.log((1 + g) ** 2)
+        if ratio > -2 * rng.standard_exponential():  # false for the NaN of a stratum with no data
+            accepted += 1
+            for k in range(first, end):
+                move[k] = g
+                for a in range(q):
+                    precision[source, a, k] -= undo * precision[target, a, k]
+                for a in range(q):
+                    precision[a, source, k] -= undo * precision[a, target, k]
+    for cell in range(cells):
+        for k in range(lanes):
+            fitted[cell, k] += move[k] * direction[cell, k]
+    for level in range(len(positions)):
+        to, of = positions[level, target], positions[level, source]
+        for k in range(lanes):
+            solution[to, k] += move[k] * solution[of, k]
+    return accepted / len(scale)

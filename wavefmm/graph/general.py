@@ -1,0 +1,219 @@
+"""The general path: any random terms, likelihood blocks, correlations and missing points.
+
+An iteration factors the mixed-model equations once. The fixed effects are drawn with the
+random effects integrated out; then come the random effects, and each block given its values.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from ..kernels import kernel
+from .blocks import Block
+from .cholesky import back_substitute, eliminate
+from .covariance import stretch
+from .equations import Equations, add_prior, add_rows, multiply, parts_of, random_design, sum_cells
+from .missing import Gaps, impute
+from .rotation import rotate_within_cells
+from .solver import TileData
+from .spread import Spread
+
+
+class GeneralPlan:
+    """The rows of [Z X] that the equations are built from.
+
+    ``cells`` are the distinct rows, and ``cell`` maps each data row to one. Gaussian rows that never
+    change are rotated first. With correlated residuals, ``cells`` is ``whitening`` times the whitener's
+    entries, on a fixed pattern.
+    """
+
+    tile_width = 64
+    description = "sparse Cholesky factor shared by all coefficients"
+
+    def __init__(self, design: np.ndarray, blocks: list[Block], gaps: Gaps | None, keep_random: bool) -> None:
+        self.design, self.blocks, self.gaps, self.keep_random = design, blocks, gaps, keep_random
+        residual, *terms = blocks
+        random = random_design(terms, residual.rows)
+        reach = residual.whitening.pattern @ abs(random) if residual.whitening else random
+        self.strata, self.rotation = residual.strata, None
+        indexed = all(block.term is not None and block.term.index is not None for block in terms)
+        if indexed and not (residual.likelihood.heavy_tailed or residual.whitening or gaps):
+            self.rotation = rotate_within_cells(residual, terms)
+            lead, _, pools = self.rotation.split(design, design[:, :0])
+            design = np.vstack([lead, *(pool.design for pool in pools)])
+            pooled = np.repeat(np.arange(len(pools)), [len(pool.design) for pool in pools])
+            self.strata = np.concatenate([self.rotation.lead_strata, pooled])
+            reach = random = sparse.csr_array(self.rotation.lead @ random)
+            random.resize((len(design), random.shape[1]))
+        self.equations = Equations(terms, reach, design.shape[1])
+        self.joined = self.equations.join(random, design)
+        if residual.whitening:
+            self.cell = np.arange(residual.rows)
+            self.cells, self.whitening = _whitening_map(residual.whitening.pattern, self.joined)
+        else:
+            first, self.cell = _distinct_rows(self.joined)
+            self.cells = self.joined[first]
+        self.slots = self.equations.row_slots(self.cells)
+
+    def bind(self, tile: TileData, live: np.ndarray | None = None) -> "GeneralTile":
+        return GeneralTile(self, tile, live)
+
+
+def _distinct_rows(matrix: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
+    seen: dict[bytes, int] = {}
+    spans = map(slice, matrix.indptr[:-1], matrix.indptr[1:])
+    keys = (matrix.indices[span].tobytes() + matrix.data[span].tobytes() for span in spans)
+    cell = np.array([seen.setdefault(key, len(seen)) for key in keys])
+    return np.unique(cell, return_index=True)[1], cell
+
+
+def _whitening_map(pattern: sparse.csr_array, rows: sparse.csr_array) -> tuple[sparse.csr_array, sparse.csr_array]:
+    """Return the pattern of T @ rows, and the matrix that takes T's entries to that product's."""
+    terms = sparse.coo_array(rows[pattern.indices])
+    row = np.repeat(np.arange(pattern.shape[0]), np.diff(pattern.indptr))[terms.row]
+    keys, target = np.unique(row * rows.shape[1] + terms.col, return_inverse=True)
+    product = sparse.csr_array((np.ones(len(keys)), np.divmod(keys, rows.shape[1])), shape=rows.shape)
+    return product, sparse.csr_array((terms.data, (target, terms.row)), shape=(len(keys), pattern.nnz))
+
+
+class GeneralTile:
+    """One tile's rows, shared by its chains. ``live`` says which of the transform's coefficients it has."""
+
+    def __init__(self, plan: GeneralPlan, tile: TileData, live: np.ndarray | None) -> None:
+        self.plan, self.tile = plan, tile
+        self.data, self.leftover = np.ascontiguousarray(tile.data), None
+        if plan.rotation:
+            _, lead, pools = plan.rotation.split(plan.design, tile.data)
+            self.data = np.ascontiguousarray(np.vstack([lead, *(pool.data for pool in pools)]))
+            self.leftover = np.array([pool.leftover for pool in pools])[:, None, None]
+        if plan.gaps:
+            self.basis = parts_of(plan.gaps.basis if live is None else plan.gaps.basis[:, live])
+
+    def start(self) -> "GeneralSolver":
+        return GeneralSolver(self)
+
+
+class GeneralSolver:
+    """One chain's random effects, blocks and imputed values."""
+
+    def __init__(self, tile: GeneralTile) -> None:
+        self._tile, self._plan = tile, tile.plan
+        plan, equations, lanes = tile.plan, tile.plan.equations, tile.data.shape[1]
+        strata = [plan.strata, *(block.strata for block in plan.blocks[1:])]
+        self.spreads = [Spread(b, tile.tile, s, 1 / len(strata)) for b, s in zip(plan.blocks, strata, strict=True)]
+        self._residual, *self._terms = self.spreads
+        self._data = tile.data.copy() if plan.gaps else tile.data
+        self._cells, self._joined = parts_of(plan.cells), parts_of(plan.joined)
+        self._sums = np.empty((2, plan.cells.shape[0], lanes))
+        self._fitted = np.empty(self._sums.shape[1:])
+        self._residuals = np.empty((len(self._data), 1, lanes))
+        self._values = np.empty((len(equations.pattern.rows), lanes))
+        self._system = np.zeros((equations.fixed + 1, equations.fixed, lanes))
+        self._solution = np.zeros((equations.count + equations.fixed, lanes))
+        self._accepted = np.zeros((len(self._terms), 2))
+        self._positions = [
+            [position[term.strata == stratum] for stratum in range(len(term.counts))]
+            for term, position in zip(self._terms, equations.positions, strict=True)
+        ]
+        self.state = _numbered([spread.state for spread in self.spreads]) | {"accepted": self._accepted}
+        if plan.gaps:
+            self.state |= {"data": self._data, "imputed": np.zeros(len(plan.gaps.curve))}
+        if self._residual.block.likelihood.heavy_tailed:  # so that an outlier never enters at full weight
+            whitened = self._residual.whiten(tile.data - plan.design @ tile.tile.start)
+            self._residual.weights[:] = np.minimum(1, 9 * tile.tile.scale**2 / (whitened**2 + 1e-100))
+
+    def system(self) -> np.ndarray:
+        plan, residual, pattern = self._plan, self._residual, self._plan.equations.pattern
+        if residual.block.whitening:
+            self._cells = (*self._cells[:2], plan.whitening @ residual.whitener[2])
+        self._whitened = residual.whiten(self._data)
+        sum_cells(self._whitened, residual.weights, residual.precision, residual.strata, plan.cell, self._sums)
+        add_rows(self._cells, plan.slots, pattern.starts, self._sums, self._values)
+        for term, slots in zip(self._terms, plan.equations.prior_slots, strict=True):
+            add_prior(term.whitener, slots, term.strata, term.weights, term.precision, self._values)
+        eliminate(pattern.starts, pattern.rows, self._values, self._system)
+        return self._system
+
+    def draw_random_effects(self, effects: np.ndarray, rng: np.random.Generator) -> None:
+        """Draw all random effects given these fixed effects and the latest ``system()``."""
+        equations = self._plan.equations
+        self._solution[equations.count :] = effects
+        noise = rng.standard_normal((equations.count, effects.shape[1]))
+        back_substitute(equations.pattern.starts, equations.pattern.rows, self._values, noise, self._solution)
+
+    def random_effects(self, number: int) -> np.ndarray:
+        """Return the (levels, columns, coefficients) effects of block ``number``."""
+        return np.asarray(self._solution[self._plan.equations.positions[number - 1]])
+
+    def update(self, effects: np.ndarray, rng: np.random.Generator, gain: float) -> None:
+        self.draw_random_effects(effects, rng)
+        multiply(self._cells, self._solution, self._fitted)
+        for number, term in enumerate(self._terms):
+            values = self.random_effects(number + 1)
+            if term.block.estimates_correlation:
+                term.update_correlation(values, rng, gain)
+            whitened = term.whiten(values)
+            term.update_weights(whitened, rng, gain)
+            term.update_covariance(whitened, rng)
+            self._stretch(number, rng, gain)
+        self._update_residual(rng, gain)
+
+    def _stretch(self, number: int, rng: np.random.Generator, gain: float) -> None:
+        term, q = self._terms[number], self._terms[number].block.dimension
+        shared = self._cells, self._sums, self._fitted, self._solution
+        for positions, precision in zip(self._positions[number], term.precision, strict=True):
+            for target in range(q):
+                other = [(target + int(rng.integers(1, q))) % q] if q > 1 else []
+                for source in (target, *other):
+                    rate = stretch(*shared, positions, target, source, term.runs, term.scale, precision, rng)
+                    if not gain:
+                        self._accepted[number] += rate, 1
+
+    def _update_residual(self, rng: np.random.Generator, gain: float) -> None:
+        residual, residuals, gaps = self._residual, self._residuals, self._plan.gaps
+        flat = residuals.reshape(self._data.shape)
+        _subtract(self._whitened, self._fitted, self._plan.cell, flat)
+        if gaps:
+            influence = pointers, columns, entries = residual.whitener
+            if residual.block.whitening:
+                influence = parts_of(sparse.csr_array(sparse.csr_array((entries, columns, pointers)).T))
+            precision = residual.weights * residual.precision[residual.strata, 0, 0]
+            where = gaps.curve, gaps.runs, gaps.basis_row
+            impute(where, self._tile.basis, influence, precision, flat, self._data, self.state["imputed"], rng)
+        if residual.block.estimates_correlation:
+            multiply(self._joined, self._solution, self._fitted)
+            _subtract(self._data, self._fitted, self._plan.cell, flat)
+            residual.update_correlation(residuals, rng, gain)
+            residuals = residual.whiten(residuals)
+        residual.update_weights(residuals, rng, gain)
+        residual.update_covariance(residuals, rng, self._tile.leftover)
+
+    def scatter(self, rng: np.random.Generator) -> None:
+        for spread in self.spreads:
+            spread.scatter(rng)
+
+    def draw(self) -> dict[str, np.ndarray]:
+        draw = _numbered([spread.draw() for spread in self.spreads])
+        if self._plan.keep_random:
+            draw |= {f"random.{number}": self.random_effects(number) for number in range(1, len(self.spreads))}
+        if self._plan.gaps:
+            draw["imputed"] = self.state["imputed"]
+        return draw
+
+    def probe(self) -> dict[str, np.ndarray]:
+        return _numbered([spread.probe() for spread in self.spreads])
+
+    def totals(self) -> dict[str, np.ndarray]:
+        rates = {f"acceptance.{n + 1}": row[:1] / row[1] for n, row in enumerate(self._accepted)}
+        return rates | _numbered([spread.totals() for spread in self.spreads])
+
+
+def _numbered(blocks: list[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
+    return {f"{name}.{number}": value for number, block in enumerate(blocks) for name, value in block.items()}
+
+
+@kernel
+def _subtract(data: np.ndarray, fitted: np.ndarray, cell: np.ndarray, residuals: np.ndarray) -> None:
+    for row in range(len(data)):
+        source = cell[row]
+        for k in range(data.shape[1]):
+            residuals[row, k] = data[row, k] - fitted[source, k]

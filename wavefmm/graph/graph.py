@@ -1,0 +1,98 @@
+"""The whole model: response, fixed effects, blocks and prior, cut into tiles."""
+
+import numpy as np
+
+from wavefmm_formulas import FixedDesign
+
+from ..data.domain import Domain
+from ..errors import InputError
+from ..priors.base import Prior
+from ..transforms.base import Transform
+from .blocks import Block
+from .chain import Tile
+from .effects import centre_design
+from .general import GeneralPlan
+from .pooled import PooledPlan, plan_pooled
+from .response import Response
+
+_LARGEST_GROUP = 256
+
+
+class Graph:
+    """``blocks`` holds the residuals, then each random term. ``tiles`` lists each tile's group sizes."""
+
+    def __init__(
+        self,
+        values: np.ndarray,
+        domain: Domain,
+        fixed: FixedDesign,
+        blocks: list[Block],
+        transform: Transform,
+        prior: Prior,
+    ) -> None:
+        self.fixed, self.blocks, self.prior = fixed, blocks, prior
+        self.design = centre_design(fixed)
+        self.response = Response(values, domain, transform, self.design.constant is not None)
+        gaps = self.response.gaps
+        self.coupled = gaps is not None or any(block.estimates_correlation for block in blocks)
+        #: Otherwise they are Gaussian given what is stored, and are drawn on request.
+        self.stores_random_effects = self.coupled or any(block.likelihood.heavy_tailed for block in blocks)
+        self._check_terms_vary()
+        pooled = None if gaps else plan_pooled(self.design.matrix, blocks)
+        self.plan: PooledPlan | GeneralPlan = pooled or GeneralPlan(
+            self.design.matrix, blocks, gaps, self.stores_random_effects
+        )
+        width = self.response.transform.size if self.coupled else self.plan.tile_width
+        self.tiles = _pack(list(self.response.transform.groups.values()), width)
+        self.tile_starts = np.append(0, np.cumsum([sizes.sum() for sizes in self.tiles]))
+
+    @property
+    def tile_count(self) -> int:
+        return len(self.tiles)
+
+    def prepare(self, number: int) -> Tile:
+        """Return a tile ready to sample."""
+        columns = slice(self.tile_starts[number], self.tile_starts[number + 1])
+        return Tile(self.plan, self.prior, self.response.coefficients[:, columns], self.tiles[number])
+
+    def _check_terms_vary(self) -> None:
+        """Refuse a random term that the fixed effects already span, whose variance the data say nothing of."""
+        basis = np.linalg.qr(self.design.matrix).Q
+        for block in self.blocks[1:]:
+            assert block.term is not None
+            matrix = block.term.matrix
+            if np.sum((matrix.T @ basis) ** 2) > (1 - 1e-9) * np.sum(matrix.data**2):
+                raise InputError(
+                    f"The fixed effects already give each of the {block.rows} levels of {block.label} its own "
+                    "curve, so its variance cannot be estimated. Drop the term, or the fixed effect."
+                )
+
+    def __str__(self) -> str:
+        response, transform = self.response, self.response.transform
+        gaps = f", {len(response.gaps.curve):,} values missing" if response.gaps else ""
+        points = " x ".join(map(str, response.domain.shape))
+        lines = [
+            f"{len(response.values):,} curves of {points} points{gaps}",
+            f"`- transform: {transform.description}",
+            f"   `- {transform.size:,} coefficients in {sum(map(len, self.tiles))} groups",
+            f"      |- fixed effects: {self.prior}",
+            *(f"      |    {name}" for name in self.fixed.names),
+            *(f"      |- {b.label}, {b.rows:,} levels: {b.likelihood}" for b in self.blocks[1:]),
+            f"      `- residual: {self.blocks[0].likelihood}",
+            f"sampler: {self.plan.description}; {self.tile_count} tile{'s' * (self.tile_count > 1)}",
+        ]
+        if self.coupled:
+            lines.append("missing points or a correlation couple the coefficients, so work spreads by chain")
+        return "\n".join(lines)
+
+
+def _pack(groups: list[int], width: int) -> list[np.ndarray]:
+    """Split large groups evenly, and pack whole groups into tiles of about ``width``."""
+    tiles: list[list[int]] = [[]]
+    for group in groups:
+        pieces = -(-group // _LARGEST_GROUP)
+        for size in (group // pieces + (piece < group % pieces) for piece in range(pieces)):
+            if tiles[-1] and sum(tiles[-1]) + size > width:
+                tiles.append([])
+            tiles[-1].append(size)
+    return [np.array(sizes) for sizes in tiles]

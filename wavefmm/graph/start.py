@@ -1,0 +1,33 @@
+"""A first look at a tile's data: rough effects, and the scale that makes priors free of units."""
+
+import numpy as np
+
+_MAD_TO_SD = 1.4826
+_ROBUST_STEPS = 8
+
+
+def is_pinned(design: np.ndarray, data: np.ndarray, effects: np.ndarray) -> np.ndarray:
+    """Mark the coefficients that the least-squares ``effects`` fit exactly, which leaves nothing to sample."""
+    spread = np.sqrt(np.mean((data - design @ effects) ** 2, axis=0))
+    return np.asarray(spread <= 1e-11 + 1e-13 * np.abs(data).max(axis=0))
+
+
+def robust_spread(residuals: np.ndarray) -> np.ndarray:
+    """Return a standard deviation for each column that outliers do not move, and ties do not make zero."""
+    size = np.abs(residuals)
+    typical = _MAD_TO_SD * np.median(size, axis=0)
+    return np.asarray(np.maximum(typical, 0.1 * np.minimum(size.mean(axis=0), 1)))
+
+
+def rough_fit(design: np.ndarray, data: np.ndarray, robust: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Return rough effects, (p, coefficients), and each coefficient's spread about them."""
+    projector = np.linalg.pinv(design)
+    if not robust:
+        effects = projector @ data
+        return effects, np.sqrt(((data - design @ effects) ** 2).sum(axis=0) / (len(design) - len(effects)))
+    fitted = np.median(data, axis=0)
+    for step in range(_ROBUST_STEPS):  # Huber's iteration, from a wide first clip about the median
+        limit = (2 if step else 20) * robust_spread(data - fitted)
+        effects = projector @ (fitted + np.clip(data - fitted, -limit, limit))
+        fitted = design @ effects
+    return effects, robust_spread(data - fitted)

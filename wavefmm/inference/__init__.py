@@ -1,0 +1,1 @@
+"""Inference as plain functions of draws, and the posterior curve that wraps them."""

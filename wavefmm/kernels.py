@@ -1,0 +1,55 @@
+"""How every sampling kernel is compiled, and the logarithm that lets them vectorise."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numba.extending import intrinsic
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Fused multiply-adds are allowed, but no flag that assumes away NaN or reorders a sum.
+_OPTIONS = {"cache": True, "nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+
+
+def kernel(function: F) -> F:
+    """Compile a function with Numba: cached on disk, and free of the GIL."""
+    return cast(F, numba.njit(**_OPTIONS)(function))
+
+
+def inlined(function: F) -> F:
+    """Compile a scalar helper that must be inlined for its caller's loop to vectorise."""
+    return cast(F, numba.njit(forceinline=True, **_OPTIONS)(function))
+
+
+def _reinterpret(source: Any, target: Any) -> Callable[[Any], Any]:
+    def typer(context: Any, value: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return builder.bitcast(arguments[0], context.get_value_type(target))
+
+        return target(source), generate
+
+    return cast(Callable[[Any], Any], intrinsic(typer))
+
+
+_to_bits = _reinterpret(numba.float64, numba.int64)
+_from_bits = _reinterpret(numba.int64, numba.float64)
+_ROOT_HALF = int(np.float64(np.sqrt(0.5)).view(np.int64))
+_LOG_TWO = float(np.log(2.0))
+
+
+@inlined
+def log(x: float) -> float:
+    """The natural logarithm of a positive double, to within a few units in the last place.
+
+    A call to the C library's stops a loop from vectorising. Zero gives about -709.
+    """
+    bits = _to_bits(x)
+    exponent = (bits - _ROOT_HALF) >> 52
+    mantissa = _from_bits(bits - (exponent << 52))
+    s = (mantissa - 1.0) / (mantissa + 1.0)
+    t = s * s
+    tail = 1 / 11 + t * (1 / 13 + t * (1 / 15 + t * (1 / 17 + t * (1 / 19))))
+    series = 1.0 + t * (1 / 3 + t * (1 / 5 + t * (1 / 7 + t * (1 / 9 + t * tail))))
+    return np.int32(exponent) * _LOG_TWO + 2.0 * s * series

@@ -1,0 +1,1 @@
+"""Likelihood blocks: the distribution of the residuals, or of one random term."""

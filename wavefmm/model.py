@@ -1,0 +1,171 @@
+"""A model: data and components, checked and ready to fit."""
+
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from wavefmm_formulas import Design, compile_design, parse_formula
+
+from .components import as_prior, as_transform
+from .data.arrays import design_matrix, fixed_from_matrix, term_from_matrix
+from .data.layouts import check_lengths, find_curves
+from .engine.settings import Settings
+from .engine.threads import sample
+from .errors import InputError, listing, suggestion, warn
+from .graph.graph import Graph
+from .likelihoods.base import Likelihood
+from .likelihoods.correlation import Correlation
+from .priors.base import Prior
+from .results.dense import DenseFit
+from .structure import Structure
+from .transforms.base import Transform
+
+
+class Model:
+    """A functional mixed model. Printing it shows the model graph, with every default filled in.
+
+    Args:
+        formula: As in lme4, such as ``"y ~ diet * time + (1|rat)"``.
+        data: A wide or long DataFrame, or a mapping from names to arrays.
+        transform: What maps a curve to coefficients; by default ``Wavelet()``.
+        likelihood: The distribution of the residuals, and the family of each random term.
+        prior: The prior on the fixed effects; by default ``SpikeSlab()``.
+        random: A likelihood for the terms of each named grouping factor.
+        correlation: The correlation between the residuals of different curves.
+        curve: For long data, the column(s) that identify a curve.
+        grid: The positions of the points; for long data, the column that has them.
+        resample: Interpolate the curves to one grid: True, a number of points, or the positions.
+        functions: Your own functions for the formula to call, by name.
+    """
+
+    def __init__(
+        self,
+        formula: str,
+        data: Any,
+        *,
+        transform: Transform | str | None = None,
+        likelihood: Likelihood | str | None = None,
+        prior: Prior | str | None = None,
+        random: Mapping[str, Likelihood | str] | None = None,
+        correlation: Correlation | None = None,
+        curve: str | Sequence[str] | None = None,
+        grid: Any = None,
+        resample: Any = None,
+        functions: Mapping[str, Callable[..., Any]] | None = None,
+    ) -> None:
+        parsed = parse_formula(formula)
+        components = as_transform(transform), as_prior(prior)
+        structure = Structure(likelihood, random, correlation)
+        curves = find_curves(data, parsed.response, curve=curve, grid=grid, resample=resample)
+        check_lengths(data, [*parsed.names, *structure.columns], curves)
+        present = _present(curves.values)
+        design = compile_design(
+            parsed, curves.table, functions=functions, usable=present, extra_columns=structure.columns
+        )
+        kept = np.isin(np.arange(len(present)), design.rows)
+        _report_dropped(kept, present, [name for name in design.table if curves.table[name].isna().any()])
+        blocks = structure.bind(design.random, design.table, kept)
+        values = curves.values if kept.all() else curves.values[kept]
+        self._design: Design | None = design
+        self._rows = design.rows
+        self._graph = Graph(values, curves.domain, design.fixed, blocks, *components)
+
+    @classmethod
+    def from_arrays(
+        cls,
+        Y: Any,
+        X: Any,
+        Z: Any = None,
+        *,
+        transform: Transform | str | None = None,
+        likelihood: Likelihood | str | None = None,
+        prior: Prior | str | None = None,
+        random: Mapping[str, Likelihood | str] | None = None,
+        correlation: Correlation | None = None,
+        grid: Any = None,
+        names: Sequence[str] | None = None,
+        covariates: Any = None,
+    ) -> "Model":
+        """Build a model from matrices, each with a row for each curve.
+
+        ``Z`` is one matrix (the term ``"Z"``) or a list (``"Z0"``, ``"Z1"``, ...), dense or sparse, each
+        with its own variance. ``names`` names the columns of ``X``. ``covariates`` is a table of the
+        columns that ``by=`` and correlations refer to.
+        """
+        components = as_transform(transform), as_prior(prior)
+        structure = Structure(likelihood, random, correlation)
+        curves = find_curves({**dict(covariates if covariates is not None else {}), "Y": Y}, "Y", grid=grid)
+        for name in structure.columns:
+            if name not in curves.table:
+                raise InputError(f"covariates= needs a column {name!r}, with a value for each curve.")
+        table = curves.table[list(dict.fromkeys(structure.columns))]
+        fixed = design_matrix(X.toarray() if sparse.issparse(X) else X, "X", len(table))
+        several = isinstance(Z, list | tuple) and all(np.ndim(part) == 2 for part in Z)
+        named = {f"Z{n}": part for n, part in enumerate(Z)} if several else {} if Z is None else {"Z": Z}
+        matrices = {name: design_matrix(part, name, len(table)) for name, part in named.items()}
+        lacking = {name: np.isnan(matrix.sum(axis=1)) for name, matrix in {"X": fixed, **matrices}.items()}
+        lacking |= {name: table[name].isna().to_numpy() for name in table}
+        present = _present(curves.values)
+        kept = present & ~np.any(list(lacking.values()), axis=0)
+        _report_dropped(kept, present, [name for name, rows in lacking.items() if rows.any()])
+        model = cls.__new__(cls)
+        model._design, model._rows = None, np.flatnonzero(kept)
+        design = fixed_from_matrix(fixed[kept], X, names)
+        terms = [term_from_matrix(matrix[model._rows], name) for name, matrix in matrices.items()]
+        blocks = structure.bind(terms, table[kept], kept)
+        model._graph = Graph(curves.values[kept], curves.domain, design, blocks, *components)
+        return model
+
+    def __repr__(self) -> str:
+        return f"{self._design.formula.text if self._design else 'Y = XB + ZU + E'}\n{self._graph}"
+
+    def fit(
+        self,
+        chains: int = 4,
+        warmup: int = 500,
+        draws: int = 1000,
+        thin: int = 1,
+        seed: int | None = None,
+        threads: int | None = None,
+        progress: bool | None = None,
+    ) -> DenseFit:
+        """Sample the posterior.
+
+        Args:
+            chains: The number of independent chains.
+            warmup: Iterations of each chain that tune it, and are thrown away.
+            draws: Draws kept from each chain.
+            thin: Iterations for each draw kept.
+            seed: Gives the same draws whatever the number of threads.
+            threads: By default, one for each core.
+            progress: Show a bar; by default, in a terminal or notebook.
+        """
+        settings = Settings.checked(chains, warmup, draws, thin, seed)
+        tiles = sample(self._graph, settings, threads, progress)
+        result = DenseFit(self._graph, self._design, self._rows, settings, tiles)
+        result._warn_if_chains_disagree()
+        return result
+
+
+def fit(formula: str, data: Any, **options: Any) -> DenseFit:
+    """Build a model and fit it. ``options`` are those of `Model` and of `Model.fit`."""
+    for_model, for_fit = (set(inspect.signature(f).parameters) - {"self"} for f in (Model, Model.fit))
+    for name in options.keys() - for_model - for_fit:
+        raise InputError(f"fit() has no argument {name!r}. {suggestion(name, sorted(for_model | for_fit))}")
+    model = Model(formula, data, **{name: options[name] for name in options.keys() & for_model})
+    return model.fit(**{name: options[name] for name in options.keys() & for_fit})
+
+
+def _present(values: np.ndarray) -> np.ndarray:
+    return np.asarray(~np.isnan(values).reshape(len(values), -1).all(axis=1))
+
+
+def _report_dropped(kept: np.ndarray, present: np.ndarray, incomplete: list[str]) -> None:
+    reasons = {"with no values": (~present).sum(), f"missing {listing(incomplete)}": (present & ~kept).sum()}
+    if not kept.all():
+        counts = " and ".join(f"{count} {reason}" for reason, count in reasons.items() if count)
+        warn(f"Dropped {(~kept).sum()} of {len(kept)} curves: {counts}.")

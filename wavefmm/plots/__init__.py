@@ -1,0 +1,1 @@
+"""Drawing. These functions take arrays and know nothing of fits."""

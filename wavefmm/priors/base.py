@@ -1,0 +1,34 @@
+"""What a prior on the fixed effects must provide."""
+
+from abc import ABC, abstractmethod
+from typing import Protocol
+
+import numpy as np
+
+
+class EffectStep(Protocol):
+    """Samples the fixed effects of one tile of one chain.
+
+    ``state`` holds all that carries over between updates, and is changed in place.
+    """
+
+    state: dict[str, np.ndarray]
+
+    def update(self, system: np.ndarray, effects: np.ndarray, rng: np.random.Generator) -> None:
+        """Draw ``effects`` (p, coefficients) in place, and then any hyperparameters.
+
+        At coefficient k the likelihood is exp(b'c - b'Ab / 2), with random effects integrated
+        out. A is the lower triangle of ``system[:p, :, k]``, and c is ``system[p, :, k]``.
+        """
+
+
+class Prior(ABC):
+    """A prior on the coefficients of the fixed effects."""
+
+    @abstractmethod
+    def start(self, estimate: np.ndarray, variance: np.ndarray, bounds: np.ndarray) -> EffectStep:
+        """Return the step for a tile whose group g is the coefficients ``bounds[g]:bounds[g + 1]``.
+
+        ``estimate`` is the unshrunken estimate, and ``variance`` its variance, both
+        (p, coefficients). A prior scaled by ``variance`` does not depend on units.
+        """

@@ -1,0 +1,26 @@
+"""No shrinkage."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .base import EffectStep, Prior
+from .selection import draw_effects
+
+
+@dataclass(frozen=True)
+class Flat(Prior):
+    """A flat prior on every coefficient, which gives generalised least squares."""
+
+    def start(self, estimate: np.ndarray, variance: np.ndarray, bounds: np.ndarray) -> EffectStep:
+        return _FlatStep(estimate.shape)
+
+
+class _FlatStep:
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        self.state: dict[str, np.ndarray] = {}
+        self._zeros = np.zeros(shape)
+        self._included = np.ones(shape)
+
+    def update(self, system: np.ndarray, effects: np.ndarray, rng: np.random.Generator) -> None:
+        draw_effects(system, self._zeros, self._zeros, self._included, effects, False, rng)

@@ -1,0 +1,132 @@
+"""The fixed-effect step: indicators with every effect integrated out, then the effects jointly."""
+
+import numpy as np
+
+from ..kernels import kernel, log
+
+_LANES = 64  # coefficients worked on at once: few enough to stay in the first-level cache
+
+
+@kernel
+def draw_effects(
+    system: np.ndarray,
+    slab_precision: np.ndarray,
+    exclusion_odds: np.ndarray,
+    included: np.ndarray,
+    effects: np.ndarray,
+    select: bool,
+    rng: np.random.Generator,
+) -> None:
+    """Draw each indicator given the other indicators alone, then the included effects together.
+
+    Indicator j needs the Schur complement of column j given all other included columns.
+    Halving the columns shares that work: eliminate the later half under its old indicators,
+    settle the earlier half, then eliminate that under its new ones. No elimination is ever
+    undone, and the outermost ones make the Cholesky factor for the joint draw.
+
+    ``system`` is (p + 1, p, coefficients), as in `EffectStep`; the rest are (p, coefficients).
+    Without ``select``, the indicators stay as they are.
+    """
+    p, total = effects.shape
+    deepest = 1
+    while select and 1 << (deepest - 1) < p:
+        deepest += 1
+    width = min(_LANES, total)
+    work = np.empty((deepest, p + 1, p, width))
+    pivots = np.empty((p, width))
+    scratch = np.empty((3, width))
+    ends = np.full(deepest, p)
+    for first in range(0, total, width):
+        lanes = min(width, total - first)
+        tile = slice(first, first + lanes)
+        for a in range(p + 1):
+            for b in range(min(a + 1, p)):
+                _copy(system[a, b, tile], work[0, a, b])
+        depth = 0
+        for j in range(p):
+            while select and ends[depth] - j > 1:
+                end = ends[depth]
+                middle = (j + end) // 2
+                for b in range(j, end):
+                    for a in range(b, end + 1):
+                        row = p if a == end else a
+                        _copy(work[depth, row, b, :lanes], work[depth + 1, row, b])
+                depth += 1
+                ends[depth] = middle
+                for k in range(end - 1, middle - 1, -1):
+                    _pivot(work[depth, k, k], slab_precision[k, tile], included[k, tile], scratch[0])
+                    _eliminate(work[depth], k, j, k, scratch[0], scratch[1], lanes)
+            if select:
+                for lane in range(lanes):
+                    scratch[0, lane] = rng.random()
+                _decide(
+                    work[depth, j, j],
+                    work[depth, p, j],
+                    slab_precision[j, tile],
+                    exclusion_odds[j, tile],
+                    scratch[0],
+                    included[j, tile],
+                )
+            while depth > 0 and ends[depth] == j + 1:
+                depth -= 1
+            for level in range(depth, -1, -1):
+                _pivot(work[level, j, j], slab_precision[j, tile], included[j, tile], pivots[j])
+                _eliminate(work[level], j, j + 1, ends[level], pivots[j], scratch[1], lanes)
+        for j in range(p - 1, -1, -1):
+            shift, noise, result = work[0, p, j], scratch[2], effects[j, tile]
+            for a in range(j + 1, p):
+                later = effects[a, tile]
+                for lane in range(lanes):
+                    shift[lane] -= work[0, a, j, lane] * later[lane]
+            for lane in range(lanes):
+                noise[lane] = rng.standard_normal() if pivots[j, lane] > 0 else 0.0
+            for lane in range(lanes):
+                result[lane] = pivots[j, lane] * shift[lane] + np.sqrt(pivots[j, lane]) * noise[lane]
+
+
+@kernel
+def _copy(source: np.ndarray, target: np.ndarray) -> None:
+    for lane in range(len(source)):
+        target[lane] = source[lane]
+
+
+@kernel
+def _pivot(diagonal: np.ndarray, precision: np.ndarray, included: np.ndarray, inverse: np.ndarray) -> None:
+    """An excluded column gets an inverse pivot of zero, so eliminating it changes nothing."""
+    for lane in range(len(included)):
+        inverse[lane] = included[lane] / (abs(diagonal[lane]) + precision[lane])
+
+
+@kernel
+def _eliminate(
+    matrix: np.ndarray, pivot: int, start: int, end: int, inverse: np.ndarray, factor: np.ndarray, lanes: int
+) -> None:
+    """Integrate column ``pivot`` out of columns ``start:end`` and the last row."""
+    last = matrix.shape[1]
+    for b in range(start, end):
+        high, low = max(b, pivot), min(b, pivot)
+        for lane in range(lanes):
+            factor[lane] = matrix[high, low, lane] * inverse[lane]
+        for a in range(b, end + 1):
+            row = last if a == end else a
+            high, low = max(row, pivot), min(row, pivot)
+            for lane in range(lanes):
+                matrix[row, b, lane] -= factor[lane] * matrix[high, low, lane]
+
+
+@kernel
+def _decide(
+    diagonal: np.ndarray,
+    shift: np.ndarray,
+    precision: np.ndarray,
+    exclusion_odds: np.ndarray,
+    uniform: np.ndarray,
+    included: np.ndarray,
+) -> None:
+    """Include where twice the log posterior odds exceed twice a logistic draw."""
+    for lane in range(len(included)):
+        posterior = abs(diagonal[lane]) + precision[lane]
+        odds = exclusion_odds[lane] * uniform[lane]
+        rest = 1.0 - uniform[lane]
+        threshold = log(posterior * odds * odds / (precision[lane] * rest * rest))
+        included[lane] = 1.0 if shift[lane] * shift[lane] > posterior * threshold else 0.0

@@ -1,0 +1,44 @@
+"""From a name, a formula of names or a dict to weights on the fixed effects."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import patsy
+
+from ..errors import InputError, listing, require_number, suggestion
+
+
+def effect_index(name: str, names: Sequence[str], terms: Mapping[str, range]) -> int:
+    """Find an effect by its name, give or take spaces, or by its term if that has one column."""
+    if name in names:
+        return names.index(name)
+    squeezed = "".join(str(name).split())
+    spans = {**terms, **{effect: range(i, i + 1) for i, effect in enumerate(names)}}
+    found = {i for label, span in spans.items() if "".join(label.split()) == squeezed for i in span}
+    if len(found) > 1:
+        raise InputError(f"{name!r} has several effects. Name one of: {listing(names[i] for i in sorted(found))}.")
+    if not found:
+        raise InputError(f"There is no effect {name!r}. {suggestion(name, names)}")
+    return found.pop()
+
+
+def contrast_weights(
+    contrast: str | Mapping[str, float], names: Sequence[str], terms: Mapping[str, range]
+) -> tuple[np.ndarray, float]:
+    """Return the weight of each effect, and the constant that is added."""
+    if isinstance(contrast, Mapping) and contrast:
+        weights = np.zeros(len(names))
+        for name, weight in contrast.items():
+            weights[effect_index(name, names, terms)] += require_number(f"The weight of {name!r}", weight)
+        return weights, 0.0
+    if not isinstance(contrast, str):
+        raise InputError("A contrast is text such as 'a - b', or a dict from effect names to weights.")
+    try:
+        constraint = patsy.DesignInfo(list(names)).linear_constraint(contrast)
+    except (patsy.PatsyError, ValueError, RecursionError) as error:
+        raise InputError(
+            f"The contrast cannot be read: {error}\nWrite a weighted sum of: {listing(names)}."
+        ) from error
+    if len(constraint.coefs) != 1 or not np.isfinite(constraint.coefs).all():
+        raise InputError("A contrast is one sum with finite weights. Make one call for each.")
+    return constraint.coefs[0], -float(constraint.constants[0, 0])

@@ -1,0 +1,63 @@
+"""Read the draws of all tiles as if they were one array."""
+
+import numpy as np
+
+from ..engine.protocols import TileDraws
+
+
+class Draws:
+    """The records of a run, in the sampler's units, with the coefficient as the last axis."""
+
+    def __init__(self, tiles: list[TileDraws]) -> None:
+        self.tiles = tiles
+        self.starts = np.append(0, np.cumsum([tile.constants["origin"].shape[1] for tile in tiles]))
+        #: The tiles that sampled anything, each with the positions of its sampled coefficients.
+        self.sampled = [
+            (tile, start + tile.constants["live"])
+            for tile, start in zip(tiles, self.starts, strict=False)
+            if len(tile.constants["live"])
+        ]
+
+    def constant(self, name: str) -> np.ndarray:
+        """Return "origin", "estimate" or "variance", as (effects, coefficients)."""
+        return np.concatenate([tile.constants[name] for tile in self.tiles], axis=-1)
+
+    def read(self, name: str, chain: int, index: tuple[slice | int, ...] = (), pinned: float = 0.0) -> np.ndarray:
+        """Return ``record[index]`` for every coefficient, with ``pinned`` at those that were not sampled.
+
+        ``index`` applies to the axes before the last. A block's "parameter" has one value for each
+        group, which is repeated for its coefficients.
+        """
+        result = None
+        for tile, columns in self.sampled:
+            part = np.asarray(tile.chains[chain][name][index])
+            if name.startswith("parameter."):
+                part = np.repeat(part, np.diff(tile.constants["bounds"]), axis=-1)
+            if result is None:
+                result = np.full((*part.shape[:-1], self.starts[-1]), pinned)
+            whole = columns[-1] - columns[0] + 1 == len(columns)
+            result[..., slice(columns[0], columns[-1] + 1) if whole else columns] = part
+        assert result is not None
+        return result
+
+    def parameters(self, block: int, chain: int, rows: slice) -> dict[str, np.ndarray]:
+        """Return a block's own parameters, such as degrees of freedom, as (draws, coefficients)."""
+        parameters = {}
+        for key, values in self.sampled[0][0].chains[chain].items():
+            if key.startswith("parameter.") and key.endswith(f".{block}"):
+                name = key.removeprefix("parameter.").removesuffix(f".{block}")
+                parameters[name] = self.read(key, chain, (rows,), pinned=float(values[0, 0]))
+        return parameters
+
+    def combination(self, weights: np.ndarray, chain: int, rows: slice) -> np.ndarray:
+        """Return a weighted sum of the sampler's effects, as (draws, coefficients)."""
+        used = np.flatnonzero(weights)
+        total = np.concatenate([weights @ tile.constants["origin"] for tile in self.tiles])
+        for effect in used if len(used) else [0]:
+            total = total + weights[effect] * self.read("effects", chain, (rows, effect))
+        return np.asarray(total)
+
+    def average(self, name: str) -> float:
+        """Return the mean of a total over tiles and chains, or NaN if it was not recorded."""
+        values = [np.mean(chain[name]) for tile, _ in self.sampled for chain in tile.chains if name in chain]
+        return float(np.mean(values)) if values else np.nan

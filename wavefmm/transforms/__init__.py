@@ -1,0 +1,1 @@
+"""Linear maps from curves to the coefficients that are modelled."""

@@ -1,0 +1,163 @@
+"""The discrete wavelet transform, for any length and any number of dimensions."""
+
+import itertools
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pywt
+from scipy import sparse
+
+from ..errors import InputError, require_choice, require_count, suggestion
+from .base import BoundTransform, Transform
+from .filters import Level, exact_wavelet, periodic_level, symmetric_level
+from .interval import adapted_levels
+
+_COARSEST = 4
+
+
+@dataclass(frozen=True)
+class Wavelet(Transform):
+    """A wavelet transform, with shrinkage grouped by level and, for images, by orientation.
+
+    Args:
+        name: Any discrete wavelet of PyWavelets.
+        levels: How often to halve the curve. By default, until 4 to 7 coefficients remain.
+        boundary: "adapted" (orthogonal filters fitted to the ends), "symmetric" (mirrored, with
+            more coefficients than points) or "periodic" (for curves that truly wrap). The default
+            is "adapted", or "symmetric" for a wavelet that is not orthogonal.
+    """
+
+    name: str = "db4"
+    levels: int | None = None
+    boundary: str | None = None
+
+    def __post_init__(self) -> None:
+        known = pywt.wavelist(kind="discrete")
+        if self.name not in known:
+            raise InputError(f"{self.name!r} is not a discrete wavelet. {suggestion(self.name, known)}")
+        if self.levels is not None:
+            require_count("levels", self.levels, 1)
+        if self.boundary is not None:
+            require_choice("boundary", self.boundary, ["adapted", "symmetric", "periodic"])
+        if self.boundary == "adapted" and not pywt.Wavelet(self.name).orthogonal:
+            raise InputError(f"{self.name} is not orthogonal, so it needs boundary='symmetric' or 'periodic'.")
+
+    def bind(self, curves: np.ndarray) -> BoundTransform:
+        shape = curves.shape[1:]
+        most = (max(shape) - 1).bit_length()
+        if (self.levels or 0) > most:
+            raise InputError(
+                f"Curves of shape {shape} allow at most {most} wavelet levels, not {self.levels}. "
+                "Lower levels=, or leave it out."
+            )
+        count = self.levels or min(most, max(1, (max(shape) // _COARSEST).bit_length() - 1))
+        wavelet = exact_wavelet(self.name)
+        boundary = self.boundary or ("adapted" if wavelet.orthogonal else "symmetric")
+        axes = [_axis_levels(wavelet, boundary, length, count) for length in shape]
+        return BoundWavelet(shape, axes, f"Wavelet({self.name!r}, levels={count}, boundary={boundary!r})")
+
+
+def _axis_levels(wavelet: pywt.Wavelet, boundary: str, length: int, count: int) -> list[Level]:
+    """Return ``count`` levels for one axis. A short axis that runs out early is then left alone."""
+    possible = min(count, (length - 1).bit_length())
+    levels = adapted_levels(wavelet, length, possible) if boundary == "adapted" and possible else []
+    while len(levels) < count:
+        size = levels[-1].smooth if levels else length
+        if len(levels) >= possible:
+            same = sparse.eye_array(size, format="csr")
+            levels.append(Level(same, same, size))
+        else:
+            levels.append((periodic_level if boundary == "periodic" else symmetric_level)(wavelet, size))
+    return levels
+
+
+def _along_axes(matrices: list[sparse.csr_array], array: np.ndarray) -> np.ndarray:
+    """Apply a matrix along each leading axis of an array whose last axis counts the curves."""
+    for axis, matrix in enumerate(matrices):
+        moved = np.moveaxis(array, axis, 0)
+        product = matrix @ moved.reshape(len(moved), -1)
+        array = np.moveaxis(product.reshape(matrix.shape[0], *moved.shape[1:]), 0, axis)
+    return array
+
+
+@dataclass(frozen=True)
+class _Band:
+    """The coefficients of one level and orientation: a box in that level's output."""
+
+    depth: int
+    box: tuple[slice, ...]
+    columns: slice
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(side.stop - side.start for side in self.box)
+
+
+class BoundWavelet(BoundTransform):
+    """``axes[a][j]`` is level ``j``, finest first, along axis ``a``. Coefficients run coarse to fine."""
+
+    def __init__(self, shape: tuple[int, ...], axes: list[list[Level]], description: str) -> None:
+        self.axes = axes
+        self._levels = list(zip(*axes, strict=True))
+        self._bands: list[_Band] = []
+        groups: dict[str, int] = {}
+        for depth, levels in reversed(list(enumerate(self._levels))):
+            for kind in itertools.product("ad", repeat=len(shape)):
+                box = tuple(
+                    slice(0, level.smooth) if side == "a" else slice(level.smooth, level.analysis.shape[0])
+                    for side, level in zip(kind, levels, strict=True)
+                )
+                size, start = math.prod(side.stop - side.start for side in box), sum(groups.values())
+                if size and ("d" in kind or not groups):
+                    detail = f"level {depth + 1}" + (f" {''.join(kind)}" if len(shape) > 1 else "")
+                    groups[detail if "d" in kind else "smooth"] = size
+                    self._bands.append(_Band(depth, box, slice(start, start + size)))
+        super().__init__(shape, groups or {"smooth": 1}, description)
+
+    def forward(self, curves: np.ndarray) -> np.ndarray:
+        signal = np.moveaxis(np.asarray(curves, dtype=float), 0, -1)
+        coefficients = np.empty((self.size, len(curves))) if self._levels else signal.reshape(1, -1).copy()
+        for depth, levels in enumerate(self._levels):
+            output = _along_axes([level.analysis for level in levels], signal)
+            for band in self._bands:
+                if band.depth == depth:
+                    coefficients[band.columns] = output[band.box].reshape(-1, len(curves))
+            signal = output[tuple(slice(level.smooth) for level in levels)]
+        return coefficients.T
+
+    def inverse(self, coefficients: np.ndarray) -> np.ndarray:
+        count = len(coefficients)
+        signal = None if self._levels else np.array(coefficients.T, dtype=float).reshape(*self.shape, count)
+        for depth, levels in reversed(list(enumerate(self._levels))):
+            stacked = np.empty((*(level.analysis.shape[0] for level in levels), count))
+            if signal is not None:
+                stacked[tuple(slice(level.smooth) for level in levels)] = signal
+            for band in self._bands:
+                if band.depth == depth:
+                    stacked[band.box] = coefficients[:, band.columns].T.reshape(*band.shape, count)
+            signal = _along_axes([level.synthesis for level in levels], stacked)
+        assert signal is not None
+        return np.moveaxis(signal, -1, 0)
+
+    def variance(self, variances: np.ndarray) -> np.ndarray:
+        if not self._levels:
+            return self.inverse(variances)
+        total = np.zeros((*self.shape, len(variances)))
+        for band, squares in zip(self._bands, self._squared_bases, strict=True):
+            total += _along_axes(squares, variances[:, band.columns].T.reshape(*band.shape, -1))
+        return np.moveaxis(total, -1, 0)
+
+    @cached_property
+    def _squared_bases(self) -> list[list[sparse.csr_array]]:
+        """For each band and axis, the squares of its basis functions on the grid."""
+        bases = []
+        for levels in self.axes:
+            bases.append([levels[0].synthesis])
+            for finer, level in itertools.pairwise(levels):
+                bases[-1].append(bases[-1][-1][:, : finer.smooth] @ level.synthesis)
+        return [
+            [basis[band.depth][:, side].power(2) for basis, side in zip(bases, band.box, strict=True)]
+            for band in self._bands
+        ]
