@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..priors.base import EffectStep, Prior
+from ..priors.base import EffectContext, EffectStep, Prior
 from ..priors.flat import Flat
 from .general import GeneralPlan
 from .pooled import PooledPlan
@@ -55,13 +55,13 @@ class _NothingToSample:
 class Tile:
     """The coefficients ``data`` (curves, width) in groups of ``sizes``, with starting values and priors set.
 
-    ``constants`` describe the tile's draws. ``live`` lists the coefficients that are sampled, and
+    ``smooth`` marks the coefficients of the broad shape. ``constants`` describe the tile's draws. ``live`` lists the coefficients that are sampled, and
     ``bounds`` their groups. ``estimate`` and ``variance`` are the unshrunken effects and their variance.
     A stored effect is its distance from ``origin``, which is zero unless the effect is pinned, or so
     many standard errors from zero that single precision would blur it.
     """
 
-    def __init__(self, plan: PooledPlan | GeneralPlan, prior: Prior, data: np.ndarray, sizes: np.ndarray) -> None:
+    def __init__(self, plan: PooledPlan | GeneralPlan, prior: Prior, data: np.ndarray, sizes: np.ndarray, smooth: np.ndarray) -> None:
         estimate = np.linalg.pinv(plan.design) @ data
         live = np.flatnonzero(~is_pinned(plan.design, data, estimate))
         estimate[np.abs(estimate) <= 1e-11 + 1e-13 * np.abs(estimate).max(axis=0)] = 0
@@ -71,7 +71,7 @@ class Tile:
         self._prior = prior
         if not len(live):
             return
-        data = data[:, live]
+        data, self._smooth = data[:, live], smooth[live[bounds[:-1]]]
         start, scale = rough_fit(plan.design, data, any(b.likelihood.heavy_tailed for b in plan.blocks))
         self.constants["scale"] = scale
         self._rows = plan.bind(TileData(data, bounds, scale, start), live)
@@ -84,7 +84,8 @@ class Tile:
         Its seed is fixed, so the priors that it scales depend on the data alone.
         """
         solver, p = self._rows.start(), len(start)
-        chain = Chain(solver, Flat().start(start, np.ones_like(start), bounds), np.zeros_like(start))
+        flat = Flat().start(EffectContext(start, np.ones_like(start), bounds, self._smooth))
+        chain = Chain(solver, flat, np.zeros_like(start))
         rng = np.random.default_rng(0)
         means, variances = [], []
         for kept in range(_PILOT_DRAWS):
@@ -109,4 +110,5 @@ class Tile:
         estimate, variance, origin = (
             np.ascontiguousarray(self.constants[name][:, live]) for name in ("estimate", "variance", "origin")
         )
-        return Chain(solver, self._prior.start(estimate, variance, self.constants["bounds"]), origin)
+        context = EffectContext(estimate, variance, self.constants["bounds"], self._smooth)
+        return Chain(solver, self._prior.start(context), origin)

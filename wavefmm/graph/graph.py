@@ -53,7 +53,8 @@ class Graph:
     def prepare(self, number: int) -> Tile:
         """Return a tile ready to sample."""
         columns = slice(self.tile_starts[number], self.tile_starts[number + 1])
-        return Tile(self.plan, self.prior, self.response.coefficients[:, columns], self.tiles[number])
+        data, smooth = self.response.coefficients[:, columns], self.response.transform.smooth[columns]
+        return Tile(self.plan, self.prior, data, self.tiles[number], smooth)
 
     def _check_terms_vary(self) -> None:
         """Refuse a random term that the fixed effects already span, whose variance the data say nothing of."""

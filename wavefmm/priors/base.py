@@ -1,9 +1,25 @@
 """What a prior on the fixed effects must provide."""
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
+
+
+@dataclass(frozen=True, eq=False)
+class EffectContext:
+    """What a prior may know of one tile, whose group g is the coefficients ``bounds[g]:bounds[g + 1]``.
+
+    ``estimate`` is the unshrunken estimate, and ``variance`` its variance, both (p, coefficients).
+    A prior scaled by ``variance`` does not depend on units. ``smooth`` marks the groups that hold
+    a curve's broad shape.
+    """
+
+    estimate: np.ndarray
+    variance: np.ndarray
+    bounds: np.ndarray
+    smooth: np.ndarray
 
 
 class EffectStep(Protocol):
@@ -26,9 +42,5 @@ class Prior(ABC):
     """A prior on the coefficients of the fixed effects."""
 
     @abstractmethod
-    def start(self, estimate: np.ndarray, variance: np.ndarray, bounds: np.ndarray) -> EffectStep:
-        """Return the step for a tile whose group g is the coefficients ``bounds[g]:bounds[g + 1]``.
-
-        ``estimate`` is the unshrunken estimate, and ``variance`` its variance, both
-        (p, coefficients). A prior scaled by ``variance`` does not depend on units.
-        """
+    def start(self, context: EffectContext) -> EffectStep:
+        """Return the step for one tile of one chain."""

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .base import EffectStep, Prior
+from .base import EffectContext, EffectStep, Prior
 from .selection import draw_effects
 
 
@@ -12,8 +12,8 @@ from .selection import draw_effects
 class Flat(Prior):
     """A flat prior on every coefficient, which gives generalised least squares."""
 
-    def start(self, estimate: np.ndarray, variance: np.ndarray, bounds: np.ndarray) -> EffectStep:
-        return _FlatStep(estimate.shape)
+    def start(self, context: EffectContext) -> EffectStep:
+        return _FlatStep(context.estimate.shape)
 
 
 class _FlatStep:

@@ -12,7 +12,8 @@ class BoundTransform(ABC):
     """A linear map for curves of one shape.
 
     Coefficients come in consecutive ``groups`` (name to count). Those of a group share
-    their shrinkage hyperparameters.
+    their shrinkage hyperparameters. A group named "smooth" holds the broad shape, and is
+    not expected to be sparse.
     """
 
     def __init__(self, shape: tuple[int, ...], groups: dict[str, int], description: str) -> None:
@@ -24,6 +25,11 @@ class BoundTransform(ABC):
     def size(self) -> int:
         """The number of coefficients."""
         return sum(self.groups.values())
+
+    @property
+    def smooth(self) -> np.ndarray:
+        """Marks the coefficients of the "smooth" group."""
+        return np.repeat([name == "smooth" for name in self.groups], list(self.groups.values()))
 
     @abstractmethod
     def forward(self, curves: np.ndarray) -> np.ndarray:

@@ -1,20 +1,17 @@
 """Orthogonal wavelets on an interval of any length.
 
 Filters that fit inside the interval are used as they are. What they leave at each end
-is split into a smooth part, which holds the polynomials, and details orthogonal to it.
-So nothing wraps, there are as many coefficients as points, and details still vanish on
-polynomials up to the very end.
+is split into a smooth part, which holds the even powers of the distance from that end,
+and details orthogonal to it. So nothing wraps, and there are as many coefficients as
+points. The ends act much like mirrors. Holding the odd powers too would extrapolate a
+slope, which nearly doubles the standard error at the last point.
 """
 
 import numpy as np
 import pywt
-from numpy.polynomial import legendre
 from scipy import sparse
 
 from .filters import Level, filter_rows
-
-
-MODE = ['poly']
 
 
 def adapted_levels(wavelet: pywt.Wavelet, length: int, count: int) -> list[Level]:
@@ -24,16 +21,11 @@ def adapted_levels(wavelet: pywt.Wavelet, length: int, count: int) -> list[Level
     shortest = 2 * (margin + wavelet.dec_len) + 1
     if moments == 1 and length.bit_count() == 1:  # Haar filters tile such an interval exactly
         margin, shortest = 0, 2
-    ramp = np.arange(length) / min(length, shortest)
-    # Polynomials are carried down the levels, in a basis that is well conditioned at each end.
-    left = ramp[:, None] ** np.arange(moments)
+    # Even powers about each end are carried down the levels, and cosines for the last, short ones.
+    middles = np.arange(length)[:, None] + 0.5
+    left = (middles / min(length, shortest)) ** (2 * np.arange(moments))
     right = left[::-1]
-    overall = legendre.legvander(np.linspace(-1, 1, length), min(length, shortest) // 2)
-    if MODE[0] != 'poly':
-        overall = np.cos(np.pi * (np.arange(length)[:, None] + 0.5) / length * np.arange(overall.shape[1]))
-    if MODE[0] in ('even','evenc'):
-        left = ((np.arange(length) + 0.5) / min(length, shortest))[:, None] ** (2 * np.arange(moments))
-        right = left[::-1]
+    overall = np.cos(np.pi * middles / length * np.arange(min(length, shortest) // 2 + 1))
     levels = []
     for _ in range(count):
         if len(overall) >= shortest:
@@ -46,10 +38,6 @@ def adapted_levels(wavelet: pywt.Wavelet, length: int, count: int) -> list[Level
             level = Level(matrix, sparse.csr_array(matrix.T), len(smooth))
         levels.append(level)
         left, right, overall = (level.analysis[: level.smooth] @ part for part in (left, right, overall))
-    if MODE[0] == 'evenc':
-        Q = np.linalg.qr(overall[:, :len(overall)], mode='complete').Q
-        m = sparse.csr_array(sparse.vstack([sparse.csr_array(Q.T) @ level.analysis[:level.smooth], level.analysis[level.smooth:]]))
-        levels[-1] = Level(m, sparse.csr_array(m.T), level.smooth)
     return levels
 
 

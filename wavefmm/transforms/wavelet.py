@@ -11,10 +11,11 @@ from scipy import sparse
 
 from ..errors import InputError, require_choice, require_count, suggestion
 from .base import BoundTransform, Transform
+from .decorrelation import decorrelated
 from .filters import Level, exact_wavelet, periodic_level, symmetric_level
 from .interval import adapted_levels
 
-_COARSEST = 4
+_COARSEST = 8
 
 
 @dataclass(frozen=True)
@@ -23,15 +24,18 @@ class Wavelet(Transform):
 
     Args:
         name: Any discrete wavelet of PyWavelets.
-        levels: How often to halve the curve. By default, until 4 to 7 coefficients remain.
+        levels: How often to halve the curve. By default, until 8 to 16 coefficients remain.
         boundary: "adapted" (orthogonal filters fitted to the ends), "symmetric" (mirrored, with
             more coefficients than points) or "periodic" (for curves that truly wrap). The default
             is "adapted", or "symmetric" for a wavelet that is not orthogonal.
+        decorrelate: Whiten neighbouring smooth coefficients, which the model takes as independent.
+            By default, this is done with the "adapted" boundary alone.
     """
 
-    name: str = "db4"
+    name: str = "coif1"
     levels: int | None = None
     boundary: str | None = None
+    decorrelate: bool | None = None
 
     def __post_init__(self) -> None:
         known = pywt.wavelist(kind="discrete")
@@ -56,7 +60,11 @@ class Wavelet(Transform):
         wavelet = exact_wavelet(self.name)
         boundary = self.boundary or ("adapted" if wavelet.orthogonal else "symmetric")
         axes = [_axis_levels(wavelet, boundary, length, count) for length in shape]
-        return BoundWavelet(shape, axes, f"Wavelet({self.name!r}, levels={count}, boundary={boundary!r})")
+        decorrelate = boundary == "adapted" if self.decorrelate is None else bool(self.decorrelate)
+        if decorrelate and count:
+            axes = decorrelated(axes, curves)
+        options = f"levels={count}, boundary={boundary!r}, decorrelate={decorrelate}"
+        return BoundWavelet(shape, axes, f"Wavelet({self.name!r}, {options})")
 
 
 def _axis_levels(wavelet: pywt.Wavelet, boundary: str, length: int, count: int) -> list[Level]:
