@@ -18,6 +18,9 @@ from .correlation import Correlation
 
 Parameters = Mapping[str, np.ndarray]
 
+#: A weight far above this would swamp the other rows in double precision.
+LARGEST_WEIGHT = 1e8
+
 
 class WeightStep(Protocol):
     """Samples the weights of one block, in one tile of one chain.
@@ -30,7 +33,9 @@ class WeightStep(Protocol):
     parameters: dict[str, np.ndarray]
     state: dict[str, np.ndarray]
 
-    def update(self, distances: np.ndarray, weights: np.ndarray, rng: np.random.Generator, gain: float) -> None:
+    def update(
+        self, distances: np.ndarray, weights: np.ndarray, rng: np.random.Generator, gain: float
+    ) -> None:
         """Draw ``weights`` given squared Mahalanobis ``distances``, both (rows, coefficients).
 
         ``gain`` is how fast a proposal may adapt. It is zero after the warm-up.
@@ -65,6 +70,11 @@ class Likelihood(ABC):
     def heavy_tailed(self) -> bool:
         """False only if every weight is 1."""
         return True
+
+    @property
+    def slab(self) -> str:
+        """The slab of the default prior, in a model with these residuals."""
+        return "student"
 
     @property
     def columns(self) -> tuple[str, ...]:

@@ -28,7 +28,9 @@ class Whitening(ABC):
         size = int(rows.max()) + 1
         self._order = np.lexsort((columns, rows))
         pointers = np.concatenate([[0], np.cumsum(np.bincount(rows))])
-        self.pattern = sparse.csr_array((np.ones(len(rows)), columns[self._order], pointers), shape=(size, size))
+        self.pattern = sparse.csr_array(
+            (np.ones(len(rows)), columns[self._order], pointers), shape=(size, size)
+        )
 
     @abstractmethod
     def _entries(self, value: float) -> tuple[np.ndarray, float]:
@@ -107,7 +109,9 @@ class AR1(Correlation):
     def bind(self, table: pd.DataFrame, kept: np.ndarray | None = None) -> Whitening:
         whitening = _Markov(table, self.time, self.within)
         if not np.allclose(whitening.gaps, np.round(whitening.gaps), rtol=1e-9, atol=0):
-            raise InputError(f"AR1 needs whole-number steps in {self.time!r}. Use Exponential({self.time!r}).")
+            raise InputError(
+                f"AR1 needs whole-number steps in {self.time!r}. Use Exponential({self.time!r})."
+            )
         whitening.gaps = np.round(whitening.gaps)
         step = int(np.gcd.reduce(whitening.gaps.astype(int)))
         if step % 2 == 0:
@@ -132,7 +136,7 @@ class _Decay(_Markov):
 
 @dataclass(frozen=True)
 class Exponential(Correlation):
-    """Correlation ``exp(-distance / range)`` along the column ``position``, within each level of ``within``."""
+    """Correlation ``exp(-distance / range)`` along ``position``, within each level of ``within``."""
 
     position: str
     within: str | None = None
@@ -175,7 +179,9 @@ class CompoundSymmetry(Correlation):
     def bind(self, table: pd.DataFrame, kept: np.ndarray | None = None) -> Whitening:
         series = _series(table, self.within)
         if not series.any():
-            raise InputError(f"{self.within!r} has one level, so its correlation is lost in the mean. Drop it.")
+            raise InputError(
+                f"{self.within!r} has one level, so its correlation is lost in the mean. Drop it."
+            )
         return _Exchangeable(series)
 
 

@@ -9,7 +9,7 @@ from .base import Likelihood, Parameters, WeightStep
 
 @dataclass(frozen=True, kw_only=True)
 class Gaussian(Likelihood):
-    """Normal residuals or random effects, with ``by``, ``correlation`` and ``variance`` as in `Likelihood`."""
+    """Normal residuals or random effects, with the arguments of `Likelihood`."""
 
     @property
     def heavy_tailed(self) -> bool:
@@ -32,5 +32,7 @@ class _UnitWeights:
         self.parameters: dict[str, np.ndarray] = {}
         self.state: dict[str, np.ndarray] = {}
 
-    def update(self, distances: np.ndarray, weights: np.ndarray, rng: np.random.Generator, gain: float) -> None:
+    def update(
+        self, distances: np.ndarray, weights: np.ndarray, rng: np.random.Generator, gain: float
+    ) -> None:
         weights[:] = 1.0

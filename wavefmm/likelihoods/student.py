@@ -1,0 +1,151 @@
+"""The Student t block, whose tails are learned from the data."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import gammaln
+
+from ..errors import InputError, require_number
+from ..kernels import kernel, log
+from .base import Likelihood, Parameters, WeightStep
+
+#: The degrees of freedom are 1 + Gamma(shape, rate): from Cauchy to nearly normal.
+DF_SHAPE, DF_RATE = 2.0, 0.1
+_STARTING_DF = 5.0
+_LEAST_REPORTED_DF = 3.0
+_TARGET_ACCEPTANCE = 0.44
+
+
+def student_log_density(distances: np.ndarray, dimension: int, df: np.ndarray | float) -> np.ndarray:
+    """The multivariate t at these squared distances, with a unit scale matrix."""
+    constant = gammaln((df + dimension) / 2) - gammaln(df / 2) - dimension / 2 * np.log(np.pi * df)
+    return np.asarray(constant - (df + dimension) / 2 * np.log1p(distances / df))
+
+
+@dataclass(frozen=True)
+class StudentT(Likelihood):
+    """Student t residuals or random effects, with a scale for each coefficient.
+
+    It takes ``by``, ``correlation`` and ``variance`` as `Likelihood` does.
+
+    Args:
+        df: The degrees of freedom. By default they are sampled, for each group of coefficients.
+    """
+
+    df: float | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.df is not None and require_number("df", self.df) < 1:
+            raise InputError(
+                f"df must be at least 1 (the Cauchy), not {self.df!r}. Leave it out to estimate it."
+            )
+
+    def start(self, dimension: int, bounds: np.ndarray) -> WeightStep:
+        return _StudentStep(dimension, bounds, self.df)
+
+    def log_density(self, distances: np.ndarray, dimension: int, parameters: Parameters) -> np.ndarray:
+        return student_log_density(distances, dimension, self._df(parameters))
+
+    def draw_weights(
+        self, rng: np.random.Generator, shape: tuple[int, ...], dimension: int, parameters: Parameters
+    ) -> np.ndarray:
+        df = self._df(parameters)
+        return np.asarray(rng.chisquare(df, shape) / df)
+
+    def variance_factor(self, parameters: Parameters) -> np.ndarray | float:
+        """The variance is infinite at two degrees of freedom, so fewer than three count as three."""
+        df = np.maximum(self._df(parameters), _LEAST_REPORTED_DF)
+        return np.asarray(df / (df - 2))
+
+    def _df(self, parameters: Parameters) -> np.ndarray | float:
+        return parameters["df"] if self.df is None else float(self.df)
+
+
+class _StudentStep:
+    def __init__(self, dimension: int, bounds: np.ndarray, df: float | None) -> None:
+        self._dimension, self._bounds = dimension, bounds
+        self._df = np.full(len(bounds) - 1, _STARTING_DF if df is None else float(df))
+        self.parameters = {"df": self._df} if df is None else {}
+        self.state = self.parameters | {"df_step": np.full(len(self._df), 0.3)}
+
+    def update(
+        self, distances: np.ndarray, weights: np.ndarray, rng: np.random.Generator, gain: float
+    ) -> None:
+        if self.parameters:
+            _draw_df(distances, self._dimension, self._bounds, self._df, self.state["df_step"], gain, rng)
+        _draw_weights(distances, self._dimension, self._bounds, self._df, weights, rng)
+
+
+@kernel
+def _draw_df(
+    distances: np.ndarray,
+    dimension: int,
+    bounds: np.ndarray,
+    df: np.ndarray,
+    steps: np.ndarray,
+    gain: float,
+    rng: np.random.Generator,
+) -> None:
+    """A Metropolis step on each group's log(df - 1), with the weights integrated out."""
+    rows, lanes = distances.shape
+    both, inverse, logs = np.empty((2, len(df))), np.empty((2, lanes)), np.zeros((2, lanes))
+    for g in range(len(df)):
+        both[0, g], both[1, g] = df[g], 1 + (df[g] - 1) * np.exp(steps[g] * rng.standard_normal())
+        for k in range(bounds[g], bounds[g + 1]):
+            inverse[0, k], inverse[1, k] = 1 / both[0, g], 1 / both[1, g]
+    for side in range(2):
+        factor, total = inverse[side], logs[side]
+        for row in range(0, rows - 1, 2):  # two rows share a logarithm
+            for k in range(lanes):
+                total[k] += log((1 + distances[row, k] * factor[k]) * (1 + distances[row + 1, k] * factor[k]))
+        for k in range(lanes if rows % 2 else 0):
+            total[k] += log(1 + distances[rows - 1, k] * factor[k])
+    for g in range(len(df)):
+        ratio = 0.0
+        for side in range(2):
+            value = both[side, g]
+            half = (value + dimension) / 2
+            constant = math.lgamma(half) - math.lgamma(value / 2) - dimension / 2 * np.log(value)
+            density = DF_SHAPE * np.log(value - 1) - DF_RATE * value
+            for k in range(bounds[g], bounds[g + 1]):
+                density += rows * constant - half * logs[side, k]
+            ratio += density if side else -density
+        accept = ratio > -rng.standard_exponential()
+        df[g] = both[1, g] if accept else df[g]
+        steps[g] *= 1 + gain * (accept - _TARGET_ACCEPTANCE)
+
+
+@kernel
+def _draw_weights(
+    distances: np.ndarray,
+    dimension: int,
+    bounds: np.ndarray,
+    df: np.ndarray,
+    weights: np.ndarray,
+    rng: np.random.Generator,
+) -> None:
+    """Draw each weight from Gamma((df + dimension) / 2, rate (df + distance) / 2).
+
+    The first try of Marsaglia and Tsang (2000) is made for a row at once; the few it rejects are redrawn.
+    """
+    rows, lanes = distances.shape
+    freedom, normal, uniform = np.empty(lanes), np.empty(lanes), np.empty(lanes)
+    for g in range(len(df)):
+        for k in range(bounds[g], bounds[g + 1]):
+            freedom[k] = df[g]
+    d = (freedom + dimension) / 2 - 1 / 3
+    c = 1 / np.sqrt(9 * d)
+    for row in range(rows):
+        for k in range(lanes):
+            normal[k], uniform[k] = rng.standard_normal(), rng.random()
+        for k in range(lanes):
+            v = (1 + c[k] * normal[k]) ** 3
+            limit = 0.5 * normal[k] * normal[k] + d[k] * (1 - v + log(abs(v)))
+            normal[k] = d[k] * v if log(uniform[k]) < limit else -1.0
+        for k in range(lanes):
+            if normal[k] <= 0:
+                normal[k] = rng.standard_gamma(d[k] + 1 / 3)
+        for k in range(lanes):
+            weights[row, k] = 2 * normal[k] / (freedom[k] + distances[row, k])
