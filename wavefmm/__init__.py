@@ -1,40 +1,25 @@
 """Bayesian functional mixed models.
 
-The public interface is the names listed here. The modules that define them are private.
+The public interface is the names listed in ``_public``. The modules that define them are private.
+They are imported on first use, so that the command line can answer at once.
 """
 
-from importlib.metadata import version
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
-from . import datasets
-from .errors import ConvergenceWarning, DataWarning, InputError
-from .inference.curve import PosteriorCurve
-from .likelihoods.correlation import AR1, CompoundSymmetry, Exponential, Known
-from .likelihoods.gaussian import Gaussian
-from .model import Model, fit
-from .priors.flat import Flat
-from .priors.spike_slab import SpikeSlab
-from .results.base import Fit
-from .transforms.identity import Identity
-from .transforms.wavelet import Wavelet
+if TYPE_CHECKING:
+    from ._public import *  # noqa: F403
 
-__version__ = version("wavefmm")
 
-__all__ = [
-    "AR1",
-    "CompoundSymmetry",
-    "ConvergenceWarning",
-    "DataWarning",
-    "Exponential",
-    "Fit",
-    "Flat",
-    "Gaussian",
-    "Identity",
-    "InputError",
-    "Known",
-    "Model",
-    "PosteriorCurve",
-    "SpikeSlab",
-    "Wavelet",
-    "datasets",
-    "fit",
-]
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("wavefmm")
+    if name == "__all__" or not name.startswith("_"):
+        public = import_module("._public", __name__)
+        if name == "__all__" or name in public.__all__:
+            return getattr(public, name)
+    raise AttributeError(f"module 'wavefmm' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__getattr__("__all__"), "__version__"]

@@ -8,6 +8,8 @@ import pywt
 from .errors import InputError, suggestion
 from .likelihoods.base import Likelihood
 from .likelihoods.gaussian import Gaussian
+from .likelihoods.neg import NEG
+from .likelihoods.student import StudentT
 from .priors.base import Prior
 from .priors.flat import Flat
 from .priors.spike_slab import SpikeSlab
@@ -18,25 +20,31 @@ from .transforms.wavelet import Wavelet
 T = TypeVar("T")
 
 TRANSFORMS: dict[str, Callable[[], Transform]] = {"wavelet": Wavelet, "identity": Identity}
-LIKELIHOODS: dict[str, Callable[[], Likelihood]] = {"gaussian": Gaussian}
+LIKELIHOODS: dict[str, Callable[[], Likelihood]] = {"gaussian": Gaussian, "neg": NEG, "student": StudentT}
 PRIORS: dict[str, Callable[[], Prior]] = {"spikeslab": SpikeSlab, "flat": Flat}
 
 
 def as_transform(choice: Transform | str | None) -> Transform:
     if isinstance(choice, str) and choice.lower() in pywt.wavelist(kind="discrete"):
         return Wavelet(choice.lower())
-    return _resolve("transform", choice, Transform, TRANSFORMS, " A wavelet's name, such as 'db8', works too.")
+    return _resolve(
+        "transform", choice, Transform, TRANSFORMS, " A wavelet's name, such as 'db8', works too."
+    )
 
 
 def as_likelihood(choice: Likelihood | str | None) -> Likelihood:
     return _resolve("likelihood", choice, Likelihood, LIKELIHOODS)
 
 
-def as_prior(choice: Prior | str | None) -> Prior:
+def as_prior(choice: Prior | str | None, residual: Likelihood) -> Prior:
+    if choice is None:
+        return SpikeSlab(residual.slab)
     return _resolve("prior", choice, Prior, PRIORS)
 
 
-def _resolve(role: str, choice: T | str | None, kind: type, names: Mapping[str, Callable[[], T]], hint: str = "") -> T:
+def _resolve(
+    role: str, choice: T | str | None, kind: type, names: Mapping[str, Callable[[], T]], hint: str = ""
+) -> T:
     """Return the component chosen; the first of ``names`` is the default."""
     if choice is None:
         choice = next(iter(names))

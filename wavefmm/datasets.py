@@ -8,7 +8,9 @@ from .errors import require_count
 _HOURS = (0, 3, 6, 9, 12)
 
 
-def simulate_crypts(seed: int | None = None, *, rats: int = 30, crypts: int = 25, points: int = 256) -> pd.DataFrame:
+def simulate_crypts(
+    seed: int | None = None, *, rats: int = 30, crypts: int = 25, points: int = 256
+) -> pd.DataFrame:
     """Simulate a study with the design of Morris and Carroll (2006). No number in it is real.
 
     Each rat has a ``diet``, a ``time`` in hours, and levels of ``adduct`` and ``apoptosis``. Each row
@@ -21,12 +23,18 @@ def simulate_crypts(seed: int | None = None, *, rats: int = 30, crypts: int = 25
     truth, depth, number = true_crypt_effects(points), np.linspace(0, 1, points), np.arange(rats)
     fish, hours = number % 2, np.take(_HOURS, number // 2, mode="wrap")
     adduct, apoptosis = rng.standard_normal((2, rats)).round(2)
-    means = np.column_stack([np.ones(rats), fish, hours, fish * hours, adduct, apoptosis]) @ truth.to_numpy().T
+    means = (
+        np.column_stack([np.ones(rats), fish, hours, fish * hours, adduct, apoptosis]) @ truth.to_numpy().T
+    )
     means += _smooth_noise(rng, rats, depth, 0.06) * (0.7 + 0.6 * depth)
     rat = np.repeat(number, crypts)
-    curves = means[rat] + 1.5 * _smooth_noise(rng, len(rat), depth, 0.03) + rng.normal(0, 0.8, (len(rat), points))
+    curves = (
+        means[rat] + 1.5 * _smooth_noise(rng, len(rat), depth, 0.03) + rng.normal(0, 0.8, (len(rat), points))
+    )
     for _ in range(10):  # nuclei: narrow spikes that fall somewhere else in each crypt
-        spike = rng.gamma(4, 1.2, (len(rat), 1)) * _bump(depth, rng.uniform(-0.03, 1.03, (len(rat), 1)), 0.008)
+        spike = rng.gamma(4, 1.2, (len(rat), 1)) * _bump(
+            depth, rng.uniform(-0.03, 1.03, (len(rat), 1)), 0.008
+        )
         curves += spike - 4.8 * 0.008 * np.sqrt(2 * np.pi) / 1.06
     covariates = {
         "rat": [f"r{n + 1:02}" for n in rat],
@@ -35,7 +43,9 @@ def simulate_crypts(seed: int | None = None, *, rats: int = 30, crypts: int = 25
         "adduct": adduct[rat],
         "apoptosis": apoptosis[rat],
     }
-    return pd.concat([pd.DataFrame(covariates), pd.DataFrame(curves, columns="y_" + truth.index.astype(str))], axis=1)
+    return pd.concat(
+        [pd.DataFrame(covariates), pd.DataFrame(curves, columns="y_" + truth.index.astype(str))], axis=1
+    )
 
 
 def true_crypt_effects(points: int = 256) -> pd.DataFrame:
@@ -59,4 +69,6 @@ def _bump(depth: np.ndarray, at: np.ndarray | float, width: float) -> np.ndarray
 def _smooth_noise(rng: np.random.Generator, count: int, depth: np.ndarray, width: float) -> np.ndarray:
     """Return Gaussian curves of unit variance."""
     kernels = _bump(depth, np.arange(-3 * width, 1 + 3 * width, width / 2)[:, None], width)
-    return np.asarray(rng.standard_normal((count, len(kernels))) @ (kernels / np.linalg.norm(kernels, axis=0)))
+    return np.asarray(
+        rng.standard_normal((count, len(kernels))) @ (kernels / np.linalg.norm(kernels, axis=0))
+    )

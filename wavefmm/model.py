@@ -5,7 +5,6 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 
 from wavefmm_formulas import Design, compile_design, parse_formula
@@ -33,7 +32,7 @@ class Model:
         data: A wide or long DataFrame, or a mapping from names to arrays.
         transform: What maps a curve to coefficients; by default ``Wavelet()``.
         likelihood: The distribution of the residuals, and the family of each random term.
-        prior: The prior on the fixed effects; by default ``SpikeSlab()``.
+        prior: The prior on the fixed effects; by default ``SpikeSlab()``, with the Laplace slab for ``NEG``.
         random: A likelihood for the terms of each named grouping factor.
         correlation: The correlation between the residuals of different curves.
         curve: For long data, the column(s) that identify a curve.
@@ -58,8 +57,8 @@ class Model:
         functions: Mapping[str, Callable[..., Any]] | None = None,
     ) -> None:
         parsed = parse_formula(formula)
-        components = as_transform(transform), as_prior(prior)
         structure = Structure(likelihood, random, correlation)
+        components = as_transform(transform), as_prior(prior, structure.residual)
         curves = find_curves(data, parsed.response, curve=curve, grid=grid, resample=resample)
         check_lengths(data, [*parsed.names, *structure.columns], curves)
         present = _present(curves.values)
@@ -96,8 +95,8 @@ class Model:
         with its own variance. ``names`` names the columns of ``X``. ``covariates`` is a table of the
         columns that ``by=`` and correlations refer to.
         """
-        components = as_transform(transform), as_prior(prior)
         structure = Structure(likelihood, random, correlation)
+        components = as_transform(transform), as_prior(prior, structure.residual)
         curves = find_curves({**dict(covariates if covariates is not None else {}), "Y": Y}, "Y", grid=grid)
         for name in structure.columns:
             if name not in curves.table:

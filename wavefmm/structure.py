@@ -31,7 +31,9 @@ class Structure:
                 raise InputError("The residuals were given two correlations. Keep one.")
             self.residual = replace(self.residual, correlation=correlation)
         if not isinstance(random, Mapping | None):
-            raise InputError("random= is a dict such as {'rat': wf.Gaussian(by='diet')}. Terms go in the formula.")
+            raise InputError(
+                "random= is a dict such as {'rat': wf.Gaussian(by='diet')}. Terms go in the formula."
+            )
         self.random = {name: as_likelihood(choice) for name, choice in (random or {}).items()}
 
     @property
@@ -51,7 +53,9 @@ class Structure:
                 likelihoods[number] = likelihood
         self._check_symmetry(terms, table)
         blocks = [bind_block(self.residual, None, table, kept)]
-        return blocks + [bind_block(block, term, table) for block, term in zip(likelihoods, terms, strict=True)]
+        return blocks + [
+            bind_block(block, term, table) for block, term in zip(likelihoods, terms, strict=True)
+        ]
 
     def _check_symmetry(self, terms: Sequence[RandomTerm], table: pd.DataFrame) -> None:
         correlation = self.residual.correlation

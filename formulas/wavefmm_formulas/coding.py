@@ -31,7 +31,9 @@ class Coding:
         data = self._for_patsy(values)
         try:
             (self._info,) = patsy.design_matrix_builders(
-                [[patsy.INTERCEPT] * terms.intercept + listed], lambda: iter([data]), patsy.EvalEnvironment([])
+                [[patsy.INTERCEPT] * terms.intercept + listed],
+                lambda: iter([data]),
+                patsy.EvalEnvironment([]),
             )
         except (patsy.PatsyError, AttributeError, LookupError, TypeError, ValueError) as error:
             raise InputError(f"The terms {terms} cannot be coded: {error}. Check their contrasts.") from error

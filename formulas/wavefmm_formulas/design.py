@@ -88,7 +88,7 @@ class Design:
             check_random(term.label, len(term.levels), len(term.columns), term.matrix)
         for first, second in itertools.combinations(self.random, 2):
             if first.matrix.shape == second.matrix.shape and first.columns == second.columns:
-                pairs = np.unique(np.column_stack([first.index, second.index]), axis=0)
+                pairs = np.unique(np.array([first.index, second.index]).T, axis=0)
                 if len(pairs) == len(first.levels):
                     raise InputError(
                         f"{first.label} and {second.label} group the curves in the same way, "
@@ -123,7 +123,9 @@ class Design:
                 raise InputError(f"{name!r} is not in the fixed effects. {suggestion(name, variables)}")
             if np.ndim(value):
                 raise InputError(f"Give {name} a single value, and make one call for each curve.")
-        choices = {name: [covariates[name]] if name in covariates else self._typical(name) for name in variables}
+        choices = {
+            name: [covariates[name]] if name in covariates else self._typical(name) for name in variables
+        }
         if math.prod(map(len, choices.values())) > _MAX_CELLS:
             raise InputError(f"There are too many cells to average. Name some of {listing(variables)}.")
         cells = pd.DataFrame(list(itertools.product(*choices.values())), columns=variables)
@@ -173,7 +175,8 @@ class Design:
         rows, width = values.shape
         positions = index[:, None] * width + np.arange(width)
         matrix = sparse.csr_array(
-            (values.ravel(), positions.ravel(), np.arange(rows + 1) * width), shape=(rows, len(levels) * width)
+            (values.ravel(), positions.ravel(), np.arange(rows + 1) * width),
+            shape=(rows, len(levels) * width),
         )
         return RandomTerm(str(spec), ":".join(spec.group), levels, coding.names, matrix, index)
 

@@ -20,7 +20,7 @@ def check_fixed(matrix: np.ndarray, names: Sequence[str]) -> None:
         )
     largest = np.abs(matrix).max(axis=0)
     scaled = matrix / np.where(largest > 0, largest, 1)
-    triangle = np.linalg.qr(scaled, mode="r")
+    triangle = np.asarray(np.linalg.qr(scaled, mode="r"))
     kept: list[int] = []
     basis = np.empty((columns, 0))
     problems = []

@@ -23,14 +23,20 @@ def design_matrix(values: Any, name: str, rows: int) -> Any:
         matrix = np.asarray(numeric_array(values, name), dtype=float)
         matrix = matrix[:, None] if matrix.ndim == 1 else matrix
     if matrix.ndim != 2 or matrix.shape[0] != rows or not matrix.shape[1]:
-        raise InputError(f"{name} has shape {matrix.shape}, but needs a row for each of the {rows} curves of Y.")
+        raise InputError(
+            f"{name} has shape {matrix.shape}, but needs a row for each of the {rows} curves of Y."
+        )
     return matrix
 
 
 def fixed_from_matrix(matrix: np.ndarray, original: Any, names: Sequence[str] | None) -> FixedDesign:
     """Name the columns by ``names``, by a DataFrame's headers, or x0, x1 and so on."""
     if names is None:
-        names = original.columns if isinstance(original, pd.DataFrame) else [f"x{i}" for i in range(matrix.shape[1])]
+        names = (
+            original.columns
+            if isinstance(original, pd.DataFrame)
+            else [f"x{i}" for i in range(matrix.shape[1])]
+        )
     labels = tuple(map(str, names))
     if not len(labels) == len(set(labels)) == matrix.shape[1]:
         raise InputError(f"X has {matrix.shape[1]} columns. Give each a name of its own.")

@@ -28,7 +28,7 @@ def numeric_array(values: Any, name: str) -> np.ndarray:
     if isinstance(values, pd.DataFrame | pd.Series):
         values = _numeric_table(values)
     if isinstance(values, np.ma.MaskedArray):
-        values = values.astype(float).filled(np.nan)
+        values = np.ma.filled(values.astype(float), np.nan)
     try:
         array = np.asarray(values)
         if array.dtype.kind not in "fiubO":

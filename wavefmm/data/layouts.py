@@ -17,7 +17,12 @@ _LEAST_FILLED = 0.5
 
 
 def find_curves(
-    data: Any, response: str, *, curve: str | Sequence[str] | None = None, grid: Any = None, resample: Any = None
+    data: Any,
+    response: str,
+    *,
+    curve: str | Sequence[str] | None = None,
+    grid: Any = None,
+    resample: Any = None,
 ) -> Curves:
     """Return the curves named ``response``, whichever layout the data have."""
     resample = None if resample is False else resample
@@ -84,7 +89,7 @@ def _mapping(data: Mapping[str, Any], response: str, grid: Any, resample: Any) -
             raise InputError(f"The data have no entry {grid!r} for grid=. {suggestion(grid, others)}")
         name, grid = grid, others.pop(grid)
     if resample is not None and np.iterable(grid) and np.ndim(next(iter(grid), 0)):
-        own = [numeric_array(one, response) for one in data[response]]
+        own, grid = [numeric_array(one, response) for one in data[response]], list(grid)
         if len(own) != len(grid):
             raise InputError(f"There are {len(own)} curves and {len(grid)} grids. Give one for each curve.")
         positions = [make_domain(one.shape, axis).grid for one, axis in zip(own, grid, strict=True)]
@@ -144,7 +149,9 @@ def _wide(data: pd.DataFrame, response: str, grid: Any, resample: Any) -> Curves
 
 def _long(data: pd.DataFrame, response: str, curve: list[str], grid: Any, resample: Any) -> Curves:
     if not isinstance(grid, str) or not curve:
-        raise InputError("Long data need curve= and grid=, the names of the identifying and position columns.")
+        raise InputError(
+            "Long data need curve= and grid=, the names of the identifying and position columns."
+        )
     for name in (response, grid, *curve):
         if list(data.columns).count(name) != 1:
             raise InputError(f"The data need one column named {name!r}. {suggestion(name, data.columns)}")

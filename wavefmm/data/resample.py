@@ -23,5 +23,7 @@ def resample(
         typical = int(np.median([len(own) for own in positions]))
         count = typical if target is True else require_count("resample", target, 2)
         grid = np.linspace(min(own[0] for own in positions), max(own[-1] for own in positions), count)
-    curves = [np.interp(grid, *curve, left=np.nan, right=np.nan) for curve in zip(positions, values, strict=True)]
+    curves = [
+        np.interp(grid, *curve, left=np.nan, right=np.nan) for curve in zip(positions, values, strict=True)
+    ]
     return np.array(curves), grid

@@ -45,7 +45,9 @@ class _SharedTile:
             return tile
 
 
-def sample(problem: Problem, settings: Settings, threads: int | None, progress: bool | None) -> list[TileDraws]:
+def sample(
+    problem: Problem, settings: Settings, threads: int | None, progress: bool | None
+) -> list[TileDraws]:
     """Return each tile's draws, which do not depend on the number of threads."""
     workers = available_cores() if threads is None else require_count("threads", threads, 1)
     tiles = [_SharedTile(problem, number, settings.chains) for number in range(problem.tile_count)]

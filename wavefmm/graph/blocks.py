@@ -70,7 +70,7 @@ def bind_block(
         if (strata[first] != strata[second]).any():
             raise InputError(
                 f"by={likelihood.by!r} changes among rows of {label} that {likelihood.correlation} "
-                "correlates. Stratify by a column that is constant within each series, or drop one of the two."
+                "correlates. Stratify by a column that is constant within each series, or drop one."
             )
     return Block(likelihood, term, strata, names, whitening, column_scale)
 

@@ -55,19 +55,34 @@ class _NothingToSample:
 class Tile:
     """The coefficients ``data`` (curves, width) in groups of ``sizes``, with starting values and priors set.
 
-    ``smooth`` marks the coefficients of the broad shape. ``constants`` describe the tile's draws. ``live`` lists the coefficients that are sampled, and
+    ``smooth`` marks the coefficients of the broad shape.
+
+    ``constants`` describe the tile's draws. ``live`` lists the coefficients that are sampled, and
     ``bounds`` their groups. ``estimate`` and ``variance`` are the unshrunken effects and their variance.
     A stored effect is its distance from ``origin``, which is zero unless the effect is pinned, or so
     many standard errors from zero that single precision would blur it.
     """
 
-    def __init__(self, plan: PooledPlan | GeneralPlan, prior: Prior, data: np.ndarray, sizes: np.ndarray, smooth: np.ndarray) -> None:
+    def __init__(
+        self,
+        plan: PooledPlan | GeneralPlan,
+        prior: Prior,
+        data: np.ndarray,
+        sizes: np.ndarray,
+        smooth: np.ndarray,
+    ) -> None:
         estimate = np.linalg.pinv(plan.design) @ data
         live = np.flatnonzero(~is_pinned(plan.design, data, estimate))
         estimate[np.abs(estimate) <= 1e-11 + 1e-13 * np.abs(estimate).max(axis=0)] = 0
         bounds = np.unique(np.searchsorted(live, np.append(0, np.cumsum(sizes))))
         variance, origin = np.zeros_like(estimate), estimate.copy()
-        self.constants = {"live": live, "bounds": bounds, "estimate": estimate, "variance": variance, "origin": origin}
+        self.constants = {
+            "live": live,
+            "bounds": bounds,
+            "estimate": estimate,
+            "variance": variance,
+            "origin": origin,
+        }
         self._prior = prior
         if not len(live):
             return

@@ -16,7 +16,7 @@ from ..kernels import kernel
 
 @dataclass(frozen=True, eq=False)
 class Pattern:
-    """Column j has the entries ``starts[j]:starts[j + 1]``, at ``rows``: diagonal first, right-hand side last."""
+    """Column j is ``starts[j]:starts[j + 1]``, at ``rows``: diagonal first, right-hand side last."""
 
     starts: np.ndarray
     rows: np.ndarray
@@ -98,4 +98,6 @@ def back_substitute(
             for k in range(lanes):
                 shift[k] -= values[entry, k] * solution[row, k]
         for k in range(lanes):
-            solution[column, k] = values[diagonal, k] * shift[k] + np.sqrt(values[diagonal, k]) * noise[column, k]
+            solution[column, k] = (
+                values[diagonal, k] * shift[k] + np.sqrt(values[diagonal, k]) * noise[column, k]
+            )

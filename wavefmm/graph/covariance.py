@@ -12,7 +12,9 @@ from .solver import PRIOR_DF, VARIANCE_FLOOR
 
 
 @kernel
-def find_distances(values: np.ndarray, strata: np.ndarray, precision: np.ndarray, distances: np.ndarray) -> None:
+def find_distances(
+    values: np.ndarray, strata: np.ndarray, precision: np.ndarray, distances: np.ndarray
+) -> None:
     """Set each row's squared Mahalanobis distance; ``values`` is (rows, q, coefficients)."""
     rows, q, lanes = values.shape
     for row in range(rows):
@@ -23,7 +25,9 @@ def find_distances(values: np.ndarray, strata: np.ndarray, precision: np.ndarray
             for b in range(a + 1):
                 twice = 1.0 if a == b else 2.0
                 for k in range(lanes):
-                    distances[row, k] += twice * values[row, a, k] * values[row, b, k] * precision[stratum, a, b, k]
+                    distances[row, k] += (
+                        twice * values[row, a, k] * values[row, b, k] * precision[stratum, a, b, k]
+                    )
 
 
 @kernel
@@ -132,7 +136,9 @@ def stretch(
         # The inverse map takes `undo` times column `source` from column `target`.
         undo = g / (1 + g) if source == target else g
         old = precision[source, source, first]
-        new = old - 2 * undo * precision[source, target, first] + undo * undo * precision[target, target, first]
+        new = (
+            old - 2 * undo * precision[source, target, first] + undo * undo * precision[target, target, first]
+        )
         ratio = (PRIOR_DF + q) * np.log((PRIOR_DF * old + 1 / scale[u]) / (PRIOR_DF * new + 1 / scale[u]))
         ratio += VARIANCE_FLOOR * scale[u] * (old - new)
         if source == target:

@@ -36,7 +36,9 @@ def centre_design(fixed: FixedDesign) -> InternalDesign:
     change = np.eye(len(units))
     for column, margins in fixed.margins.items():
         change[margins, column] = -np.linalg.lstsq(scaled[:, margins], scaled[:, column])[0]
-    for column in np.flatnonzero(constant == 0):
+    for column in np.flatnonzero(constant == 0).tolist():
         change[:, column] -= constant * np.mean(scaled @ change[:, column])
     change /= np.sqrt(np.mean((scaled @ change) ** 2, axis=0))
-    return InternalDesign(scaled @ change, change / units[:, None], constant / units if spans_constant else None)
+    return InternalDesign(
+        scaled @ change, change / units[:, None], constant / units if spans_constant else None
+    )

@@ -51,7 +51,9 @@ class Equations:
 
     def join(self, random: sparse.csr_array, fixed: np.ndarray) -> sparse.csr_array:
         """Return [Z X] with its columns in the order of the unknowns."""
-        ordered = sparse.csr_array((random.data, self.place[random.indices], random.indptr), shape=random.shape)
+        ordered = sparse.csr_array(
+            (random.data, self.place[random.indices], random.indptr), shape=random.shape
+        )
         joined = sparse.csr_array(sparse.hstack([ordered, sparse.csr_array(fixed)]), copy=True)
         joined.eliminate_zeros()
         joined.sort_indices()
@@ -105,7 +107,9 @@ def sum_cells(
 
 
 @kernel
-def add_rows(matrix: Rows, slots: np.ndarray, starts: np.ndarray, sums: np.ndarray, values: np.ndarray) -> None:
+def add_rows(
+    matrix: Rows, slots: np.ndarray, starts: np.ndarray, sums: np.ndarray, values: np.ndarray
+) -> None:
     """Start the equations afresh with G'WG and G'Wd, for G = [Z X]."""
     pointers, columns, entries = matrix
     values.fill(0.0)

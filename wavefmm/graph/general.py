@@ -66,7 +66,9 @@ def _distinct_rows(matrix: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
     return np.unique(cell, return_index=True)[1], cell
 
 
-def _whitening_map(pattern: sparse.csr_array, rows: sparse.csr_array) -> tuple[sparse.csr_array, sparse.csr_array]:
+def _whitening_map(
+    pattern: sparse.csr_array, rows: sparse.csr_array
+) -> tuple[sparse.csr_array, sparse.csr_array]:
     """Return the pattern of T @ rows, and the matrix that takes T's entries to that product's."""
     terms = sparse.coo_array(rows[pattern.indices])
     row = np.repeat(np.arange(pattern.shape[0]), np.diff(pattern.indptr))[terms.row]
@@ -99,7 +101,9 @@ class GeneralSolver:
         self._tile, self._plan = tile, tile.plan
         plan, equations, lanes = tile.plan, tile.plan.equations, tile.data.shape[1]
         strata = [plan.strata, *(block.strata for block in plan.blocks[1:])]
-        self.spreads = [Spread(b, tile.tile, s, 1 / len(strata)) for b, s in zip(plan.blocks, strata, strict=True)]
+        self.spreads = [
+            Spread(b, tile.tile, s, 1 / len(strata)) for b, s in zip(plan.blocks, strata, strict=True)
+        ]
         self._residual, *self._terms = self.spreads
         self._data = tile.data.copy() if plan.gaps else tile.data
         self._cells, self._joined = parts_of(plan.cells), parts_of(plan.joined)
@@ -126,7 +130,9 @@ class GeneralSolver:
         if residual.block.whitening:
             self._cells = (*self._cells[:2], plan.whitening @ residual.whitener[2])
         self._whitened = residual.whiten(self._data)
-        sum_cells(self._whitened, residual.weights, residual.precision, residual.strata, plan.cell, self._sums)
+        sum_cells(
+            self._whitened, residual.weights, residual.precision, residual.strata, plan.cell, self._sums
+        )
         add_rows(self._cells, plan.slots, pattern.starts, self._sums, self._values)
         for term, slots in zip(self._terms, plan.equations.prior_slots, strict=True):
             add_prior(term.whitener, slots, term.strata, term.weights, term.precision, self._values)
@@ -178,7 +184,9 @@ class GeneralSolver:
                 influence = parts_of(sparse.csr_array(sparse.csr_array((entries, columns, pointers)).T))
             precision = residual.weights * residual.precision[residual.strata, 0, 0]
             where = gaps.curve, gaps.runs, gaps.basis_row
-            impute(where, self._tile.basis, influence, precision, flat, self._data, self.state["imputed"], rng)
+            impute(
+                where, self._tile.basis, influence, precision, flat, self._data, self.state["imputed"], rng
+            )
         if residual.block.estimates_correlation:
             multiply(self._joined, self._solution, self._fitted)
             _subtract(self._data, self._fitted, self._plan.cell, flat)
@@ -194,7 +202,9 @@ class GeneralSolver:
     def draw(self) -> dict[str, np.ndarray]:
         draw = _numbered([spread.draw() for spread in self.spreads])
         if self._plan.keep_random:
-            draw |= {f"random.{number}": self.random_effects(number) for number in range(1, len(self.spreads))}
+            draw |= {
+                f"random.{number}": self.random_effects(number) for number in range(1, len(self.spreads))
+            }
         if self._plan.gaps:
             draw["imputed"] = self.state["imputed"]
         return draw

@@ -57,14 +57,14 @@ class Graph:
         return Tile(self.plan, self.prior, data, self.tiles[number], smooth)
 
     def _check_terms_vary(self) -> None:
-        """Refuse a random term that the fixed effects already span, whose variance the data say nothing of."""
+        """Refuse a random term that the fixed effects already span, as the data say nothing of it."""
         basis = np.linalg.qr(self.design.matrix).Q
         for block in self.blocks[1:]:
             assert block.term is not None
             matrix = block.term.matrix
             if np.sum((matrix.T @ basis) ** 2) > (1 - 1e-9) * np.sum(matrix.data**2):
                 raise InputError(
-                    f"The fixed effects already give each of the {block.rows} levels of {block.label} its own "
+                    f"The fixed effects give each of the {block.rows} levels of {block.label} its own "
                     "curve, so its variance cannot be estimated. Drop the term, or the fixed effect."
                 )
 

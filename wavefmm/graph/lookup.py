@@ -27,7 +27,9 @@ def find_column(blocks: list[Block], term: str, column: str | None = None) -> tu
     if term == "residual" and column is None:
         return 0, 0
     if not found and term != "residual":
-        raise InputError(f"There is no term {term!r}. {suggestion(term, ['residual', *(t.group for t in terms)])}")
+        raise InputError(
+            f"There is no term {term!r}. {suggestion(term, ['residual', *(t.group for t in terms)])}"
+        )
     columns = {name: (n + 1, i) for n in reversed(found) for i, name in enumerate(terms[n].columns)}
     if column is None:
         return found[0] + 1, 0
@@ -43,7 +45,9 @@ def find_stratum(block: Block, stratum: Any) -> int:
         return names.index(stratum)
     if block.likelihood.by is None:
         raise InputError(f"{block.label} has no strata. Leave out stratum=, or fit it with by=.")
-    raise InputError(f"{block.label} varies by {block.likelihood.by}. Give stratum= one of: {listing(names)}.")
+    raise InputError(
+        f"{block.label} varies by {block.likelihood.by}. Give stratum= one of: {listing(names)}."
+    )
 
 
 def quantity_name(block: Block, column: int, stratum: int) -> str:

@@ -31,7 +31,9 @@ def find_gaps(missing: np.ndarray, transform: BoundTransform) -> Gaps:
     curve, point = np.divmod(np.flatnonzero(missing), missing.shape[1])
     starts = np.flatnonzero(np.append(True, (np.diff(curve) != 0) | (np.diff(point) != 1)))
     ends = np.append(starts[1:], len(curve))
-    runs = np.concatenate([*(np.arange(*run, _LONGEST_RUN) for run in zip(starts, ends, strict=True)), ends[-1:]])
+    runs = np.concatenate(
+        [*(np.arange(*run, _LONGEST_RUN) for run in zip(starts, ends, strict=True)), ends[-1:]]
+    )
     points, basis_row = np.unique(point, return_inverse=True)
     parts = []
     for batch in np.array_split(points, -(-len(points) // 64)):

@@ -23,13 +23,17 @@ class Response:
         missing = np.isnan(flat)
         if missing.all(axis=0).any():
             where = np.unravel_index(missing.all(axis=0).argmax(), domain.shape)
-            place = ", ".join(f"{n} {axis[i]:g}" for n, axis, i in zip(domain.names, domain.axes, where, strict=True))
+            place = ", ".join(
+                f"{n} {axis[i]:g}" for n, axis, i in zip(domain.names, domain.axes, where, strict=True)
+            )
             raise InputError(
                 f"No curve has a value at {place} ({missing.all(axis=0).sum()} such points in all). "
                 "Leave those points out of the grid."
             )
         lowest = np.nanmin(flat, axis=0)
-        self.pinned = (lowest == np.nanmax(flat, axis=0)) & ((~missing).sum(axis=0) > 1) & (shiftable | (lowest == 0))
+        self.pinned = (
+            (lowest == np.nanmax(flat, axis=0)) & ((~missing).sum(axis=0) > 1) & (shiftable | (lowest == 0))
+        )
         self.pinned_values = lowest[self.pinned]
         if self.pinned.all():
             raise InputError("All curves are the same, so there is nothing to model. Check the response.")

@@ -53,7 +53,7 @@ class Rotation:
 
 def rotate_within_cells(residual: Block, terms: list[Block]) -> Rotation:
     """Orthonormalise Z's columns within every cell at once, from sums over cells."""
-    keys = np.column_stack([residual.strata, *(b.term.index for b in terms if b.term)])
+    keys = np.array([residual.strata, *(b.term.index for b in terms if b.term)]).T
     cells, cell = np.unique(keys, axis=0, return_inverse=True)
     cell = cell.ravel()
     basis: list[np.ndarray] = []

@@ -25,7 +25,7 @@ class TileData:
     start: np.ndarray
 
     def sharing(self, variance: str) -> tuple[np.ndarray, np.ndarray]:
-        """Return the bounds of the runs of coefficients that share a variance, and each run's squared scale."""
+        """Return the bounds of the runs of coefficients that share a variance, and their squared scales."""
         runs = self.bounds if variance == "level" else np.arange(len(self.scale) + 1)
         return runs, np.add.reduceat(self.scale**2, runs[:-1]) / np.diff(runs)
 

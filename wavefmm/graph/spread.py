@@ -71,7 +71,9 @@ class Spread:
 
         def log_likelihood(value: float) -> float:
             matrix, log_determinant = whitening.at(value)
-            find_distances(self.whiten(values, parts_of(matrix)), self.strata, self.precision, self._distances)
+            find_distances(
+                self.whiten(values, parts_of(matrix)), self.strata, self.precision, self._distances
+            )
             return float(values[0].size * log_determinant - 0.5 * np.vdot(self._distances, self.weights))
 
         current = log_likelihood(self.correlation[0])
@@ -88,7 +90,9 @@ class Spread:
     def scatter(self, rng: np.random.Generator) -> None:
         sizes = np.diff(self.runs)
         spread = np.minimum(starting_step(self.counts[:, None] * sizes / 2), 1)
-        self.precision *= np.repeat(np.exp(spread * rng.standard_normal(spread.shape)), sizes, 1)[:, None, None]
+        self.precision *= np.repeat(np.exp(spread * rng.standard_normal(spread.shape)), sizes, 1)[
+            :, None, None
+        ]
 
     def covariance(self) -> np.ndarray:
         if self.block.dimension == 1:

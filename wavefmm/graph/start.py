@@ -7,7 +7,7 @@ _ROBUST_STEPS = 8
 
 
 def is_pinned(design: np.ndarray, data: np.ndarray, effects: np.ndarray) -> np.ndarray:
-    """Mark the coefficients that the least-squares ``effects`` fit exactly, which leaves nothing to sample."""
+    """Mark the coefficients that the least-squares ``effects`` fit exactly, leaving nothing to sample."""
     spread = np.sqrt(np.mean((data - design @ effects) ** 2, axis=0))
     return np.asarray(spread <= 1e-11 + 1e-13 * np.abs(data).max(axis=0))
 

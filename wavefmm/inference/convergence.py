@@ -38,14 +38,18 @@ def ess_tail(draws: np.ndarray) -> np.ndarray:
 
 def _split(draws: np.ndarray) -> np.ndarray:
     half = draws.shape[2] // 2
-    return np.ascontiguousarray(np.concatenate([draws[:, :, :half], draws[:, :, -half:]], axis=1), dtype=float)
+    return np.ascontiguousarray(
+        np.concatenate([draws[:, :, :half], draws[:, :, -half:]], axis=1), dtype=float
+    )
 
 
 def _normal_scores(draws: np.ndarray) -> np.ndarray:
     flat = draws.reshape(len(draws), -1)
     count = flat.shape[1]
     ranks = 1 + np.arange(2 * count - 1) / 2  # ties share the mean of their ranks
-    return _look_up_ranks(flat, np.argsort(flat), ndtri((ranks - 3 / 8) / (count + 1 / 4))).reshape(draws.shape)
+    return _look_up_ranks(flat, np.argsort(flat), ndtri((ranks - 3 / 8) / (count + 1 / 4))).reshape(
+        draws.shape
+    )
 
 
 @kernel

@@ -77,7 +77,7 @@ class PosteriorCurve:
     def probability(
         self, above: float | None = None, below: float | None = None, beyond: float | None = None
     ) -> np.ndarray:
-        """The probability at each point that the curve is ``above``, ``below``, or in size ``beyond`` a value.
+        """The probability that each point is ``above``, ``below``, or in size ``beyond`` a value.
 
         Several limits give the probability that all of them hold.
         """
@@ -87,7 +87,9 @@ class PosteriorCurve:
         high = np.inf if below is None else require_number("below", below)
         size = -np.inf if beyond is None else require_number("beyond", beyond)
         if low >= high or (beyond is not None and size < 0):
-            raise InputError("No value meets these limits. Keep above < below; beyond= is a size, not signed.")
+            raise InputError(
+                "No value meets these limits. Keep above < below; beyond= is a size, not signed."
+            )
         return self._pointwise(lambda d: ((d > low) & (d < high) & (np.abs(d) > size)).mean(axis=1))
 
     def to_frame(self, level: float = 0.95) -> pd.DataFrame:
@@ -101,7 +103,9 @@ class PosteriorCurve:
         """Draw the mean with its pointwise interval and simultaneous band, and return the axes."""
         from ..plots.curves import draw_curve
 
-        return draw_curve(ax, self._domain, self.label, self.mean(), self.interval(level), self.band(level), level)
+        return draw_curve(
+            ax, self._domain, self.label, self.mean(), self.interval(level), self.band(level), level
+        )
 
     def _batch(self, chain: int, rows: slice) -> np.ndarray:
         """Return some draws of one chain, without rebuilding them if all are at hand."""
@@ -150,7 +154,9 @@ class PosteriorCurve:
     def _moments(self) -> np.ndarray:
         def moments(draws: np.ndarray) -> np.ndarray:
             shifted = draws - draws[:, :1]  # so that a point that never varies has an sd of exactly zero
-            return np.array([draws[:, 0] + shifted.mean(axis=1), shifted.std(axis=1, ddof=int(draws.shape[1] > 1))])
+            return np.array(
+                [draws[:, 0] + shifted.mean(axis=1), shifted.std(axis=1, ddof=int(draws.shape[1] > 1))]
+            )
 
         return self._pointwise(moments)
 
@@ -167,15 +173,19 @@ class PosteriorCurve:
     def _combine(self, other: Any, symbol: str, flipped: bool = False) -> "PosteriorCurve":
         if isinstance(other, PosteriorCurve):
             if other._shape != self._shape or not other._domain.matches(self._domain):
-                raise InputError("These curves differ in their grid or number of draws. Use curves of one fit.")
+                raise InputError(
+                    "These curves differ in their grid or number of draws. Use curves of one fit."
+                )
             values, label = other._batch, other.label
         elif isinstance(other, numbers.Real | np.ndarray | list | pd.Series):
             fixed = np.array(other, dtype=float)
             if fixed.shape not in ((), self._domain.shape):
-                raise InputError(f"An array of shape {fixed.shape} does not fit the grid, {self._domain.shape}.")
+                raise InputError(
+                    f"An array of shape {fixed.shape} does not fit the grid, {self._domain.shape}."
+                )
             values, label = (lambda chain, rows: fixed), "array" if fixed.ndim else f"{fixed:g}"
         else:
-            return NotImplemented  # type: ignore[no-any-return]
+            return NotImplemented
         sides = [(self._batch, self.label), (values, label)]
         (left, left_label), (right, right_label) = reversed(sides) if flipped else sides
         return PosteriorCurve(
@@ -220,15 +230,25 @@ class PosteriorCurve:
 
     def __abs__(self) -> "PosteriorCurve":
         label = f"|{self.label}|"
-        return PosteriorCurve(lambda chain, rows: abs(self._batch(chain, rows)), self._shape, self._domain, label)
+        return PosteriorCurve(
+            lambda chain, rows: abs(self._batch(chain, rows)), self._shape, self._domain, label
+        )
 
 
-_OPERATORS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv, "**": operator.pow}
+_OPERATORS = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "**": operator.pow,
+}
 
 
 def curve_from_draws(draws: np.ndarray, domain: Domain, label: str) -> PosteriorCurve:
     """Wrap a (chain, draw, *grid) array."""
-    return PosteriorCurve(lambda chain, rows: draws[chain, rows], (draws.shape[0], draws.shape[1]), domain, label)
+    return PosteriorCurve(
+        lambda chain, rows: draws[chain, rows], (draws.shape[0], draws.shape[1]), domain, label
+    )
 
 
 def _bracketed(label: str) -> str:

@@ -11,7 +11,13 @@ Limits = tuple[np.ndarray, np.ndarray]
 
 
 def draw_curve(
-    ax: Axes | None, domain: Domain, label: str, mean: np.ndarray, interval: Limits, band: Limits, level: float
+    ax: Axes | None,
+    domain: Domain,
+    label: str,
+    mean: np.ndarray,
+    interval: Limits,
+    band: Limits,
+    level: float,
 ) -> Axes:
     """Draw a mean inside its pointwise interval and simultaneous band."""
     if len(domain.shape) > 1:

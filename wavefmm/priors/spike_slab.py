@@ -57,7 +57,9 @@ class _SpikeSlabStep:
         sizes = np.diff(context.bounds)
         self._shape = np.where(context.smooth, np.inf, inclusion_shape(sizes))
         scores = np.split(context.estimate / np.sqrt(context.variance), context.bounds[1:-1], axis=1)
-        probability, ratio = (np.column_stack(part) for part in zip(*map(empirical_bayes, scores), strict=True))
+        probability, ratio = (
+            np.column_stack(part) for part in zip(*map(empirical_bayes, scores), strict=True)
+        )
         if self._sampled:
             probability[:, context.smooth] = 1
         self.state = {
@@ -69,7 +71,17 @@ class _SpikeSlabStep:
         self._arrays = tuple(self.state.values())
 
     def update(self, system: np.ndarray, effects: np.ndarray, rng: np.random.Generator) -> None:
-        _update(system, effects, self._variance, self._bounds, self._shape, self._slab, self._sampled, self._arrays, rng)
+        _update(
+            system,
+            effects,
+            self._variance,
+            self._bounds,
+            self._shape,
+            self._slab,
+            self._sampled,
+            self._arrays,
+            rng,
+        )
 
 
 @kernel

@@ -60,14 +60,16 @@ class Fit(ABC):
     def contrast(self, contrast: str | Mapping[str, float]) -> PosteriorCurve:
         """A weighted sum of effects, as text such as ``"a - 2 * b"`` or a dict of weights."""
         weights, constant = contrast_weights(contrast, self._fixed.names, self._fixed.terms)
-        label = contrast if isinstance(contrast, str) else " + ".join(f"{w:g} {n}" for n, w in contrast.items())
+        label = (
+            contrast if isinstance(contrast, str) else " + ".join(f"{w:g} {n}" for n, w in contrast.items())
+        )
         curve = self._combination(weights, label)
         curve = curve + constant if constant else curve
         curve.label = label
         return curve
 
     def mean_curve(self, /, **covariates: Any) -> PosteriorCurve:
-        """The population curve. Unnamed factors are averaged evenly; unnamed numbers are held at their mean."""
+        """The population curve. Unnamed factors are averaged evenly, and numbers held at their mean."""
         if self._design is None:
             raise InputError("A fit from arrays has no named covariates. Use contrast() with their weights.")
         named = ", ".join(f"{name}={value}" for name, value in covariates.items())
@@ -92,21 +94,25 @@ class Fit(ABC):
         return table
 
     def summary(self, level: float = 0.95) -> Summary:
-        """Each effect's size, how much of the grid its simultaneous band flags, and whether the chains agree."""
+        """Each effect's size, how much of the grid its band flags, and whether the chains agree."""
         require_fraction("level", level)
         rows = {}
         for name in self._fixed.names:
             curve = self.effect(name)
             rows[name] = effect_row(curve, level)
-            rows[name] |= diagnostics.convergence_row(curve._at_points(diagnostics.spaced_points(curve, _SUMMARY_POINTS)))
+            rows[name] |= diagnostics.convergence_row(
+                curve._at_points(diagnostics.spaced_points(curve, _SUMMARY_POINTS))
+            )
         table = pd.DataFrame.from_dict(rows, orient="index")
         run = self.settings
         header = *self._describe(), f"{run.chains} chains of {run.draws} draws, seed {run.seed}"
-        notes = [f"share_nonzero is the part of the grid where the {100 * level:g}% simultaneous band leaves out zero."]
+        notes = [f"share_nonzero is the share where the {100 * level:g}% simultaneous band leaves out zero."]
         notes += filter(None, [self._advice(table)])
         return Summary(header, table.drop(columns=["ess_bulk_median", "ess_tail"]), tuple(notes))
 
-    def plot(self, effects: str | Sequence[str] | None = None, ax: Any = None, level: float = 0.95) -> np.ndarray:
+    def plot(
+        self, effects: str | Sequence[str] | None = None, ax: Any = None, level: float = 0.95
+    ) -> np.ndarray:
         """Draw effects (by default all), a panel each, and return the array of axes."""
         from ..plots.style import panels
 

@@ -16,7 +16,9 @@ def effect_index(name: str, names: Sequence[str], terms: Mapping[str, range]) ->
     spans = {**terms, **{effect: range(i, i + 1) for i, effect in enumerate(names)}}
     found = {i for label, span in spans.items() if "".join(label.split()) == squeezed for i in span}
     if len(found) > 1:
-        raise InputError(f"{name!r} has several effects. Name one of: {listing(names[i] for i in sorted(found))}.")
+        raise InputError(
+            f"{name!r} has several effects. Name one of: {listing(names[i] for i in sorted(found))}."
+        )
     if not found:
         raise InputError(f"There is no effect {name!r}. {suggestion(name, names)}")
     return found.pop()

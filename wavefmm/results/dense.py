@@ -13,11 +13,11 @@ from ..engine.protocols import TileDraws
 from ..engine.settings import Settings
 from ..errors import InputError
 from ..graph.graph import Graph
+from ..graph.lookup import find_column, find_stratum, quantity_name
 from ..inference.convergence import ess_bulk, rhat
 from ..inference.curve import PosteriorCurve
 from .base import Fit
 from .draws import Draws
-from ..graph.lookup import find_column, find_stratum, quantity_name
 
 
 class DenseFit(Fit):
@@ -27,13 +27,20 @@ class DenseFit(Fit):
     """
 
     def __init__(
-        self, graph: Graph, design: Design | None, rows: np.ndarray, settings: Settings, tiles: list[TileDraws]
+        self,
+        graph: Graph,
+        design: Design | None,
+        rows: np.ndarray,
+        settings: Settings,
+        tiles: list[TileDraws],
     ) -> None:
         super().__init__(design, graph.fixed, graph.response.domain, settings)
         self._graph, self._draws = graph, Draws(tiles)
         self.rows = rows
 
-    def variance(self, term: str = "residual", column: str | None = None, stratum: Any = None) -> PosteriorCurve:
+    def variance(
+        self, term: str = "residual", column: str | None = None, stratum: Any = None
+    ) -> PosteriorCurve:
         """The variance along the curve, of the residuals or of a random term such as ``"rat"``.
 
         ``column`` picks a slope of the term, and ``stratum`` a level of the block's ``by``.
@@ -86,7 +93,9 @@ class DenseFit(Fit):
 
         return self._curve(source, label)
 
-    def _coefficient_variances(self, number: int, column: int, stratum: int, chain: int, rows: slice) -> np.ndarray:
+    def _coefficient_variances(
+        self, number: int, column: int, stratum: int, chain: int, rows: slice
+    ) -> np.ndarray:
         """Return (draws, coefficients) variances of one column of a block, in the data's units."""
         block = self._graph.blocks[number]
         variances = self._draws.read(f"covariance.{number}", chain, (rows, stratum, column, column))
@@ -97,7 +106,9 @@ class DenseFit(Fit):
         response = self._graph.response
 
         def source(chain: int, rows: slice) -> np.ndarray:
-            curves = response.transform.variance(self._coefficient_variances(number, column, stratum, chain, rows))
+            curves = response.transform.variance(
+                self._coefficient_variances(number, column, stratum, chain, rows)
+            )
             curves[:, response.pinned.reshape(self._domain.shape)] = 0
             return curves
 
@@ -116,11 +127,23 @@ class DenseFit(Fit):
                 yield curve.label, curve, self._draws.average(f"acceptance.{number}")
             if block.whitening and block.estimates_correlation:
                 name = f"{block.whitening.parameter}({block.term.group if block.term else 'residual'})"
-                yield name, self._correlation_draws(number), self._draws.average(f"correlation_acceptance.{number}")
+                yield (
+                    name,
+                    self._correlation_draws(number),
+                    self._draws.average(f"correlation_acceptance.{number}"),
+                )
 
     def _describe(self) -> list[str]:
         graph = self._graph
         sizes = [f"{len(self.rows):,} curves of {' x '.join(map(str, self._domain.shape))} points"]
         sizes += dict.fromkeys(f"{b.rows:,} levels of {b.term.group}" for b in graph.blocks if b.term)
-        parts = graph.response.transform.description, type(graph.blocks[0].likelihood).__name__, str(graph.prior)
-        return [self._design.formula.text if self._design else "Y = XB + ZU + E", ", ".join(sizes), ", ".join(parts)]
+        parts = (
+            graph.response.transform.description,
+            type(graph.blocks[0].likelihood).__name__,
+            str(graph.prior),
+        )
+        return [
+            self._design.formula.text if self._design else "Y = XB + ZU + E",
+            ", ".join(sizes),
+            ", ".join(parts),
+        ]

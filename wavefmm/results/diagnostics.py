@@ -61,7 +61,9 @@ def gross_failure(curves: list[PosteriorCurve], warmup: int, draws: int) -> str 
     for curve in curves:
         worst = pd.Series(rhat(curve._at_points(spaced_points(curve, 16), every=draws // 100))).max()
         if worst > _GROSS_RHAT:
-            return f"The chains disagree: R-hat is about {worst:.2f} for {curve.label}. {_remedy(warmup, draws)}"
+            return (
+                f"The chains disagree: R-hat is about {worst:.2f} for {curve.label}. {_remedy(warmup, draws)}"
+            )
     return None
 
 

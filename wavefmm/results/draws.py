@@ -22,7 +22,9 @@ class Draws:
         """Return "origin", "estimate" or "variance", as (effects, coefficients)."""
         return np.concatenate([tile.constants[name] for tile in self.tiles], axis=-1)
 
-    def read(self, name: str, chain: int, index: tuple[slice | int, ...] = (), pinned: float = 0.0) -> np.ndarray:
+    def read(
+        self, name: str, chain: int, index: tuple[slice | int, ...] = (), pinned: float = 0.0
+    ) -> np.ndarray:
         """Return ``record[index]`` for every coefficient, with ``pinned`` at those that were not sampled.
 
         ``index`` applies to the axes before the last. A block's "parameter" has one value for each
@@ -51,9 +53,9 @@ class Draws:
 
     def combination(self, weights: np.ndarray, chain: int, rows: slice) -> np.ndarray:
         """Return a weighted sum of the sampler's effects, as (draws, coefficients)."""
-        used = np.flatnonzero(weights)
+        used = np.flatnonzero(weights).tolist()
         total = np.concatenate([weights @ tile.constants["origin"] for tile in self.tiles])
-        for effect in used if len(used) else [0]:
+        for effect in used or [0]:
             total = total + weights[effect] * self.read("effects", chain, (rows, effect))
         return np.asarray(total)
 

@@ -19,7 +19,9 @@ class Summary:
     def __repr__(self) -> str:
         formats = {"share_nonzero": "{:.0%}", "rhat": "{:.3f}", "ess_bulk": "{:.0f}"}
         table = self.effects.to_string(
-            float_format="{:.3g}".format, formatters={name: style.format for name, style in formats.items()}, na_rep="-"
+            float_format="{:.3g}".format,
+            formatters={name: style.format for name, style in formats.items()},
+            na_rep="-",
         )
         return "\n".join([*self.header, "", table, "", *self.notes])
 

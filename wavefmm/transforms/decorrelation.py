@@ -20,7 +20,9 @@ def decorrelated(axes: list[list[Level]], curves: np.ndarray) -> list[list[Level
     """Return the levels of each axis, with the last one's smooth part whitened as an AR(1) series."""
     smooth = curves[:: max(1, min(curves.size // _MOST_VALUES, len(curves) // 30))]
     for axis, levels in enumerate(axes, start=1):
-        lowpass = functools.reduce(lambda finer, level: level @ finer, (v.analysis[: v.smooth] for v in levels))
+        lowpass = functools.reduce(
+            lambda finer, level: level @ finer, (v.analysis[: v.smooth] for v in levels)
+        )
         moved = np.moveaxis(np.asarray(smooth, dtype=float), axis, 0)
         smooth = np.moveaxis((lowpass @ moved.reshape(len(moved), -1)).reshape(-1, *moved.shape[1:]), 0, axis)
     return [
@@ -50,5 +52,9 @@ def _whitened(level: Level, correlation: float) -> Level:
     values, vectors = np.linalg.eigh(correlation ** np.abs(index[:, None] - index))
     details = sparse.eye_array(level.analysis.shape[0] - level.smooth)
     # The symmetric root keeps each coefficient in its place.
-    whiten, colour = (sparse.block_diag([vectors * values**power @ vectors.T, details]) for power in (-0.5, 0.5))
-    return Level(sparse.csr_array(whiten @ level.analysis), sparse.csr_array(level.synthesis @ colour), level.smooth)
+    whiten, colour = (
+        sparse.block_diag([vectors * values**power @ vectors.T, details]) for power in (-0.5, 0.5)
+    )
+    return Level(
+        sparse.csr_array(whiten @ level.analysis), sparse.csr_array(level.synthesis @ colour), level.smooth
+    )

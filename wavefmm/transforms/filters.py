@@ -65,7 +65,9 @@ def periodic_level(wavelet: pywt.Wavelet, length: int) -> Level:
     """
     even, width = length - length % 2, wavelet.dec_len
     starts, taps = np.arange(0, even, 2)[:, None], np.arange(width)
-    level = _level(wavelet, (starts + width // 2 - taps) % even, (starts + taps + 1 - width // 2) % even, length)
+    level = _level(
+        wavelet, (starts + width // 2 - taps) % even, (starts + taps + 1 - width // 2) % even, length
+    )
     if even == length:
         return level
     last = sparse.csr_array(([1.0], ([0], [even])), shape=(1, length))

@@ -54,7 +54,9 @@ def _conditioned(polynomials: np.ndarray, window: slice) -> np.ndarray:
 def _filter_level(wavelet: pywt.Wavelet, margin: int, left: np.ndarray, right: np.ndarray) -> Level:
     length, width = len(left), wavelet.dec_len
     starts = np.arange(margin, length - margin - width + 1, 2)
-    low, high = (filter_rows(f, starts[:, None] + np.arange(width), length) for f in (wavelet.rec_lo, wavelet.rec_hi))
+    low, high = (
+        filter_rows(f, starts[:, None] + np.arange(width), length) for f in (wavelet.rec_lo, wavelet.rec_hi)
+    )
     inner = sparse.csc_array(sparse.vstack([low, high]))
     ends = []
     for first, stop, polynomials in ((0, margin + width - 2, left), (starts[-1] + 2, length, right)):

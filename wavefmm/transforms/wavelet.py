@@ -46,7 +46,9 @@ class Wavelet(Transform):
         if self.boundary is not None:
             require_choice("boundary", self.boundary, ["adapted", "symmetric", "periodic"])
         if self.boundary == "adapted" and not pywt.Wavelet(self.name).orthogonal:
-            raise InputError(f"{self.name} is not orthogonal, so it needs boundary='symmetric' or 'periodic'.")
+            raise InputError(
+                f"{self.name} is not orthogonal, so it needs boundary='symmetric' or 'periodic'."
+            )
 
     def bind(self, curves: np.ndarray) -> BoundTransform:
         shape = curves.shape[1:]
