@@ -11,7 +11,8 @@ from wavefmm_formulas import Design, compile_design, parse_formula
 
 from .components import as_prior, as_transform
 from .data.arrays import design_matrix, fixed_from_matrix, term_from_matrix
-from .data.layouts import check_lengths, find_curves
+from .data.layouts import check_lengths
+from .data.mask import find_masked_curves
 from .engine.settings import Settings
 from .engine.threads import sample
 from .errors import InputError, listing, suggestion, warn
@@ -38,6 +39,8 @@ class Model:
         curve: For long data, the column(s) that identify a curve.
         grid: The positions of the points; for long data, the column that has them.
         resample: Interpolate the curves to one grid: True, a number of points, or the positions.
+        mask: True at the points to model, in the shape of one curve. The rest are ignored, and are
+            NaN in every result.
         functions: Your own functions for the formula to call, by name.
     """
 
@@ -54,12 +57,13 @@ class Model:
         curve: str | Sequence[str] | None = None,
         grid: Any = None,
         resample: Any = None,
+        mask: Any = None,
         functions: Mapping[str, Callable[..., Any]] | None = None,
     ) -> None:
         parsed = parse_formula(formula)
         structure = Structure(likelihood, random, correlation)
         components = as_transform(transform), as_prior(prior, structure.residual)
-        curves = find_curves(data, parsed.response, curve=curve, grid=grid, resample=resample)
+        curves = find_masked_curves(data, parsed.response, mask, curve=curve, grid=grid, resample=resample)
         check_lengths(data, [*parsed.names, *structure.columns], curves)
         present = _present(curves.values)
         design = compile_design(
@@ -86,6 +90,7 @@ class Model:
         random: Mapping[str, Likelihood | str] | None = None,
         correlation: Correlation | None = None,
         grid: Any = None,
+        mask: Any = None,
         names: Sequence[str] | None = None,
         covariates: Any = None,
     ) -> "Model":
@@ -97,7 +102,8 @@ class Model:
         """
         structure = Structure(likelihood, random, correlation)
         components = as_transform(transform), as_prior(prior, structure.residual)
-        curves = find_curves({**dict(covariates if covariates is not None else {}), "Y": Y}, "Y", grid=grid)
+        data = {**dict(covariates if covariates is not None else {}), "Y": Y}
+        curves = find_masked_curves(data, "Y", mask, grid=grid)
         for name in structure.columns:
             if name not in curves.table:
                 raise InputError(f"covariates= needs a column {name!r}, with a value for each curve.")

@@ -10,10 +10,14 @@ from ..errors import InputError
 
 @dataclass(frozen=True, eq=False)
 class Domain:
-    """The positions along each axis of a curve or image, and what to call each axis."""
+    """The positions along each axis of a curve or image, and what to call each axis.
+
+    ``mask`` is True at the points that are modelled, or is None if all are.
+    """
 
     axes: tuple[np.ndarray, ...]
     names: tuple[str, ...]
+    mask: np.ndarray | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -28,8 +32,14 @@ class Domain:
         """An array of positions for curves; for images, a tuple with one for each axis."""
         return self.axes[0] if len(self.axes) == 1 else self.axes
 
+    @property
+    def inside(self) -> np.ndarray:
+        """Marks the points that are modelled, whether or not there is a mask."""
+        return np.ones(self.shape, dtype=bool) if self.mask is None else self.mask
+
     def matches(self, other: "Domain") -> bool:
-        return self.shape == other.shape and all(map(np.array_equal, self.axes, other.axes))
+        same_grid = self.shape == other.shape and all(map(np.array_equal, self.axes, other.axes))
+        return same_grid and np.array_equal(self.inside, other.inside)
 
 
 def make_domain(shape: tuple[int, ...], grid: Any = None, name: str = "position") -> Domain:

@@ -2,24 +2,38 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
-_BATCH_VALUES = 4_000_000
+from .linear import BATCH_VALUES, log_volume, matrix_of, unit_vectors
 
 
 class BoundTransform(ABC):
-    """A linear map for curves of one shape.
+    """A linear map for curves of one shape. A subclass needs only `forward` and `inverse`.
 
-    Coefficients come in consecutive ``groups`` (name to count). Those of a group share
-    their shrinkage hyperparameters. A group named "smooth" holds the broad shape, and is
-    not expected to be sparse.
+    Args:
+        shape: The shape of one curve.
+        groups: The name and count of each run of coefficients. Those of a group share their shrinkage
+            hyperparameters. A group named "smooth" holds the broad shape, and is not expected to be sparse.
+        description: What a printed model or summary says of it.
     """
+
+    #: Whether the basis functions outside "smooth" have unit length, and are orthogonal to all others.
+    _orthonormal_details = False
+    #: Whether these are some of the coefficients of a redundant map, and so may not be independent.
+    _cut_from_redundant = False
 
     def __init__(self, shape: tuple[int, ...], groups: dict[str, int], description: str) -> None:
         self.shape = shape
         self.groups = groups
         self.description = description
+
+    def __repr__(self) -> str:
+        return f"<{self.description}>"
 
     @property
     def size(self) -> int:
@@ -41,14 +55,48 @@ class BoundTransform(ABC):
 
     def variance(self, variances: np.ndarray) -> np.ndarray:
         """Map the (n, size) variances of independent coefficients to (n, *shape) pointwise variances."""
-        points = math.prod(self.shape)
-        total = np.zeros((len(variances), points))
-        step = max(1, _BATCH_VALUES // max(points, self.size))
-        for start in range(0, self.size, step):
-            count = min(step, self.size - start)
-            basis = self.inverse(np.eye(count, self.size, start)).reshape(count, points)
-            total += variances[:, start : start + count] @ basis**2
+        total = np.zeros((len(variances), math.prod(self.shape)))
+        for rows, squares in self._kept_squares or self._squares():
+            total += variances[:, rows] @ squares
         return total.reshape(-1, *self.shape)
+
+    @cached_property
+    def lossless(self) -> bool:
+        """Whether `inverse` gives every curve back."""
+        probe = np.random.default_rng(0).standard_normal((2, *self.shape))
+        return bool(np.abs(self.inverse(self.forward(probe)) - probe).max() < 1e-6)
+
+    @cached_property
+    def log_jacobian(self) -> float:
+        """What to add to a log density of the coefficients to make it one of the curves.
+
+        For a square matrix W it is log|det W|. For a lossy map, the density is that of the rebuilt
+        curve within the span of the basis S, so this is -log det(S'S) / 2. Redundant coefficients
+        have no joint density, and it is 0. In these last two cases, only densities under the same
+        transform can be compared.
+        """
+        return 0.0 if self._redundant else self._log_jacobian()
+
+    @property
+    def _redundant(self) -> bool:
+        return self._cut_from_redundant or self.size > math.prod(self.shape)
+
+    def _log_jacobian(self) -> float:
+        return -log_volume(self._matrix(self.inverse, (self.size,)).T)
+
+    def _matrix(self, function: Callable[[np.ndarray], np.ndarray], shape: tuple[int, ...]) -> Any:
+        """The matrix of `forward` or `inverse`, with a row for each input; sparse if that is smaller."""
+        matrix: sparse.csr_array = matrix_of(function, shape, max(self.size, math.prod(self.shape)))
+        return matrix.toarray() if 2 * matrix.nnz > math.prod(matrix.shape) else matrix
+
+    def _squares(self) -> Iterator[tuple[slice, Any]]:
+        """Yield the squared basis functions as rows, a batch at a time."""
+        for rows, units in unit_vectors(self.size, max(self.size, math.prod(self.shape))):
+            yield rows, self.inverse(units).reshape(len(units), -1) ** 2
+
+    @cached_property
+    def _kept_squares(self) -> list[tuple[slice, Any]]:
+        return list(self._squares()) if self.size * math.prod(self.shape) <= BATCH_VALUES else []
 
 
 class Transform(ABC):
@@ -57,3 +105,10 @@ class Transform(ABC):
     @abstractmethod
     def bind(self, curves: np.ndarray) -> BoundTransform:
         """Return the map for these (curves, *shape) data, in which missing points are filled in."""
+
+    def bind_inside(self, values: np.ndarray, mask: np.ndarray) -> BoundTransform:
+        """Return the map for ``values``, which are ``curves[:, mask]``: a row of points for each curve.
+
+        By default, each row is taken as a curve.
+        """
+        return self.bind(values)

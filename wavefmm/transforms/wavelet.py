@@ -14,6 +14,7 @@ from .base import BoundTransform, Transform
 from .decorrelation import decorrelated
 from .filters import Level, exact_wavelet, periodic_level, symmetric_level
 from .interval import adapted_levels
+from .linear import along_axes, log_volume
 
 _COARSEST = 8
 
@@ -83,15 +84,6 @@ def _axis_levels(wavelet: pywt.Wavelet, boundary: str, length: int, count: int) 
     return levels
 
 
-def _along_axes(matrices: list[sparse.csr_array], array: np.ndarray) -> np.ndarray:
-    """Apply a matrix along each leading axis of an array whose last axis counts the curves."""
-    for axis, matrix in enumerate(matrices):
-        moved = np.moveaxis(array, axis, 0)
-        product = matrix @ moved.reshape(len(moved), -1)
-        array = np.moveaxis(product.reshape(matrix.shape[0], *moved.shape[1:]), 0, axis)
-    return array
-
-
 @dataclass(frozen=True)
 class _Band:
     """The coefficients of one level and orientation: a box in that level's output."""
@@ -130,7 +122,7 @@ class BoundWavelet(BoundTransform):
         signal = np.moveaxis(np.asarray(curves, dtype=float), 0, -1)
         coefficients = np.empty((self.size, len(curves))) if self._levels else signal.reshape(1, -1).copy()
         for depth, levels in enumerate(self._levels):
-            output = _along_axes([level.analysis for level in levels], signal)
+            output = along_axes([level.analysis for level in levels], signal)
             for band in self._bands:
                 if band.depth == depth:
                     coefficients[band.columns] = output[band.box].reshape(-1, len(curves))
@@ -147,7 +139,7 @@ class BoundWavelet(BoundTransform):
             for band in self._bands:
                 if band.depth == depth:
                     stacked[band.box] = coefficients[:, band.columns].T.reshape(*band.shape, count)
-            signal = _along_axes([level.synthesis for level in levels], stacked)
+            signal = along_axes([level.synthesis for level in levels], stacked)
         assert signal is not None
         return np.moveaxis(signal, -1, 0)
 
@@ -156,8 +148,16 @@ class BoundWavelet(BoundTransform):
             return self.inverse(variances)
         total = np.zeros((*self.shape, len(variances)))
         for band, squares in zip(self._bands, self._squared_bases, strict=True):
-            total += _along_axes(squares, variances[:, band.columns].T.reshape(*band.shape, -1))
+            total += along_axes(squares, variances[:, band.columns].T.reshape(*band.shape, -1))
         return np.moveaxis(total, -1, 0)
+
+    def _log_jacobian(self) -> float:
+        total = 0.0
+        for levels in self._levels:  # a level is a Kronecker product of square matrices
+            lengths = [level.analysis.shape[0] for level in levels]
+            for length, level in zip(lengths, levels, strict=True):
+                total += math.prod(lengths) / length * log_volume(level.analysis)
+        return total
 
     @cached_property
     def _squared_bases(self) -> list[list[sparse.csr_array]]:

@@ -1,0 +1,63 @@
+"""Linear algebra on maps that are too large to hold as dense matrices."""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+BATCH_VALUES = 4_000_000
+_ROUNDING = 1e-15
+
+
+def batches(count: int, width: int) -> Iterator[slice]:
+    """Cut ``count`` rows of ``width`` values into batches that are light on memory."""
+    step = max(1, BATCH_VALUES // width)
+    return (slice(start, min(start + step, count)) for start in range(0, count, step))
+
+
+def unit_vectors(count: int, width: int) -> Iterator[tuple[slice, np.ndarray]]:
+    """Yield the rows of an identity matrix in batches."""
+    return ((rows, np.eye(rows.stop - rows.start, count, rows.start)) for rows in batches(count, width))
+
+
+def in_batches(function: Callable[[np.ndarray], np.ndarray], rows: np.ndarray, size: int) -> np.ndarray:
+    """Apply a map to ``size`` coefficients to each row, without large temporary arrays."""
+    result = np.empty((len(rows), size))
+    for batch in batches(len(rows), max(size, math.prod(rows.shape[1:]))):
+        result[batch] = function(rows[batch])
+    return result
+
+
+def matrix_of(
+    function: Callable[[np.ndarray], np.ndarray], shape: tuple[int, ...], width: int
+) -> sparse.csr_array:
+    """Return M such that the function is ``x @ M``. Entries that are mere rounding are left out."""
+    parts = []
+    for _, units in unit_vectors(math.prod(shape), width):
+        rows = function(units.reshape(-1, *shape)).reshape(len(units), -1)
+        size = np.abs(rows)
+        least = _ROUNDING * np.minimum(size.max(axis=1, keepdims=True), size.max(axis=0))
+        parts.append(sparse.csr_array(np.where(size > least, rows, 0)))
+    return sparse.csr_array(sparse.vstack(parts))
+
+
+def log_volume(matrix: Any) -> float:
+    """Return log det(M'M) / 2 for independent columns, which is log|det M| if M is square."""
+    from scipy.sparse.linalg import splu
+
+    if not sparse.issparse(matrix):
+        return float(np.log(np.abs(np.linalg.qr(matrix, mode="r").diagonal())).sum())
+    # Elimination is stable on M'M. On a filter matrix itself, the pivots can grow without limit.
+    factors = splu(sparse.csc_array(matrix.T @ matrix), "MMD_AT_PLUS_A", diag_pivot_thresh=0)
+    return float(np.log(np.abs(factors.U.diagonal())).sum() / 2)
+
+
+def along_axes(matrices: list[Any], array: np.ndarray) -> np.ndarray:
+    """Apply a matrix along each leading axis of an array whose last axis counts the curves."""
+    for axis, matrix in enumerate(matrices):
+        moved = np.moveaxis(array, axis, 0)
+        product = matrix @ moved.reshape(len(moved), -1)
+        array = np.moveaxis(product.reshape(matrix.shape[0], *moved.shape[1:]), 0, axis)
+    return array

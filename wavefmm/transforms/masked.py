@@ -1,0 +1,31 @@
+"""A transform of the points inside a mask."""
+
+import numpy as np
+
+from .base import BoundTransform
+
+
+class BoundMasked(BoundTransform):
+    """``inner`` maps ``curves[:, mask]``. The background is never read, and comes back as NaN."""
+
+    def __init__(self, inner: BoundTransform, mask: np.ndarray) -> None:
+        super().__init__(mask.shape, inner.groups, f"{inner.description} on {mask.sum():,} points of a mask")
+        self.inner, self.mask = inner, mask
+        self.lossless = inner.lossless
+
+    def forward(self, curves: np.ndarray) -> np.ndarray:
+        return self.inner.forward(curves[:, self.mask])
+
+    def inverse(self, coefficients: np.ndarray) -> np.ndarray:
+        return self._placed(self.inner.inverse(coefficients))
+
+    def variance(self, variances: np.ndarray) -> np.ndarray:
+        return self._placed(self.inner.variance(variances))
+
+    def _log_jacobian(self) -> float:
+        return self.inner.log_jacobian
+
+    def _placed(self, values: np.ndarray) -> np.ndarray:
+        curves = np.full((*self.shape, len(values)), np.nan)
+        curves[self.mask] = values.T
+        return np.moveaxis(curves, -1, 0)
