@@ -18,6 +18,7 @@ from ..inference.convergence import ess_bulk, rhat
 from ..inference.curve import PosteriorCurve
 from .base import Fit
 from .draws import Draws
+from .states import Run
 
 
 class DenseFit(Fit):
@@ -36,6 +37,7 @@ class DenseFit(Fit):
     ) -> None:
         super().__init__(design, graph.fixed, graph.response.domain, settings)
         self._graph, self._draws = graph, Draws(tiles)
+        self._run = Run(graph, self._draws, settings)
         self.rows = rows
 
     def variance(

@@ -17,6 +17,8 @@ class Draws:
             for tile, start in zip(tiles, self.starts, strict=False)
             if len(tile.constants["live"])
         ]
+        #: The positions of all sampled coefficients.
+        self.live = np.concatenate([columns for _, columns in self.sampled])
 
     def constant(self, name: str) -> np.ndarray:
         """Return "origin", "estimate" or "variance", as (effects, coefficients)."""
@@ -42,14 +44,42 @@ class Draws:
         assert result is not None
         return result
 
+    def read_live(
+        self, name: str, chain: int, index: tuple[slice | int, ...], part: slice = slice(None)
+    ) -> np.ndarray:
+        """As `read`, but for the coefficients ``live[part]`` alone, and touching only their tiles."""
+        first, last, _ = part.indices(len(self.live))
+        pieces, start = [], 0
+        for tile, columns in self.sampled:
+            own = slice(max(first - start, 0), min(last - start, len(columns)))
+            start += len(columns)
+            if own.start >= own.stop:
+                continue
+            record = tile.chains[chain][name]
+            if name.startswith("parameter."):
+                pieces.append(np.repeat(record[index], np.diff(tile.constants["bounds"]), axis=-1)[..., own])
+            else:
+                pieces.append(record[(*index, ..., own)])
+        return np.concatenate(pieces, axis=-1, dtype=float)
+
+    def shared(self, name: str, chain: int, index: tuple[slice | int, ...]) -> np.ndarray:
+        """Read a record that belongs to no coefficient, such as "imputed" or "correlation.0"."""
+        return np.asarray(self.sampled[0][0].chains[chain][name][index], dtype=float)
+
+    def parameter_records(self, block: int) -> dict[str, str]:
+        """Map the name of each of a block's own parameters to that of its record."""
+        return {
+            key.removeprefix("parameter.").removesuffix(f".{block}"): key
+            for key in self.sampled[0][0].chains[0]
+            if key.startswith("parameter.") and key.endswith(f".{block}")
+        }
+
     def parameters(self, block: int, chain: int, rows: slice) -> dict[str, np.ndarray]:
         """Return a block's own parameters, such as degrees of freedom, as (draws, coefficients)."""
-        parameters = {}
-        for key, values in self.sampled[0][0].chains[chain].items():
-            if key.startswith("parameter.") and key.endswith(f".{block}"):
-                name = key.removeprefix("parameter.").removesuffix(f".{block}")
-                parameters[name] = self.read(key, chain, (rows,), pinned=float(values[0, 0]))
-        return parameters
+        return {  # a pinned coefficient has no variance, so any valid value will do there
+            name: self.read(key, chain, (rows,), pinned=float(self.shared(key, chain, (0, 0))))
+            for name, key in self.parameter_records(block).items()
+        }
 
     def combination(self, weights: np.ndarray, chain: int, rows: slice) -> np.ndarray:
         """Return a weighted sum of the sampler's effects, as (draws, coefficients)."""

@@ -1,0 +1,65 @@
+"""Posterior means of the effects, the random effects and the residuals, as coefficients."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..graph.equations import random_design
+from .random_effects import Conditional
+from .states import Run
+
+#: A conditional mean hardly moves with the variances, so few of their draws are needed.
+_VARIANCE_DRAWS = 200
+
+
+@dataclass(frozen=True, eq=False)
+class PosteriorMeans:
+    """In the sampler's units, with every coefficient along the last axis.
+
+    ``random`` has a (levels, columns, coefficients) array for each term: entry 0 is block 1.
+    ``fitted`` and ``residuals`` are (curves, coefficients), with missing points at their mean.
+    """
+
+    effects: np.ndarray
+    random: list[np.ndarray]
+    fitted: np.ndarray
+    residuals: np.ndarray
+
+
+def posterior_means(run: Run) -> PosteriorMeans:
+    graph, effects = run.graph, mean_effects(run)
+    random = _mean_random_effects(run, effects)
+    fitted = graph.design.matrix @ effects
+    if random:
+        fitted += random_design(graph.blocks[1:], len(fitted)) @ stacked(random)
+    residuals = graph.response.coefficients - fitted
+    if gaps := graph.response.gaps:
+        batches = run.batches(run.spans(), len(gaps.curve))
+        shifts = sum(run.draws.shared("imputed", chain, (rows,)).sum(axis=0) for chain, rows in batches)
+        residuals += run.imputation(np.asarray(shifts) / run.count(run.spans())).toarray()
+    return PosteriorMeans(effects, random, fitted, residuals)
+
+
+def mean_effects(run: Run) -> np.ndarray:
+    origin = run.draws.constant("origin")
+    return np.asarray(origin + run.mean("effects", len(origin)))
+
+
+def stacked(random: list[np.ndarray]) -> np.ndarray:
+    """Lay the terms' effects out as the columns of `random_design` are."""
+    return np.concatenate([term.reshape(-1, term.shape[-1]) for term in random])
+
+
+def _mean_random_effects(run: Run, effects: np.ndarray) -> list[np.ndarray]:
+    terms = run.graph.blocks[1:]
+    if run.graph.stores_random_effects or not terms:
+        return [run.mean(f"random.{n}", b.rows * b.dimension) for n, b in enumerate(terms, 1)]
+    spans, conditional = run.spans(_VARIANCE_DRAWS), Conditional(run)
+    # Centre these few draws of the effects on the mean of all, so that their Monte Carlo error cancels.
+    shift = effects[:, run.draws.live] - sum(state.effects for state in run.states(spans)) / run.count(spans)
+    totals = [np.zeros((b.rows, b.dimension, len(run.draws.live))) for b in terms]
+    for state in run.states(spans):
+        means = conditional.solve(replace(state, effects=state.effects + shift))
+        for total, mean in zip(totals, means, strict=True):
+            total += mean
+    return [run.widen(total / run.count(spans)) for total in totals]
