@@ -1,11 +1,13 @@
-"""How every sampling kernel is compiled, and the logarithm that lets them vectorise."""
+"""How every sampling kernel is compiled, gets its random numbers, and takes logarithms."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import lru_cache
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.extending import intrinsic
+from numba.typed import List
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -21,6 +23,26 @@ def kernel(function: F) -> F:
 def inlined(function: F) -> F:
     """Compile a scalar helper that must be inlined for its caller's loop to vectorise."""
     return cast(F, numba.njit(forceinline=True, **_OPTIONS)(function))
+
+
+#: A generator inside a list of one, as `held` returns it.
+Held = Sequence[np.random.Generator]
+
+
+@kernel
+def _hold(rng: np.random.Generator) -> Any:
+    holder = List()
+    holder.append(rng)
+    return holder
+
+
+@lru_cache(maxsize=1024)
+def held(rng: np.random.Generator) -> Held:
+    """Wrap a generator for a kernel that is called every iteration.
+
+    Numba unpacks a bare generator on each call, which holds the GIL for some ten microseconds.
+    """
+    return cast(Held, _hold(rng))
 
 
 def _reinterpret(source: Any, target: Any) -> Callable[[Any], Any]:

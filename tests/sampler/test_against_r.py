@@ -9,9 +9,9 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
-from support.external import run_r
 
 import wavefmm as wf
+from support.external import run_r
 from wavefmm.graph import pooled
 from wavefmm.inference.convergence import ess_bulk
 
@@ -21,7 +21,8 @@ list(beta = fixef(m), se = sqrt(diag(as.matrix(vcov(m)))),
 LME = """m <- lme(y ~ arm + x, d, ~ 1 | g, {option})
 ratio <- if (is.null(m$modelStruct$varStruct)) 1 else coef(m$modelStruct$varStruct, FALSE)
 list(beta = fixef(m), se = sqrt(diag(vcov(m))), g = getVarCov(m)[1], residual = m$sigma^2,
-     second = m$sigma^2 * ratio^2, rho = if (length(m$modelStruct$corStruct)) coef(m$modelStruct$corStruct, FALSE))"""
+     second = m$sigma^2 * ratio^2,
+     rho = if (length(m$modelStruct$corStruct)) coef(m$modelStruct$corStruct, FALSE))"""
 
 
 @cache

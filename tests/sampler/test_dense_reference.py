@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from support.studies import small_study
 
 import wavefmm as wf
+from support.studies import small_study
 from wavefmm.graph.pooled import PooledPlan
 from wavefmm.graph.solver import TileData
 

@@ -1,9 +1,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support.joint import worst_discrepancy
 
 import wavefmm as wf
+from support.joint import worst_discrepancy
 from wavefmm.graph import general, pooled, spread
 from wavefmm.likelihoods import neg, student
 

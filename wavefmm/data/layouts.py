@@ -118,7 +118,8 @@ def _wide(data: pd.DataFrame, response: str, grid: Any, resample: Any) -> Curves
             f"grid={grid!r} names a column, so the table is long. Also name the column(s) that "
             "identify a curve, with curve=."
         )
-    for pattern in (f"{re.escape(response)}([_.]?)({_NUMBER})", f"()({_NUMBER})"):
+    stem = re.escape(response)  # R writes a matrix column y with headers y_1 ... as y.y_1 ...
+    for pattern in (rf"{stem}((?:\.{stem})?[_.]?)({_NUMBER})", f"()({_NUMBER})"):
         matches = {i: m for i, name in enumerate(data.columns) if (m := re.fullmatch(pattern, str(name)))}
         if matches:
             break

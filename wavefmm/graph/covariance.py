@@ -6,7 +6,7 @@ of freedom, uniform correlations. Coefficients ``runs[u]:runs[u + 1]`` share one
 
 import numpy as np
 
-from ..kernels import kernel
+from ..kernels import Held, kernel
 from .equations import Rows
 from .solver import PRIOR_DF, VARIANCE_FLOOR
 
@@ -49,9 +49,10 @@ def draw_precision(
     runs: np.ndarray,
     scale: np.ndarray,
     precision: np.ndarray,
-    rng: np.random.Generator,
+    stream: Held,
 ) -> None:
     """Draw the prior's auxiliary scales given the precision, then the precision from its Wishart."""
+    rng = stream[0]
     q = precision.shape[1]
     root, factor = np.empty((q, q)), np.empty((q, q))
     for s in range(len(precision)):
@@ -100,7 +101,7 @@ def stretch(
     runs: np.ndarray,
     scale: np.ndarray,
     precision: np.ndarray,
-    rng: np.random.Generator,
+    stream: Held,
 ) -> float:
     """Add g times column ``source`` of a term to column ``target``, and move its covariance to match.
 
@@ -109,6 +110,7 @@ def stretch(
     ``positions`` (levels, q) and ``precision`` (q, q, coefficients) are those of one stratum.
     Returns the share accepted.
     """
+    rng = stream[0]
     pointers, columns, entries = matrix
     cells, lanes = fitted.shape
     q = len(precision)

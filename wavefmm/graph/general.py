@@ -7,7 +7,7 @@ random effects integrated out; then come the random effects, and each block give
 import numpy as np
 from scipy import sparse
 
-from ..kernels import kernel
+from ..kernels import held, kernel
 from .blocks import Block
 from .cholesky import back_substitute, eliminate
 from .covariance import stretch
@@ -170,7 +170,9 @@ class GeneralSolver:
             for target in range(q):
                 other = [(target + int(rng.integers(1, q))) % q] if q > 1 else []
                 for source in (target, *other):
-                    rate = stretch(*shared, positions, target, source, term.runs, term.scale, precision, rng)
+                    rate = stretch(
+                        *shared, positions, target, source, term.runs, term.scale, precision, held(rng)
+                    )
                     if not gain:
                         self._accepted[number] += rate, 1
 

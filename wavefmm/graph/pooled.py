@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ..kernels import kernel, log
+from ..kernels import Held, held, kernel, log
 from .blocks import Block
 from .rotation import Rotation, pool_rows, rotate_within_cells
 from .solver import PRIOR_DF, VARIANCE_FLOOR, TileData, starting_step
@@ -138,7 +138,7 @@ class PooledSolver:
             self._steps,
             self._accepted,
             gain,
-            rng,
+            held(rng),
         )
 
     def scatter(self, rng: np.random.Generator) -> None:
@@ -225,13 +225,14 @@ def _update_variances(
     steps: np.ndarray,
     accepted: np.ndarray,
     gain: float,
-    rng: np.random.Generator,
+    stream: Held,
 ) -> None:
     """One Metropolis step for each variance, given the effects; ``variances`` is (components, coefficients).
 
     The proposal multiplies by exp(2 asinh(step z)), which is symmetric on the log scale and
     needs only a square root.
     """
+    rng = stream[0]
     counts, loadings, prior_scale, by_level, bounds = model
     squares = _residual_squares(rows, effects)
     lanes = variances.shape[1]

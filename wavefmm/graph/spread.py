@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..kernels import held
 from .blocks import Block
 from .covariance import add_scatter, draw_precision, find_distances
 from .equations import Rows, level_whitener, multiply, parts_of
@@ -62,7 +63,7 @@ class Spread:
         """``leftover`` is the scatter of the rows that a rotation took away."""
         scatter = np.zeros_like(self.precision) if leftover is None else leftover.copy()
         add_scatter(whitened, self.strata, self.weights, scatter)
-        draw_precision(scatter, self.counts, self.runs, self.scale, self.precision, rng)
+        draw_precision(scatter, self.counts, self.runs, self.scale, self.precision, held(rng))
 
     def update_correlation(self, values: np.ndarray, rng: np.random.Generator, gain: float) -> None:
         """Random-walk Metropolis on the correlation parameter, given the values before whitening."""

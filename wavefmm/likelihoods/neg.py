@@ -6,7 +6,7 @@ from math import lgamma
 import numpy as np
 
 from ..errors import InputError, require_number
-from ..kernels import kernel
+from ..kernels import Held, held, kernel
 from .base import LARGEST_WEIGHT, Likelihood, Parameters, WeightStep
 from .laplace import latent_variance
 from .student import student_log_density
@@ -72,16 +72,15 @@ class _NegStep:
     def update(
         self, distances: np.ndarray, weights: np.ndarray, rng: np.random.Generator, gain: float
     ) -> None:
-        _draw_laplace(distances, self._dimension, weights, rng)
+        _draw_laplace(distances, self._dimension, weights, held(rng))
         if self._gross:
-            _draw_gross(distances.reshape(-1), self._dimension, self._odds, weights.reshape(-1), rng)
+            _draw_gross(distances.reshape(-1), self._dimension, self._odds, weights.reshape(-1), held(rng))
 
 
 @kernel
-def _draw_laplace(
-    distances: np.ndarray, dimension: int, weights: np.ndarray, rng: np.random.Generator
-) -> None:
+def _draw_laplace(distances: np.ndarray, dimension: int, weights: np.ndarray, stream: Held) -> None:
     """Draw each weight from its inverse Gaussian conditional."""
+    rng = stream[0]
     rows, lanes = distances.shape
     normal, uniform = np.empty(lanes), np.empty(lanes)
     for row in range(rows):
@@ -105,13 +104,14 @@ def _log_ratio(distance: float, dimension: int) -> float:
 
 @kernel
 def _draw_gross(
-    distances: np.ndarray, dimension: int, odds: float, weights: np.ndarray, rng: np.random.Generator
+    distances: np.ndarray, dimension: int, odds: float, weights: np.ndarray, stream: Held
 ) -> None:
     """Decide which values are Cauchy, with their weights integrated out, and draw those weights anew.
 
     A value that is not far out has at most the probability ``bound``. So candidates are picked at
     that rate by geometric jumps, and thinned, which spares most values a random number.
     """
+    rng = stream[0]
     far = _FAR * dimension
     bound = _gross_probability(max(_log_ratio(far, dimension), np.sqrt(dimension + 1)), odds)
     rate = -np.log1p(-bound)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import gammaln
 
 from ..errors import InputError, require_number
-from ..kernels import kernel, log
+from ..kernels import Held, held, kernel, log
 from .base import Likelihood, Parameters, WeightStep
 
 #: The degrees of freedom are 1 + Gamma(shape, rate): from Cauchy to nearly normal.
@@ -74,8 +74,10 @@ class _StudentStep:
         self, distances: np.ndarray, weights: np.ndarray, rng: np.random.Generator, gain: float
     ) -> None:
         if self.parameters:
-            _draw_df(distances, self._dimension, self._bounds, self._df, self.state["df_step"], gain, rng)
-        _draw_weights(distances, self._dimension, self._bounds, self._df, weights, rng)
+            _draw_df(
+                distances, self._dimension, self._bounds, self._df, self.state["df_step"], gain, held(rng)
+            )
+        _draw_weights(distances, self._dimension, self._bounds, self._df, weights, held(rng))
 
 
 @kernel
@@ -86,9 +88,10 @@ def _draw_df(
     df: np.ndarray,
     steps: np.ndarray,
     gain: float,
-    rng: np.random.Generator,
+    stream: Held,
 ) -> None:
     """A Metropolis step on each group's log(df - 1), with the weights integrated out."""
+    rng = stream[0]
     rows, lanes = distances.shape
     both, inverse, logs = np.empty((2, len(df))), np.empty((2, lanes)), np.zeros((2, lanes))
     for g in range(len(df)):
@@ -124,12 +127,13 @@ def _draw_weights(
     bounds: np.ndarray,
     df: np.ndarray,
     weights: np.ndarray,
-    rng: np.random.Generator,
+    stream: Held,
 ) -> None:
     """Draw each weight from Gamma((df + dimension) / 2, rate (df + distance) / 2).
 
     The first try of Marsaglia and Tsang (2000) is made for a row at once; the few it rejects are redrawn.
     """
+    rng = stream[0]
     rows, lanes = distances.shape
     freedom, normal, uniform = np.empty(lanes), np.empty(lanes), np.empty(lanes)
     for g in range(len(df)):

@@ -17,7 +17,7 @@ def draw_effects(
     select: bool,
     rng: np.random.Generator,
 ) -> None:
-    """Draw each indicator given the other indicators alone, then the included effects together.
+    """Update each indicator given the other indicators alone, then draw the included effects together.
 
     Indicator j needs the Schur complement of column j given all other included columns.
     Halving the columns shares that work: eliminate the later half under its old indicators,
@@ -123,10 +123,10 @@ def _decide(
     uniform: np.ndarray,
     included: np.ndarray,
 ) -> None:
-    """Include where twice the log posterior odds exceed twice a logistic draw."""
+    """Propose to flip each indicator, which mixes faster than drawing it afresh (Liu, 1996)."""
     for lane in range(len(included)):
         posterior = abs(diagonal[lane]) + precision[lane]
-        odds = exclusion_odds[lane] * uniform[lane]
-        rest = 1.0 - uniform[lane]
-        threshold = log(posterior * odds * odds / (precision[lane] * rest * rest))
+        square = (1.0 - uniform[lane]) ** 2
+        to_enter, to_leave = (1.0, square) if included[lane] else (square, 1.0)
+        threshold = log(posterior * exclusion_odds[lane] ** 2 * to_enter / (precision[lane] * to_leave))
         included[lane] = 1.0 if shift[lane] * shift[lane] > posterior * threshold else 0.0

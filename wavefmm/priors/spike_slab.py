@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import require_choice
-from ..kernels import kernel, log
+from ..kernels import Held, held, kernel, log
 from ..likelihoods.laplace import latent_variance
 from .base import EffectContext, EffectStep, Prior
 from .empirical import empirical_bayes
@@ -16,6 +16,11 @@ _STUDENT, _LAPLACE, _NORMAL = range(3)
 
 #: The inverse gamma prior of a slab's width, in standard errors.
 WIDTH_SHAPE, WIDTH_SCALE = 4.0, 8.0
+
+_MIRROR = -0.8  # the correlation between a hyperparameter and its overrelaxed proposal
+_FRESH = 0.1  # the share of ordinary steps, which bring a chain in from the tails
+_NEARLY_NORMAL = 1.0
+_NEWTON_STEPS = 3
 
 
 def inclusion_shape(sizes: np.ndarray) -> np.ndarray:
@@ -80,7 +85,7 @@ class _SpikeSlabStep:
             self._slab,
             self._sampled,
             self._arrays,
-            rng,
+            held(rng),
         )
 
 
@@ -94,13 +99,14 @@ def _update(
     slab: int,
     sampled: bool,
     state: tuple[np.ndarray, ...],
-    rng: np.random.Generator,
+    stream: Held,
 ) -> None:
     """Draw the effects; each group's hyperparameters given them; and last the slab's latent precisions.
 
     The width is drawn with those precisions integrated out, so they must follow it. A group whose
     ``shape`` is infinite has no spike.
     """
+    rng = stream[0]
     widths, included, slab_precision, exclusion_odds = state
     draw_effects(system, slab_precision, exclusion_odds, included, effects, True, rng)
     squares = np.empty(effects.shape[1])
@@ -115,8 +121,9 @@ def _update(
                         count += 1
                 widths[j, g] = _draw_width(widths[j, g], squares, count, slab, rng)
                 if shape[g] < np.inf:
-                    inside = rng.standard_gamma(shape[g] + count) + 1e-100
-                    odds = rng.standard_gamma(1.0 + end - first - count) / inside
+                    odds = _draw_odds(
+                        exclusion_odds[j, first], shape[g] + count, 1.0 + end - first - count, rng
+                    )
                     for k in range(first, end):
                         exclusion_odds[j, k] = odds
             for k in range(first, end):
@@ -136,23 +143,65 @@ def _update(
 
 
 @kernel
-def _draw_width(width: float, squares: np.ndarray, count: int, slab: int, rng: np.random.Generator) -> float:
-    """Draw a slab's width given ``count`` squared effects, in standard errors.
+def _mirror(value: float, mode: float, sd: float, rng: np.random.Generator) -> tuple[float, float]:
+    """Propose a point on the far side of ``mode``, and return it with the log Hastings ratio.
 
-    The Laplace slab is conjugate. The others take a Metropolis step on the log scale.
+    A hyperparameter and its coefficients hold each other back. Overrelaxation undoes much of that.
     """
-    total = 0.0
+    old = (value - mode) / sd
+    new = _MIRROR * old + np.sqrt(1 - _MIRROR**2) * rng.standard_normal()
+    return mode + sd * new, (new * new - old * old) / 2
+
+
+@kernel
+def _draw_odds(odds: float, inside: float, outside: float, rng: np.random.Generator) -> float:
+    """Update the odds of exclusion, when the probability of inclusion is Beta(inside, outside)."""
+    if min(inside, outside) < _NEARLY_NORMAL or rng.random() < _FRESH:
+        return float(rng.standard_gamma(outside) / (rng.standard_gamma(inside) + 1e-100))
+    old = np.log(odds)
+    new, ratio = _mirror(old, np.log(outside / inside), np.sqrt(1 / inside + 1 / outside), rng)
+    ratio += outside * (new - old) - (inside + outside) * np.log((1 + np.exp(new)) / (1 + odds))
+    return float(np.exp(new) if ratio > -rng.standard_exponential() else odds)
+
+
+@kernel
+def _draw_width(width: float, squares: np.ndarray, count: int, slab: int, rng: np.random.Generator) -> float:
+    """Update a slab's width given ``count`` squared effects, in standard errors.
+
+    The Laplace slab is conjugate. The others take a Metropolis step on the log scale: mostly a mirror
+    about the mode, which is found from the effects alone, and sometimes a random walk.
+    """
+    shape, total = WIDTH_SHAPE + count, 0.0
     if slab == _LAPLACE:
         for k in range(count):
             total += np.sqrt(squares[k])
-        return float((WIDTH_SCALE + total) / rng.standard_gamma(WIDTH_SHAPE + count))
-    move = 2.4 * rng.standard_normal() / np.sqrt(WIDTH_SHAPE + count)
-    proposal = width * np.exp(move)
-    old, new = 0.5 / width**2, 0.5 / proposal**2
+        return float((WIDTH_SCALE + total) / rng.standard_gamma(shape))
+    terms = np.empty(count)
     for k in range(count):
-        if slab == _NORMAL:
-            total += squares[k] * (old - new)
-        else:
-            total += 1.5 * log((1 + squares[k] * old) / (1 + squares[k] * new))
-    total += WIDTH_SCALE * (1 / width - 1 / proposal) - (WIDTH_SHAPE + count) * move
-    return float(proposal if total > -rng.standard_exponential() else width)
+        total += squares[k]
+    guess = (WIDTH_SCALE + np.sqrt(WIDTH_SCALE**2 + 4 * shape * total)) / (
+        2 * shape
+    )  # the normal slab's mode
+    curvature = WIDTH_SCALE / guess + 2 * total / guess**2
+    for _ in range(_NEWTON_STEPS if slab == _STUDENT else 0):
+        for k in range(count):
+            terms[k] = squares[k] / (squares[k] + 2 * guess * guess)
+        slope, curvature = WIDTH_SCALE / guess - shape, WIDTH_SCALE / guess
+        for k in range(count):
+            slope += 3 * terms[k]
+            curvature += 6 * terms[k] * (1 - terms[k])
+        guess *= np.exp(max(-1.0, min(slope / curvature, 1.0)))
+    if rng.random() < _FRESH:
+        proposed, ratio = np.log(width) + 2.4 * rng.standard_normal() / np.sqrt(shape), 0.0
+    else:
+        proposed, ratio = _mirror(np.log(width), np.log(guess), 1.1 / np.sqrt(curvature), rng)
+    proposal = np.exp(proposed)
+    old, new = 0.5 / width**2, 0.5 / proposal**2
+    if slab == _NORMAL:
+        ratio += total * (old - new)
+    else:
+        for k in range(count):
+            terms[k] = 1.5 * log((1 + squares[k] * old) / (1 + squares[k] * new))
+        ratio += terms.sum()
+    ratio += WIDTH_SCALE * (1 / width - 1 / proposal) - shape * np.log(proposal / width)
+    return float(proposal if ratio > -rng.standard_exponential() else width)
