@@ -1,6 +1,6 @@
 """Components by short name, or as objects."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import TypeVar
 
 import pywt
@@ -14,17 +14,30 @@ from .priors.base import Prior
 from .priors.flat import Flat
 from .priors.spike_slab import SpikeSlab
 from .transforms.base import Transform
+from .transforms.chain import Chain
 from .transforms.identity import Identity
+from .transforms.pca import PCA
+from .transforms.spline import Spline
 from .transforms.wavelet import Wavelet
+from .transforms.waves import Cosine, Fourier
 
 T = TypeVar("T")
 
-TRANSFORMS: dict[str, Callable[[], Transform]] = {"wavelet": Wavelet, "identity": Identity}
+TRANSFORMS: dict[str, Callable[[], Transform]] = {
+    "wavelet": Wavelet,
+    "fourier": Fourier,
+    "cosine": Cosine,
+    "spline": Spline,
+    "pca": PCA,
+    "identity": Identity,
+}
 LIKELIHOODS: dict[str, Callable[[], Likelihood]] = {"gaussian": Gaussian, "neg": NEG, "student": StudentT}
 PRIORS: dict[str, Callable[[], Prior]] = {"spikeslab": SpikeSlab, "flat": Flat}
 
 
-def as_transform(choice: Transform | str | None) -> Transform:
+def as_transform(choice: Transform | str | Sequence[Transform | str] | None) -> Transform:
+    if isinstance(choice, Sequence) and not isinstance(choice, str):
+        return Chain(*map(as_transform, choice))
     if isinstance(choice, str) and choice.lower() in pywt.wavelist(kind="discrete"):
         return Wavelet(choice.lower())
     return _resolve(

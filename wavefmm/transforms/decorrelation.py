@@ -10,15 +10,16 @@ import numpy as np
 from scipy import sparse
 
 from .filters import Level
+from .linear import sample_of
 
 _MOST_SMOOTH = 64  # whitening is dense, so a transform with few levels is left alone
+_MOST_SMOOTH_IN_REGION = 2048
 _LARGEST_CORRELATION = 0.9
-_MOST_VALUES = 4_000_000
 
 
 def decorrelated(axes: list[list[Level]], curves: np.ndarray) -> list[list[Level]]:
     """Return the levels of each axis, with the last one's smooth part whitened as an AR(1) series."""
-    smooth = curves[:: max(1, min(curves.size // _MOST_VALUES, len(curves) // 30))]
+    smooth = sample_of(curves)
     for axis, levels in enumerate(axes, start=1):
         lowpass = functools.reduce(
             lambda finer, level: level @ finer, (v.analysis[: v.smooth] for v in levels)
@@ -31,11 +32,24 @@ def decorrelated(axes: list[list[Level]], curves: np.ndarray) -> list[list[Level
     ]
 
 
+def region_whitening(smooth: np.ndarray, mask: np.ndarray) -> tuple[sparse.csr_array, ...]:
+    """Return the matrices that whiten and colour the (curves, points of ``mask``) coefficients, if any."""
+    if smooth.shape[1] > _MOST_SMOOTH_IN_REGION:
+        return ()
+    images = np.zeros((len(smooth), *mask.shape))
+    images[:, mask] = smooth
+    correlation = np.ones((smooth.shape[1],) * 2)
+    for axis, index in enumerate(np.nonzero(mask), start=1):
+        correlation *= _neighbour_correlation(np.moveaxis(images, axis, -1)) ** np.abs(index[:, None] - index)
+    values, vectors = np.linalg.eigh(correlation)
+    return tuple(sparse.csr_array(vectors * values**power @ vectors.T) for power in (-0.5, 0.5))
+
+
 def _neighbour_correlation(smooth: np.ndarray) -> float:
     """The mean correlation, across curves, of neighbours along the last axis. Outliers are clipped."""
     centred = smooth - np.median(smooth, axis=0)
     limit = 5 * np.median(np.abs(centred), axis=0)
-    varies = limit > 1e-9 * np.abs(smooth).max(axis=0) + 1e-9
+    varies = limit > 1e-9 * np.median(np.abs(smooth), axis=0) + 1e-9
     pairs = varies[..., 1:] & varies[..., :-1]
     if not pairs.any():
         return 0.0

@@ -3,14 +3,14 @@
 import numpy as np
 
 from .base import BoundTransform
-from .linear import BATCH_VALUES, batches
+from .linear import batches, sample_of
 
 _WILD = 200  # times the deviation that nine values in ten stay within
 
 
 def tamed(curves: np.ndarray) -> np.ndarray:
     """Replace absurd values, such as a code of 1e9, by their point's median, so that they steer nothing."""
-    sample = curves[:: max(1, min(curves.size // BATCH_VALUES, len(curves) // 30))]
+    sample = sample_of(curves)
     middle = np.median(sample, axis=0)
     deviations = np.abs(sample - middle)
     if not deviations.any():

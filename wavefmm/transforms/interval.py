@@ -33,12 +33,27 @@ def adapted_levels(wavelet: pywt.Wavelet, length: int, count: int) -> list[Level
             left, right = _conditioned(left, slice(window)), _conditioned(right, slice(-window, None))
             level = _filter_level(wavelet, margin, left, right)
         else:
-            smooth, detail = _split(np.eye(len(overall)), overall, (len(overall) + 1) // 2)
-            matrix = sparse.csr_array(np.vstack([smooth, detail]))
-            level = Level(matrix, sparse.csr_array(matrix.T), len(smooth))
+            level = _short_level(overall, (len(overall) + 1) // 2)
         levels.append(level)
         left, right, overall = (level.analysis[: level.smooth] @ part for part in (left, right, overall))
     return levels
+
+
+def run_level(wavelet: pywt.Wavelet, length: int, odd_start: int) -> Level:
+    """Return one level for a run within a longer line, with a smooth coefficient for each even position."""
+    moments, middles = wavelet.dec_len // 2, np.arange(length)[:, None] + 0.5
+    margin = moments + 1
+    window = margin + wavelet.dec_len
+    if length <= 2 * window:
+        smooth = (length + 1 - odd_start) // 2
+        return _short_level(np.cos(np.pi * middles / length * np.arange(smooth)), smooth)
+    powers = _conditioned(np.minimum(middles / window, 1) ** (2 * np.arange(moments + 1)), slice(window))
+    return _filter_level(wavelet, margin, powers, powers[::-1], odd_start)
+
+
+def _short_level(cosines: np.ndarray, smooth: int) -> Level:
+    matrix = sparse.csr_array(np.vstack(_split(np.eye(len(cosines)), cosines, smooth)))
+    return Level(matrix, sparse.csr_array(matrix.T), smooth)
 
 
 def _conditioned(polynomials: np.ndarray, window: slice) -> np.ndarray:
@@ -51,20 +66,22 @@ def _conditioned(polynomials: np.ndarray, window: slice) -> np.ndarray:
     return result
 
 
-def _filter_level(wavelet: pywt.Wavelet, margin: int, left: np.ndarray, right: np.ndarray) -> Level:
+def _filter_level(
+    wavelet: pywt.Wavelet, margin: int, left: np.ndarray, right: np.ndarray, shift: int = 0
+) -> Level:
     length, width = len(left), wavelet.dec_len
-    starts = np.arange(margin, length - margin - width + 1, 2)
+    starts = np.arange(margin + shift, length - margin - width + 1, 2)
     low, high = (
         filter_rows(f, starts[:, None] + np.arange(width), length) for f in (wavelet.rec_lo, wavelet.rec_hi)
     )
     inner = sparse.csc_array(sparse.vstack([low, high]))
     ends = []
-    for first, stop, polynomials in ((0, margin + width - 2, left), (starts[-1] + 2, length, right)):
+    for first, stop, polynomials in ((0, starts[0] + width - 2, left), (starts[-1] + 2, length, right)):
         window = inner[:, first:stop]
         # The inner filters are orthonormal, so these eigenvalues are all 0 or 1.
         values, vectors = np.linalg.eigh((window.T @ window).toarray())
         spare = vectors[:, values < 0.5]
-        rows = _split(spare, polynomials[first:stop], (spare.shape[1] + 1) // 2)
+        rows = _split(spare, polynomials[first:stop], (spare.shape[1] + bool(first)) // 2)
         place = sparse.eye_array(stop - first, length, k=first, format="csr") if stop > first else None
         ends.append([sparse.csr_array(part) @ place if len(part) else low[:0] for part in rows])
     smooth = [ends[0][0], low, ends[1][0]]

@@ -17,6 +17,11 @@ def batches(count: int, width: int) -> Iterator[slice]:
     return (slice(start, min(start + step, count)) for start in range(0, count, step))
 
 
+def sample_of(curves: np.ndarray) -> np.ndarray:
+    """Return evenly spaced curves: all of a small data set, and at least 30 of a large one."""
+    return curves[:: max(1, min(curves.size // BATCH_VALUES, len(curves) // 30))]
+
+
 def unit_vectors(count: int, width: int) -> Iterator[tuple[slice, np.ndarray]]:
     """Yield the rows of an identity matrix in batches."""
     return ((rows, np.eye(rows.stop - rows.start, count, rows.start)) for rows in batches(count, width))

@@ -11,10 +11,12 @@ from scipy import sparse
 
 from ..errors import InputError, require_choice, require_count, suggestion
 from .base import BoundTransform, Transform
+from .compression import BoundSubset, check_compress, compressed, describe_compress
 from .decorrelation import decorrelated
 from .filters import Level, exact_wavelet, periodic_level, symmetric_level
 from .interval import adapted_levels
 from .linear import along_axes, log_volume
+from .region import region_wavelet
 
 _COARSEST = 8
 
@@ -31,12 +33,17 @@ class Wavelet(Transform):
             is "adapted", or "symmetric" for a wavelet that is not orthogonal.
         decorrelate: Whiten neighbouring smooth coefficients, which the model takes as independent.
             By default, this is done with the "adapted" boundary alone.
+        compress: Keep only the coefficients that hold this share, such as 0.999, of every curve's
+            energy about the mean curve. The smooth ones are always kept.
+        drop_levels: Leave out this many of the finest levels.
     """
 
     name: str = "coif1"
     levels: int | None = None
     boundary: str | None = None
     decorrelate: bool | None = None
+    compress: float | None = None
+    drop_levels: int = 0
 
     def __post_init__(self) -> None:
         known = pywt.wavelist(kind="discrete")
@@ -44,6 +51,9 @@ class Wavelet(Transform):
             raise InputError(f"{self.name!r} is not a discrete wavelet. {suggestion(self.name, known)}")
         if self.levels is not None:
             require_count("levels", self.levels, 1)
+        check_compress(self.compress)
+        if require_count("drop_levels", self.drop_levels, 0) > (self.levels or math.inf):
+            raise InputError(f"drop_levels={self.drop_levels} is more than levels={self.levels}. Lower it.")
         if self.boundary is not None:
             require_choice("boundary", self.boundary, ["adapted", "symmetric", "periodic"])
         if self.boundary == "adapted" and not pywt.Wavelet(self.name).orthogonal:
@@ -52,22 +62,56 @@ class Wavelet(Transform):
             )
 
     def bind(self, curves: np.ndarray) -> BoundTransform:
-        shape = curves.shape[1:]
-        most = (max(shape) - 1).bit_length()
-        if (self.levels or 0) > most:
-            raise InputError(
-                f"Curves of shape {shape} allow at most {most} wavelet levels, not {self.levels}. "
-                "Lower levels=, or leave it out."
-            )
-        count = self.levels or min(most, max(1, (max(shape) // _COARSEST).bit_length() - 1))
-        wavelet = exact_wavelet(self.name)
-        boundary = self.boundary or ("adapted" if wavelet.orthogonal else "symmetric")
-        axes = [_axis_levels(wavelet, boundary, length, count) for length in shape]
-        decorrelate = boundary == "adapted" if self.decorrelate is None else bool(self.decorrelate)
-        if decorrelate and count:
+        shape, wavelet = curves.shape[1:], exact_wavelet(self.name)
+        count = self._level_count(shape)
+        axes = [_axis_levels(wavelet, self._boundary, length, count) for length in shape]
+        if self._decorrelates and count:
             axes = decorrelated(axes, curves)
-        options = f"levels={count}, boundary={boundary!r}, decorrelate={decorrelate}"
-        return BoundWavelet(shape, axes, f"Wavelet({self.name!r}, {options})")
+        orthogonal = wavelet.orthogonal and self._boundary != "symmetric"
+        return self._reduced(BoundWavelet(shape, axes, self._describe(count), orthogonal), curves)
+
+    def bind_inside(self, values: np.ndarray, mask: np.ndarray) -> BoundTransform:
+        if self._boundary != "adapted":
+            raise InputError(
+                f"Wavelet({self.name!r}, boundary={self._boundary!r}) cannot follow the edge of mask=. "
+                "Use an orthogonal wavelet with boundary='adapted', as Wavelet() does."
+            )
+        mask = mask[tuple(slice(index.min(), index.max() + 1) for index in np.nonzero(mask))]
+        count, curves = self._level_count(mask.shape), values if self._decorrelates else None
+        bound = region_wavelet(exact_wavelet(self.name), mask, count, curves, self._describe(count))
+        return self._reduced(bound, values)
+
+    @property
+    def _boundary(self) -> str:
+        return self.boundary or ("adapted" if pywt.Wavelet(self.name).orthogonal else "symmetric")
+
+    @property
+    def _decorrelates(self) -> bool:
+        return self._boundary == "adapted" if self.decorrelate is None else bool(self.decorrelate)
+
+    def _level_count(self, shape: tuple[int, ...]) -> int:
+        most = (max(shape) - 1).bit_length()
+        for name in ("levels", "drop_levels"):
+            if (getattr(self, name) or 0) > most:
+                raise InputError(
+                    f"Curves that span {' x '.join(map(str, shape))} points allow at most {most} wavelet "
+                    f"levels, not {getattr(self, name)}. Lower {name}=, or leave it out."
+                )
+        usual = max(1, self.drop_levels, (max(shape) // _COARSEST).bit_length() - 1)
+        return int(self.levels or min(most, usual))
+
+    def _describe(self, count: int) -> str:
+        options = [f"levels={count}", f"boundary={self._boundary!r}", f"decorrelate={self._decorrelates}"]
+        options += [f"drop_levels={self.drop_levels}"] if self.drop_levels else []
+        return f"Wavelet({self.name!r}, {', '.join(options + describe_compress(self.compress))})"
+
+    def _reduced(self, bound: BoundTransform, curves: np.ndarray) -> BoundTransform:
+        if self.drop_levels:
+            coarse = [name == "smooth" or int(name.split()[1]) > self.drop_levels for name in bound.groups]
+            if not any(coarse):
+                raise InputError(f"drop_levels={self.drop_levels} leaves no coefficient in mask=. Lower it.")
+            bound = BoundSubset(bound, np.repeat(coarse, list(bound.groups.values())))
+        return compressed(bound, curves, self.compress)
 
 
 def _axis_levels(wavelet: pywt.Wavelet, boundary: str, length: int, count: int) -> list[Level]:
@@ -100,8 +144,11 @@ class _Band:
 class BoundWavelet(BoundTransform):
     """``axes[a][j]`` is level ``j``, finest first, along axis ``a``. Coefficients run coarse to fine."""
 
-    def __init__(self, shape: tuple[int, ...], axes: list[list[Level]], description: str) -> None:
+    def __init__(
+        self, shape: tuple[int, ...], axes: list[list[Level]], description: str, orthogonal: bool
+    ) -> None:
         self.axes = axes
+        self.orthogonal = self._orthonormal_details = orthogonal
         self._levels = list(zip(*axes, strict=True))
         self._bands: list[_Band] = []
         groups: dict[str, int] = {}
