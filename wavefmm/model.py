@@ -22,7 +22,7 @@ from .likelihoods.correlation import Correlation
 from .priors.base import Prior
 from .results.dense import DenseFit
 from .structure import Structure
-from .transforms.base import Transform
+from .transforms.base import BoundTransform, Transform
 
 
 class Model:
@@ -31,7 +31,7 @@ class Model:
     Args:
         formula: As in lme4, such as ``"y ~ diet * time + (1|rat)"``.
         data: A wide or long DataFrame, or a mapping from names to arrays.
-        transform: What maps a curve to coefficients; by default ``Wavelet()``.
+        transform: What maps a curve to coefficients; by default ``Wavelet()``. A list is a `Chain`.
         likelihood: The distribution of the residuals, and the family of each random term.
         prior: The prior on the fixed effects; by default ``SpikeSlab()``, with the Laplace slab for ``NEG``.
         random: A likelihood for the terms of each named grouping factor.
@@ -49,7 +49,7 @@ class Model:
         formula: str,
         data: Any,
         *,
-        transform: Transform | str | None = None,
+        transform: Transform | str | Sequence[Transform | str] | None = None,
         likelihood: Likelihood | str | None = None,
         prior: Prior | str | None = None,
         random: Mapping[str, Likelihood | str] | None = None,
@@ -84,7 +84,7 @@ class Model:
         X: Any,
         Z: Any = None,
         *,
-        transform: Transform | str | None = None,
+        transform: Transform | str | Sequence[Transform | str] | None = None,
         likelihood: Likelihood | str | None = None,
         prior: Prior | str | None = None,
         random: Mapping[str, Likelihood | str] | None = None,
@@ -124,6 +124,11 @@ class Model:
         blocks = structure.bind(terms, table[kept], kept)
         model._graph = Graph(curves.values[kept], curves.domain, design, blocks, *components)
         return model
+
+    @property
+    def transform(self) -> BoundTransform:
+        """The transform as fitted to these curves, with its ``size``, ``groups`` and ``description``."""
+        return self._graph.response.transform
 
     def __repr__(self) -> str:
         return f"{self._design.formula.text if self._design else 'Y = XB + ZU + E'}\n{self._graph}"
