@@ -3,6 +3,7 @@
 from . import datasets, testing
 from .errors import ConvergenceWarning, DataWarning, InputError
 from .inference.curve import PosteriorCurve
+from .inference.value import PosteriorValue
 from .likelihoods.base import Likelihood, WeightStep
 from .likelihoods.correlation import AR1, CompoundSymmetry, Exponential, Known
 from .likelihoods.gaussian import Gaussian
@@ -13,6 +14,7 @@ from .priors.base import EffectContext, EffectStep, Prior
 from .priors.flat import Flat
 from .priors.spike_slab import SpikeSlab
 from .results.base import Fit
+from .results.loo import compare
 from .transforms.base import BoundTransform, Transform
 from .transforms.basis import Basis
 from .transforms.chain import Chain
@@ -46,6 +48,7 @@ __all__ = [
     "Likelihood",
     "Model",
     "PosteriorCurve",
+    "PosteriorValue",
     "Prior",
     "SpikeSlab",
     "Spline",
@@ -53,6 +56,7 @@ __all__ = [
     "Transform",
     "Wavelet",
     "WeightStep",
+    "compare",
     "datasets",
     "fit",
     "testing",

@@ -1,37 +1,34 @@
 """A posterior curve: draws of a function on the grid."""
 
-import numbers
-import operator
-from collections.abc import Callable, Iterator
-from functools import cached_property
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from ..data.domain import Domain
+from ..data.domain import Domain, make_domain
 from ..errors import InputError, require_fraction, require_number
+from .arithmetic import Arithmetic
+from .discoveries import Discoveries, discover
+from .joint import band_scores
+from .positions import average_weights, position_columns
+from .regions import region_table
+from .value import PosteriorValue, condition, tails
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-#: Given a chain and a slice of its draws, returns those curves as (draws, *shape).
-Source = Callable[[int, slice], np.ndarray]
+_USUAL_FDR = 0.10
+_RATES = ("delta", "threshold", "fdr", "fnr", "sensitivity", "specificity", "auc", "auc10")
+_COLUMNS = ("mean", "sd", "lower", "upper", "band_lower", "band_upper")
 
-_BATCH_VALUES = 250_000
 
-
-class PosteriorCurve:
+class PosteriorCurve(Arithmetic):
     """Posterior draws of a curve or image, rebuilt from the fit when first needed.
 
     Arithmetic with numbers, arrays on the grid and other curves of the same fit works draw by draw.
+    Every statistic is NaN outside a mask.
     """
-
-    __array_ufunc__ = None  # so that array + curve comes here
-
-    def __init__(self, source: Source, shape: tuple[int, int], domain: Domain, label: str) -> None:
-        self._source, self._shape, self._domain = source, shape, domain
-        self.label = label
 
     def __repr__(self) -> str:
         points = " x ".join(map(str, self._domain.shape))
@@ -48,20 +45,19 @@ class PosteriorCurve:
     @property
     def draws(self) -> np.ndarray:
         """All draws, as a read-only (chain, draw, *grid) array."""
-        return self._by_point.T.reshape(*self._shape, *self._domain.shape)
+        return self._keep()
 
     def mean(self) -> np.ndarray:
         """The posterior mean at each point."""
-        return self._moments[0].copy()
+        return np.array(self._moments[0])
 
     def sd(self) -> np.ndarray:
         """The posterior standard deviation at each point."""
-        return self._moments[1].copy()
+        return np.array(self._moments[1])
 
     def interval(self, level: float = 0.95) -> tuple[np.ndarray, np.ndarray]:
         """The lower and upper limits of the equal-tailed interval at each point."""
-        tail = (1 - require_fraction("level", level)) / 2
-        lower, upper = self._pointwise(lambda draws: _quantiles(draws, np.array([tail, 1 - tail])))
+        lower, upper = self._quantiles(tails(level))
         return lower, upper
 
     def band(self, level: float = 0.95) -> tuple[np.ndarray, np.ndarray]:
@@ -81,167 +77,148 @@ class PosteriorCurve:
 
         Several limits give the probability that all of them hold.
         """
-        if above is None and below is None and beyond is None:
-            raise InputError("probability() needs a limit: above=, below= or beyond=.")
-        low = -np.inf if above is None else require_number("above", above)
-        high = np.inf if below is None else require_number("below", below)
-        size = -np.inf if beyond is None else require_number("beyond", beyond)
-        if low >= high or (beyond is not None and size < 0):
+        return self._share(condition(above, below, beyond))
+
+    def simbas(self) -> np.ndarray:
+        """At each point, the least error rate at which the simultaneous band leaves out zero.
+
+        It reads like a p-value adjusted for the whole curve, and is 1 at a point that never varies.
+        """
+        scores = band_scores(self._scores, self._largest_deviations)
+        return np.where(np.isnan(self._moments[0]), np.nan, scores)
+
+    def discoveries(self, delta: float, fdr: float = _USUAL_FDR) -> Discoveries:
+        """Flag the points larger in size than ``delta``, with an expected share ``fdr`` of errors."""
+        if require_number("delta", delta) <= 0:
             raise InputError(
-                "No value meets these limits. Keep above < below; beyond= is a size, not signed."
+                f"delta is the least size that matters, so it must be above zero, not {delta!r}. "
+                "To find where the curve differs from zero at all, leave it out of regions()."
             )
-        return self._pointwise(lambda d: ((d > low) & (d < high) & (np.abs(d) > size)).mean(axis=1))
+        rate = require_fraction("fdr", fdr)
+        return discover(self.probability(beyond=delta), self._varies, float(delta), rate)
+
+    def regions(
+        self, delta: float | None = None, fdr: float | None = None, level: float = 0.95
+    ) -> pd.DataFrame:
+        """A row for each stretch where the curve matters, from ``start`` to ``end`` in the grid's units.
+
+        With ``delta``, these are the `discoveries` at ``fdr`` (by default 0.10), and the table's
+        ``attrs`` hold the threshold and the error rates. Otherwise they are where the simultaneous
+        band at ``level`` leaves out zero. An image has a start, end and peak along each axis.
+        """
+        mean, signs = self._moments[0], self._signs(delta, fdr, level)
+        if delta is None:
+            evidence, facts = {"simbas": self.simbas()}, {"level": level}
+        else:
+            found = self.discoveries(delta, _USUAL_FDR if fdr is None else fdr)
+            evidence, facts = {"probability": found.probability}, {n: getattr(found, n) for n in _RATES}
+        table = region_table(self._domain, signs, np.abs(mean), {"estimate": mean} | evidence)
+        table.attrs.update(facts)
+        return table
+
+    def at(self, position: Any) -> PosteriorValue:
+        """The value at a position in the grid's units, interpolated linearly; a tuple for an image."""
+        if position is None:
+            raise InputError("at() needs a position in the grid's units.")
+        weights = average_weights(self._domain, position, position, "The position")
+        return self._weighted(weights, f"{self.label} at {position}")
+
+    def average(self, start: Any = None, end: Any = None) -> PosteriorValue:
+        """The mean height from ``start`` to ``end``, by the trapezoid rule; for an image, two corners."""
+        weights = average_weights(self._domain, start, end)
+        span = "" if start is None else f" from {start}"
+        return self._weighted(weights, f"average of {self.label}{span}{'' if end is None else f' to {end}'}")
+
+    def apply(self, function: Callable[[np.ndarray], Any]) -> "PosteriorValue | PosteriorCurve":
+        """The posterior of a function of one curve, such as ``np.max``.
+
+        A function that returns a number gives a `PosteriorValue`, and one that returns an array gives
+        a curve: on the same grid if it has the same shape, and otherwise counted from 0.
+        """
+        if not callable(function):
+            raise InputError(f"apply() takes a function of one curve, such as np.max, not {function!r}.")
+        results = [function(curve.copy()) for batch in self._each_batch() for curve in batch]
+        try:
+            values = np.array(results, dtype=float)
+            if results[0] is None or not values.size:
+                raise ValueError("it returned nothing")
+        except (TypeError, ValueError) as error:
+            raise InputError(
+                f"The function must return a number, or arrays of one shape ({error})."
+            ) from error
+        name, shape = getattr(function, "__name__", "<unnamed>"), values.shape[1:]
+        label = f"{'f' if name.startswith('<') else name}({self.label})"
+        if not shape:
+            return PosteriorValue(values.reshape(self._shape), label)
+        domain = self._domain if shape == self._domain.shape else make_domain(shape, name="index")
+        return curve_from_draws(values.reshape(*self._shape, *shape), domain, label)
 
     def to_frame(self, level: float = 0.95) -> pd.DataFrame:
         """A row for each point, with the mean, sd, pointwise interval and simultaneous band."""
-        positions = np.meshgrid(*self._domain.axes, indexing="ij")
-        names = [*self._domain.names, "mean", "sd", "lower", "upper", "band_lower", "band_upper"]
-        columns = [*positions, *self._moments, *self.interval(level), *self.band(level)]
-        return pd.DataFrame(np.column_stack([column.ravel() for column in columns]), columns=names)
+        columns = zip(_COLUMNS, [*self._moments, *self.interval(level), *self.band(level)], strict=True)
+        positions = position_columns(self._domain, _COLUMNS)
+        return pd.DataFrame(positions | {name: values.ravel() for name, values in columns})
 
-    def plot(self, ax: "Axes | None" = None, level: float = 0.95) -> "Axes":
-        """Draw the mean with its pointwise interval and simultaneous band, and return the axes."""
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        level: float = 0.95,
+        delta: float | None = None,
+        fdr: float | None = None,
+        shade: bool = True,
+        plane: tuple[int, float] | None = None,
+    ) -> "Axes":
+        """Draw the mean with both bands, shade its `regions`, and return the axes.
+
+        An image shows its mean, with the regions outlined. For a volume, ``plane`` is the number of an
+        axis and a position along it; by default the middle of the last axis.
+        """
         from ..plots.curves import draw_curve
+        from ..plots.images import draw_image
 
-        return draw_curve(
-            ax, self._domain, self.label, self.mean(), self.interval(level), self.band(level), level
-        )
+        flagged = self._signs(delta, fdr, level) != 0 if shade else None
+        if len(self._domain.shape) > 1:
+            return draw_image(ax, self._domain, self.label, self.mean(), "posterior mean", flagged, plane)
+        limits = self.interval(level), self.band(level)
+        return draw_curve(ax, self._domain, self.label, self.mean(), *limits, level, flagged, delta)
 
-    def _batch(self, chain: int, rows: slice) -> np.ndarray:
-        """Return some draws of one chain, without rebuilding them if all are at hand."""
-        if "_by_point" in self.__dict__:
-            return self.draws[chain, rows]
-        return self._source(chain, rows)
+    def plot_probability(
+        self,
+        delta: float,
+        fdr: float = _USUAL_FDR,
+        ax: "Axes | None" = None,
+        plane: tuple[int, float] | None = None,
+    ) -> "Axes":
+        """Draw the probability of a size beyond ``delta`` with its threshold, and return the axes."""
+        from ..plots.curves import draw_probability
+        from ..plots.images import draw_image
 
-    def _batches(self) -> Iterator[tuple[int, slice]]:
-        chains, draws = self._shape
-        step = max(16, _BATCH_VALUES // self._domain.size)
-        for chain in range(chains):
-            for start in range(0, draws, step):
-                yield chain, slice(start, min(start + step, draws))
-
-    @cached_property
-    def _by_point(self) -> np.ndarray:
-        """The draws as (points, all draws), the layout in which pointwise statistics are quick."""
-        values = np.empty((self._domain.size, *self._shape))
-        for chain, rows in self._batches():
-            values[:, chain, rows] = self._source(chain, rows).reshape(-1, len(values)).T
-        values.flags.writeable = False
-        return values.reshape(len(values), -1)
-
-    def _point_blocks(self) -> Iterator[tuple[slice, np.ndarray]]:
-        step = max(1, _BATCH_VALUES // self._by_point.shape[1])
-        for start in range(0, self._domain.size, step):
-            yield slice(start, start + step), self._by_point[start : start + step]
-
-    def _pointwise(self, statistic: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-        """Apply a function from (points, all draws) to (..., points), and shape the result like the grid."""
-        result = np.concatenate([statistic(block) for _, block in self._point_blocks()], axis=-1)
-        return result.reshape(*result.shape[:-1], *self._domain.shape)
-
-    def _at_points(self, points: np.ndarray, every: int = 1) -> np.ndarray:
-        """Return (points, chain, draw) at these flat indices, for one draw in ``every``."""
-        if "_by_point" in self.__dict__:
-            return np.asarray(self._by_point[points].reshape(len(points), *self._shape)[:, :, ::every])
-        chains, draws = self._shape
-        step = every * max(16, _BATCH_VALUES // self._domain.size)
-        spans = [slice(start, min(start + step, draws), every) for start in range(0, draws, step)]
-        parts = (self._source(chain, span) for chain in range(chains) for span in spans)
-        picked = np.concatenate([part.reshape(len(part), -1)[:, points] for part in parts])
-        return np.ascontiguousarray(picked.T).reshape(len(points), chains, -1)
-
-    @cached_property
-    def _moments(self) -> np.ndarray:
-        def moments(draws: np.ndarray) -> np.ndarray:
-            shifted = draws - draws[:, :1]  # so that a point that never varies has an sd of exactly zero
-            return np.array(
-                [draws[:, 0] + shifted.mean(axis=1), shifted.std(axis=1, ddof=int(draws.shape[1] > 1))]
+        found, quantity = self.discoveries(delta, fdr), f"P(size > {delta:.3g})"
+        if len(self._domain.shape) > 1:
+            title = f"{self.label}: {quantity}"
+            return draw_image(
+                ax, self._domain, title, found.probability, quantity, found.flagged, plane, (0, 1)
             )
+        parts = found.probability, found.flagged, found.threshold, fdr
+        return draw_probability(ax, self._domain, self.label, quantity, *parts)
 
-        return self._pointwise(moments)
-
-    @cached_property
-    def _largest_deviations(self) -> np.ndarray:
-        """Each draw's largest distance from the mean, in standard deviations."""
-        mean, sd = self._moments.reshape(2, -1, 1)
-        inverse = np.divide(1, sd, out=np.zeros_like(sd), where=sd > 0)
-        largest = np.zeros(self._by_point.shape[1])
-        for points, block in self._point_blocks():
-            np.maximum(largest, (np.abs(block - mean[points]) * inverse[points]).max(axis=0), out=largest)
-        return largest
-
-    def _combine(self, other: Any, symbol: str, flipped: bool = False) -> "PosteriorCurve":
-        if isinstance(other, PosteriorCurve):
-            if other._shape != self._shape or not other._domain.matches(self._domain):
-                raise InputError(
-                    "These curves differ in their grid or number of draws. Use curves of one fit."
-                )
-            values, label = other._batch, other.label
-        elif isinstance(other, numbers.Real | np.ndarray | list | pd.Series):
-            fixed = np.array(other, dtype=float)
-            if fixed.shape not in ((), self._domain.shape):
-                raise InputError(
-                    f"An array of shape {fixed.shape} does not fit the grid, {self._domain.shape}."
-                )
-            values, label = (lambda chain, rows: fixed), "array" if fixed.ndim else f"{fixed:g}"
+    def _signs(self, delta: float | None, fdr: float | None, level: float) -> np.ndarray:
+        """Return the sign of the mean at the flagged points, and 0 at the others."""
+        if delta is not None:
+            flagged = self.discoveries(delta, _USUAL_FDR if fdr is None else fdr).flagged
+        elif fdr is not None:
+            raise InputError(
+                "fdr= needs delta=, the least size that matters. Without both, regions come from the "
+                "simultaneous band, which level= sets."
+            )
         else:
-            return NotImplemented
-        sides = [(self._batch, self.label), (values, label)]
-        (left, left_label), (right, right_label) = reversed(sides) if flipped else sides
-        return PosteriorCurve(
-            lambda chain, rows: _OPERATORS[symbol](left(chain, rows), right(chain, rows)),
-            self._shape,
-            self._domain,
-            f"{_bracketed(left_label)} {symbol} {_bracketed(right_label)}",
-        )
+            flagged = self._scores > np.quantile(self._largest_deviations, require_fraction("level", level))
+        return np.asarray(np.where(self._moments[0] < 0, -1, 1) * flagged)
 
-    def __add__(self, other: Any) -> "PosteriorCurve":
-        return self._combine(other, "+")
-
-    def __radd__(self, other: Any) -> "PosteriorCurve":
-        return self._combine(other, "+", flipped=True)
-
-    def __sub__(self, other: Any) -> "PosteriorCurve":
-        return self._combine(other, "-")
-
-    def __rsub__(self, other: Any) -> "PosteriorCurve":
-        return self._combine(other, "-", flipped=True)
-
-    def __mul__(self, other: Any) -> "PosteriorCurve":
-        return self._combine(other, "*")
-
-    def __rmul__(self, other: Any) -> "PosteriorCurve":
-        return self._combine(other, "*", flipped=True)
-
-    def __truediv__(self, other: Any) -> "PosteriorCurve":
-        return self._combine(other, "/")
-
-    def __rtruediv__(self, other: Any) -> "PosteriorCurve":
-        return self._combine(other, "/", flipped=True)
-
-    def __pow__(self, other: Any) -> "PosteriorCurve":
-        return self._combine(other, "**")
-
-    def __rpow__(self, other: Any) -> "PosteriorCurve":
-        return self._combine(other, "**", flipped=True)
-
-    def __neg__(self) -> "PosteriorCurve":
-        return self._combine(-1, "*", flipped=True)
-
-    def __abs__(self) -> "PosteriorCurve":
-        label = f"|{self.label}|"
-        return PosteriorCurve(
-            lambda chain, rows: abs(self._batch(chain, rows)), self._shape, self._domain, label
-        )
-
-
-_OPERATORS = {
-    "+": operator.add,
-    "-": operator.sub,
-    "*": operator.mul,
-    "/": operator.truediv,
-    "**": operator.pow,
-}
+    def _weighted(self, weights: np.ndarray, label: str) -> PosteriorValue:
+        used = weights > 0
+        values = np.concatenate([batch[:, used] @ weights[used] for batch in self._each_batch()])
+        return PosteriorValue(values.reshape(self._shape), label)
 
 
 def curve_from_draws(draws: np.ndarray, domain: Domain, label: str) -> PosteriorCurve:
@@ -249,15 +226,3 @@ def curve_from_draws(draws: np.ndarray, domain: Domain, label: str) -> Posterior
     return PosteriorCurve(
         lambda chain, rows: draws[chain, rows], (draws.shape[0], draws.shape[1]), domain, label
     )
-
-
-def _bracketed(label: str) -> str:
-    return f"({label})" if any(f" {symbol} " in label for symbol in _OPERATORS) else label
-
-
-def _quantiles(draws: np.ndarray, levels: np.ndarray) -> np.ndarray:
-    """As np.quantile along the last axis, but by a full sort, which NumPy vectorises and is faster."""
-    ordered = np.sort(draws, axis=1)
-    position = levels * (ordered.shape[1] - 1)
-    lower, upper = ordered[:, np.floor(position).astype(int)], ordered[:, np.ceil(position).astype(int)]
-    return np.asarray(lower + (upper - lower) * (position % 1)).T

@@ -13,11 +13,15 @@ from ..data.domain import Domain
 from ..engine.settings import Settings
 from ..errors import ConvergenceWarning, InputError, require_count, require_fraction, warn
 from ..inference.curve import PosteriorCurve
-from . import diagnostics
-from .contrasts import contrast_weights, effect_index
-from .summary import Summary, effect_row
+from ..inference.joint import TermTest, joint_test
+from . import diagnostics, export
+from .contrasts import contrast_weights, effect_index, term_columns
+from .prediction import stack_frames
+from .summary import Summary, effect_row, page, term_table
 
 _SUMMARY_POINTS = 48
+#: With more values than this in the effects' draws, a summary is too slow to show unasked.
+_DISPLAYED_VALUES = 100_000_000
 
 
 class Fit(ABC):
@@ -39,8 +43,22 @@ class Fit(ABC):
     def _describe(self) -> list[str]:
         """Return the lines that say what was fitted to what."""
 
+    def _variation(self) -> pd.DataFrame:
+        """Return the ``sd`` and ``share`` of each source of variation, for the summary."""
+        return pd.DataFrame(columns=["sd", "share"])
+
+    def _notes(self) -> list[str]:
+        """Return what else the summary should point out."""
+        return []
+
     def __repr__(self) -> str:
         return f"<wavefmm fit: {'; '.join(self._describe())}>"
+
+    def _repr_html_(self) -> str:
+        values = len(self._fixed.names) * self._domain.size * self.settings.chains * self.settings.draws
+        if values > _DISPLAYED_VALUES:
+            return page(tuple(self._describe()), "", ("Call summary() for the results.",))
+        return self.summary()._repr_html_()
 
     @property
     def effect_names(self) -> list[str]:
@@ -75,6 +93,34 @@ class Fit(ABC):
         named = ", ".join(f"{name}={value}" for name, value in covariates.items())
         return self._combination(self._design.average_row(covariates), f"mean({named})" if named else "mean")
 
+    def test(self, term: str | Sequence[str], level: float = 0.95) -> TermTest:
+        """Whether any effect of a term, or of several, differs from zero anywhere; and where.
+
+        One simultaneous band covers all of these effects and all points.
+        """
+        require_fraction("level", level)
+        names, terms = self._fixed.names, list(term) if isinstance(term, list | tuple) and term else [term]
+        columns = dict.fromkeys(i for one in terms for i in term_columns(str(one), names, self._fixed.terms))
+        return joint_test(" + ".join(map(str, terms)), (self.effect(names[i]) for i in columns), level)
+
+    def regions(
+        self, delta: float | None = None, fdr: float | None = None, level: float = 0.95
+    ) -> pd.DataFrame:
+        """The `PosteriorCurve.regions` of every effect, each found on its own, in one table."""
+        return stack_frames(
+            "effect", {n: self.effect(n).regions(delta, fdr, level) for n in self._fixed.names}
+        )
+
+    def to_frame(self, level: float = 0.95) -> pd.DataFrame:
+        """A row for each effect and point, with the mean, sd, pointwise interval and simultaneous band."""
+        return stack_frames("effect", {name: self.effect(name).to_frame(level) for name in self._fixed.names})
+
+    def to_arviz(self, points: int | None = None) -> Any:
+        """The effects and variance functions as ArviZ's InferenceData, at all or this many ``points``."""
+        most = None if points is None else require_count("points", points, 1)
+        others = {name: values for name, values, _ in self._other_quantities()}
+        return export.inference_data(self._effects(None), others, most)
+
     def diagnostics(self, points: int = 1024) -> pd.DataFrame:
         """R-hat, effective sample sizes and acceptance rates; warns if the chains fall short.
 
@@ -94,35 +140,63 @@ class Fit(ABC):
         return table
 
     def summary(self, level: float = 0.95) -> Summary:
-        """Each effect's size, how much of the grid its band flags, and whether the chains agree."""
+        """Whether and where each effect differs from zero, its size, and whether the chains agree."""
         require_fraction("level", level)
-        rows = {}
-        for name in self._fixed.names:
-            curve = self.effect(name)
-            rows[name] = effect_row(curve, level)
-            rows[name] |= diagnostics.convergence_row(
-                curve._at_points(diagnostics.spaced_points(curve, _SUMMARY_POINTS))
-            )
+        curves, rows, run = self._effects(None), {}, self.settings
+        for curve in curves:
+            rows[curve.label] = effect_row(curve, level)
+            points = diagnostics.spaced_points(curve, _SUMMARY_POINTS)
+            rows[curve.label] |= diagnostics.convergence_row(curve._at_points(points))
+            curve._release()
         table = pd.DataFrame.from_dict(rows, orient="index")
-        run = self.settings
-        header = *self._describe(), f"{run.chains} chains of {run.draws} draws, seed {run.seed}"
-        notes = [f"share_nonzero is the share where the {100 * level:g}% simultaneous band leaves out zero."]
-        notes += filter(None, [self._advice(table)])
-        return Summary(header, table.drop(columns=["ess_bulk_median", "ess_tail"]), tuple(notes))
+        several = {term: span for term, span in self._fixed.terms.items() if len(span) > 1}
+        tests = [joint_test(term, (curves[i] for i in span), level) for term, span in several.items()]
+        chains = f"{run.chains} chain{'s' * (run.chains > 1)} of {run.draws} draws, seed {run.seed}"
+        notes = ["share_nonzero is the share of the grid in those regions; p_value is the least simbas()."]
+        return Summary(
+            (*self._describe(), chains),
+            table[["min", "max", "share_nonzero", "p_value", "rhat", "ess_bulk", "where"]],
+            (*notes, *filter(None, [self._advice(table)]), *self._notes()),
+            term_table(tests, curves[0]),
+            self._variation(),
+            f"Where the {100 * level:g}% simultaneous band leaves out zero ({', '.join(self._domain.names)}):",
+            run.chains * run.draws,
+        )
 
     def plot(
-        self, effects: str | Sequence[str] | None = None, ax: Any = None, level: float = 0.95
+        self,
+        effects: str | Sequence[str] | None = None,
+        ax: Any = None,
+        level: float = 0.95,
+        delta: float | None = None,
+        fdr: float | None = None,
+        plane: tuple[int, float] | None = None,
     ) -> np.ndarray:
-        """Draw effects (by default all), a panel each, and return the array of axes."""
-        from ..plots.style import panels
+        """Draw effects (by default all) as `PosteriorCurve.plot` does, and return the array of axes."""
+        from .figures import plot_effects
 
-        names = [effects] if isinstance(effects, str) else list(effects or self._fixed.names)
-        names = [self.effect(name).label for name in names]
-        axes = panels(len(names), ax)
-        for name, panel in zip(names, axes, strict=True):
-            self.effect(name).plot(panel, level=level).set_ylabel("effect")
-        axes[0].legend(frameon=False, fontsize="small")
-        return axes
+        return plot_effects(self._effects(effects), ax, level=level, delta=delta, fdr=fdr, plane=plane)
+
+    def plot_trace(
+        self, effects: str | Sequence[str] | None = None, at: Any = None, ax: Any = None
+    ) -> np.ndarray:
+        """Draw the chains of effects, or of any rows of `diagnostics`, and return the array of axes.
+
+        Each is taken at the position ``at``; by default, where it is largest.
+        """
+        from .figures import plot_traces
+
+        others = {name: values for name, values, _ in self._other_quantities()}
+        names = self._names(effects)
+        return plot_traces(
+            {name: others[name] if name in others else self.effect(name) for name in names}, at, ax
+        )
+
+    def _names(self, effects: str | Sequence[str] | None) -> list[str]:
+        return [effects] if isinstance(effects, str) else list(effects or self._fixed.names)
+
+    def _effects(self, effects: str | Sequence[str] | None) -> list[PosteriorCurve]:
+        return [self.effect(name) for name in self._names(effects)]
 
     def _advice(self, table: pd.DataFrame) -> str | None:
         return diagnostics.advice(table, self._fixed.names, self.settings.warmup, self.settings.draws)

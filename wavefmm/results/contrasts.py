@@ -1,5 +1,6 @@
 """From a name, a formula of names or a dict to weights on the fixed effects."""
 
+import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -22,6 +23,21 @@ def effect_index(name: str, names: Sequence[str], terms: Mapping[str, range]) ->
     if not found:
         raise InputError(f"There is no effect {name!r}. {suggestion(name, names)}")
     return found.pop()
+
+
+def term_columns(name: str, names: Sequence[str], terms: Mapping[str, range]) -> list[int]:
+    """Find a term's effects, or one effect, whatever the spaces, the order of ``a:b`` or a ``C()``."""
+
+    def spelled(label: str, bare: bool) -> list[str]:
+        parts = "".join(str(label).split()).split(":")
+        return sorted(re.sub(r"^(?:C|factor)\(([^,()]+)(?:,.*)?\)$", r"\1", p) if bare else p for p in parts)
+
+    spans = {**{effect: range(i, i + 1) for i, effect in enumerate(names)}, **terms}
+    for bare in (False, True):
+        for label, span in spans.items():
+            if spelled(label, bare) == spelled(name, False):
+                return list(span)
+    raise InputError(f"There is no fixed term {name!r}. {suggestion(str(name), list(terms))}")
 
 
 def contrast_weights(

@@ -1,7 +1,7 @@
 """The fit of curves on a shared grid."""
 
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,14 +11,28 @@ from wavefmm_formulas import Design
 
 from ..engine.protocols import TileDraws
 from ..engine.settings import Settings
-from ..errors import InputError
+from ..errors import InputError, require_choice, require_count
 from ..graph.graph import Graph
-from ..graph.lookup import find_column, find_stratum, quantity_name
+from ..graph.lookup import find_column, find_stratum
 from ..inference.convergence import ess_bulk, rhat
 from ..inference.curve import PosteriorCurve
+from ..inference.value import tails
+from . import export, variation
 from .base import Fit
+from .checks import PredictiveCheck, predictive_check
+from .classes import class_probabilities, classes_of
+from .contrasts import contrast_weights, effect_index
+from .density import log_densities
 from .draws import Draws
+from .fitted import fitted_curves, imputed_curve
+from .loo import Loo, complete_curves, curve_log_likelihood, leave_one_out
+from .new_rows import new_curves, new_rows
+from .prediction import LevelCurves, Prediction, predict
+from .random_effects import RandomEffects
+from .shrinkage import inclusion_table, unshrunken_curve
 from .states import Run
+
+_MOST_GROUPS = 28
 
 
 class DenseFit(Fit):
@@ -38,7 +52,22 @@ class DenseFit(Fit):
         super().__init__(design, graph.fixed, graph.response.domain, settings)
         self._graph, self._draws = graph, Draws(tiles)
         self._run = Run(graph, self._draws, settings)
+        self._random = RandomEffects(self._run)
         self.rows = rows
+
+    def inclusion(self, effect: str) -> pd.DataFrame:
+        """A row for each coefficient of an effect, with the probability that it is not zero.
+
+        They are those of the centred design, in which the intercept is the mean curve.
+        """
+        return inclusion_table(self._run, effect_index(effect, self._fixed.names, self._fixed.terms))
+
+    def unshrunken(self, effect: str | Mapping[str, float]) -> np.ndarray:
+        """The estimate of an effect or contrast with no prior: generalised least squares."""
+        names, terms = self._fixed.names, self._fixed.terms
+        named = isinstance(effect, str) and (effect in names or effect in terms)
+        weights, constant = contrast_weights({str(effect): 1} if named else effect, names, terms)
+        return unshrunken_curve(self._run, weights) + constant
 
     def variance(
         self, term: str = "residual", column: str | None = None, stratum: Any = None
@@ -48,7 +77,41 @@ class DenseFit(Fit):
         ``column`` picks a slope of the term, and ``stratum`` a level of the block's ``by``.
         """
         number, index = find_column(self._graph.blocks, term, column)
-        return self._variance(number, index, find_stratum(self._graph.blocks[number], stratum))
+        place = find_stratum(self._graph.blocks[number], stratum)
+        return variation.variance_curve(self._run, number, index, place)
+
+    def variance_share(self, term: str = "residual") -> PosteriorCurve:
+        """A term's share of the variance at each point, with slopes and strata averaged over the curves."""
+        return variation.variance_share(self._run, term)
+
+    def covariance(
+        self,
+        term: str = "residual",
+        column: Any = None,
+        stratum: Any = None,
+        window: Any = None,
+        every: int = 1,
+    ) -> np.ndarray:
+        """The posterior mean covariance of a term between each pair of points.
+
+        Args:
+            column: As in `variance`; or a pair, for the covariance between an intercept and a slope.
+            window: Only the points from ``(start, end)``; for an image, a box between two corners,
+                whose points come in the order of ``ravel()``.
+            every: Only one point in this many, along each axis.
+        """
+        return variation.surface(self._run, term, column, stratum, window, every, normalised=False)
+
+    def correlation(
+        self,
+        term: str = "residual",
+        column: Any = None,
+        stratum: Any = None,
+        window: Any = None,
+        every: int = 1,
+    ) -> np.ndarray:
+        """The correlation that `covariance` implies. It is NaN at a point that never varies."""
+        return variation.surface(self._run, term, column, stratum, window, every, normalised=True)
 
     def correlation_parameters(self, level: float = 0.95) -> pd.DataFrame:
         """A row for each sampled parameter of an AR1, Exponential or CompoundSymmetry structure."""
@@ -56,76 +119,161 @@ class DenseFit(Fit):
         for number, block in enumerate(self._graph.blocks):
             if block.whitening and block.estimates_correlation:
                 draws = self._correlation_draws(number)
-                limits = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2])
+                limits = np.quantile(draws, tails(level))
                 name = block.term.group if block.term else "residual"
                 summary = draws.mean(), draws.std(), *limits, rhat(draws)[0], ess_bulk(draws)[0]
                 rows.append((name, block.whitening.parameter, *summary))
         columns = ["term", "parameter", "mean", "sd", "lower", "upper", "rhat", "ess_bulk"]
         return pd.DataFrame(rows, columns=columns).set_index("term")
 
+    def random_effects(self, term: str, column: str | None = None) -> Mapping[Any, PosteriorCurve]:
+        """The curve of each level of a random term. ``column`` picks a slope."""
+        number, index = find_column(self._graph.blocks, term, column)
+        if not number:
+            raise InputError("The residuals are not a random term. Use residuals().")
+        return LevelCurves(self._random, number, index)
+
+    def fitted(self, random: bool = True) -> np.ndarray:
+        """The posterior mean of each curve in ``rows``, with or without its random effects."""
+        return fitted_curves(self._run, random)
+
+    def residuals(self, random: bool = True) -> np.ndarray:
+        """The curves less their `fitted` values, with NaN where a point is missing."""
+        return np.asarray(self._graph.response.values - self.fitted(random))
+
     def imputed(self, curve: int) -> PosteriorCurve:
         """The curve at this position of the data, with its missing points drawn from their posterior."""
         if isinstance(curve, bool) or curve not in self.rows:
             raise InputError(f"Row {curve!r} of the data was not fitted. fit.rows lists those that were.")
-        response, row = self._graph.response, int(np.searchsorted(self.rows, curve))
-        observed = np.array(response.values[row], dtype=float).ravel()
-        observed[response.pinned] = response.pinned_values
+        return imputed_curve(self._run, int(np.searchsorted(self.rows, curve)), f"curve {curve}")
 
-        def source(chain: int, rows: slice) -> np.ndarray:
-            curves = np.tile(observed, (len(range(self.settings.draws)[rows]), 1))
-            if response.gaps:
-                own = slice(*np.searchsorted(response.gaps.curve, [row, row + 1]))
-                shifts = np.asarray(self._draws.tiles[0].chains[chain]["imputed"][rows, own], dtype=float)
-                curves[:, response.gaps.point[own]] = response.first_guess[own] + response.unit * shifts
-            return curves.reshape(-1, *self._domain.shape)
+    def predict(self, new: Any, residual: bool = True) -> Prediction:
+        """A new curve for each row of covariates; without its ``residual``, the subject's own mean curve.
 
-        return self._curve(source, f"curve {curve}")
+        A level that was fitted brings its random effect. One that was not, or is not given, is drawn anew.
+        """
+        return predict(self._random, new_rows(self._graph, self._design, new, residual))
 
-    def _curve(self, source: Callable[[int, slice], np.ndarray], label: str) -> PosteriorCurve:
-        return PosteriorCurve(source, (self.settings.chains, self.settings.draws), self._domain, label)
+    def log_density(self, new: Any, *, curve: Any = None, grid: Any = None) -> np.ndarray:
+        """The log predictive density of each new curve on its own, with missing points integrated out.
+
+        ``new`` holds curves and covariates, and ``curve`` and ``grid`` find them, as for `Model`.
+        """
+        values, table = new_curves(self._design, self._domain, new, curve, grid)
+        return log_densities(self._random, new_rows(self._graph, self._design, table, True), values)
+
+    def classify(
+        self,
+        new: Any,
+        by: str,
+        prior: Mapping[Any, float] | None = None,
+        *,
+        curve: Any = None,
+        grid: Any = None,
+    ) -> pd.DataFrame:
+        """The probability of each level of the covariate ``by``, for each new curve of `log_density`.
+
+        The ``prior`` of a level is by default its share of the fitted curves.
+        """
+        values, table = new_curves(self._design, self._domain, new, curve, grid)
+        return class_probabilities(self._random, self._design, values, table, by, prior)
+
+    def loo(self, by: str = "coefficient", draws: int | None = None) -> Loo:
+        """How well each complete curve is predicted from the others, by Pareto smoothed importance sampling.
+
+        Args:
+            by: "coefficient" reweights the draws for each coefficient of a curve, and adds up. "curve"
+                reweights them once for the whole curve, as ArviZ does, and needs far more curves.
+            draws: The most draws to use; by default 500 by coefficient, and all by curve.
+        """
+        return leave_one_out(self._run, self.rows, by, draws)
+
+    def predictive_check(self, replicates: int = 100) -> PredictiveCheck:
+        """Compare the residuals with those of data simulated from up to this many draws."""
+        return predictive_check(self._random, require_count("replicates", replicates, 1))
+
+    def to_arviz(self, points: int | None = None, log_likelihood: bool = True) -> Any:
+        """The effects and variance functions as ArviZ's InferenceData, at all or this many ``points``.
+
+        It also has the data, and the ``log_likelihood`` that ``loo(by="curve")`` uses.
+        """
+        data, run, values, scored = super().to_arviz(points), self._run, None, np.ones(0, dtype=bool)
+        if log_likelihood and (scored := complete_curves(run)).any():
+            values = curve_log_likelihood(run, run.spans()).reshape(
+                run.settings.chains, run.settings.draws, -1
+            )
+        export.add_curves(data, self._domain, self.rows, self._graph.response.values, values, scored)
+        return data
+
+    def plot_means(
+        self, by: str, ax: Any = None, level: float = 0.95, data: bool = True, plane: Any = None
+    ) -> Any:
+        """Draw the `mean_curve` of each level of ``by`` over some of its ``data``, and return the axes."""
+        from .figures import plot_together
+
+        factor = classes_of(self._design, by, _MOST_GROUPS)
+        means = {f"{by} = {name}": self.mean_curve(**{by: name}) for name in factor.categories}
+        values = self._graph.response.values
+        shown = [values[factor.codes == n] for n in range(len(means) if data and values.ndim == 2 else 0)]
+        return plot_together(
+            means, self._design.formula.response if self._design else "Y", ax, level, plane, shown
+        )
+
+    def plot_variance(
+        self, share: bool = False, ax: Any = None, level: float = 0.95, plane: Any = None
+    ) -> Any:
+        """Draw every variance function, or each term's ``share``, and return the axes."""
+        from .figures import plot_together
+
+        if share:
+            terms = [block.term.group if block.term else "residual" for block in self._graph.blocks]
+            curves = {term: self.variance_share(term) for term in terms}
+        else:
+            found = self._other_quantities()
+            curves = {
+                n.removeprefix("variance(")[:-1]: c for n, c, _ in found if isinstance(c, PosteriorCurve)
+            }
+        return plot_together(curves, "share of variance" if share else "variance", ax, level, plane)
+
+    def plot_surface(
+        self,
+        term: str = "residual",
+        kind: str = "correlation",
+        column: Any = None,
+        stratum: Any = None,
+        window: Any = None,
+        ax: Any = None,
+    ) -> Any:
+        """Draw a term's `correlation` or `covariance`, and return the axes."""
+        from .figures import plot_surface
+
+        require_choice("kind", kind, ["correlation", "covariance"])
+        return plot_surface(self._run, term, kind, column, stratum, window, ax)
 
     def _combination(self, weights: np.ndarray, label: str) -> PosteriorCurve:
-        design, response = self._graph.design, self._graph.response
-        internal = weights @ design.to_user
-        # The share of a constant curve that this sum holds: 1 for a mean, 0 for a difference.
-        share = 0.0 if design.constant is None else float(weights @ design.constant)
+        internal, share = weights @ self._graph.design.to_user, self._run.constant_share(weights)
 
         def source(chain: int, rows: slice) -> np.ndarray:
-            return response.to_curves(self._draws.combination(internal, chain, rows), share)
+            return self._graph.response.to_curves(self._draws.combination(internal, chain, rows), share)
 
-        return self._curve(source, label)
+        return self._run.curve(source, label)
 
-    def _coefficient_variances(
-        self, number: int, column: int, stratum: int, chain: int, rows: slice
-    ) -> np.ndarray:
-        """Return (draws, coefficients) variances of one column of a block, in the data's units."""
-        block = self._graph.blocks[number]
-        variances = self._draws.read(f"covariance.{number}", chain, (rows, stratum, column, column))
-        factor = block.likelihood.variance_factor(self._draws.parameters(number, chain, rows))
-        return np.asarray(variances * factor * (self._graph.response.unit / block.column_scale[column]) ** 2)
-
-    def _variance(self, number: int, column: int, stratum: int) -> PosteriorCurve:
-        response = self._graph.response
-
-        def source(chain: int, rows: slice) -> np.ndarray:
-            curves = response.transform.variance(
-                self._coefficient_variances(number, column, stratum, chain, rows)
-            )
-            curves[:, response.pinned.reshape(self._domain.shape)] = 0
-            return curves
-
-        return self._curve(source, f"variance({quantity_name(self._graph.blocks[number], column, stratum)})")
+    def _variation(self) -> pd.DataFrame:
+        return variation.variation_table(self._run)
 
     def _correlation_draws(self, number: int) -> np.ndarray:
         whitening = self._graph.blocks[number].whitening
         assert whitening is not None
-        chains = [chain[f"correlation.{number}"][:, 0] for chain in self._draws.tiles[0].chains]
-        return whitening.reported(np.array([chains], dtype=float))
+        chains = [
+            self._draws.shared(f"correlation.{number}", c, (slice(None), 0))
+            for c in range(self.settings.chains)
+        ]
+        return whitening.reported(np.array([chains]))
 
     def _other_quantities(self) -> Iterator[tuple[str, PosteriorCurve | np.ndarray, float]]:
         for number, block in enumerate(self._graph.blocks):
             for stratum, column in itertools.product(range(len(block.stratum_names)), range(block.dimension)):
-                curve = self._variance(number, column, stratum)
+                curve = variation.variance_curve(self._run, number, column, stratum)
                 yield curve.label, curve, self._draws.average(f"acceptance.{number}")
             if block.whitening and block.estimates_correlation:
                 name = f"{block.whitening.parameter}({block.term.group if block.term else 'residual'})"

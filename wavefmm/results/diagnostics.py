@@ -17,8 +17,8 @@ _POINTS_AT_ONCE = 64
 
 
 def spaced_points(curve: PosteriorCurve, most: int) -> np.ndarray:
-    size = curve._domain.size
-    return np.unique(np.linspace(0, size - 1, min(size, most)).round().astype(int))
+    points = np.flatnonzero(curve._domain.inside)
+    return points[np.unique(np.linspace(0, len(points) - 1, min(len(points), most)).round().astype(int))]
 
 
 def convergence_row(draws: np.ndarray) -> dict[str, float]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..graph.equations import random_design
+from ..inference.curve import PosteriorCurve
 from .random_effects import Conditional
 from .states import Run
 
@@ -63,3 +64,27 @@ def _mean_random_effects(run: Run, effects: np.ndarray) -> list[np.ndarray]:
         for total, mean in zip(totals, means, strict=True):
             total += mean
     return [run.widen(total / run.count(spans)) for total in totals]
+
+
+def fitted_curves(run: Run, random: bool) -> np.ndarray:
+    """Return the posterior mean of each curve, in the data's units."""
+    graph = run.graph
+    fitted = posterior_means(run).fitted if random else graph.design.matrix @ mean_effects(run)
+    return graph.response.to_curves(fitted, run.constant_share(graph.fixed.matrix[0]))
+
+
+def imputed_curve(run: Run, row: int, label: str) -> PosteriorCurve:
+    """Return a fitted curve with its missing points drawn from their posterior."""
+    response = run.graph.response
+    observed = np.where(response.domain.inside, response.values[row], np.nan).astype(float).ravel()
+    observed[response.pinned] = response.pinned_values
+
+    def source(chain: int, rows: slice) -> np.ndarray:
+        curves = np.tile(observed, (len(range(run.settings.draws)[rows]), 1))
+        if response.gaps:
+            own = slice(*np.searchsorted(response.gaps.curve, [row, row + 1]))
+            shifts = run.draws.shared("imputed", chain, (rows, own))
+            curves[:, response.gaps.point[own]] = response.first_guess[own] + response.unit * shifts
+        return curves.reshape(-1, *response.domain.shape)
+
+    return run.curve(source, label)

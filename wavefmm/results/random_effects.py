@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
 from ..graph.general import GeneralPlan
 from ..graph.solver import TileData
+from ..kernels import kernel
 from .states import ALL, Run, State
 
 #: The sampler's streams have keys of two numbers. Those of results are longer, and start with a purpose.
@@ -17,12 +18,6 @@ _WINDOW_VALUES = 40_000_000
 
 #: The number of a block, and of one of its levels.
 Level = tuple[int, int]
-
-
-class _NoNoise:
-    """In place of a generator, turns a Gaussian draw into its mean."""
-
-    standard_normal = staticmethod(np.zeros)
 
 
 class Conditional:
@@ -36,6 +31,11 @@ class Conditional:
         tile = TileData(data, np.array([0, lanes]), np.ones(lanes), np.zeros((effects, lanes)))
         self.solver = self.plan.bind(tile).start()
 
+    @property
+    def factor(self) -> np.ndarray:
+        """The sparse factor of the latest `solve`, on the pattern of ``plan.equations``."""
+        return self.solver._values
+
     def solve(self, state: State, rng: np.random.Generator | None = None) -> list[np.ndarray]:
         """Return each term's (levels, columns, coefficients) draw; without ``rng``, its mean."""
         solver = self.solver
@@ -45,8 +45,29 @@ class Conditional:
             spread.precision[...] = _inverse(covariance)
             spread.correlation[0] = value
         solver.system()
-        solver.draw_random_effects(state.effects, rng or cast(np.random.Generator, _NoNoise))
-        return [solver.random_effects(number) for number in range(1, len(solver.spreads))]
+        if rng is not None:
+            solver.draw_random_effects(state.effects, rng)
+            return [solver.random_effects(number) for number in range(1, len(solver.spreads))]
+        equations = self.plan.equations
+        means = np.vstack([np.empty((equations.count, state.effects.shape[1])), state.effects])
+        _solve_means(equations.pattern.starts, equations.pattern.rows, self.factor, equations.count, means)
+        return [means[positions] for positions in equations.positions]
+
+
+@kernel
+def _solve_means(
+    starts: np.ndarray, rows: np.ndarray, factor: np.ndarray, count: int, means: np.ndarray
+) -> None:
+    """The sampler's back substitution, without its noise."""
+    for column in range(count - 1, -1, -1):
+        diagonal, last = starts[column], starts[column + 1] - 1
+        total = factor[last].copy()
+        for entry in range(diagonal + 1, last):
+            row = rows[entry]
+            for k in range(len(total)):
+                total[k] -= factor[entry, k] * means[row, k]
+        for k in range(len(total)):
+            means[column, k] = factor[diagonal, k] * total[k]
 
 
 def _inverse(covariance: np.ndarray) -> np.ndarray:

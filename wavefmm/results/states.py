@@ -8,6 +8,8 @@ from scipy import sparse
 
 from ..engine.settings import Settings
 from ..graph.graph import Graph
+from ..inference.curve import PosteriorCurve
+from ..inference.stream import Source
 from .draws import Draws
 
 _BATCH_VALUES = 2_000_000
@@ -40,6 +42,15 @@ class Run:
     graph: Graph
     draws: Draws
     settings: Settings
+
+    def curve(self, source: Source, label: str) -> PosteriorCurve:
+        shape = self.settings.chains, self.settings.draws
+        return PosteriorCurve(source, shape, self.graph.response.domain, label)
+
+    def constant_share(self, weights: np.ndarray) -> float:
+        """The share of a constant curve that a sum of effects holds: 1 for a mean, 0 for a difference."""
+        constant = self.graph.design.constant
+        return 0.0 if constant is None else float(weights @ constant)
 
     def spans(self, most: int | None = None) -> list[Span]:
         """Pick evenly spaced draws: at most ``most`` in all, but one at least from each chain."""

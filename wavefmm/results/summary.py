@@ -1,33 +1,115 @@
 """A fit in a screenful."""
 
+import html
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..inference.curve import PosteriorCurve
+from ..inference.joint import TermTest
+from ..inference.regions import in_words, region_table
+
+_FORMATS = {"share_nonzero": "{:.0%}", "share": "{:.0%}", "rhat": "{:.3f}", "ess_bulk": "{:.0f}"}
+_NOTHING = "no clear difference from zero"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Summary:
-    """``effects`` has a row for each effect. ``notes`` say what needs attention."""
+    """What a fit found.
+
+    Attributes:
+        header: What was fitted to what.
+        effects: A row for each effect. ``where`` says in words where it differs from zero.
+        notes: What needs attention.
+        terms: A row for each term with several effects, with its joint test.
+        variation: Each random term's standard deviation and share of the variance, over the whole grid.
+    """
 
     header: tuple[str, ...]
     effects: pd.DataFrame
     notes: tuple[str, ...]
+    terms: pd.DataFrame
+    variation: pd.DataFrame
+    _title: str
+    _draws: int
 
     def __repr__(self) -> str:
-        formats = {"share_nonzero": "{:.0%}", "rhat": "{:.3f}", "ess_bulk": "{:.0f}"}
-        table = self.effects.to_string(
-            float_format="{:.3g}".format,
-            formatters={name: style.format for name, style in formats.items()},
-            na_rep="-",
+        findings = self._findings()
+        width = max(map(len, findings.index))
+        lines = "\n".join(f"  {name:<{width}}  {words}" for name, words in findings.items())
+        tables = [table.to_string() for table in self._tables()]
+        return "\n\n".join(
+            ["\n".join(self.header), f"{self._title}\n{lines}", *tables, "\n".join(self.notes)]
         )
-        return "\n".join([*self.header, "", table, "", *self.notes])
+
+    def _repr_html_(self) -> str:
+        rows = "".join(
+            f'<tr><th style="text-align:left">{html.escape(name)}</th>'
+            f'<td style="text-align:left">{html.escape(words)}</td></tr>'
+            for name, words in self._findings().items()
+        )
+        tables = "<br>".join(table.to_html(border=0) for table in self._tables())
+        body = f"<p><b>{html.escape(self._title)}</b></p><table>{rows}</table><br>{tables}"
+        return page(self.header, body, self.notes)
+
+    def _findings(self) -> pd.Series:
+        return pd.concat([self.effects["where"], self.terms["where"].rename("{}, jointly".format)])
+
+    def _tables(self) -> list[pd.DataFrame]:
+        effects = pd.concat([self.effects, self.terms.rename("{}, jointly".format)])[self.effects.columns]
+        tables = [effects.drop(columns="where"), self.variation]
+        return [table.apply(self._written) for table in tables if len(table)]
+
+    def _written(self, column: pd.Series) -> pd.Series:
+        def write(value: float) -> str:
+            if column.name == "p_value":
+                return f"{value:.2g}" if value else f"<{1 / self._draws:.2g}"
+            return "-" if np.isnan(value) else _FORMATS.get(str(column.name), "{:.3g}").format(value)
+
+        return column.map(write)
 
 
-def effect_row(curve: PosteriorCurve, level: float) -> dict[str, float]:
-    """The range of the posterior mean, and the share of the grid where the band leaves out zero."""
-    mean, (lower, upper) = curve.mean(), curve.band(level)
-    nonzero = ((lower > 0) | (upper < 0)) & (curve.sd() > 0)
-    return {"min": mean.min(), "max": mean.max(), "share_nonzero": float(np.mean(nonzero))}
+def page(header: tuple[str, ...], body: str, notes: tuple[str, ...]) -> str:
+    """Wrap HTML between lines of plain text. The classes stop a notebook reading $ as mathematics."""
+    top, bottom = ("<br>".join(map(html.escape, lines)) for lines in (header, notes))
+    return f'<div class="tex2jax_ignore mathjax_ignore"><p>{top}</p>{body}<p>{bottom}</p></div>'
+
+
+def effect_row(curve: PosteriorCurve, level: float) -> dict[str, Any]:
+    """The range of the posterior mean, and where the simultaneous band leaves out zero."""
+    mean, signs, domain = curve.mean(), curve._signs(None, None, level), curve._domain
+    findings = []
+    for sign, word in ((1, "positive"), (-1, "negative")):
+        if (signs == sign).sum() == curve._varies.sum() > 0:
+            findings.append(
+                f"{word} everywhere{'' if curve._varies[domain.inside].all() else ' that it varies'}"
+            )
+        elif (signs == sign).any():
+            findings.append(
+                f"{word} at {in_words(domain, region_table(domain, signs == sign, np.abs(mean), {}))}"
+            )
+    return {
+        "min": np.nanmin(mean),
+        "max": np.nanmax(mean),
+        "share_nonzero": np.count_nonzero(signs) / domain.inside.sum(),
+        "p_value": np.nanmin(curve.simbas()),
+        "where": "; ".join(findings) or _NOTHING,
+    }
+
+
+def term_table(tests: list[TermTest], curve: PosteriorCurve) -> pd.DataFrame:
+    domain = curve._domain
+    rows = [
+        (
+            test.regions["points"].sum() / domain.inside.sum(),
+            test.p_value,
+            f"not zero at {in_words(domain, test.regions)}" if test.nonzero else _NOTHING,
+        )
+        for test in tests
+    ]
+    table = pd.DataFrame(
+        rows, index=[test.term for test in tests], columns=["share_nonzero", "p_value", "where"]
+    )
+    return table.astype({"share_nonzero": float, "p_value": float})

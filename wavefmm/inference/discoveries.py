@@ -1,0 +1,70 @@
+"""The Bayesian false discovery rate (Morris et al., 2008; Zhu, Brown and Morris, 2011)."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+
+@dataclass(frozen=True, eq=False)
+class Discoveries:
+    """The points at which a curve is larger in size than ``delta``, with the error rates expected.
+
+    Attributes:
+        threshold: The least probability that is flagged, or NaN if nothing is.
+        fdr: The share of the flagged points that are not beyond ``delta``.
+        fnr: The share of the other points that are.
+        sensitivity: The share of the points beyond ``delta`` that are flagged.
+        specificity: The share of the rest that are not.
+        auc: The area under the ROC curve.
+        auc10: Its mean height over specificities of at least 0.9.
+        probability: The probability at each point.
+        flagged: Marks the points on the grid.
+        roc: The sensitivity and specificity at each threshold.
+    """
+
+    delta: float
+    threshold: float
+    fdr: float
+    fnr: float
+    sensitivity: float
+    specificity: float
+    auc: float
+    auc10: float
+    probability: np.ndarray = field(repr=False)
+    flagged: np.ndarray = field(repr=False)
+    roc: pd.DataFrame = field(repr=False)
+
+
+def discover(probability: np.ndarray, eligible: np.ndarray, delta: float, fdr: float) -> Discoveries:
+    """Flag the most points whose expected share of errors is within ``fdr``. Ties go in or out together."""
+    negated, counts = np.unique(-probability[eligible], return_counts=True)
+    levels = -negated
+    true, false = (np.append(0, np.cumsum(counts * share)) for share in (levels, 1 - levels))
+    allowed = (false[1:] <= (fdr + 1e-12) * np.cumsum(counts)) & (levels > 0)
+    cut = int(allowed.sum())  # the rate only grows as the threshold falls
+    threshold = float(levels[cut - 1]) if cut else np.nan
+    with np.errstate(divide="ignore", invalid="ignore"):
+        sensitivity, alarms = true / true[-1], false / false[-1]
+        fnr = (true[-1] - true[cut]) / counts[cut:].sum()
+    roc = {"threshold": np.append(np.inf, levels), "sensitivity": sensitivity, "specificity": 1 - alarms}
+    return Discoveries(
+        delta,
+        threshold,
+        float(false[cut] / counts[:cut].sum()) if cut else 0.0,
+        float(fnr),
+        float(sensitivity[cut]),
+        float(1 - alarms[cut]),
+        _mean_height(alarms, sensitivity, 1.0),
+        _mean_height(alarms, sensitivity, 0.1),
+        probability,
+        eligible & (probability >= threshold),
+        pd.DataFrame(roc),
+    )
+
+
+def _mean_height(x: np.ndarray, y: np.ndarray, limit: float) -> float:
+    if np.isnan(x).any():
+        return np.nan
+    before = x < limit
+    return float(np.trapezoid([*y[before], np.interp(limit, x, y)], [*x[before], limit]) / limit)

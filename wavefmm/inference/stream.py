@@ -1,0 +1,118 @@
+"""The draws of a curve, rebuilt a batch at a time, and kept only if they fit in memory."""
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+
+import numpy as np
+
+from ..data.domain import Domain
+
+#: Given a chain and a slice of its draws, returns those curves as (draws, *shape).
+Source = Callable[[int, slice], np.ndarray]
+
+_BATCH_VALUES = 250_000
+_KEPT_VALUES = 50_000_000
+
+
+class DrawStream:
+    """Draws of shape (chain, draw, *grid), in which a point outside a mask is NaN."""
+
+    def __init__(self, source: Source, shape: tuple[int, int], domain: Domain, label: str) -> None:
+        self._source, self._shape, self._domain = source, shape, domain
+        self.label = label
+        self._kept: np.ndarray | None = None
+
+    @property
+    def _count(self) -> int:
+        return self._shape[0] * self._shape[1]
+
+    def _batch(self, chain: int, rows: slice) -> np.ndarray:
+        """Return some draws of one chain, without rebuilding them if all are at hand."""
+        return self._source(chain, rows) if self._kept is None else self._kept[chain, rows]
+
+    def _batches(self, every: int = 1) -> Iterator[tuple[int, slice]]:
+        chains, draws = self._shape
+        step = every * max(8, _BATCH_VALUES // self._domain.size)
+        for chain in range(chains):
+            for start in range(0, draws, step):
+                yield chain, slice(start, min(start + step, draws), every)
+
+    def _keep(self) -> np.ndarray:
+        if self._kept is None:
+            values = np.empty((*self._shape, *self._domain.shape))
+            for chain, rows in self._batches():
+                values[chain, rows] = self._source(chain, rows)
+            values.flags.writeable = False
+            self._kept = values
+        return self._kept
+
+    def _keep_if_small(self) -> None:
+        if self._count * self._domain.size <= _KEPT_VALUES:
+            self._keep()
+
+    def _release(self) -> None:
+        """Let go of the draws, but keep the statistics that were taken from them."""
+        self._kept = None
+
+    def _each_batch(self) -> Iterator[np.ndarray]:
+        """Yield all draws in order, as (draws, *shape)."""
+        self._keep_if_small()
+        return (self._batch(chain, rows) for chain, rows in self._batches())
+
+    def _at_points(self, points: np.ndarray, every: int = 1) -> np.ndarray:
+        """Return (points, chain, draw) at these flat indices, for one draw in ``every``."""
+        parts = (self._batch(chain, rows) for chain, rows in self._batches(every))
+        picked = np.concatenate([part.reshape(len(part), -1)[:, points] for part in parts])
+        return np.ascontiguousarray(picked.T).reshape(len(points), self._shape[0], -1)
+
+    def _quantiles(self, levels: np.ndarray) -> np.ndarray:
+        """As np.quantile at each point, but by a full sort, which NumPy vectorises and is faster."""
+        self._keep_if_small()
+        size, position = self._domain.size, levels * (self._count - 1)
+        step = max(1, (_KEPT_VALUES // 2 if self._kept is None else 8 * _BATCH_VALUES) // self._count)
+        result = np.empty((size, len(levels)))
+        for start in range(0, size, step):
+            ordered = self._at_points(np.arange(start, min(start + step, size))).reshape(-1, self._count)
+            ordered.sort(axis=1)
+            lower, upper = (ordered[:, side(position).astype(int)] for side in (np.floor, np.ceil))
+            result[start : start + step] = lower + (upper - lower) * (position % 1)
+        return result.T.reshape(-1, *self._domain.shape)
+
+    @cached_property
+    def _moments(self) -> np.ndarray:
+        """The mean and the standard deviation."""
+        total, squares = np.zeros((2, *self._domain.shape))
+        first = None
+        for batch in self._each_batch():
+            first = batch[0] if first is None else first
+            shifted = batch - first  # so that a point that never varies has an sd of exactly zero
+            total += shifted.sum(axis=0)
+            squares += np.einsum("i...,i...->...", shifted, shifted)
+        variance = np.maximum(squares - total**2 / self._count, 0) / max(1, self._count - 1)
+        return np.array([first + total / self._count, np.sqrt(variance)])
+
+    @property
+    def _varies(self) -> np.ndarray:
+        """Marks the points that are neither pinned nor masked out, and so can be flagged."""
+        return np.asarray(self._moments[1] > 0)
+
+    @property
+    def _scores(self) -> np.ndarray:
+        """The distance of the mean from zero in standard deviations, or zero where nothing varies."""
+        mean, sd = self._moments
+        return np.asarray(np.divide(np.abs(mean), sd, out=np.zeros_like(sd), where=self._varies))
+
+    @cached_property
+    def _largest_deviations(self) -> np.ndarray:
+        """Each draw's largest distance from the mean, in standard deviations."""
+        mean, sd = self._moments
+        inverse = np.divide(1, sd, out=np.zeros_like(sd), where=self._varies)
+        deviations = (
+            (np.abs(batch - mean) * inverse).reshape(len(batch), -1) for batch in self._each_batch()
+        )
+        return np.concatenate([np.fmax.reduce(part, axis=1, initial=0.0) for part in deviations])
+
+    def _share(self, holds: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        """Return the share of the draws in which a condition holds at each point."""
+        count = sum(holds(batch).sum(axis=0) for batch in self._each_batch())
+        return np.where(np.isnan(self._moments[0]), np.nan, count / self._count)

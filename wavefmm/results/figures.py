@@ -1,0 +1,85 @@
+"""The plots of a fit: gather the arrays, and hand them to ``plots``."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..inference.curve import PosteriorCurve
+from ..inference.positions import window_indices, written
+from ..plots.checks import draw_traces
+from ..plots.curves import draw_overlay
+from ..plots.images import colour_limits, draw_image, draw_surface
+from ..plots.style import legend, panels
+from .states import Run
+from .variation import surface
+
+_SURFACE_PIXELS = 1000
+
+
+def plot_effects(curves: list[PosteriorCurve], ax: Any, **options: Any) -> np.ndarray:
+    axes = panels(len(curves), ax)
+    for curve, panel in zip(curves, axes, strict=True):
+        curve.plot(panel, **options)
+        curve._release()
+        if len(curve._domain.shape) == 1:
+            panel.set_ylabel("effect")
+    legend(axes, outside=ax is None)
+    return axes
+
+
+def plot_together(
+    curves: Mapping[str, PosteriorCurve],
+    quantity: str,
+    ax: Any,
+    level: float,
+    plane: Any,
+    data: Sequence[np.ndarray] = (),
+) -> Any:
+    """Curves share one panel, in their pointwise intervals. Images have a panel each, on one scale."""
+    domain = next(iter(curves.values()))._domain
+    means, limits = {}, {}
+    for name, curve in curves.items():
+        means[name] = curve.mean()
+        if len(domain.shape) == 1:
+            limits[name] = means[name], curve.interval(level)
+        curve._release()
+    if limits:
+        return draw_overlay(ax, domain, quantity, limits, data)
+    axes, scale = panels(len(means), ax), colour_limits(np.array(list(means.values())))
+    for panel, (name, mean) in zip(axes, means.items(), strict=True):
+        draw_image(panel, domain, name, mean, quantity, None, plane, scale)
+    return axes
+
+
+def plot_traces(quantities: Mapping[str, PosteriorCurve | np.ndarray], at: Any, ax: Any) -> np.ndarray:
+    traces = {}
+    for name, own in quantities.items():
+        if isinstance(own, np.ndarray):
+            traces[name] = own[0]
+            continue
+        position, domain = at, own._domain
+        if at is None:
+            size = np.where(own._varies, np.abs(own.mean()), -1)
+            place = np.unravel_index(size.argmax(), domain.shape)
+            position = [axis[i] for axis, i in zip(domain.axes, place, strict=True)]
+        draws = own.at(position).draws
+        traces[f"{name} at {', '.join(map(written, np.ravel(position)))}"] = draws
+        own._release()
+    return draw_traces(ax, traces)
+
+
+def plot_surface(run: Run, term: str, kind: str, column: Any, stratum: Any, window: Any, ax: Any) -> Any:
+    domain = run.graph.response.domain
+    if len(domain.shape) > 1:
+        raise InputError(
+            f"The {kind} of images has four axes or more, too many to draw. Use plot_variance(), or draw "
+            f"a row of {kind}(window=)."
+        )
+    every = math.ceil(len(window_indices(domain, window, 1)[0]) / _SURFACE_PIXELS)
+    values = surface(run, term, column, stratum, window, every, kind == "correlation")
+    title = ", ".join(str(part) for part in (term, column, stratum) if part is not None)
+    positions = domain.grid[window_indices(domain, window, every)[0]]
+    return draw_surface(ax, positions, domain.names[0], title, values, kind)

@@ -1,0 +1,182 @@
+"""Draws of curves that have not been seen, and of each level's random effect."""
+
+import hashlib
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError, suggestion
+from ..inference.curve import PosteriorCurve
+from ..inference.stream import Source
+from .new_rows import Fresh, NewRow
+from .random_effects import NEW_STREAM, Level, RandomEffects
+from .states import Run
+
+_STREAM_VALUES, _STREAM_DRAWS = 250_000, 250
+
+
+class Prediction(Sequence[PosteriorCurve]):
+    """A posterior curve for each row of the new data. Statistics have the row as their first axis."""
+
+    def __init__(self, curve: Callable[[int], PosteriorCurve], count: int) -> None:
+        self._curve, self._count = curve, count
+
+    def __repr__(self) -> str:
+        return f"<Prediction of {self._count:,} curve{'s' * (self._count != 1)}>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Prediction, (list(self).__getitem__, self._count)
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __getitem__(self, row: Any) -> Any:
+        picked = range(self._count)[row]
+        if isinstance(picked, range):
+            return Prediction(lambda own: self._curve(picked[own]), len(picked))
+        return self._curve(picked)
+
+    def __iter__(self) -> Iterator[PosteriorCurve]:
+        return map(self._curve, range(self._count))
+
+    @property
+    def draws(self) -> np.ndarray:
+        """All draws, as (chain, draw, row, *grid)."""
+        return np.stack([curve.draws for curve in self], axis=2)
+
+    def mean(self) -> np.ndarray:
+        """The predictive mean, as (row, *grid)."""
+        return np.array([curve.mean() for curve in self])
+
+    def sd(self) -> np.ndarray:
+        """The predictive standard deviation."""
+        return np.array([curve.sd() for curve in self])
+
+    def interval(self, level: float = 0.95) -> tuple[np.ndarray, np.ndarray]:
+        """The lower and upper limits of the prediction interval at each point."""
+        lower, upper = np.stack([curve.interval(level) for curve in self], axis=1)
+        return lower, upper
+
+    def band(self, level: float = 0.95) -> tuple[np.ndarray, np.ndarray]:
+        """For each row, the limits of a band that holds its whole curve with this probability."""
+        lower, upper = np.stack([curve.band(level) for curve in self], axis=1)
+        return lower, upper
+
+    def to_frame(self, level: float = 0.95) -> pd.DataFrame:
+        """The `PosteriorCurve.to_frame` of each row, with its number as ``curve``."""
+        return stack_frames("curve", {row: curve.to_frame(level) for row, curve in enumerate(self)})
+
+
+def stack_frames(name: str, frames: Mapping[Any, pd.DataFrame]) -> pd.DataFrame:
+    """Join tables, with each one's key in a first column."""
+    table = pd.concat(frames.values(), ignore_index=True)
+    keys = [key for key, frame in frames.items() for _ in range(len(frame))]
+    table = table.rename(columns={name: f"{name}_position"})
+    table.insert(0, name, keys)
+    table.attrs.clear()
+    return table
+
+
+class LevelCurves(Mapping[Any, PosteriorCurve]):
+    """The random effect of each level of a term, made when it is looked up."""
+
+    def __init__(self, effects: RandomEffects, number: int, column: int) -> None:
+        self._effects, self._number, self._column = effects, number, column
+        self._block = effects.run.graph.blocks[number]
+        assert self._block.term is not None
+        self._term = self._block.term
+        self._levels = {level: n for n, level in enumerate(self._term.levels)}
+        self._windows = effects.windows([(number, n) for n in self._levels.values()])
+
+    def __repr__(self) -> str:
+        return f"<Random effects of {len(self):,} levels of {self._term.group}>"
+
+    def __len__(self) -> int:
+        return len(self._levels)
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._levels)
+
+    def __getitem__(self, name: Any) -> PosteriorCurve:
+        if name not in self._levels:
+            hint = suggestion(str(name), list(map(str, self._levels)))
+            raise UnknownLevel(f"{self._term.group} has no level {name!r}. {hint}")
+        run, level = self._effects.run, (self._number, self._levels[name])
+
+        def source(chain: int, rows: slice) -> np.ndarray:
+            values = self._effects.read(level, self._windows[level], chain, rows)[:, self._column]
+            return run.graph.response.to_curves(run.widen(values) / self._block.column_scale[self._column])
+
+        column = self._term.columns[self._column]
+        return run.curve(source, f"{self._term.group} {name}{'' if column == 'Intercept' else f', {column}'}")
+
+
+class UnknownLevel(InputError, KeyError):
+    """Also a KeyError, so that ``in`` and ``get`` work on the mapping."""
+
+    __str__ = InputError.__str__
+
+
+def predict(effects: RandomEffects, rows: list[NewRow]) -> Prediction:
+    run, windows = effects.run, effects.windows([level for row in rows for level, _ in row.known])
+
+    def curve(position: int) -> PosteriorCurve:
+        row = rows[position]
+        # A named level is the same in every call. Any other draw is tied to its row.
+        parts = [_fresh(run, f, (f.name,) if f.name is not None else (position, row)) for f in row.fresh]
+
+        def source(chain: int, span: slice) -> np.ndarray:
+            total = known_part(effects, windows, row, chain, span)
+            total[:, run.draws.live] += sum(part(chain, span) for part in parts)
+            return run.graph.response.to_curves(total, run.constant_share(np.array(row.weights)))
+
+        return run.curve(source, f"prediction {position}")
+
+    return Prediction(curve, len(rows))
+
+
+def known_part(
+    effects: RandomEffects, windows: Mapping[Level, tuple[Level, ...]], row: NewRow, chain: int, span: slice
+) -> np.ndarray:
+    """Return the (draws, coefficients) sum of a row's fixed effects and fitted levels."""
+    run = effects.run
+    total = run.draws.combination(np.array(row.weights) @ run.graph.design.to_user, chain, span)
+    for level, values in row.known:
+        total[:, run.draws.live] += np.array(values) @ effects.read(level, windows[level], chain, span)
+    return total
+
+
+def fresh_spread(run: Run, part: Fresh, chain: int, span: slice) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """Return the (draws, q, q, sampled coefficients) covariance of a part, and its block's parameters."""
+    records = run.draws.parameter_records(part.block)
+    parameters = {name: run.draws.read_live(key, chain, (span,)) for name, key in records.items()}
+    return run.draws.read_live(f"covariance.{part.block}", chain, (span, part.stratum)), parameters
+
+
+def _fresh(run: Run, part: Fresh, identity: tuple[Any, ...]) -> Source:
+    """Each stream serves a fixed run of draws, so that a draw is the same however it is asked for."""
+    block, lanes = run.graph.blocks[part.block], len(run.draws.live)
+    key = int.from_bytes(hashlib.sha256(repr(identity).encode()).digest()[:8])
+    size = int(np.clip(_STREAM_VALUES // lanes, 1, _STREAM_DRAWS))
+
+    def run_of_draws(chain: int, number: int) -> np.ndarray:
+        rng = run.settings.stream(NEW_STREAM, part.block, key, chain, number)
+        covariance, parameters = fresh_spread(run, part, chain, slice(number * size, (number + 1) * size))
+        if block.dimension == 1:
+            loadings = part.values[0] * np.sqrt(covariance[:, 0])
+        else:
+            padded = np.moveaxis(covariance, -1, 1) * (1 + 1e-6 * np.eye(block.dimension))
+            loadings = np.einsum("a,dkab->dbk", part.values, np.linalg.cholesky(padded))
+        normal = (loadings * rng.standard_normal(loadings.shape)).sum(axis=1)
+        weights = block.likelihood.draw_weights(rng, normal.shape, block.dimension, parameters)
+        return np.asarray(normal / np.sqrt(weights))
+
+    def source(chain: int, span: slice) -> np.ndarray:
+        numbers, places = np.divmod(np.arange(run.settings.draws)[span], size)
+        return np.concatenate(
+            [run_of_draws(chain, n)[places[numbers == n]] for n in np.unique(numbers).tolist()]
+        )
+
+    return source
