@@ -18,12 +18,11 @@ class BoundTransform(ABC):
     Args:
         shape: The shape of one curve.
         groups: The name and count of each run of coefficients. Those of a group share their shrinkage
-            hyperparameters. A group named "smooth" holds the broad shape, and is not expected to be sparse.
+            hyperparameters. A group whose name starts with the word "smooth" is not expected to be sparse,
+            so its prior has no spike.
         description: What a printed model or summary says of it.
     """
 
-    #: Whether the basis functions outside "smooth" have unit length, and are orthogonal to all others.
-    _orthonormal_details = False
     #: Whether these are some of the coefficients of a redundant map, and so may not be independent.
     _cut_from_redundant = False
 
@@ -42,8 +41,10 @@ class BoundTransform(ABC):
 
     @property
     def smooth(self) -> np.ndarray:
-        """Marks the coefficients of the "smooth" group."""
-        return np.repeat([name == "smooth" for name in self.groups], list(self.groups.values()))
+        """Marks the coefficients of the "smooth" groups."""
+        return np.repeat(
+            [name.partition(" ")[0] == "smooth" for name in self.groups], list(self.groups.values())
+        )
 
     @abstractmethod
     def forward(self, curves: np.ndarray) -> np.ndarray:
@@ -81,8 +82,16 @@ class BoundTransform(ABC):
     def _redundant(self) -> bool:
         return self._cut_from_redundant or self.size > math.prod(self.shape)
 
+    @property
+    def _skewed(self) -> int:
+        """A count past which each basis function has unit length, and is orthogonal to all others."""
+        return self.size
+
     def _log_jacobian(self) -> float:
-        return -log_volume(self._matrix(self.inverse, (self.size,)).T)
+        def leading(values: np.ndarray) -> np.ndarray:
+            return self.inverse(np.pad(values, ((0, 0), (0, self.size - self._skewed))))
+
+        return -log_volume(self._matrix(leading, (self._skewed,)).T) if self._skewed else 0.0
 
     def _matrix(self, function: Callable[[np.ndarray], np.ndarray], shape: tuple[int, ...]) -> Any:
         """The matrix of `forward` or `inverse`, with a row for each input; sparse if that is smaller."""

@@ -11,14 +11,14 @@ _REWEIGHTINGS = 200
 
 
 class BoundSubset(BoundTransform):
-    """The coefficients of ``inner`` that ``kept`` marks, which include all of "smooth". The rest are zero."""
+    """The coefficients of ``inner`` that ``kept`` marks. The rest are zero."""
 
     def __init__(self, inner: BoundTransform, kept: np.ndarray) -> None:
         parts = np.split(kept, np.cumsum(list(inner.groups.values()))[:-1])
         groups = {name: int(part.sum()) for name, part in zip(inner.groups, parts, strict=True) if part.any()}
         super().__init__(inner.shape, groups, inner.description)
         self.inner, self.kept = inner, kept
-        self._orthonormal_details, self._cut_from_redundant = inner._orthonormal_details, inner._redundant
+        self._cut_from_redundant = inner._redundant
 
     def forward(self, curves: np.ndarray) -> np.ndarray:
         return self.inner.forward(curves)[:, self.kept]
@@ -29,8 +29,9 @@ class BoundSubset(BoundTransform):
     def variance(self, variances: np.ndarray) -> np.ndarray:
         return self.inner.variance(self._padded(variances))
 
-    def _log_jacobian(self) -> float:
-        return self.inner.log_jacobian if self._orthonormal_details else super()._log_jacobian()
+    @property
+    def _skewed(self) -> int:
+        return int(self.kept[: self.inner._skewed].sum())
 
     def _padded(self, values: np.ndarray) -> np.ndarray:
         padded = np.zeros((len(self.kept), len(values)))

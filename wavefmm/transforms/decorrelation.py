@@ -9,6 +9,7 @@ import functools
 import numpy as np
 from scipy import sparse
 
+from .energy import tamed
 from .filters import Level
 from .linear import sample_of
 
@@ -19,7 +20,7 @@ _LARGEST_CORRELATION = 0.9
 
 def decorrelated(axes: list[list[Level]], curves: np.ndarray) -> list[list[Level]]:
     """Return the levels of each axis, with the last one's smooth part whitened as an AR(1) series."""
-    smooth = sample_of(curves)
+    smooth = tamed(sample_of(curves))
     for axis, levels in enumerate(axes, start=1):
         lowpass = functools.reduce(
             lambda finer, level: level @ finer, (v.analysis[: v.smooth] for v in levels)

@@ -18,7 +18,7 @@ class Identity(Transform):
 
 
 class BoundIdentity(BoundTransform):
-    _orthonormal_details = True
+    _skewed = 0
 
     def forward(self, curves: np.ndarray) -> np.ndarray:
         return np.array(curves, dtype=float).reshape(len(curves), self.size)
@@ -28,6 +28,3 @@ class BoundIdentity(BoundTransform):
 
     def variance(self, variances: np.ndarray) -> np.ndarray:
         return self.inverse(variances)
-
-    def _log_jacobian(self) -> float:
-        return 0.0

@@ -53,7 +53,7 @@ def log_volume(matrix: Any) -> float:
     from scipy.sparse.linalg import splu
 
     if not sparse.issparse(matrix):
-        return float(np.log(np.abs(np.linalg.qr(matrix, mode="r").diagonal())).sum())
+        return float(np.log(np.abs(np.diagonal(np.linalg.qr(matrix, mode="r")))).sum())
     # Elimination is stable on M'M. On a filter matrix itself, the pivots can grow without limit.
     factors = splu(sparse.csc_array(matrix.T @ matrix), "MMD_AT_PLUS_A", diag_pivot_thresh=0)
     return float(np.log(np.abs(factors.U.diagonal())).sum() / 2)

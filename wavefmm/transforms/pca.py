@@ -55,5 +55,6 @@ class PCA(Transform):
         )
         rows = rows[:count]
         rows = rows * np.sign(rows[np.arange(count), np.abs(rows).argmax(axis=1)])[:, None]
-        groups = octaves((len(rows),), "components")[0]
+        # An effect is not sparse in components that noise helped to choose, so no group has a spike.
+        groups = octaves((len(rows),), "smooth")[0]
         return BoundMatrix(curves.shape[1:], groups, f"PCA(components={count})", rows.T, rows)

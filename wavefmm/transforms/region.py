@@ -17,6 +17,7 @@ from scipy import sparse
 
 from .base import BoundTransform
 from .decorrelation import region_whitening
+from .energy import tamed
 from .interval import run_level
 from .linear import log_volume, sample_of
 
@@ -50,7 +51,7 @@ def region_wavelet(
     groups = {name: size for name, size in ({"smooth": len(constant)} | groups).items() if size}
     analysis, synthesis = steps, [sparse.csr_array(step.T) for step in steps]
     if curves is not None and len(constant):
-        smooth = BoundSteps((points,), groups, "", analysis, synthesis).forward(sample_of(curves))
+        smooth = BoundSteps((points,), groups, "", analysis, synthesis).forward(tamed(sample_of(curves)))
         if pair := region_whitening(smooth[:, : len(constant)], mask):
             analysis, synthesis = [*analysis, pair[0]], [*synthesis, pair[1]]
     return BoundSteps((points,), groups, description, analysis, synthesis)
@@ -101,8 +102,6 @@ class BoundSteps(BoundTransform):
     All but the last are orthogonal, and that one is too unless it acts on "smooth" alone.
     """
 
-    _orthonormal_details = True
-
     def __init__(
         self,
         shape: tuple[int, ...],
@@ -119,6 +118,10 @@ class BoundSteps(BoundTransform):
 
     def inverse(self, coefficients: np.ndarray) -> np.ndarray:
         return _applied(self.synthesis[::-1], coefficients)
+
+    @property
+    def _skewed(self) -> int:
+        return self.groups.get("smooth", 0)
 
     def _log_jacobian(self) -> float:
         return sum(map(log_volume, self.analysis[-1:]), 0.0)

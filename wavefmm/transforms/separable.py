@@ -14,7 +14,7 @@ class BoundSeparable(BoundTransform):
     A subclass gives the three maps along the last axis of an array, for each ``axis`` of a curve.
     """
 
-    _orthonormal_details = True
+    _skewed = 0
 
     def __init__(
         self, shape: tuple[int, ...], groups: dict[str, int], description: str, order: np.ndarray
@@ -40,9 +40,6 @@ class BoundSeparable(BoundTransform):
 
     def variance(self, variances: np.ndarray) -> np.ndarray:
         return np.maximum(self._each_axis(self._spread, self._products(variances)), 0)
-
-    def _log_jacobian(self) -> float:
-        return 0.0
 
     def _products(self, values: np.ndarray) -> np.ndarray:
         products = np.empty(values.shape)

@@ -18,7 +18,8 @@ from .interval import adapted_levels
 from .linear import along_axes, log_volume
 from .region import region_wavelet
 
-_COARSEST = 8
+#: An image with as many smooth coefficients a side as a curve has spreads a broad effect too thinly.
+_COARSEST, _COARSEST_IN_IMAGE = 8, 4
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,8 @@ class Wavelet(Transform):
 
     Args:
         name: Any discrete wavelet of PyWavelets.
-        levels: How often to halve the curve. By default, until 8 to 16 coefficients remain.
+        levels: How often to halve the curve. By default, until 8 to 16 coefficients remain, or 4 to 8
+            along the longest side of an image.
         boundary: "adapted" (orthogonal filters fitted to the ends), "symmetric" (mirrored, with
             more coefficients than points) or "periodic" (for curves that truly wrap). The default
             is "adapted", or "symmetric" for a wavelet that is not orthogonal.
@@ -97,7 +99,8 @@ class Wavelet(Transform):
                     f"Curves that span {' x '.join(map(str, shape))} points allow at most {most} wavelet "
                     f"levels, not {getattr(self, name)}. Lower {name}=, or leave it out."
                 )
-        usual = max(1, self.drop_levels, (max(shape) // _COARSEST).bit_length() - 1)
+        coarsest = _COARSEST if sum(length > 1 for length in shape) < 2 else _COARSEST_IN_IMAGE
+        usual = max(1, self.drop_levels, (max(shape) // coarsest).bit_length() - 1)
         return int(self.levels or min(most, usual))
 
     def _describe(self, count: int) -> str:
@@ -142,13 +145,16 @@ class _Band:
 
 
 class BoundWavelet(BoundTransform):
-    """``axes[a][j]`` is level ``j``, finest first, along axis ``a``. Coefficients run coarse to fine."""
+    """``axes[a][j]`` is level ``j``, finest first, along axis ``a``. Coefficients run coarse to fine.
+
+    ``orthogonal`` says that every level is, bar the last, which may be decorrelated.
+    """
 
     def __init__(
         self, shape: tuple[int, ...], axes: list[list[Level]], description: str, orthogonal: bool
     ) -> None:
         self.axes = axes
-        self.orthogonal = self._orthonormal_details = orthogonal
+        self.orthogonal = orthogonal
         self._levels = list(zip(*axes, strict=True))
         self._bands: list[_Band] = []
         groups: dict[str, int] = {}
@@ -197,6 +203,12 @@ class BoundWavelet(BoundTransform):
         for band, squares in zip(self._bands, self._squared_bases, strict=True):
             total += along_axes(squares, variances[:, band.columns].T.reshape(*band.shape, -1))
         return np.moveaxis(total, -1, 0)
+
+    @property
+    def _skewed(self) -> int:
+        if self.orthogonal and self._levels:
+            return math.prod(level.analysis.shape[0] for level in self._levels[-1])
+        return self.size
 
     def _log_jacobian(self) -> float:
         total = 0.0
