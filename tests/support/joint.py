@@ -5,6 +5,8 @@ that are exchangeable with the true ones, so any function of parameters and data
 for both. Each pair of coefficients is a group with hyperparameters of its own, and so a replicate.
 """
 
+from unittest import mock
+
 import numpy as np
 from scipy import linalg, stats
 
@@ -31,7 +33,7 @@ class PairTransform(BoundTransform):
 
 
 def draw_effects(rng, slab, p, groups):
-    width, probability = 8 / rng.gamma(4, size=(p, groups)), rng.beta(8, 1, (p, groups))
+    width, probability = 8 / rng.gamma(4, size=(p, groups)), rng.beta(2, 1, (p, groups))
     shape = (p, 2 * groups)
     unit = {
         "normal": rng.normal(size=shape),
@@ -160,6 +162,7 @@ def replicate(rng, graph, table, groups, iterations, missing):
     return [features({name: side[name] for name in names}, values, graph) for side, values in sides]
 
 
+@mock.patch("wavefmm.priors.spike_slab.EVEN_ODDS_SIZE", 4)  # or the spike would be rare in groups of two
 def worst_discrepancy(formula, table, groups=1500, tiles=1, iterations=240, missing=False, seed=0, **options):
     """Return the largest difference in Monte Carlo standard errors, and the feature that has it."""
     rng = np.random.default_rng(seed)

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from ..kernels import kernel
+from ..kernels import Held, kernel
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,23 +81,20 @@ def eliminate(starts: np.ndarray, rows: np.ndarray, values: np.ndarray, system: 
 
 @kernel
 def back_substitute(
-    starts: np.ndarray, rows: np.ndarray, values: np.ndarray, noise: np.ndarray, solution: np.ndarray
+    starts: np.ndarray, rows: np.ndarray, values: np.ndarray, count: int, solution: np.ndarray, stream: Held
 ) -> None:
-    """Draw the random effects given the fixed ones, which fill the last rows of ``solution``.
-
-    ``noise`` is standard normal, (random effects, coefficients).
-    """
-    count, lanes = noise.shape
-    shift = np.empty(lanes)
+    """Draw the ``count`` random effects given the fixed ones, which fill the last rows of ``solution``."""
+    rng, lanes = stream[0], solution.shape[1]
+    shift, noise = np.empty(lanes), np.empty(lanes)
     for column in range(count - 1, -1, -1):
         diagonal, last = starts[column], starts[column + 1] - 1
         for k in range(lanes):
             shift[k] = values[last, k]
+        for k in range(lanes):
+            noise[k] = rng.standard_normal()
         for entry in range(diagonal + 1, last):
             row = rows[entry]
             for k in range(lanes):
                 shift[k] -= values[entry, k] * solution[row, k]
         for k in range(lanes):
-            solution[column, k] = (
-                values[diagonal, k] * shift[k] + np.sqrt(values[diagonal, k]) * noise[column, k]
-            )
+            solution[column, k] = values[diagonal, k] * shift[k] + np.sqrt(values[diagonal, k]) * noise[k]

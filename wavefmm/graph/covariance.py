@@ -6,7 +6,8 @@ of freedom, uniform correlations. Coefficients ``runs[u]:runs[u + 1]`` share one
 
 import numpy as np
 
-from ..kernels import Held, kernel
+from ..kernels import Held, kernel, log
+from ..variates import fill_gamma, fill_normal_and_uniform
 from .equations import Rows
 from .solver import PRIOR_DF, VARIANCE_FLOOR
 
@@ -54,6 +55,9 @@ def draw_precision(
     """Draw the prior's auxiliary scales given the precision, then the precision from its Wishart."""
     rng = stream[0]
     q = precision.shape[1]
+    if q == 1 and len(scale) == precision.shape[3]:
+        _draw_scalar_precision(scatter, counts, scale, precision, rng)
+        return
     root, factor = np.empty((q, q)), np.empty((q, q))
     for s in range(len(precision)):
         for u in range(len(scale)):
@@ -90,6 +94,26 @@ def draw_precision(
 
 
 @kernel
+def _draw_scalar_precision(
+    scatter: np.ndarray,
+    counts: np.ndarray,
+    scale: np.ndarray,
+    precision: np.ndarray,
+    rng: np.random.Generator,
+) -> None:
+    """The same two draws, for one column and a variance for each coefficient, all coefficients at once."""
+    shape, auxiliary, gamma, scratch = [np.empty(len(scale)) for _ in range(4)]
+    for s in range(len(precision)):
+        shape.fill((PRIOR_DF + 1) / 2)
+        fill_gamma(shape, auxiliary, scratch, rng)
+        shape.fill((PRIOR_DF + counts[s]) / 2)
+        fill_gamma(shape, gamma, scratch, rng)
+        for k in range(len(scale)):
+            prior = 2 * PRIOR_DF * auxiliary[k] / (PRIOR_DF * precision[s, 0, 0, k] + 1 / scale[k])
+            precision[s, 0, 0, k] = 2 * gamma[k] / (scatter[s, 0, 0, k] + prior + VARIANCE_FLOOR * scale[k])
+
+
+@kernel
 def stretch(
     matrix: Rows,
     sums: np.ndarray,
@@ -118,7 +142,7 @@ def stretch(
     for level in range(len(positions)):
         origin[positions[level, target]] = positions[level, source]
     direction = np.zeros((cells, lanes))
-    curvature, slope, move = np.zeros(lanes), np.zeros(lanes), np.zeros(lanes)
+    curvature, slope, move, undo, uniform, prior_scale = [np.zeros(lanes) for _ in range(6)]
     for cell in range(cells):
         for entry in range(pointers[cell], pointers[cell + 1]):
             column, value = origin[columns[entry]], entries[entry]
@@ -127,32 +151,36 @@ def stretch(
         for k in range(lanes):
             curvature[k] += sums[0, cell, k] * direction[cell, k] * direction[cell, k]
             slope[k] += (sums[1, cell, k] - sums[0, cell, k] * fitted[cell, k]) * direction[cell, k]
-    accepted = 0.0
+    fill_normal_and_uniform(move, uniform, rng)
     for u in range(len(scale)):
         first, end = runs[u], runs[u + 1]
-        information, score = 0.0, 0.0
-        for k in range(first, end):
-            information += curvature[k]
-            score += slope[k]
-        g = (score + np.sqrt(information) * rng.standard_normal()) / information
-        # The inverse map takes `undo` times column `source` from column `target`.
-        undo = g / (1 + g) if source == target else g
-        old = precision[source, source, first]
-        new = (
-            old - 2 * undo * precision[source, target, first] + undo * undo * precision[target, target, first]
-        )
-        ratio = (PRIOR_DF + q) * np.log((PRIOR_DF * old + 1 / scale[u]) / (PRIOR_DF * new + 1 / scale[u]))
-        ratio += VARIANCE_FLOOR * scale[u] * (old - new)
-        if source == target:
-            ratio -= (PRIOR_DF + q) * np.log((1 + g) ** 2)
-        if ratio > -2 * rng.standard_exponential():  # false for the NaN of a stratum with no data
-            accepted += 1
-            for k in range(first, end):
-                move[k] = g
-                for a in range(q):
-                    precision[source, a, k] -= undo * precision[target, a, k]
-                for a in range(q):
-                    precision[a, source, k] -= undo * precision[a, target, k]
+        prior_scale[first] = scale[u]
+        for k in range(first + 1, end):
+            curvature[first] += curvature[k]
+            slope[first] += slope[k]
+    for k in range(lanes):  # only the first of each run counts
+        g = (slope[k] + np.sqrt(curvature[k]) * move[k]) / curvature[k]
+        factor = 1 + g if source == target else 1.0
+        back = g / factor  # the inverse map takes this much of column `source` from column `target`
+        old = precision[source, source, k]
+        new = old - 2 * back * precision[source, target, k] + back * back * precision[target, target, k]
+        size = PRIOR_DF * prior_scale[k]
+        ratio = (PRIOR_DF + q) * log((size * old + 1) / ((size * new + 1) * factor * factor))
+        ratio += VARIANCE_FLOOR * prior_scale[k] * (old - new)
+        accept = ratio > 2 * log(uniform[k])  # false for the NaN of a stratum with no data
+        move[k], undo[k] = (g, back) if accept else (0.0, 0.0)
+    accepted = 0.0
+    for u in range(len(scale)):
+        first = runs[u]
+        accepted += move[first] != 0
+        for k in range(first + 1, runs[u + 1]):
+            move[k], undo[k] = move[first], undo[first]
+    for a in range(q):
+        for k in range(lanes):
+            precision[source, a, k] -= undo[k] * precision[target, a, k]
+    for a in range(q):
+        for k in range(lanes):
+            precision[a, source, k] -= undo[k] * precision[a, target, k]
     for cell in range(cells):
         for k in range(lanes):
             fitted[cell, k] += move[k] * direction[cell, k]

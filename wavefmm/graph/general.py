@@ -143,8 +143,10 @@ class GeneralSolver:
         """Draw all random effects given these fixed effects and the latest ``system()``."""
         equations = self._plan.equations
         self._solution[equations.count :] = effects
-        noise = rng.standard_normal((equations.count, effects.shape[1]))
-        back_substitute(equations.pattern.starts, equations.pattern.rows, self._values, noise, self._solution)
+        pattern = equations.pattern
+        back_substitute(
+            pattern.starts, pattern.rows, self._values, equations.count, self._solution, held(rng)
+        )
 
     def random_effects(self, number: int) -> np.ndarray:
         """Return the (levels, columns, coefficients) effects of block ``number``."""

@@ -7,8 +7,8 @@ import numpy as np
 
 from ..errors import InputError, require_number
 from ..kernels import Held, held, kernel
+from ..variates import fill_normal_and_uniform, latent_variance
 from .base import LARGEST_WEIGHT, Likelihood, Parameters, WeightStep
-from .laplace import latent_variance
 from .student import student_log_density
 
 _FAR = 25.0  # a squared distance, for each dimension, that few values pass
@@ -84,8 +84,7 @@ def _draw_laplace(distances: np.ndarray, dimension: int, weights: np.ndarray, st
     rows, lanes = distances.shape
     normal, uniform = np.empty(lanes), np.empty(lanes)
     for row in range(rows):
-        for k in range(lanes):
-            normal[k], uniform[k] = rng.standard_normal(), rng.random()
+        fill_normal_and_uniform(normal, uniform, rng)
         for k in range(lanes):
             variance = latent_variance(distances[row, k], dimension + 1.0, normal[k], uniform[k])
             weights[row, k] = 1 / (variance + 1 / LARGEST_WEIGHT)
@@ -116,10 +115,37 @@ def _draw_gross(
     bound = _gross_probability(max(_log_ratio(far, dimension), np.sqrt(dimension + 1)), odds)
     rate = -np.log1p(-bound)
     candidate = np.floor(rng.standard_exponential() / rate)
-    for i in range(len(distances)):
-        if i == candidate or distances[i] > far:
-            if i == candidate:
-                candidate += 1 + np.floor(rng.standard_exponential() / rate)
-            reach = 1.0 if distances[i] > far else bound
-            if rng.random() * reach < _gross_probability(_log_ratio(distances[i], dimension), odds):
-                weights[i] = 2 * rng.standard_gamma((dimension + 1) / 2) / (1 + distances[i])
+    while candidate < len(distances):
+        if distances[int(candidate)] <= far:
+            _try_gross(distances, int(candidate), dimension, odds, bound, weights, rng)
+        candidate += 1 + np.floor(rng.standard_exponential() / rate)
+    for i in _beyond(distances, far):
+        _try_gross(distances, i, dimension, odds, 1.0, weights, rng)
+
+
+@kernel
+def _beyond(values: np.ndarray, limit: float) -> np.ndarray:
+    count = 0
+    for i in range(len(values)):
+        count += values[i] > limit
+    found, i = np.empty(count, np.int64), 0
+    for n in range(count):
+        while not values[i] > limit:
+            i += 1
+        found[n] = i
+        i += 1
+    return found
+
+
+@kernel
+def _try_gross(
+    distances: np.ndarray,
+    i: int,
+    dimension: int,
+    odds: float,
+    reach: float,
+    weights: np.ndarray,
+    rng: np.random.Generator,
+) -> None:
+    if rng.random() * reach < _gross_probability(_log_ratio(distances[i], dimension), odds):
+        weights[i] = 2 * rng.standard_gamma((dimension + 1) / 2) / (1 + distances[i])

@@ -8,6 +8,7 @@ from scipy.special import gammaln
 
 from ..errors import InputError, require_number
 from ..kernels import Held, held, kernel, log
+from ..variates import fill_gamma
 from .base import Likelihood, Parameters, WeightStep
 
 #: The degrees of freedom are 1 + Gamma(shape, rate): from Cauchy to nearly normal.
@@ -129,27 +130,15 @@ def _draw_weights(
     weights: np.ndarray,
     stream: Held,
 ) -> None:
-    """Draw each weight from Gamma((df + dimension) / 2, rate (df + distance) / 2).
-
-    The first try of Marsaglia and Tsang (2000) is made for a row at once; the few it rejects are redrawn.
-    """
+    """Draw each weight from Gamma((df + dimension) / 2, rate (df + distance) / 2)."""
     rng = stream[0]
     rows, lanes = distances.shape
-    freedom, normal, uniform = np.empty(lanes), np.empty(lanes), np.empty(lanes)
+    freedom, gamma, scratch = np.empty(lanes), np.empty(lanes), np.empty(lanes)
     for g in range(len(df)):
         for k in range(bounds[g], bounds[g + 1]):
             freedom[k] = df[g]
-    d = (freedom + dimension) / 2 - 1 / 3
-    c = 1 / np.sqrt(9 * d)
+    shape = (freedom + dimension) / 2
     for row in range(rows):
+        fill_gamma(shape, gamma, scratch, rng)
         for k in range(lanes):
-            normal[k], uniform[k] = rng.standard_normal(), rng.random()
-        for k in range(lanes):
-            v = (1 + c[k] * normal[k]) ** 3
-            limit = 0.5 * normal[k] * normal[k] + d[k] * (1 - v + log(abs(v)))
-            normal[k] = d[k] * v if log(uniform[k]) < limit else -1.0
-        for k in range(lanes):
-            if normal[k] <= 0:
-                normal[k] = rng.standard_gamma(d[k] + 1 / 3)
-        for k in range(lanes):
-            weights[row, k] = 2 * normal[k] / (freedom[k] + distances[row, k])
+            weights[row, k] = 2 * gamma[k] / (freedom[k] + distances[row, k])

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..errors import require_choice
 from ..kernels import Held, held, kernel, log
-from ..likelihoods.laplace import latent_variance
+from ..variates import fill_normal_and_uniform, latent_variance
 from .base import EffectContext, EffectStep, Prior
 from .empirical import empirical_bayes
 from .selection import draw_effects
@@ -16,6 +16,8 @@ _STUDENT, _LAPLACE, _NORMAL = range(3)
 
 #: The inverse gamma prior of a slab's width, in standard errors.
 WIDTH_SHAPE, WIDTH_SCALE = 4.0, 8.0
+#: The size of group at which the prior of the inclusion probability is uniform.
+EVEN_ODDS_SIZE = 64
 
 _MIRROR = -0.8  # the correlation between a hyperparameter and its overrelaxed proposal
 _FRESH = 0.1  # the share of ordinary steps, which bring a chain in from the tails
@@ -28,7 +30,7 @@ def inclusion_shape(sizes: np.ndarray) -> np.ndarray:
 
     Small groups are coarse levels, which are seldom sparse and say little of their own sparsity.
     """
-    return np.asarray(np.maximum(0.5, 16 / sizes))
+    return np.asarray(np.maximum(0.5, EVEN_ODDS_SIZE / sizes))
 
 
 @dataclass(frozen=True)
@@ -109,37 +111,49 @@ def _update(
     rng = stream[0]
     widths, included, slab_precision, exclusion_odds = state
     draw_effects(system, slab_precision, exclusion_odds, included, effects, True, rng)
-    squares = np.empty(effects.shape[1])
+    lanes = effects.shape[1]
+    squares, chosen, spread, normal, uniform = [np.empty(lanes) for _ in range(5)]
     for j in range(len(effects)):
+        for k in range(lanes):
+            squares[k] = effects[j, k] * effects[j, k] / variance[j, k]
         for g in range(len(shape)):
             first, end = bounds[g], bounds[g + 1]
             if sampled:
                 count = 0
                 for k in range(first, end):
-                    if included[j, k]:
-                        squares[count] = effects[j, k] ** 2 / variance[j, k]
-                        count += 1
-                widths[j, g] = _draw_width(widths[j, g], squares, count, slab, rng)
+                    chosen[count] = squares[k]
+                    count += included[j, k] > 0
+                widths[j, g] = _draw_width(widths[j, g], chosen, count, slab, rng)
                 if shape[g] < np.inf:
-                    odds = _draw_odds(
-                        exclusion_odds[j, first], shape[g] + count, 1.0 + end - first - count, rng
-                    )
-                    for k in range(first, end):
-                        exclusion_odds[j, k] = odds
-            for k in range(first, end):
-                spread, square = widths[j, g] ** 2 * variance[j, k], effects[j, k] ** 2
-                if slab == _STUDENT:
-                    chi_square = 2 * rng.standard_exponential()
-                    if included[j, k]:
-                        chi_square += rng.standard_normal() ** 2
-                    slab_precision[j, k] = chi_square / (2 * spread + square)
-                elif slab == _NORMAL:
-                    slab_precision[j, k] = 1 / spread
-                elif included[j, k]:
-                    latent = latent_variance(square / spread, 1.0, rng.standard_normal(), rng.random())
-                    slab_precision[j, k] = 1 / (spread * latent)
-                else:
-                    slab_precision[j, k] = 0.5 / (spread * rng.standard_exponential())
+                    inside, outside = shape[g] + count, 1.0 + end - first - count
+                    exclusion_odds[j, first:end] = _draw_odds(exclusion_odds[j, first], inside, outside, rng)
+            spread[first:end] = widths[j, g] ** 2
+        if slab != _NORMAL:
+            fill_normal_and_uniform(normal, uniform, rng)
+        _draw_latent(slab, squares, included[j], normal, uniform, spread)
+        for k in range(lanes):
+            slab_precision[j, k] = 1 / (spread[k] * variance[j, k])
+
+
+@kernel
+def _draw_latent(
+    slab: int,
+    squares: np.ndarray,
+    included: np.ndarray,
+    normal: np.ndarray,
+    uniform: np.ndarray,
+    spread: np.ndarray,
+) -> None:
+    """Turn the squared widths in ``spread`` into latent variances, from the prior where excluded."""
+    for k in range(len(spread) if slab == _STUDENT else 0):
+        chi_square = included[k] * normal[k] * normal[k] - 2 * log(uniform[k])
+        spread[k] = (2 * spread[k] + squares[k]) / (chi_square + 1e-100)
+    for k in range(len(spread) if slab == _LAPLACE else 0):
+        latent, prior = (
+            latent_variance(squares[k] / spread[k], 1.0, normal[k], uniform[k]),
+            -2 * log(uniform[k]),
+        )
+        spread[k] *= (latent if included[k] else prior) + 1e-100
 
 
 @kernel
