@@ -10,10 +10,10 @@ import warnings
 
 import numpy as np
 import pandas as pd
-from common import peak_gigabytes, real_data
 from scipy import ndimage
 
 import wavefmm as wf
+from common import peak_gigabytes, real_data
 
 SHORT = {"chains": 1, "warmup": 150, "draws": 400, "threads": 1, "progress": False}
 
@@ -45,8 +45,7 @@ def covered(curve, truth):
 
 def flagged(curve, delta):
     """The points that regions() flags at a false discovery rate of 0.1, and the regions."""
-    regions = curve.regions(delta=delta, fdr=0.1)
-    return curve.probability(beyond=delta) >= regions.attrs["threshold"], regions
+    return curve.discoveries(delta, 0.1).flagged, curve.regions(delta=delta, fdr=0.1)
 
 
 def disc(repeats=8):
@@ -67,7 +66,7 @@ def disc(repeats=8):
                 "regions": len(regions),
             }
         )
-    print(pd.DataFrame(rows).agg(["mean", "min", "max"]).round(3))
+    print(pd.DataFrame(rows).agg(["mean", "min", "max"]).round(3).to_string())
 
 
 def mask(repeats=6):

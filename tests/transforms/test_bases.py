@@ -7,10 +7,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from scipy import fft, interpolate, sparse
-from support.studies import QUICK, small_study
+from scipy import fft, interpolate, sparse, stats
 
 import wavefmm as wf
+from support.studies import QUICK, small_study
 from wavefmm.transforms.storage import KINDS, from_data, to_data
 
 SKEW = np.eye(32) + 0.6 * np.eye(32, k=1)
@@ -189,3 +189,12 @@ def test_no_dense_square_matrix_is_built(transform):
 def test_bad_transforms_are_refused(make, message):
     with pytest.raises(wf.InputError, match=message):
         wf.Model("y ~ 1", {"y": walks((32,))}, transform=make())
+
+
+def test_covariance_and_density_are_right_for_a_basis_that_is_not_orthogonal():
+    basis = (np.eye(6) + 0.6 * np.eye(6, k=1)) * np.linspace(1, 3, 6)
+    curves = 50 + 7 * np.random.default_rng(3).normal(size=(4005, 6)) @ basis.T
+    fit = wf.fit("y ~ 1", {"y": curves[5:]}, transform=wf.Basis(inverse=basis), prior="flat", **QUICK)
+    truth = stats.multivariate_normal(np.full(6, 50), 49 * basis @ basis.T)
+    assert_allclose(fit.covariance(), truth.cov, rtol=0.08, atol=1e-9)
+    assert_allclose(fit.log_density({"y": curves[:5]}), truth.logpdf(curves[:5]), atol=0.25)

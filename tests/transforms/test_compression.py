@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import optimize
-from support.studies import QUICK, bump
 
 import wavefmm as wf
+from support.studies import QUICK, bump
 
 LOSSY = [wf.Wavelet(compress=0.95), wf.Wavelet(drop_levels=2), wf.Spline(), wf.PCA(), wf.Cosine(compress=0.9)]
 
@@ -60,8 +60,10 @@ def test_a_lossy_fit_keeps_the_mean_curve_and_says_what_it_lost(transform):
     model = wf.Model("y ~ x", data, transform=transform, prior="flat")
     fit, (first, second) = model.fit(**QUICK), (data["y"][data["x"] == x].mean(axis=0) for x in (0, 1))
     assert_allclose(fit.mean_curve().mean(), (first + second) / 2, atol=0.08)
-    assert_allclose(fit.mean_curve(x=0).mean(), first, atol=0.5)
-    assert_allclose(fit.effect("x").mean(), second - first, atol=0.5)
+    # An effect is projected on the basis. The mean of the two groups is not.
+    gap = model.transform.inverse(model.transform.forward((second - first)[None]))[0]
+    assert_allclose(fit.effect("x").mean(), gap, atol=0.12)
+    assert_allclose(fit.mean_curve(x=0).mean(), (first + second - gap) / 2, atol=0.12)
     shares, overall = kept_shares(model.transform, data["y"])
     count, *said = re.search(
         r"(\d+) coefficients for 128 points keep (.*)% of.*least (.*)%", str(model)

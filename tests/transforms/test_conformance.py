@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pytest
 from scipy import fft
-from support.external import ROOT
 
 import wavefmm as wf
+from support.external import ROOT
 from wavefmm.testing import check_likelihood, check_prior, check_transform
 
 MASK = np.hypot(*np.ogrid[-6:7, -13:13]) < 12

@@ -5,9 +5,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage
-from support.studies import QUICK
 
 import wavefmm as wf
+from support.studies import QUICK
 
 ONE_CHAIN = QUICK | {"chains": 1}
 
@@ -129,3 +129,19 @@ def test_a_wide_table_takes_a_mask_and_drops_curves_with_only_background():
 def test_bad_masks_are_refused(options, message):
     with pytest.raises(wf.InputError, match=message):
         wf.Model("y ~ x", images(np.zeros((8, 9))), **{"mask": disc((8, 9), 4, 4, 3)} | options)
+
+
+@pytest.mark.filterwarnings("ignore::wavefmm.ConvergenceWarning")
+@pytest.mark.parametrize("likelihood", ["gaussian", "neg", "student"])
+@pytest.mark.parametrize("compress", [None, 0.9])
+def test_answers_on_masked_images_are_finite_inside_and_nan_outside(likelihood, compress):
+    mask = disc((12, 15), 6, 7, 6)
+    data = images(2.0 * disc((12, 15), 5, 6, 3), 24) | {"g": np.arange(24) // 3}
+    options = {"mask": mask, "likelihood": likelihood, "transform": wf.Wavelet(compress=compress)}
+    fit = wf.fit("y ~ x + (1|g)", data, chains=1, warmup=60, draws=60, seed=1, **options)
+    maps = [*fit.effect("x").band(), fit.variance("g").mean(), fit.random_effects("g")[2].mean()]
+    for values in [*maps, fit.fitted()[0], fit.residuals()[0]]:
+        assert_array_equal(np.isfinite(values), mask)
+    assert_allclose((fit.fitted() + fit.residuals())[:, mask], data["y"][:, mask])
+    assert np.isfinite(fit.log_density(data)).all()
+    assert fit.effect("x").regions(delta=0.5).points.max() > 15
