@@ -27,6 +27,7 @@ from .draws import Draws
 from .fitted import fitted_curves, imputed_curve
 from .loo import Loo, complete_curves, curve_log_likelihood, leave_one_out
 from .new_rows import new_curves, new_rows
+from .outliers import Outliers, heavy_tail_note
 from .prediction import LevelCurves, Prediction, predict
 from .random_effects import RandomEffects
 from .shrinkage import inclusion_table, unshrunken_curve
@@ -147,6 +148,36 @@ class DenseFit(Fit):
             raise InputError(f"Row {curve!r} of the data was not fitted. fit.rows lists those that were.")
         return imputed_curve(self._run, int(np.searchsorted(self.rows, curve)), f"curve {curve}")
 
+    def outliers(self, term: str = "residual", level: float = 0.95) -> pd.DataFrame:
+        """A row for each curve, or each level of a random term, in input order.
+
+        The ``score`` is the sum of its individual scales, with an interval. It is ``flagged`` above the
+        median plus 1.5 interquartile ranges.
+        """
+        return Outliers(self._random, self.rows, term).table(level)
+
+    def outlier_functions(self, term: str = "residual") -> np.ndarray:
+        """Each row of `outliers` spread along the grid: its own variance at each point."""
+        return Outliers(self._random, self.rows, term).functions
+
+    def outlier_regions(self, term: str = "residual") -> pd.DataFrame:
+        """Where an outlier function is far above the others, by falling ``ratio`` to their median."""
+        return Outliers(self._random, self.rows, term).regions()
+
+    def outlier_groups(self, term: str = "residual") -> pd.DataFrame:
+        """The mean individual scale of each row of `outliers` in each wavelet level, or other group."""
+        return Outliers(self._random, self.rows, term).by_group()
+
+    def plot_outliers(self, term: str = "residual", ax: Any = None, plane: Any = None) -> np.ndarray:
+        """Draw the scores beside the outlier functions of the highest, and return the two axes."""
+        from ..plots.outliers import draw_outliers
+
+        found = Outliers(self._random, self.rows, term)
+        table = found.table(0.95)
+        return draw_outliers(
+            ax, self._domain, table, found.fence(table["score"].to_numpy()), *found.local(), plane
+        )
+
     def predict(self, new: Any, residual: bool = True) -> Prediction:
         """A new curve for each row of covariates; without its ``residual``, the subject's own mean curve.
 
@@ -184,7 +215,7 @@ class DenseFit(Fit):
         Args:
             by: "coefficient" reweights the draws for each coefficient of a curve, and adds up. "curve"
                 reweights them once for the whole curve, as ArviZ does, and needs far more curves.
-            draws: The most draws to use; by default 500 by coefficient, and all by curve.
+            draws: The most draws to use; by default all, or as few as 500 for large data by coefficient.
         """
         return leave_one_out(self._run, self.rows, by, draws)
 
@@ -257,6 +288,9 @@ class DenseFit(Fit):
             return self._graph.response.to_curves(self._draws.combination(internal, chain, rows), share)
 
         return self._run.curve(source, label)
+
+    def _notes(self) -> list[str]:
+        return list(filter(None, [heavy_tail_note(self._run)]))
 
     def _variation(self) -> pd.DataFrame:
         return variation.variation_table(self._run)

@@ -66,6 +66,12 @@ class Draws:
         """Read a record that belongs to no coefficient, such as "imputed" or "correlation.0"."""
         return np.asarray(self.sampled[0][0].chains[chain][name][index], dtype=float)
 
+    def summed(self, name: str, chain: int) -> np.ndarray:
+        """Add up, over the tiles, a record that each has summed over its own coefficients."""
+        return np.asarray(
+            sum(np.asarray(tile.chains[chain][name][...], dtype=float) for tile, _ in self.sampled)
+        )
+
     def parameter_records(self, block: int) -> dict[str, str]:
         """Map the name of each of a block's own parameters to that of its record."""
         return {
