@@ -33,7 +33,7 @@ def draw_envelope(
     """Draw each row of ``observed`` over the range that the (replicates, rows, x) values take."""
     lower, upper = np.quantile(replicated, [(1 - level) / 2, (1 + level) / 2], axis=0)
     for values, low, high in zip(observed, lower, upper, strict=True):
-        axes.plot(x, values, color="black", linewidth=0.9, label="data")
+        axes.plot(x, values, color="black", linewidth=0.9 if len(x) < 300 else 0.4, label="data")
         name = f"{100 * level:g}% of replicates"
         axes.fill_between(x, low, high, color=BLUE, alpha=0.35, linewidth=0, label=name)
     axes.margins(x=0)

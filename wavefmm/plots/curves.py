@@ -96,8 +96,8 @@ def draw_overlay(
             faint = LineCollection(lines, colors=style["color"], linewidths=0.4, alpha=0.22, zorder=1)
             axes.add_collection(faint)
         axes.fill_between(domain.grid, *limits, color=style["color"], alpha=0.25, linewidth=0, zorder=2)
-        # The space keeps a name that starts with an underscore in the legend.
-        axes.plot(domain.grid, mean, linewidth=1.5, zorder=3, label=f" {plain(name)}", **style)
+        label = " " * name.startswith("_") + plain(name)  # a legend skips a leading underscore
+        axes.plot(domain.grid, mean, linewidth=1.5, zorder=3, label=label, **style)
     axes.margins(x=0)
     legend([axes], outside=ax is None)
     return finish(axes, domain.names[0], quantity)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib import pyplot
 from matplotlib.axes import Axes
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from ..errors import InputError
 
@@ -32,7 +33,8 @@ def panels(count: int, ax: Any = None, single: tuple[float, float] = (6.4, 3.8))
     columns = min(count, 2 if count == 4 else 3)
     rows = math.ceil(count / columns)
     size = single if count == 1 else (4.0 * columns, 2.8 * rows + 0.3)
-    _, grid = pyplot.subplots(rows, columns, figsize=size, layout="constrained", squeeze=False)
+    layout = ConstrainedLayoutEngine(wspace=0.06, hspace=0.04)
+    _, grid = pyplot.subplots(rows, columns, figsize=size, layout=layout, squeeze=False)
     for spare in grid.ravel()[count:]:
         spare.remove()
     return np.asarray(grid.ravel()[:count])

@@ -10,8 +10,9 @@ from scipy.sparse.linalg import splu
 from ..data.domain import Domain
 from ..errors import require_fraction
 from ..graph.equations import level_whitener, random_design
-from .fitted import stacked
+from .fitted import lost_parts, stacked
 from .random_effects import CHECK_STREAM, RandomEffects
+from .summary import html_table, page
 
 _QUANTILES = (0.05, 0.5, 0.95)
 _STATISTICS = ("sd", "skewness", "roughness", "kurtosis", "largest", "curve_spread")
@@ -36,7 +37,7 @@ class PredictiveCheck:
         return str(self.statistics.to_string(float_format="{:.3g}".format))
 
     def _repr_html_(self) -> str:
-        return str(self.statistics.to_html(float_format="{:.3g}".format, border=0))
+        return page((), html_table(self.statistics.map("{:.3g}".format)), ())
 
     def plot(self, ax: Any = None, level: float = 0.95) -> np.ndarray:
         """Draw the spread of the curves and the tails of the residuals, and return the two axes."""
@@ -92,6 +93,7 @@ def predictive_check(effects: RandomEffects, replicates: int) -> PredictiveCheck
     pinned = graph.design.matrix @ run.draws.constant("origin")
     pinned[:, run.draws.live] = 0
     observed = np.where(response.domain.inside, response.values, np.nan)
+    lost = 0.0 if response.transform.lossless else lost_parts(run, slice(None))
     ranks = np.unique(np.geomspace(1, max(1, data.size // 2), 40).round().astype(int))
     features, tails, quantiles = [], [], [_curve_quantiles(observed)]
     for state in run.states(run.spans(replicates)):
@@ -111,7 +113,7 @@ def predictive_check(effects: RandomEffects, replicates: int) -> PredictiveCheck
         features.append(list(map(_features, on_grid, standard)))
         tails.append([np.sort(np.abs(own), axis=None)[-ranks] for own in standard])
         curves = response.to_curves(pinned + run.widen(fitted), run.constant_share(graph.fixed.matrix[0]))
-        quantiles.append(_curve_quantiles(np.where(np.isnan(observed), np.nan, curves + on_grid[1])))
+        quantiles.append(_curve_quantiles(np.where(np.isnan(observed), np.nan, curves + on_grid[1] + lost)))
     own, replicated = np.swapaxes(features, 0, 1)
     lower, middle, upper = np.quantile(replicated, [0.025, 0.5, 0.975], axis=0)
     table = {"observed": own.mean(axis=0), "replicated": middle, "lower": lower, "upper": upper}

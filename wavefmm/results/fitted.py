@@ -73,6 +73,12 @@ def fitted_curves(run: Run, random: bool) -> np.ndarray:
     return graph.response.to_curves(fitted, run.constant_share(graph.fixed.matrix[0]))
 
 
+def lost_parts(run: Run, rows: np.ndarray | slice) -> np.ndarray:
+    """Return what a lossy transform leaves out of these curves, beyond their mean."""
+    response, share = run.graph.response, run.constant_share(run.graph.fixed.matrix[0])
+    return np.asarray(response.values[rows] - response.to_curves(response.coefficients[rows], share))
+
+
 def imputed_curve(run: Run, row: int, label: str) -> PosteriorCurve:
     """Return a fitted curve with its missing points drawn from their posterior."""
     response = run.graph.response

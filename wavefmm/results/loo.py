@@ -14,7 +14,8 @@ from .density import log_constant
 from .pointwise import LeftOut
 from .states import Run, Span
 
-_COEFFICIENT_DRAWS = 500
+#: By coefficient, use as many draws as give this many densities, but not too few.
+_COEFFICIENT_VALUES, _COEFFICIENT_DRAWS = 100_000_000, 500
 _LEAST_DRAWS = 25
 _HELD_VALUES, _CACHED_VALUES = 25_000_000, 200_000
 #: A few of thousands of estimates of k are high by chance.
@@ -98,7 +99,8 @@ def _by_coefficient(run: Run, spans: list[Span], scored: np.ndarray, good_k: flo
 
 def leave_one_out(run: Run, rows: np.ndarray, by: str, draws: int | None) -> Loo:
     require_choice("by", by, ["coefficient", "curve"])
-    usual = _COEFFICIENT_DRAWS if by == "coefficient" else None
+    affordable = _COEFFICIENT_VALUES // (len(rows) * len(run.draws.live))
+    usual = max(_COEFFICIENT_DRAWS, affordable) if by == "coefficient" else None
     spans = run.spans(usual if draws is None else require_count("draws", draws, _LEAST_DRAWS))
     scored, good_k = complete_curves(run), largest_good_k(run.count(spans))
     if not scored.any():

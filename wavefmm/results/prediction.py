@@ -10,6 +10,7 @@ import pandas as pd
 from ..errors import InputError, suggestion
 from ..inference.curve import PosteriorCurve
 from ..inference.stream import Source
+from .fitted import lost_parts
 from .new_rows import Fresh, NewRow
 from .random_effects import NEW_STREAM, Level, RandomEffects
 from .states import Run
@@ -130,7 +131,14 @@ def predict(effects: RandomEffects, rows: list[NewRow]) -> Prediction:
         def source(chain: int, span: slice) -> np.ndarray:
             total = known_part(effects, windows, row, chain, span)
             total[:, run.draws.live] += sum(part(chain, span) for part in parts)
-            return run.graph.response.to_curves(total, run.constant_share(np.array(row.weights)))
+            curves = run.graph.response.to_curves(total, run.constant_share(np.array(row.weights)))
+            if not run.graph.response.transform.lossless and any(part.block == 0 for part in row.fresh):
+                # The model says nothing of what the transform drops, so borrow it from a fitted curve.
+                rng = run.settings.stream(NEW_STREAM, _key((position, row)), chain)
+                curves += lost_parts(
+                    run, rng.integers(run.graph.blocks[0].rows, size=run.settings.draws)[span]
+                )
+            return curves
 
         return run.curve(source, f"prediction {position}")
 
@@ -155,14 +163,17 @@ def fresh_spread(run: Run, part: Fresh, chain: int, span: slice) -> tuple[np.nda
     return run.draws.read_live(f"covariance.{part.block}", chain, (span, part.stratum)), parameters
 
 
+def _key(identity: tuple[Any, ...]) -> int:
+    return int.from_bytes(hashlib.sha256(repr(identity).encode()).digest()[:8])
+
+
 def _fresh(run: Run, part: Fresh, identity: tuple[Any, ...]) -> Source:
     """Each stream serves a fixed run of draws, so that a draw is the same however it is asked for."""
     block, lanes = run.graph.blocks[part.block], len(run.draws.live)
-    key = int.from_bytes(hashlib.sha256(repr(identity).encode()).digest()[:8])
     size = int(np.clip(_STREAM_VALUES // lanes, 1, _STREAM_DRAWS))
 
     def run_of_draws(chain: int, number: int) -> np.ndarray:
-        rng = run.settings.stream(NEW_STREAM, part.block, key, chain, number)
+        rng = run.settings.stream(NEW_STREAM, part.block, _key(identity), chain, number)
         covariance, parameters = fresh_spread(run, part, chain, slice(number * size, (number + 1) * size))
         if block.dimension == 1:
             loadings = part.values[0] * np.sqrt(covariance[:, 0])

@@ -1,6 +1,7 @@
 """A fit in a screenful."""
 
 import html
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -45,13 +46,8 @@ class Summary:
         )
 
     def _repr_html_(self) -> str:
-        rows = "".join(
-            f'<tr><th style="text-align:left">{html.escape(name)}</th>'
-            f'<td style="text-align:left">{html.escape(words)}</td></tr>'
-            for name, words in self._findings().items()
-        )
-        tables = "<br>".join(table.to_html(border=0) for table in self._tables())
-        body = f"<p><b>{html.escape(self._title)}</b></p><table>{rows}</table><br>{tables}"
+        findings = html_table(self._findings().to_frame(self._title), "left")
+        body = findings + "".join(map(html_table, self._tables()))
         return page(self.header, body, self.notes)
 
     def _findings(self) -> pd.Series:
@@ -69,6 +65,19 @@ class Summary:
             return "-" if np.isnan(value) else _FORMATS.get(str(column.name), "{:.3g}").format(value)
 
         return column.map(write)
+
+
+def html_table(table: pd.DataFrame, side: str = "right") -> str:
+    """Write a table of text, styled inline so that it looks the same in and out of a notebook."""
+
+    def row(name: object, cells: Iterable[object], tag: str) -> str:
+        first = f'<th style="padding:2px 10px 2px 0;text-align:left">{html.escape(str(name))}</th>'
+        opening = f'<{tag} style="padding:2px 10px;text-align:{side}">'
+        return f"<tr>{first}{''.join(f'{opening}{html.escape(str(cell))}</{tag}>' for cell in cells)}</tr>"
+
+    body = "".join(row(name, cells, "td") for name, cells in table.iterrows())
+    head = f'<thead style="border-bottom:1px solid #999">{row("", table.columns, "th")}</thead>'
+    return f'<table style="border-collapse:collapse;margin:0 0 1em">{head}<tbody>{body}</tbody></table>'
 
 
 def page(header: tuple[str, ...], body: str, notes: tuple[str, ...]) -> str:
