@@ -1,0 +1,136 @@
+"""Speed beside lme4, mgcv, JAGS and the cost of the random numbers, all in one run.
+
+Usage: python benchmarks/speed.py [iterations | peers | threads | start | memory ...]
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from typing import Any
+
+import numpy as np
+
+import wavefmm as wf
+from common import cpu_seconds, peak_gigabytes
+from peers import jags_run, lme4_seconds, mgcv_seconds
+from shapes import SHAPES, colon
+from wavefmm.inference.convergence import ess_bulk
+
+_SMALL_FIT = (
+    "import wavefmm as wf; wf.fit('y ~ diet + (1|rat)', wf.datasets.simulate_crypts(1, crypts=4, points=64))"
+)
+
+
+def iteration_ratio(model: wf.Model, each: int) -> tuple[float, float]:
+    """Return an iteration's CPU seconds, and its ratio to ``each`` normals and uniforms a coefficient."""
+    count = each * model.transform.size
+    rng, buffer = np.random.default_rng(0), np.empty(count)
+    repeats = 5_000_000 // count + 1
+
+    def draw() -> None:
+        for _ in range(repeats):
+            rng.standard_normal(out=buffer)
+            rng.random(out=buffer)
+
+    short, long = (
+        cpu_seconds(lambda n=n: model.fit(chains=1, warmup=0, draws=n, seed=1, threads=1), 4)
+        for n in (10, 10 + 10 * repeats)
+    )
+    seconds = (long - short) / (10 * repeats)
+    return seconds, seconds / (cpu_seconds(draw, 5) / repeats)
+
+
+def iterations() -> None:
+    print("One iteration, with its recording, over the cost of its random numbers in NumPy")
+    for name, make in SHAPES.items():
+        for likelihood in ("gaussian", "neg", "student"):
+            model = wf.Model(*make(), likelihood=likelihood)
+            curves, effects = model._graph.design.matrix.shape
+            seconds, ratio = iteration_ratio(model, effects + 2 if likelihood == "gaussian" else curves)
+            print(f"  {name:22} {likelihood:9} {1e3 * seconds:6.2f} ms  {ratio:.2f} times", flush=True)
+
+
+def median_ess(draws: np.ndarray) -> float:
+    return float(np.nanmedian(ess_bulk(draws)))
+
+
+def compare(name: str, formula: str, data: Any) -> None:
+    wf.fit(formula, data, chains=1, warmup=1, draws=1)
+    start = time.process_time()
+    fit = wf.fit(formula, data, seed=1, threads=1)
+    seconds = time.process_time() - start
+    graph, table = fit._graph, fit._design.table
+    ess = fit.diagnostics(128).loc[fit.effect_names, "ess_bulk_median"].median()
+    print(f"  {name}: {seconds:.2f} CPU s, median ESS {ess:.0f} of 4000, {ess / seconds:,.0f} a second")
+    curves, group = graph.response.values, graph.blocks[1].term.index
+    for peer, theirs in (
+        ("lme4 at each point", lme4_seconds(formula, table, curves)),
+        ("mgcv bam", mgcv_seconds(graph.fixed.matrix, group, curves)),
+    ):
+        print(f"    {peer}: {theirs:.1f} s; the fit takes {seconds / theirs:.2f} of that", flush=True)
+    # JAGS is timed on 16 coefficients of a coarse level and scaled up, as its cost is linear in them.
+    part = slice(16, 32)
+    variance = fit._draws.constant("variance")[:, part]
+    theirs, draws = jags_run(
+        graph.design.matrix, group, graph.response.coefficients[:, part], variance, 500, 1000
+    )
+    ours = np.array([fit._draws.read("effects", chain)[:, :, part] for chain in range(4)])
+    our_rate = median_ess(ours.reshape(4, 1000, -1).transpose(2, 0, 1)) / seconds
+    rate = median_ess(draws.reshape(-1, 1, 1000)) / (theirs * graph.response.transform.size / 16)
+    print(
+        f"    JAGS: {rate:.3g} effective draws a second of those coefficients, against {our_rate:,.0f}",
+        end="",
+    )
+    print(f" ({our_rate / rate:,.0f} times)", flush=True)
+
+
+def peers() -> None:
+    print("A default fit on one thread")
+    for name, make in SHAPES.items():
+        compare(name, *make())
+
+
+def wall_seconds(model: wf.Model, threads: int) -> float:
+    start = time.perf_counter()
+    model.fit(seed=1, threads=threads)
+    return time.perf_counter() - start
+
+
+def threads() -> None:
+    print("Two threads against one")
+    for name, make in SHAPES.items():
+        for likelihood in ("gaussian", "neg"):
+            model = wf.Model(*make(), likelihood=likelihood)
+            model.fit(chains=1, warmup=1, draws=1)
+            repeats = 3 if likelihood == "gaussian" else 1
+            one, two = np.min([[wall_seconds(model, n) for n in (1, 2)] for _ in range(repeats)], axis=0)
+            print(
+                f"  {name:22} {likelihood:9} {one:6.2f} s and {two:6.2f} s: {one / two:.2f} times", flush=True
+            )
+
+
+def start() -> None:
+    with tempfile.TemporaryDirectory() as cache:
+        for when in ("The first fit ever, with compilation", "A later process's import and small fit"):
+            began = time.perf_counter()
+            subprocess.run(
+                [sys.executable, "-c", _SMALL_FIT], env=os.environ | {"NUMBA_CACHE_DIR": cache}, check=True
+            )
+            print(f"{when}: {time.perf_counter() - began:.1f} s", flush=True)
+
+
+def memory() -> None:
+    """Run first, or alone: the peak is that of the whole process so far."""
+    for likelihood in ("gaussian", "neg"):
+        wf.fit(*colon(), likelihood=likelihood, seed=1).summary()
+        print(
+            f"Peak memory after a {likelihood} fit and summary of the colon data: {peak_gigabytes():.2f} GB"
+        )
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (memory, iterations, threads, start, peers)}
+    for chosen in sys.argv[1:] or parts:
+        parts[chosen]()
