@@ -265,6 +265,8 @@ def test_pancreas_regions_are_in_daltons():
         (lambda f: f.predict({"group": ["a", "b"], "visit": [0, 1, 2]}), "differ in length"),
         (lambda f: f.predict(pd.DataFrame()), "one row"),
         (lambda f: f.log_density({"y": np.ones((1, 5)), "group": "a", "visit": 0}), "shape"),
+        (lambda f: f.log_density({"y": [[1, 2], [1]], "group": "a", "visit": 0}), "rectangular"),
+        (lambda f: f.log_density(DATA | {"visit": [0, 1]}), "48 curves"),
         (lambda f: f.classify(DATA, "x"), "not a covariate"),
         (lambda f: f.classify(DATA, "group", {"a": 1}), "each of"),
         (lambda f: f.random_effects("subject")[77], "no level 77"),

@@ -66,7 +66,7 @@ def window_indices(domain: Domain, window: Any, every: int) -> list[np.ndarray]:
     """Return the indices along each axis of one point in ``every`` between two positions."""
     if window is None:
         return [np.arange(0, size, every) for size in domain.shape]
-    if not np.iterable(window) or len(window) != 2:
+    if not np.iterable(window) or len(list(window)) != 2:
         raise InputError("window= is (start, end) in the grid's units; for an image, two opposite corners.")
     first, last = (_coordinates(domain, "Each end of window=", side) for side in window)
     picked = [

@@ -26,7 +26,8 @@ def region_table(
     points = np.flatnonzero(labels)
     peaks = pd.Series(height.ravel()[points], index=points).groupby(labels[points], sort=False).idxmax()
     peaks = peaks.to_numpy(dtype=int)
-    table, tops = {}, {}
+    table: dict[str, np.ndarray] = {}
+    tops = {}
     for name, axis, along, top in zip(
         domain.names,
         domain.axes,

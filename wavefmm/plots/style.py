@@ -57,7 +57,7 @@ def line_style(number: int) -> dict[str, Any]:
 def legend(axes: Iterable[Axes], outside: bool = True) -> None:
     """Make one key for all panels: below a figure of our own, or else in the first panel."""
     first, *_ = axes = list(axes)
-    entries = {}
+    entries: dict[str, Any] = {}
     for ax in axes:
         handles, labels = ax.get_legend_handles_labels()
         entries.update(zip(labels, handles, strict=True))
@@ -67,6 +67,7 @@ def legend(axes: Iterable[Axes], outside: bool = True) -> None:
     if outside:
         widest = 0.075 * max(map(len, entries)) + 0.3  # inches
         columns = max(1, int(first.figure.bbox.width / first.figure.dpi / widest))
-        first.figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns, **style)
+        style |= {"loc": "outside lower center", "ncols": columns}
+        first.figure.legend(entries.values(), entries, **style)
     else:
         first.legend(entries.values(), entries, **style)

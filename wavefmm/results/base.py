@@ -152,6 +152,7 @@ class Fit(ABC):
         several = {term: span for term, span in self._fixed.terms.items() if len(span) > 1}
         tests = [joint_test(term, (curves[i] for i in span), level) for term, span in several.items()]
         chains = f"{run.chains} chain{'s' * (run.chains > 1)} of {run.draws} draws, seed {run.seed}"
+        axes = ", ".join(self._domain.names)
         notes = ["share_nonzero is the share of the grid in those regions; p_value is the least simbas()."]
         return Summary(
             (*self._describe(), chains),
@@ -159,7 +160,7 @@ class Fit(ABC):
             (*notes, *filter(None, [self._advice(table)]), *self._notes()),
             term_table(tests, curves[0]),
             self._variation(),
-            f"Where the {100 * level:g}% simultaneous band leaves out zero ({', '.join(self._domain.names)}):",
+            f"Where the {100 * level:g}% simultaneous band leaves out zero ({axes}):",
             run.chains * run.draws,
         )
 

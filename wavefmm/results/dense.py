@@ -1,7 +1,6 @@
 """The fit of curves on a shared grid."""
 
-import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -11,24 +10,21 @@ from wavefmm_formulas import Design
 
 from ..engine.protocols import TileDraws
 from ..engine.settings import Settings
-from ..errors import InputError, require_choice, require_count
+from ..errors import InputError, require_count
 from ..graph.graph import Graph
-from ..graph.lookup import find_column, find_stratum
-from ..inference.convergence import ess_bulk, rhat
 from ..inference.curve import PosteriorCurve
-from ..inference.value import tails
-from . import export, variation
-from .base import Fit
+from . import export
 from .checks import PredictiveCheck, predictive_check
 from .classes import class_probabilities, classes_of
 from .contrasts import contrast_weights, effect_index
+from .dense_variation import VariationFit
 from .density import log_densities
 from .draws import Draws
 from .fitted import fitted_curves, imputed_curve
 from .loo import Loo, complete_curves, curve_log_likelihood, leave_one_out
 from .new_rows import new_curves, new_rows
 from .outliers import Outliers, heavy_tail_note
-from .prediction import LevelCurves, Prediction, predict
+from .prediction import Prediction, predict
 from .random_effects import RandomEffects
 from .shrinkage import inclusion_table, unshrunken_curve
 from .states import Run
@@ -36,7 +32,7 @@ from .states import Run
 _MOST_GROUPS = 28
 
 
-class DenseFit(Fit):
+class DenseFit(VariationFit):
     """Draws stay in the coefficient space; curves are rebuilt from them on request.
 
     ``rows`` gives the position in the user's data of each curve that was fitted.
@@ -69,70 +65,6 @@ class DenseFit(Fit):
         named = isinstance(effect, str) and (effect in names or effect in terms)
         weights, constant = contrast_weights({str(effect): 1} if named else effect, names, terms)
         return unshrunken_curve(self._run, weights) + constant
-
-    def variance(
-        self, term: str = "residual", column: str | None = None, stratum: Any = None
-    ) -> PosteriorCurve:
-        """The variance along the curve, of the residuals or of a random term such as ``"rat"``.
-
-        ``column`` picks a slope of the term, and ``stratum`` a level of the block's ``by``.
-        """
-        number, index = find_column(self._graph.blocks, term, column)
-        place = find_stratum(self._graph.blocks[number], stratum)
-        return variation.variance_curve(self._run, number, index, place)
-
-    def variance_share(self, term: str = "residual") -> PosteriorCurve:
-        """A term's share of the variance at each point, with slopes and strata averaged over the curves."""
-        return variation.variance_share(self._run, term)
-
-    def covariance(
-        self,
-        term: str = "residual",
-        column: Any = None,
-        stratum: Any = None,
-        window: Any = None,
-        every: int = 1,
-    ) -> np.ndarray:
-        """The posterior mean covariance of a term between each pair of points.
-
-        Args:
-            column: As in `variance`; or a pair, for the covariance between an intercept and a slope.
-            window: Only the points from ``(start, end)``; for an image, a box between two corners,
-                whose points come in the order of ``ravel()``.
-            every: Only one point in this many, along each axis.
-        """
-        return variation.surface(self._run, term, column, stratum, window, every, normalised=False)
-
-    def correlation(
-        self,
-        term: str = "residual",
-        column: Any = None,
-        stratum: Any = None,
-        window: Any = None,
-        every: int = 1,
-    ) -> np.ndarray:
-        """The correlation that `covariance` implies. It is NaN at a point that never varies."""
-        return variation.surface(self._run, term, column, stratum, window, every, normalised=True)
-
-    def correlation_parameters(self, level: float = 0.95) -> pd.DataFrame:
-        """A row for each sampled parameter of an AR1, Exponential or CompoundSymmetry structure."""
-        rows = []
-        for number, block in enumerate(self._graph.blocks):
-            if block.whitening and block.estimates_correlation:
-                draws = self._correlation_draws(number)
-                limits = np.quantile(draws, tails(level))
-                name = block.term.group if block.term else "residual"
-                summary = draws.mean(), draws.std(), *limits, rhat(draws)[0], ess_bulk(draws)[0]
-                rows.append((name, block.whitening.parameter, *summary))
-        columns = ["term", "parameter", "mean", "sd", "lower", "upper", "rhat", "ess_bulk"]
-        return pd.DataFrame(rows, columns=columns).set_index("term")
-
-    def random_effects(self, term: str, column: str | None = None) -> Mapping[Any, PosteriorCurve]:
-        """The curve of each level of a random term. ``column`` picks a slope."""
-        number, index = find_column(self._graph.blocks, term, column)
-        if not number:
-            raise InputError("The residuals are not a random term. Use residuals().")
-        return LevelCurves(self._random, number, index)
 
     def fitted(self, random: bool = True) -> np.ndarray:
         """The posterior mean of each curve in ``rows``, with or without its random effects."""
@@ -250,37 +182,6 @@ class DenseFit(Fit):
             means, self._design.formula.response if self._design else "Y", ax, level, plane, shown
         )
 
-    def plot_variance(
-        self, share: bool = False, ax: Any = None, level: float = 0.95, plane: Any = None
-    ) -> Any:
-        """Draw every variance function, or each term's ``share``, and return the axes."""
-        from .figures import plot_together
-
-        if share:
-            terms = [block.term.group if block.term else "residual" for block in self._graph.blocks]
-            curves = {term: self.variance_share(term) for term in terms}
-        else:
-            found = self._other_quantities()
-            curves = {
-                n.removeprefix("variance(")[:-1]: c for n, c, _ in found if isinstance(c, PosteriorCurve)
-            }
-        return plot_together(curves, "share of variance" if share else "variance", ax, level, plane)
-
-    def plot_surface(
-        self,
-        term: str = "residual",
-        kind: str = "correlation",
-        column: Any = None,
-        stratum: Any = None,
-        window: Any = None,
-        ax: Any = None,
-    ) -> Any:
-        """Draw a term's `correlation` or `covariance`, and return the axes."""
-        from .figures import plot_surface
-
-        require_choice("kind", kind, ["correlation", "covariance"])
-        return plot_surface(self._run, term, kind, column, stratum, window, ax)
-
     def _combination(self, weights: np.ndarray, label: str) -> PosteriorCurve:
         internal, share = weights @ self._graph.design.to_user, self._run.constant_share(weights)
 
@@ -291,31 +192,6 @@ class DenseFit(Fit):
 
     def _notes(self) -> list[str]:
         return list(filter(None, [heavy_tail_note(self._run)]))
-
-    def _variation(self) -> pd.DataFrame:
-        return variation.variation_table(self._run)
-
-    def _correlation_draws(self, number: int) -> np.ndarray:
-        whitening = self._graph.blocks[number].whitening
-        assert whitening is not None
-        chains = [
-            self._draws.shared(f"correlation.{number}", c, (slice(None), 0))
-            for c in range(self.settings.chains)
-        ]
-        return whitening.reported(np.array([chains]))
-
-    def _other_quantities(self) -> Iterator[tuple[str, PosteriorCurve | np.ndarray, float]]:
-        for number, block in enumerate(self._graph.blocks):
-            for stratum, column in itertools.product(range(len(block.stratum_names)), range(block.dimension)):
-                curve = variation.variance_curve(self._run, number, column, stratum)
-                yield curve.label, curve, self._draws.average(f"acceptance.{number}")
-            if block.whitening and block.estimates_correlation:
-                name = f"{block.whitening.parameter}({block.term.group if block.term else 'residual'})"
-                yield (
-                    name,
-                    self._correlation_draws(number),
-                    self._draws.average(f"correlation_acceptance.{number}"),
-                )
 
     def _describe(self) -> list[str]:
         graph = self._graph

@@ -103,7 +103,7 @@ class _Predictive:
 
     def integrated(self, coefficients: np.ndarray, basis: np.ndarray, rng: np.random.Generator) -> float:
         """Integrate out a multiple of each row of ``basis``, by importance sampling from a normal."""
-        touched = basis.any(axis=0)
+        touched = np.asarray(basis.any(axis=0))
         rest = self.log_density(coefficients[~touched], ~touched)
         spreads = (
             np.median(p.variance * p.likelihood.variance_factor(p.parameters), axis=0) for p in self.parts

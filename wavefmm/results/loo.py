@@ -102,6 +102,8 @@ def leave_one_out(run: Run, rows: np.ndarray, by: str, draws: int | None) -> Loo
     affordable = _COEFFICIENT_VALUES // (len(rows) * len(run.draws.live))
     usual = max(_COEFFICIENT_DRAWS, affordable) if by == "coefficient" else None
     spans = run.spans(usual if draws is None else require_count("draws", draws, _LEAST_DRAWS))
+    if run.count(spans) < _LEAST_DRAWS - run.settings.chains:
+        raise InputError(f"loo() has only {run.count(spans)} draws to weight. Give it some hundreds.")
     scored, good_k = complete_curves(run), largest_good_k(run.count(spans))
     if not scored.any():
         raise InputError("No curve is complete. Hold some out of the fit, and compare their log_density().")

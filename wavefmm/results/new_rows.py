@@ -13,7 +13,7 @@ from wavefmm_formulas import Design
 from ..data.arrays import design_matrix
 from ..data.curves import numeric_array
 from ..data.domain import Domain
-from ..data.layouts import find_curves
+from ..data.layouts import check_lengths, find_curves
 from ..errors import InputError, listing
 from ..graph.blocks import Block
 from ..graph.graph import Graph
@@ -55,12 +55,18 @@ def covariate_table(new: Any) -> pd.DataFrame:
         if len(lengths) > 1:
             found = listing(f"{name} has {len(values)}" for name, values in lists.items())
             raise InputError(f"The new data differ in length: {found}. Give one value for each curve.")
-        columns = {name: lists.get(name, value) for name, value in new.items()}
-        flat = {name: value for name, value in columns.items() if np.ndim(value) < 2}
+        columns: dict[str, Any] = dict(new.items()) | lists
+        flat = {name: value for name, value in columns.items() if not _nested(value)}
         new = pd.DataFrame(flat, index=pd.RangeIndex(lengths.pop()))
     if not isinstance(new, pd.DataFrame) or not len(new):
         raise InputError("New data are a DataFrame or a dict of covariates, with one row at least.")
     return new
+
+
+def _nested(values: Any) -> bool:
+    if isinstance(values, list | tuple):
+        return any(isinstance(value, list | tuple) or np.ndim(value) for value in values)
+    return bool(np.ndim(values) > 1)
 
 
 def new_curves(
@@ -68,11 +74,11 @@ def new_curves(
 ) -> tuple[np.ndarray, Any]:
     """Return the curves of new data on the fitted grid, and their covariates."""
     name = design.formula.response if design else "Y"
-    if isinstance(new, Mapping) and curve is None:
-        table = covariate_table(new)  # so that one value can serve for all curves
-        found = find_curves({**new, **dict(table.items())}, name, grid=grid)
-    else:
-        found = find_curves(new, name, curve=curve, grid=grid)
+    if isinstance(new, Mapping) and curve is None and np.iterable(new.get(name)):
+        count = len(new[name])  # so that one value can serve for all curves
+        new = {key: [value] * count if np.isscalar(value) else value for key, value in new.items()}
+    found = find_curves(new, name, curve=curve, grid=grid)
+    check_lengths(new, list(design.table) if design else [], found)
     values, own = found.values, found.domain
     if curve is not None and len(domain.shape) == 1 and np.isin(own.grid, domain.grid).all():
         values = np.full((len(values), domain.size), np.nan)
