@@ -141,16 +141,16 @@ def stretch(
     origin = np.full(len(solution), -1)
     for level in range(len(positions)):
         origin[positions[level, target]] = positions[level, source]
-    direction = np.zeros((cells, lanes))
-    curvature, slope, move, undo, uniform, prior_scale = [np.zeros(lanes) for _ in range(6)]
+    curvature, slope, move, undo, uniform, prior_scale, direction = [np.zeros(lanes) for _ in range(7)]
     for cell in range(cells):
         for entry in range(pointers[cell], pointers[cell + 1]):
             column, value = origin[columns[entry]], entries[entry]
             for k in range(lanes if column >= 0 else 0):
-                direction[cell, k] += value * solution[column, k]
+                direction[k] += value * solution[column, k]
         for k in range(lanes):
-            curvature[k] += sums[0, cell, k] * direction[cell, k] * direction[cell, k]
-            slope[k] += (sums[1, cell, k] - sums[0, cell, k] * fitted[cell, k]) * direction[cell, k]
+            curvature[k] += sums[0, cell, k] * direction[k] * direction[k]
+            slope[k] += (sums[1, cell, k] - sums[0, cell, k] * fitted[cell, k]) * direction[k]
+            direction[k] = 0.0
     fill_normal_and_uniform(move, uniform, rng)
     for u in range(len(scale)):
         first, end = runs[u], runs[u + 1]
@@ -182,8 +182,10 @@ def stretch(
         for k in range(lanes):
             precision[a, source, k] -= undo[k] * precision[a, target, k]
     for cell in range(cells):
-        for k in range(lanes):
-            fitted[cell, k] += move[k] * direction[cell, k]
+        for entry in range(pointers[cell], pointers[cell + 1]):
+            column, value = origin[columns[entry]], entries[entry]
+            for k in range(lanes if column >= 0 else 0):
+                fitted[cell, k] += value * move[k] * solution[column, k]
     for level in range(len(positions)):
         to, of = positions[level, target], positions[level, source]
         for k in range(lanes):

@@ -26,7 +26,7 @@ class GeneralPlan:
     entries, on a fixed pattern.
     """
 
-    tile_width = 64
+    tile_width = 128
     description = "sparse Cholesky factor shared by all coefficients"
 
     def __init__(self, design: np.ndarray, blocks: list[Block], gaps: Gaps | None, keep_random: bool) -> None:
@@ -53,6 +53,9 @@ class GeneralPlan:
             first, self.cell = _distinct_rows(self.joined)
             self.cells = self.joined[first]
         self.slots = self.equations.row_slots(self.cells)
+        varying = residual.likelihood.heavy_tailed or residual.estimates_correlation or gaps
+        #: Whether the data's part of the equations only ever changes by a factor, the residual precision.
+        self.proportional = not varying and len(residual.stratum_names) == 1
 
     def bind(self, tile: TileData, live: np.ndarray | None = None) -> "GeneralTile":
         return GeneralTile(self, tile, live)
@@ -124,20 +127,28 @@ class GeneralSolver:
         if self._residual.block.likelihood.heavy_tailed:  # so that an outlier never enters at full weight
             whitened = self._residual.whiten(tile.data - plan.design @ tile.tile.start)
             self._residual.weights[:] = np.minimum(1, 9 * tile.tile.scale**2 / (whitened**2 + 1e-100))
+        if plan.proportional:
+            self._add_data(np.ones_like(self._residual.precision))
+            self._at_unit_precision = self._sums.copy(), self._values.copy()
 
     def system(self) -> np.ndarray:
-        plan, residual, pattern = self._plan, self._residual, self._plan.equations.pattern
-        if residual.block.whitening:
-            self._cells = (*self._cells[:2], plan.whitening @ residual.whitener[2])
-        self._whitened = residual.whiten(self._data)
-        sum_cells(
-            self._whitened, residual.weights, residual.precision, residual.strata, plan.cell, self._sums
-        )
-        add_rows(self._cells, plan.slots, pattern.starts, self._sums, self._values)
+        plan, precision, pattern = self._plan, self._residual.precision, self._plan.equations.pattern
+        if plan.proportional:
+            _scale(*self._at_unit_precision, precision[0, 0, 0], self._sums, self._values)
+        else:
+            self._add_data(precision)
         for term, slots in zip(self._terms, plan.equations.prior_slots, strict=True):
             add_prior(term.whitener, slots, term.strata, term.weights, term.precision, self._values)
         eliminate(pattern.starts, pattern.rows, self._values, self._system)
         return self._system
+
+    def _add_data(self, precision: np.ndarray) -> None:
+        plan, residual = self._plan, self._residual
+        if residual.block.whitening:
+            self._cells = (*self._cells[:2], plan.whitening @ residual.whitener[2])
+        self._whitened = residual.whiten(self._data)
+        sum_cells(self._whitened, residual.weights, precision, residual.strata, plan.cell, self._sums)
+        add_rows(self._cells, plan.slots, plan.equations.pattern.starts, self._sums, self._values)
 
     def draw_random_effects(self, effects: np.ndarray, rng: np.random.Generator) -> None:
         """Draw all random effects given these fixed effects and the latest ``system()``."""
@@ -223,6 +234,19 @@ class GeneralSolver:
 
 def _numbered(blocks: list[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
     return {f"{name}.{number}": value for number, block in enumerate(blocks) for name, value in block.items()}
+
+
+@kernel
+def _scale(
+    unit_sums: np.ndarray, unit_values: np.ndarray, factor: np.ndarray, sums: np.ndarray, values: np.ndarray
+) -> None:
+    for cell in range(sums.shape[1]):
+        for side in range(2):
+            for k in range(len(factor)):
+                sums[side, cell, k] = unit_sums[side, cell, k] * factor[k]
+    for entry in range(len(values)):
+        for k in range(len(factor)):
+            values[entry, k] = unit_values[entry, k] * factor[k]
 
 
 @kernel
