@@ -15,6 +15,7 @@ from .priors.flat import Flat
 from .priors.spike_slab import SpikeSlab
 from .results.base import Fit
 from .results.loo import compare
+from .sparse.model import fit_sparse
 from .transforms.base import BoundTransform, Transform
 from .transforms.basis import Basis
 from .transforms.chain import Chain
@@ -59,5 +60,6 @@ __all__ = [
     "compare",
     "datasets",
     "fit",
+    "fit_sparse",
     "testing",
 ]

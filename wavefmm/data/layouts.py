@@ -116,7 +116,7 @@ def _wide(data: pd.DataFrame, response: str, grid: Any, resample: Any) -> Curves
     if isinstance(grid, str):
         raise InputError(
             f"grid={grid!r} names a column, so the table is long. Also name the column(s) that "
-            "identify a curve, with curve=."
+            "identify a curve, with curve=. For a few irregular points a subject, use wf.fit_sparse."
         )
     stem = re.escape(response)  # R writes a matrix column y with headers y_1 ... as y.y_1 ...
     for pattern in (rf"{stem}((?:\.{stem})?[_.]?)({_NUMBER})", f"()({_NUMBER})"):
@@ -127,7 +127,10 @@ def _wide(data: pd.DataFrame, response: str, grid: Any, resample: Any) -> Curves
         stems = {re.sub(r"[_.]?[0-9.]+$", "", str(name)) for name in data.columns if str(name)[-1:].isdigit()}
         hint = suggestion(response, stems) if stems else ""
         if response in data.columns:
-            hint = "For long data, with a row for each point, name the columns with curve= and grid=."
+            hint = (
+                "For long data, with a row for each point, name the columns with curve= and grid=. "
+                "For a few irregular points a subject, use wf.fit_sparse."
+            )
         raise InputError(
             f"No columns hold the curves of {response!r}: they are named {response}_1, {response}_2 and "
             f"so on, or by numbers alone. {hint}".strip()

@@ -1,0 +1,174 @@
+"""The sampler of Thompson and Rosen, as one tile for the engine.
+
+In the orthonormal basis of `Subspaces`, with P the projection on the selected breakpoints' splines,
+subject i's coefficients are P (effects' x_i + scales * u_i), where u_i ~ N(0, Q) and Q is inverse
+Wishart. The paper fixes the scales. Here each has a normal prior, so that a direction in which the
+subjects do not differ can have a variance near zero, which an inverse Wishart alone forbids.
+"""
+
+import itertools
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy.linalg.lapack import dtrtri, dtrtrs
+from scipy.special import betaln
+
+from ..engine.protocols import Arrays
+from ..kernels import held
+from .lanes import draw_subjects
+from .splines import Subspaces
+from .subjects import Subjects
+
+RESIDUAL_DF = 4.0
+#: Noise-free data would drive the variance to zero, and the subjects' covariances to singularity.
+_LEAST_VARIANCE = 1e-10
+_BLOCKS = 2
+
+
+class SparseTile:
+    """The whole model is one tile, and so is its own problem."""
+
+    tile_count = 1
+
+    def __init__(self, subjects: Subjects, subspaces: Subspaces, options: Mapping[str, Any]) -> None:
+        self.subjects, self.subspaces = subjects, subspaces
+        self.constants: Arrays = {}
+        prior, self.candidates = options["prior"], len(options["breakpoints"])
+        self.block = min(options["block"], self.candidates) if options["select"] else 0
+        self.subsets = np.array(list(itertools.product([False, True], repeat=self.block)))
+        count = np.arange(self.candidates + 1)
+        #: (A.4), by the number of breakpoints selected.
+        self.log_prior = betaln(prior["kept"] + count, prior["dropped"] + self.candidates - count).tolist()
+        self.effect_variance, self.residual_scale = prior["effect_sd"] ** 2, prior["residual_sd"]
+        self.df = subjects.size - 1 + prior["covariance_df"]
+        decay = np.arange(1.0, subjects.size + 1) ** -prior["subject_decay"]
+        # Q has the mean I / (covariance_df - 2).
+        self.scale_sd = prior["subject_sd"] * decay * math.sqrt(prior["covariance_df"] - 2)
+
+    def prepare(self, number: int) -> "SparseTile":
+        return self
+
+    def start(self, rng: np.random.Generator) -> "SparseChain":
+        return SparseChain(self, rng)
+
+
+class SparseChain:
+    """``root`` times its transpose is Q."""
+
+    def __init__(self, tile: SparseTile, rng: np.random.Generator) -> None:
+        self._tile, size = tile, tile.subjects.size
+        self._below = np.tri(size, k=-1)
+        self.state: Arrays = {
+            "selected": rng.random(tile.candidates) < (0.5 if tile.block else 1.0),
+            "effects": np.zeros((size, tile.subjects.effects)),
+            "scales": tile.scale_sd * rng.uniform(0.3, 1.0, size),
+            "root": np.eye(size),
+            "variance": rng.uniform(0.1, 1.0, 1),
+        }
+
+    def step(self, rng: np.random.Generator, gain: float) -> None:
+        tile, state = self._tile, self.state
+        factor = self._select(rng)
+        span = tile.subspaces.of(state["selected"])
+        state["effects"][...] = span @ _draw_normal(factor, rng).reshape(tile.subjects.effects, -1).T
+        curves = state["effects"], span @ span.T, state["scales"], state["root"]
+        scatter, products = draw_subjects(*tile.subjects.arrays, *curves, state["variance"][0], held(rng))
+        products = _symmetric(products)
+        self._draw_scales(products, rng)
+        self._draw_variance(products, rng)
+        self._draw_covariance(span, _symmetric(scatter), rng)
+
+    def draw(self) -> Arrays:
+        """The effects, and a square root of the subjects' covariance, are on the B-splines."""
+        state, subspaces = self.state, self._tile.subspaces
+        span = subspaces.of(state["selected"])
+        return {
+            "effects": (subspaces.to_splines @ state["effects"]).T,
+            "root": subspaces.to_splines @ span @ (span.T * state["scales"]) @ state["root"],
+            "variance": state["variance"],
+            "selected": state["selected"],
+        }
+
+    def probe(self) -> Arrays:
+        return {}
+
+    def totals(self) -> Arrays:
+        return {}
+
+    def _select(self, rng: np.random.Generator) -> np.ndarray:
+        """Steps 1 and 2(a): draw blocks of indicators, with the effects and subjects integrated out.
+
+        Every other block is a run of neighbours, so that a breakpoint can move along in one step.
+        """
+        tile, state = self._tile, self.state
+        selected, root = state["selected"], state["scales"][:, None] * state["root"]
+        variance, weighed = float(state["variance"][0]), {}
+
+        def weigh() -> tuple[float, np.ndarray]:
+            key = selected.tobytes()
+            if key not in weighed:
+                span = tile.subspaces.of(selected)
+                value, factor = tile.subjects.marginal(span, root, variance, tile.effect_variance)
+                weighed[key] = value + tile.log_prior[key.count(1)], factor
+            return weighed[key]
+
+        for number in range(_BLOCKS if tile.block else 0):
+            if number % 2:
+                block = rng.permutation(tile.candidates)[: tile.block]
+            else:
+                block = (rng.integers(tile.candidates) + np.arange(tile.block)) % tile.candidates
+            scores = rng.gumbel(size=len(tile.subsets))
+            for place, subset in enumerate(tile.subsets):
+                selected[block] = subset
+                scores[place] += weigh()[0]
+            selected[block] = tile.subsets[scores.argmax()]
+        return weigh()[1]
+
+    def _draw_scales(self, products: np.ndarray, rng: np.random.Generator) -> None:
+        """Given each u, the scales are the coefficients of a normal regression."""
+        weighted = products / self.state["variance"][0]
+        weighted += np.diag(np.append(self._tile.scale_sd**-2, 1 + weighted[-1, -1]))
+        self.state["scales"][...] = _draw_normal(np.linalg.cholesky(weighted)[:, :-1], rng)
+
+    def _draw_variance(self, products: np.ndarray, rng: np.random.Generator) -> None:
+        """Step 3. The inverse gamma prior has a gamma rate, which makes the sd half Student t."""
+        tile, variance = self._tile, self.state["variance"]
+        weights = np.append(self.state["scales"], -1.0)
+        squares = weights @ products @ weights + tile.subjects.noise_squares
+        rate = rng.standard_gamma((RESIDUAL_DF + 1) / 2) / (
+            RESIDUAL_DF / variance[0] + tile.residual_scale**-2
+        )
+        shape = (RESIDUAL_DF + tile.subjects.observations) / 2
+        variance[0] = max((RESIDUAL_DF * rate + squares / 2) / rng.standard_gamma(shape), _LEAST_VARIANCE)
+
+    def _draw_covariance(self, span: np.ndarray, scatter: np.ndarray, rng: np.random.Generator) -> None:
+        """Step 4, with (A.9) corrected: the kept block from its posterior, the rest from the prior given it.
+
+        With the dropped directions first, the last rows of Bartlett's factor of the precision are those
+        of the kept block's own, whose degrees of freedom are lower by the number dropped.
+        """
+        size, kept = span.shape
+        rotation = np.linalg.qr(self.state["scales"][:, None] * span, mode="complete")[0][:, ::-1]
+        dropped = size - kept
+        seen = rotation[:, dropped:]
+        bartlett = rng.standard_normal((size, size)) * self._below
+        bartlett.flat[:: size + 1] = np.sqrt(rng.chisquare(self._degrees(dropped)))
+        scale = np.linalg.cholesky((np.eye(kept) + seen.T @ scatter @ seen)[::-1, ::-1])[::-1, ::-1]
+        bartlett[dropped:, dropped:] = dtrtri(scale.T, lower=1)[0] @ bartlett[dropped:, dropped:]
+        self.state["root"][...] = rotation @ dtrtri(bartlett, lower=1)[0].T
+
+    def _degrees(self, dropped: int) -> np.ndarray:
+        degrees = self._tile.df - np.arange(self._tile.subjects.size)
+        degrees[dropped:] += self._tile.subjects.count
+        return np.asarray(degrees)
+
+
+def _draw_normal(factor: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """``factor`` is the Cholesky factor of a precision, above a row with the whitened mean."""
+    return np.asarray(dtrtrs(factor[:-1].T, factor[-1] + rng.standard_normal(factor.shape[1]))[0])
+
+
+def _symmetric(lower: np.ndarray) -> np.ndarray:
+    return np.asarray(lower + lower.T - np.diag(lower.diagonal()))
