@@ -13,6 +13,7 @@ from .model import Model, fit
 from .priors.base import EffectContext, EffectStep, Prior
 from .priors.flat import Flat
 from .priors.spike_slab import SpikeSlab
+from .readers.files import read
 from .results.base import Fit
 from .results.loo import compare
 from .sparse.model import fit_sparse
@@ -24,6 +25,7 @@ from .transforms.pca import PCA
 from .transforms.spline import Spline
 from .transforms.wavelet import Wavelet
 from .transforms.waves import Cosine, Fourier
+from .wfmm import fit_wfmm
 
 __all__ = [
     "AR1",
@@ -61,5 +63,7 @@ __all__ = [
     "datasets",
     "fit",
     "fit_sparse",
+    "fit_wfmm",
+    "read",
     "testing",
 ]

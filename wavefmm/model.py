@@ -15,11 +15,13 @@ from .data.layouts import check_lengths
 from .data.mask import find_masked_curves
 from .engine.settings import Settings
 from .engine.threads import sample
-from .errors import InputError, listing, suggestion, warn
+from .errors import InputError, listing, require_count, suggestion, warn
+from .footprint import require_room_to_build, require_room_to_fit
 from .graph.graph import Graph
 from .likelihoods.base import Likelihood
 from .likelihoods.correlation import Correlation
 from .priors.base import Prior
+from .readers.files import read_if_path
 from .results.dense import DenseFit
 from .structure import Structure
 from .transforms.base import BoundTransform, Transform
@@ -30,7 +32,7 @@ class Model:
 
     Args:
         formula: As in lme4, such as ``"y ~ diet * time + (1|rat)"``.
-        data: A wide or long DataFrame, or a mapping from names to arrays.
+        data: A wide or long DataFrame, a mapping from names to arrays, or a path for `read`.
         transform: What maps a curve to coefficients; by default ``Wavelet()``. A list is a `Chain`.
         likelihood: The distribution of the residuals, and the family of each random term.
         prior: The prior on the fixed effects; by default ``SpikeSlab()``, with the Laplace slab for ``NEG``.
@@ -63,7 +65,9 @@ class Model:
         parsed = parse_formula(formula)
         structure = Structure(likelihood, random, correlation)
         components = as_transform(transform), as_prior(prior, structure.residual)
+        data = read_if_path(data)
         curves = find_masked_curves(data, parsed.response, mask, curve=curve, grid=grid, resample=resample)
+        require_room_to_build(len(curves.values), curves.domain.size)
         check_lengths(data, [*parsed.names, *structure.columns], curves)
         present = _present(curves.values)
         design = compile_design(
@@ -96,22 +100,21 @@ class Model:
     ) -> "Model":
         """Build a model from matrices, each with a row for each curve.
 
-        ``Z`` is one matrix (the term ``"Z"``) or a list (``"Z0"``, ``"Z1"``, ...), dense or sparse, each
-        with its own variance. ``names`` names the columns of ``X``. ``covariates`` is a table of the
-        columns that ``by=`` and correlations refer to.
+        ``Z`` is one matrix (the term ``"Z"``), a list (``"Z0"``, ``"Z1"``, ...) or a dict that names
+        them, dense or sparse, each with its own variance. ``names`` names the columns of ``X``.
+        ``covariates`` is a table of the columns that ``by=`` and correlations refer to.
         """
         structure = Structure(likelihood, random, correlation)
         components = as_transform(transform), as_prior(prior, structure.residual)
         data = {**dict(covariates if covariates is not None else {}), "Y": Y}
         curves = find_masked_curves(data, "Y", mask, grid=grid)
+        require_room_to_build(len(curves.values), curves.domain.size)
         for name in structure.columns:
             if name not in curves.table:
                 raise InputError(f"covariates= needs a column {name!r}, with a value for each curve.")
         table = curves.table[list(dict.fromkeys(structure.columns))]
         fixed = design_matrix(X.toarray() if sparse.issparse(X) else X, "X", len(table))
-        several = isinstance(Z, list | tuple) and all(np.ndim(part) == 2 for part in Z)
-        named = {f"Z{n}": part for n, part in enumerate(Z)} if several else {} if Z is None else {"Z": Z}
-        matrices = {name: design_matrix(part, name, len(table)) for name, part in named.items()}
+        matrices = {name: design_matrix(part, name, len(table)) for name, part in _named_terms(Z).items()}
         lacking = {name: np.isnan(matrix.sum(axis=1)) for name, matrix in {"X": fixed, **matrices}.items()}
         lacking |= {name: table[name].isna().to_numpy() for name in table}
         present = _present(curves.values)
@@ -155,6 +158,8 @@ class Model:
             progress: Show a bar; by default, in a terminal or notebook.
         """
         settings = Settings.checked(chains, warmup, draws, thin, seed)
+        threads = None if threads is None else require_count("threads", threads, 1)
+        require_room_to_fit(self._graph, settings, threads)
         tiles = sample(self._graph, settings, threads, progress)
         result = DenseFit(self._graph, self._design, self._rows, settings, tiles)
         result._warn_if_chains_disagree()
@@ -168,6 +173,16 @@ def fit(formula: str, data: Any, **options: Any) -> DenseFit:
         raise InputError(f"fit() has no argument {name!r}. {suggestion(name, sorted(for_model | for_fit))}")
     model = Model(formula, data, **{name: options[name] for name in options.keys() & for_model})
     return model.fit(**{name: options[name] for name in options.keys() & for_fit})
+
+
+def _named_terms(matrices: Any) -> dict[str, Any]:
+    if isinstance(matrices, Mapping):
+        if {"X", "Y", "residual"} & matrices.keys():
+            raise InputError("A random term cannot be named X, Y or residual. Rename it.")
+        return {str(name): matrix for name, matrix in matrices.items()}
+    if isinstance(matrices, list | tuple) and all(np.ndim(part) == 2 for part in matrices):
+        return {f"Z{number}": part for number, part in enumerate(matrices)}
+    return {} if matrices is None else {"Z": matrices}
 
 
 def _present(values: np.ndarray) -> np.ndarray:

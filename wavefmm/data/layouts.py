@@ -28,7 +28,7 @@ def find_curves(
     resample = None if resample is False else resample
     if not isinstance(data, pd.DataFrame | Mapping):
         raise InputError(
-            f"data must be a DataFrame or a mapping of arrays, not {type(data).__name__}. "
+            f"data must be a DataFrame, a mapping of arrays or a path, not {type(data).__name__}. "
             "For bare matrices, use Model.from_arrays."
         )
     if curve is not None:

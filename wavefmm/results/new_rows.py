@@ -17,6 +17,7 @@ from ..data.layouts import check_lengths, find_curves
 from ..errors import InputError, listing
 from ..graph.blocks import Block
 from ..graph.graph import Graph
+from ..readers.files import read_if_path
 from .random_effects import Level
 from .variation import row_variances
 
@@ -73,7 +74,7 @@ def new_curves(
     design: Design | None, domain: Domain, new: Any, curve: Any, grid: Any
 ) -> tuple[np.ndarray, Any]:
     """Return the curves of new data on the fitted grid, and their covariates."""
-    name = design.formula.response if design else "Y"
+    name, new = design.formula.response if design else "Y", read_if_path(new)
     if isinstance(new, Mapping) and curve is None and np.iterable(new.get(name)):
         count = len(new[name])  # so that one value can serve for all curves
         new = {key: [value] * count if np.isscalar(value) else value for key, value in new.items()}
@@ -100,6 +101,7 @@ def new_curves(
 
 def new_rows(graph: Graph, design: Design | None, new: Any, residual: bool) -> list[NewRow]:
     """Code each row with the training data's levels, contrasts and centring."""
+    new = read_if_path(new)
     if design:
         table = covariate_table(new)
         fixed = design.fixed_rows(table)

@@ -1,0 +1,42 @@
+"""Columns, some of them matrices, as one wide table. R's data frames come this way."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError
+
+_POSITION = re.compile(r"(|.*_|[^0-9]*?[^0-9.+-]\.?)([-+]?[0-9]+\.?[0-9]*(?:[eE][-+]?[0-9]+)?)")
+
+
+def wide_frame(columns: Mapping[str, Any], rows: int) -> pd.DataFrame:
+    """Spread a matrix ``y`` over ``y_1``, ``y_2``, ..., and give each image of an array a cell.
+
+    A matrix may be a DataFrame. If its column names are numbers, bar a shared prefix, they are the grid.
+    """
+    parts = [pd.DataFrame(index=pd.RangeIndex(rows))]
+    for name, column in columns.items():
+        if len(column) != rows:
+            raise InputError(f"Column {name!r} has {len(column)} values for {rows} rows. Give one for each.")
+        dimensions = getattr(column, "ndim", 1)
+        if dimensions == 2 and column.shape[1] > 1:
+            part = pd.DataFrame(column).reset_index(drop=True)
+            parts.append(part.set_axis([f"{name}_{label}" for label in _positions(column)], axis=1))
+        elif dimensions == 2:  # as scale() returns
+            parts.append(pd.DataFrame({name: pd.DataFrame(column).iloc[:, 0].array}))
+        else:
+            parts.append(
+                pd.Series(list(column) if dimensions > 2 else column).reset_index(drop=True).rename(name)
+            )
+    return pd.concat(parts, axis=1)
+
+
+def _positions(matrix: Any) -> list[str]:
+    labels = [str(label) for label in getattr(matrix, "columns", ())]
+    found = [match for label in labels if (match := _POSITION.fullmatch(label))]
+    if labels and len({float(m[2]) for m in found}) == len(labels) and len({m[1] for m in found}) == 1:
+        return [match[2] for match in found]
+    return [str(number + 1) for number in range(np.shape(matrix)[1])]

@@ -1,0 +1,158 @@
+"""R's saved objects, read without R. Only data are converted: a function or a call is never looked into."""
+
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError, listing, suggestion, warn
+from .columns import tidy
+from .frames import wide_frame
+from .layout import ROW_NAMES
+from .options import Options
+from .packing import unpacked
+
+_MEMORY_PER_BYTE = 5
+_LATIN_1 = 1 << 2
+
+
+def read_r(path: Path, options: Options) -> pd.DataFrame | dict[str, Any]:
+    """Return the one table of an RDS or RData file, or its vectors and matrices by name."""
+    found = from_serialised(unpacked(path, _MEMORY_PER_BYTE), options.encoding)
+    if options.sheet is not None:
+        names = list(found) if isinstance(found, dict) else []
+        if options.sheet not in names:
+            raise InputError(f"It has no object {options.sheet!r}. {suggestion(options.sheet, names)}")
+        found = found[options.sheet]
+    while (
+        isinstance(found, dict)
+        and len(found) == 1
+        and isinstance(only := next(iter(found.values())), dict | _Frame)
+    ):
+        found = only
+    return as_data(found)
+
+
+class _Frame(pd.DataFrame):
+    """An R data frame, as opposed to a matrix with column names."""
+
+
+def as_data(found: Any) -> pd.DataFrame | dict[str, Any]:
+    """Turn what `from_serialised` gave into the data of a model."""
+    if isinstance(found, _Frame):
+        return pd.DataFrame(found)
+    if np.ndim(found) > 1 and not isinstance(found, list):
+        return wide_frame({"y": found}, len(found))
+    if not isinstance(found, dict) or not found:
+        raise InputError("It holds no data frame, matrix or named list. Save one of those from R.")
+    frames = [name for name, value in found.items() if isinstance(value, _Frame)]
+    if len(frames) > 1 or (frames and set(found[frames[0]]) & set(found)):
+        raise InputError(f"It has several objects: {listing(map(repr, found))}. Choose one with sheet=.")
+    if not frames:
+        return found
+    table = pd.DataFrame(found[frames[0]])
+    beside = {n: v for n, v in found.items() if n != frames[0] and np.shape(v)[:1] == (len(table),)}
+    if others := [repr(name) for name in found if name != frames[0] and name not in beside]:
+        warn(f"Left out {listing(others)}: only objects with a value for each row of {frames[0]!r} are read.")
+    return pd.concat([table, wide_frame(beside, len(table))], axis=1)
+
+
+def from_serialised(data: bytes, encoding: str | None = None) -> Any:
+    """Convert what R's ``serialize`` or ``save`` wrote, once it is unpacked.
+
+    A data frame becomes a wide table, a named list a dict, a factor a Categorical with its levels in
+    order, and a matrix an array, or a DataFrame if it has column names. What is not data becomes None.
+    """
+    from rdata.parser import parse_data
+
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="rdata")  # about the file's extension
+        parsed = parse_data(data)
+    return _Converter(encoding or parsed.extra.encoding or "utf-8").convert(parsed.object)
+
+
+class _Converter:
+    def __init__(self, encoding: str) -> None:
+        self._encoding = encoding
+
+    def convert(self, node: Any) -> Any:
+        node = node.referenced_object or node
+        kind = node.info.type.name
+        if kind == "LIST":  # the objects of a workspace
+            return {
+                name: v
+                for name, part in self._pairs(node)
+                if name[:1] != "." and (v := self.convert(part)) is not None
+            }
+        if kind not in ("VEC", "STR", "INT", "REAL", "LGL"):
+            return None
+        wanted = ("class", "names", "levels", "dim", "dimnames", "row.names")
+        attributes = {
+            name: self.convert(part) for name, part in self._pairs(node.attributes) if name in wanted
+        }
+        classes = list(attributes.get("class", ()))
+        if kind == "VEC":
+            return self._list([self.convert(part) for part in node.value], attributes, classes)
+        values = (
+            np.array([self._text(part) for part in node.value], dtype=object) if kind == "STR" else node.value
+        )
+        if "factor" in classes:
+            codes = np.ma.filled(values, 0).astype(int) - 1
+            levels = pd.Categorical(attributes["levels"], pd.unique(pd.Series(attributes["levels"]).dropna()))
+            return levels.take(codes, allow_fill=True).set_ordered("ordered" in classes)
+        if "integer64" in classes:
+            whole = np.ascontiguousarray(values, dtype=float).view(np.int64)
+            return pd.arrays.IntegerArray(whole, whole == np.iinfo(np.int64).min)
+        shaped = len(attributes.get("dim", ())) > 1
+        if np.ma.is_masked(values) and kind == "LGL" and not shaped:
+            return pd.arrays.BooleanArray(np.ma.getdata(values).astype(bool), np.ma.getmaskarray(values))
+        values = np.ma.filled(values.astype(float), np.nan) if np.ma.is_masked(values) else np.asarray(values)
+        if values.dtype.kind == "f":
+            values = np.where(np.isnan(values), np.nan, values)  # R's NA is a NaN that signals
+        if "Date" in classes or "POSIXct" in classes:
+            return pd.to_datetime(values, unit="D" if "Date" in classes else "s").array
+        if not shaped:
+            return values
+        values = values.reshape(tuple(attributes["dim"]), order="F")
+        names = attributes.get("dimnames") or [None]
+        labels = (list(names.values()) if isinstance(names, dict) else names)[-1]
+        return pd.DataFrame(values, columns=labels) if values.ndim == 2 and labels is not None else values
+
+    def _list(self, parts: list[Any], attributes: dict[str, Any], classes: list[str]) -> Any:
+        names = list(attributes.get("names", ()))
+        if "data.frame" not in classes:
+            named = names and all(names) and len(set(names)) == len(names)
+            return dict(zip(names, parts, strict=True)) if named else parts
+        names = [tidy(name or "") for name in names]
+        if repeated := [name for name in names if names.count(name) > 1]:
+            raise InputError(f"Two columns are named {repeated[0]!r}. Rename one.")
+        columns = {
+            n: list(p.values()) if isinstance(p, dict) else p for n, p in zip(names, parts, strict=True)
+        }
+        if unread := [repr(name) for name, part in columns.items() if part is None]:
+            warn(f"Left out the columns {listing(unread)}, which hold neither numbers nor text.")
+        columns = {name: part for name, part in columns.items() if part is not None}
+        labels = np.asarray(attributes.get("row.names", ()))
+        if labels.dtype == object and not all(label.isdigit() for label in labels):
+            columns = {ROW_NAMES: labels} | columns
+        return _Frame(wide_frame(columns, len(next(iter(columns.values()), ()))))
+
+    def _pairs(self, node: Any) -> Iterator[tuple[str, Any]]:
+        while node is not None and node.info.type.name == "LIST":
+            if node.tag is not None:
+                yield self._text((node.tag.referenced_object or node.tag).value) or "", node.value[0]
+            node = node.value[1]
+
+    def _text(self, node: Any) -> str | None:
+        if node.value is None:
+            return None
+        marked = {_LATIN_1: "cp1252", _LATIN_1 << 1: "utf-8"}.get(node.info.gp & 3 * _LATIN_1)
+        try:
+            return str(node.value.decode(marked or self._encoding))
+        except (UnicodeDecodeError, LookupError) as error:
+            raise InputError(
+                f"The text {node.value[:40]!r} is not {self._encoding}. Name its encoding=."
+            ) from error

@@ -1,0 +1,93 @@
+"""Excel workbooks. Their cells go the way of a text table's, so both get the same checks."""
+
+import datetime
+import warnings
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ..errors import InputError, listing, suggestion
+from .layout import table_from_rows
+from .options import Options
+from .packing import check_archive
+
+_MEMORY_PER_BYTE = 4
+
+
+def read_workbook(path: Path, options: Options) -> pd.DataFrame:
+    check_archive(path, _MEMORY_PER_BYTE)
+    with _opened(path, values=True) as book:
+        sheet = _choose(book, options.sheet)
+        title, rows = sheet.title, list(_rows(sheet))
+    if any(None in row for row in rows):
+        _require_computed(path, title)
+    if options.decimal is None and any(isinstance(cell, float) and cell % 1 for row in rows for cell in row):
+        decimal, settled = ".", replace(options, decimal=".")
+    else:
+        decimal, settled = options.decimal or ".", options
+    width = max(map(len, rows), default=0)
+    lines = ([_written(cell, decimal) for cell in row] + [""] * (width - len(row)) for row in rows)
+    return table_from_rows(enumerate(lines, 1), settled, ".")
+
+
+@contextmanager
+def _opened(path: Path, values: bool) -> Iterator[Any]:
+    import openpyxl
+
+    with path.open("rb") as file, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions, not values
+        with closing(
+            openpyxl.load_workbook(file, read_only=True, data_only=values, keep_links=False)
+        ) as book:
+            yield book
+
+
+def _rows(sheet: Any) -> Iterator[tuple[Any, ...]]:
+    sheet.reset_dimensions()  # some programs state them wrongly, which would cut the table short
+    return (tuple(row) for row in sheet.iter_rows(values_only=True))
+
+
+def _choose(book: Any, name: str | None) -> Any:
+    sheets = {sheet.title: sheet for sheet in book.worksheets}
+    if name is not None:
+        if name not in sheets:
+            raise InputError(f"It has no sheet {name!r}. {suggestion(name, sheets)}")
+        return sheets[name]
+
+    def is_table(sheet: Any) -> bool:
+        wide = (row for row in _rows(sheet) if sum(cell is not None for cell in row) > 1)
+        return (
+            sheet.sheet_state == "visible" and next(wide, None) is not None and next(wide, None) is not None
+        )
+
+    tables = [title for title, sheet in sheets.items() if is_table(sheet)]
+    if len(tables) > 1:
+        raise InputError(f"It has several sheets: {listing(map(repr, tables))}. Choose one with sheet=.")
+    return sheets[tables[0]] if tables else book.worksheets[0]
+
+
+def _require_computed(path: Path, title: str) -> None:
+    """A formula that no spreadsheet program has worked out has no value, and would pass for missing."""
+    with _opened(path, values=False) as book, _opened(path, values=True) as computed:
+        computed[title].reset_dimensions()
+        for line, (formulas, cells) in enumerate(
+            zip(_rows(book[title]), computed[title].rows, strict=True), 1
+        ):
+            for number, (formula, cell) in enumerate(zip(formulas, cells, strict=True), 1):
+                if cell.value is None and formula and cell.data_type == "n":
+                    raise InputError(
+                        f"Row {line}, column {number} has a formula that was never worked out. "
+                        "Open the workbook in a spreadsheet program, and save it."
+                    )
+
+
+def _written(cell: Any, decimal: str) -> str:
+    if isinstance(cell, float):
+        return str(int(cell)) if cell.is_integer() and abs(cell) < 2**53 else repr(cell).replace(".", decimal)
+    if isinstance(cell, datetime.datetime):
+        return cell.isoformat(" ").removesuffix(" 00:00:00")
+    return "" if cell is None else str(cell)
