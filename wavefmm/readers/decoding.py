@@ -34,7 +34,7 @@ def decode(data: bytes, encoding: str | None) -> str:
         text = data.decode("latin-1") if b"\0" in data else _legacy(data)
     text = text.rstrip("\0\x1a").replace("\ufeff", "")
     if "\0" in text:
-        row = text.count("\n", 0, text.index("\0") + 1
+        row = text.count("\n", 0, text.index("\0")) + 1
         raise InputError(f"Row {row} has a zero byte, so this is not a text table. Save it as CSV.")
     return text
 
@@ -54,7 +54,9 @@ def _legacy(data: bytes) -> str:
     valid = {row: "\ufffd" not in line.decode(errors="replace") for row, line in lines if not line.isascii()}
     if 2 * sum(valid.values()) >= len(valid):  # a code page would garble the rest, and split their levels
         row = next(row for row, is_valid in valid.items() if not is_valid)
-        raise InputError(f"Row {row} is not UTF-8, though other rows are. Type it again, or name an encoding=.")
+        raise InputError(
+            f"Row {row} is not UTF-8, though other rows are. Type it again, or name an encoding=."
+        )
     cells = re.findall(rb"[A-Za-z ]{0,40}[\x80-\xff][^,;\t\r\n\"]{0,80}", data)
     sample, encoding = b" ".join(list(dict.fromkeys(cells))[:_SAMPLE]), "cp1252"
     if re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", sample):  # unlike a western language
