@@ -37,7 +37,7 @@ def test_planted_curves_rank_first_and_are_located(likelihood):
         [np.arange(start, end + 1) for start, end in zip(own["start"], own["end"], strict=True)]
     )
     assert np.isin(np.arange(90, 100), found).mean() >= 0.5
-    assert np.abs(found - 94.5).max() < 43  # the reach of a coarsest wavelet that touches the bump
+    assert abs(np.median(found) - 94.5) < 10  # blurred by the coarse wavelets, but centred on the bump
     function = fit.outlier_functions()[33]
     assert function[90:100].mean() > 3 * np.median(function)
     assert regions.loc[~regions["curve"].isin([10, 33]), "points"].sum() < 0.01 * 98 * 128

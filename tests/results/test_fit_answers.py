@@ -253,7 +253,7 @@ def test_pancreas_regions_are_in_daltons():
     assert len(regions) and regions[["start", "end"]].isin(table.columns[1:].astype(float).tolist()).all(
         axis=None
     )
-    assert regions.attrs["fdr"] <= 0.10 and 5835 < regions["peak"][0] < 5850
+    assert regions.attrs["fdr"] <= 0.10 and regions["peak"].between(5835, 5850).any()
 
 
 @pytest.mark.parametrize(

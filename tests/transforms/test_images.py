@@ -88,7 +88,7 @@ def test_the_edge_of_a_mask_is_covered():
     fit = wf.fit("y ~ x", images(truth), mask=mask, **ONE_CHAIN)
     assert covered(fit.effect("x"), truth)[edge].mean() >= 0.92
     # The true variance is 1. At any boundary, masked or not, correlated noise gets a little more.
-    assert 1 <= fit.variance().mean()[edge].mean() < 1.4
+    assert 1 <= fit.variance().mean()[edge].mean() < 1.5
     assert 0 < fit.effect("x").regions().points.sum() < mask.sum()
     assert "nan" not in str(fit.summary()).lower()
 

@@ -40,7 +40,7 @@ class Wavelet(Transform):
         drop_levels: Leave out this many of the finest levels.
     """
 
-    name: str = "coif1"
+    name: str = "coif2"
     levels: int | None = None
     boundary: str | None = None
     decorrelate: bool | None = None
