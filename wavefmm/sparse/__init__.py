@@ -1,1 +1,1 @@
-"""Curves seen at a few irregular times each: the model of Thompson and Rosen (2008)."""
+"""Curves seen at a few irregular times each: the model of Thompson and Rosen."""

@@ -51,8 +51,9 @@ def leave_one_out(posterior: Posterior, draws: int | None) -> Loo:
 
 
 def outlier_fence(scores: Any) -> float:
-    lower, median, upper = np.quantile(scores, [0.25, 0.5, 0.75])
-    return float(median + _FENCE * (upper - lower))
+    """A mean of a few squares is so skewed that a fence on its own scale would flag one subject in seven."""
+    lower, upper = np.quantile(np.sqrt(scores), [0.25, 0.75])
+    return float((upper + _FENCE * (upper - lower)) ** 2)
 
 
 def outlier_table(posterior: Posterior, residual: bool, level: float) -> pd.DataFrame:

@@ -53,7 +53,7 @@ def draw_outliers(
     place, colours = np.arange(len(table)), np.where(table["flagged"], VERMILION, BLUE)
     scores.vlines(place, table["lower"], table["upper"], colors=colours, linewidth=0.5, alpha=0.3)
     scores.scatter(place, table["score"], c=colours, s=9, linewidths=0, zorder=3)
-    scores.axhline(fence, color=GREY, linewidth=0.8, linestyle="--", label="median + 1.5 IQR")
+    scores.axhline(fence, color=GREY, linewidth=0.8, linestyle="--", label="fence")
     finish(scores, f"{data.group}, in input order", "outlier score")
     add_observations(observed, data, np.zeros(len(table), dtype=int))
     for number, row in enumerate(np.argsort(-table["score"].to_numpy())[:_NAMED], 1):

@@ -105,7 +105,7 @@ class SparseFit(SparsePredictions):
         """A row for each subject, in input order.
 
         The ``score`` is the mean square of its residuals, or of its random effect, with an interval.
-        It is ``flagged`` above the median plus 1.5 interquartile ranges.
+        It is ``flagged`` if its square root is over 1.5 interquartile ranges above the upper quartile.
         """
         return checks.outlier_table(self._posterior, self._is_residual(term), level)
 

@@ -89,11 +89,14 @@ def _add_products(x: np.ndarray, counts: np.ndarray, weights: np.ndarray, sums: 
 
 
 @kernel
-def _factor_effects(sums: np.ndarray, effects: int, prior_variance: float) -> np.ndarray:
-    """Return the Cholesky factor of the effects' precision, above a row with their whitened mean."""
-    q = sums.shape[1] - 1
+def integrate_effects(sums: np.ndarray, prior_variances: np.ndarray) -> tuple[float, np.ndarray]:
+    """Return what the effects add to the log likelihood (A.3), and the factor that gives (A.5).
+
+    That is the Cholesky factor of their precision, above a row with their whitened mean.
+    """
+    effects, q = prior_variances.shape
     size, pair = effects * q, 1 + effects
-    factor = np.zeros((size + 1, size))
+    factor, total = np.zeros((size + 1, size)), 0.0
     for e in range(effects):
         for f in range(e + 1):
             for a in range(q):
@@ -102,34 +105,37 @@ def _factor_effects(sums: np.ndarray, effects: int, prior_variance: float) -> np
             pair += 1
         for a in range(q):
             factor[size, e * q + a] = sums[1 + e, q, a]
-            factor[e * q + a, e * q + a] += 1 / prior_variance
     for j in range(size + 1):
         for i in range(min(j + 1, size)):
             rest = factor[j, i]
             for k in range(i):
                 rest -= factor[j, k] * factor[i, k]
-            # No pivot is below the prior's precision, but by rounding.
-            factor[j, i] = np.sqrt(max(rest, 1 / prior_variance)) if i == j else rest / factor[i, i]
-    return factor
+            if i < j:
+                factor[j, i] = rest / factor[i, i]
+            else:  # only rounding makes the data's share of a pivot negative
+                prior = prior_variances[j // q, j % q]
+                factor[j, j] = np.sqrt(max(rest, 0.0) + 1 / prior)
+                total -= log(prior * factor[j, j] ** 2) / 2
+    for i in range(size):
+        total += factor[size, i] ** 2 / 2
+    return total, factor
 
 
 @kernel
-def integrate(
+def integrate_subjects(
     rows: np.ndarray,
     targets: np.ndarray,
     counts: np.ndarray,
     weights: np.ndarray,
-    effects: int,
     span: np.ndarray,
     covariance: np.ndarray,
     variance: float,
-    prior_variance: float,
 ) -> tuple[float, np.ndarray]:
-    """The log likelihood (A.3) with all coefficients integrated out, and the factor that gives (A.5).
+    """Return the log likelihood of zero effects, bar its 2 pi; and weighted sums of [R y]' V^-1 [R y].
 
     The first axis of ``rows``, ``targets``, ``counts`` and ``weights`` is a batch of subjects.
     ``weights`` are 1, the covariates, and their products. ``span`` is (basis, q), and ``covariance``
-    (q, q) in its coordinates. The 2 pi is left out.
+    (q, q) in its coordinates.
     """
     most, lanes, q = rows.shape[1], rows.shape[3], span.shape[1]
     x, spread, v = np.empty((most, q + 1, lanes)), np.empty((most, q, lanes)), np.empty((most, most, lanes))
@@ -147,11 +153,7 @@ def integrate(
             for s in range(own[j]):
                 logs[s] += log(v[j, j, s])
         _add_products(x, own, weights[batch], sums)
-    factor = _factor_effects(sums, effects, prior_variance)
-    total = _total(logs) - sums[0, q, q] / 2
-    for i in range(effects * q):
-        total += (factor[-1, i] ** 2 - log(prior_variance * factor[i, i] ** 2)) / 2
-    return total, factor
+    return _total(logs) - sums[0, q, q] / 2, sums
 
 
 @kernel
@@ -165,6 +167,7 @@ def draw_subjects(
     scales: np.ndarray,
     root: np.ndarray,
     variance: float,
+    pivot: int,
     generator: Held,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Draw each subject's u ~ N(0, root root') given its data (A.6), where its curve is P (scales * u).
@@ -172,6 +175,7 @@ def draw_subjects(
     A draw from the prior is corrected by the gap between the data and those that it would give.
     ``effects`` is (basis, effects). Returns two lower triangles: the sum of u u', and the cross products
     for the regression, of the data less their mean (the last column), whose coefficients are the scales.
+    With a ``pivot`` of 0 or more, it is instead that of the residuals on each function times u[pivot].
     """
     rng = generator[0]
     most, size, lanes = rows.shape[1:]
@@ -215,8 +219,12 @@ def draw_subjects(
         _multiply(normal, transposed, u, own[:1])
         for j in range(most):
             for a in range(size):
+                by, scale = (a, 0.0) if pivot < 0 else (pivot, scales[a])
                 for s in range(own[j]):
-                    x[j, a, s] *= u[0, a, s]
-        _add_products(u, own[:1], weights[batch][:1], scatter)
+                    x[j, size, s] -= scale * x[j, a, s] * u[0, a, s]
+                for s in range(own[j]):
+                    x[j, a, s] *= u[0, by, s]
+        if pivot < 0:
+            _add_products(u, own[:1], weights[batch][:1], scatter)
         _add_products(x, own, weights[batch][:1], products)
     return scatter[0], products[0]

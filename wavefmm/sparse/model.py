@@ -52,7 +52,7 @@ def fit_sparse(
 ) -> SparseFit:
     """Fit curves that are seen at a few times each, which differ between subjects.
 
-    The model is that of Thompson and Rosen (2008), with covariates. The arguments from ``chains`` on
+    The model is that of Thompson and Rosen, with covariates. The arguments from ``chains`` on
     are those of `Model.fit`.
 
     Args:
@@ -65,8 +65,9 @@ def fit_sparse(
         bounds: The range of the curves; by default, that of the times.
         select: Whether to select among the breakpoints, or keep them all.
         block: How many breakpoints are drawn jointly. The cost doubles with each.
-        prior: Any of ``effect_sd``, ``subject_sd``, ``subject_decay``, ``covariance_df``, ``residual_sd``,
-            ``kept`` and ``dropped``. Standard deviations are multiples of the response's.
+        prior: Any of ``effect_sd``, ``roughness_sd``, ``effect_decay``, ``subject_sd``, ``subject_decay``,
+            ``covariance_df``, ``residual_sd``, ``kept`` and ``dropped``. Standard deviations are
+            multiples of the response's.
         functions: Your own functions for the formula to call, by name.
     """
     for name in unknown:
@@ -87,6 +88,6 @@ def fit_sparse(
 
 def sparse_problem(data: Observations, options: Mapping[str, Any]) -> SparseTile:
     splines = Splines(options["bounds"], options["breakpoints"], options["degree"])
-    subspaces = Subspaces(splines, np.sort(data.times))
+    subspaces = Subspaces(splines, np.sort(data.times), options["prior"]["effect_decay"])
     basis, values = splines(data.times) @ subspaces.to_splines, (data.values - data.centre) / data.unit
     return SparseTile(Subjects(basis, values, data.rows_of, data.covariates), subspaces, options)

@@ -14,13 +14,15 @@ from wavefmm_formulas.terms import TermList
 
 from ..data.curves import numeric_array
 from ..errors import InputError, listing, suggestion, warn
+from ..readers.files import read_if_path
 
 Functions = Mapping[str, Callable[..., Any]]
 _INTERCEPT = TermList(True, ())
 
 
 def as_table(data: Any) -> pd.DataFrame:
-    """Return a DataFrame of one, or of a mapping of columns whose single values are repeated."""
+    """Return a DataFrame of one, of a path, or of a mapping of columns whose single values are repeated."""
+    data = read_if_path(data)
     if isinstance(data, Mapping):
         columns = {name: v.array if isinstance(v, pd.Series) else v for name, v in data.items()}
         try:

@@ -11,9 +11,11 @@ from ..errors import InputError, require_count, require_number, suggestion
 #: Standard deviations are in units of the response's, so no default depends on the data's units.
 PRIOR = {
     "effect_sd": 2.0,
+    "roughness_sd": 0.25,
+    "effect_decay": 2.0,
     "subject_sd": 1.0,
-    "subject_decay": 1.5,
-    "covariance_df": 4.0,
+    "subject_decay": 2.0,
+    "covariance_df": 10.0,
     "residual_sd": 1.0,
     "kept": 1.0,
     "dropped": 1.0,
@@ -72,12 +74,12 @@ def _breakpoints(given: Any, distinct: np.ndarray, rows: int, degree: int, ends:
     if given is None:
         given = min(_USUAL_BREAKPOINTS, room, rows // _ROWS_A_BREAKPOINT)
     if isinstance(given, numbers.Real):
-        if require_count("breakpoints", given, 0) > room:
+        if (count := require_count("breakpoints", given, 0)) > room:
             raise InputError(
                 f"{len(distinct)} distinct times support at most {room} breakpoints, not {given}. "
                 "Ask for fewer."
             )
-        places = np.quantile(distinct, np.linspace(0, 1, int(given) + 2)[1:-1])
+        places = np.quantile(distinct, np.linspace(0, 1, count + 2)[1:-1])
     else:
         places = np.sort(_numbers("breakpoints", given))
     if (np.diff([ends[0], *places, ends[1]]) <= 0).any():
@@ -100,6 +102,6 @@ def _prior(given: Any) -> dict[str, float]:
         if name not in PRIOR:
             raise InputError(f"prior= has no entry {name!r}. {suggestion(name, PRIOR)}")
         least = 2 if name == "covariance_df" else 0
-        if require_number(f"prior[{name!r}]", value) <= least and (name, value) != ("subject_decay", 0):
+        if require_number(f"prior[{name!r}]", value) <= least and not (value == 0 and name.endswith("decay")):
             raise InputError(f"prior[{name!r}] must be above {least}, not {value!r}.")
     return PRIOR | {name: float(value) for name, value in given.items()}

@@ -4,6 +4,10 @@ In the orthonormal basis of `Subspaces`, with P the projection on the selected b
 subject i's coefficients are P (effects' x_i + scales * u_i), where u_i ~ N(0, Q) and Q is inverse
 Wishart. The paper fixes the scales. Here each has a normal prior, so that a direction in which the
 subjects do not differ can have a variance near zero, which an inverse Wishart alone forbids.
+
+The paper's one vague variance for all of an effect's coefficients makes each breakpoint so costly that
+few are kept, and chains stick with the first few that they find. Here only the polynomial part is vague,
+and the rest has a scale, its roughness, which each effect learns.
 """
 
 import itertools
@@ -17,14 +21,14 @@ from scipy.special import betaln
 
 from ..engine.protocols import Arrays
 from ..kernels import held
-from .lanes import draw_subjects
+from .lanes import draw_subjects, integrate_effects
 from .splines import Subspaces
 from .subjects import Subjects
 
 RESIDUAL_DF = 4.0
 #: Noise-free data would drive the variance to zero, and the subjects' covariances to singularity.
 _LEAST_VARIANCE = 1e-10
-_BLOCKS = 2
+_BLOCKS, _ROUGHNESS_STEPS = 2, 3
 
 
 class SparseTile:
@@ -42,6 +46,7 @@ class SparseTile:
         #: (A.4), by the number of breakpoints selected.
         self.log_prior = betaln(prior["kept"] + count, prior["dropped"] + self.candidates - count).tolist()
         self.effect_variance, self.residual_scale = prior["effect_sd"] ** 2, prior["residual_sd"]
+        self.roughness_scale = prior["roughness_sd"]
         self.df = subjects.size - 1 + prior["covariance_df"]
         decay = np.arange(1.0, subjects.size + 1) ** -prior["subject_decay"]
         # Q has the mean I / (covariance_df - 2).
@@ -63,6 +68,7 @@ class SparseChain:
         self.state: Arrays = {
             "selected": rng.random(tile.candidates) < (0.5 if tile.block else 1.0),
             "effects": np.zeros((size, tile.subjects.effects)),
+            "roughness": tile.roughness_scale * rng.uniform(0.3, 1.0, tile.subjects.effects),
             "scales": tile.scale_sd * rng.uniform(0.3, 1.0, size),
             "root": np.eye(size),
             "variance": rng.uniform(0.1, 1.0, 1),
@@ -70,20 +76,19 @@ class SparseChain:
 
     def step(self, rng: np.random.Generator, gain: float) -> None:
         tile, state = self._tile, self.state
-        factor = self._select(rng)
-        span = tile.subspaces.of(state["selected"])
+        factor = self._draw_roughness(self._select(rng), rng)
+        span = tile.subspaces.of(state["selected"]).span
         state["effects"][...] = span @ _draw_normal(factor, rng).reshape(tile.subjects.effects, -1).T
-        curves = state["effects"], span @ span.T, state["scales"], state["root"]
-        scatter, products = draw_subjects(*tile.subjects.arrays, *curves, state["variance"][0], held(rng))
-        products = _symmetric(products)
+        self._shear(span, rng)
+        scatter, products = self._draw_subjects(span, -1, rng)
         self._draw_scales(products, rng)
         self._draw_variance(products, rng)
-        self._draw_covariance(span, _symmetric(scatter), rng)
+        self._draw_covariance(span, scatter, rng)
 
     def draw(self) -> Arrays:
         """The effects, and a square root of the subjects' covariance, are on the B-splines."""
         state, subspaces = self.state, self._tile.subspaces
-        span = subspaces.of(state["selected"])
+        span = subspaces.of(state["selected"]).span
         return {
             "effects": (subspaces.to_splines @ state["effects"]).T,
             "root": subspaces.to_splines @ span @ (span.T * state["scales"]) @ state["root"],
@@ -101,6 +106,7 @@ class SparseChain:
         """Steps 1 and 2(a): draw blocks of indicators, with the effects and subjects integrated out.
 
         Every other block is a run of neighbours, so that a breakpoint can move along in one step.
+        Returns the sums for `integrate_effects`.
         """
         tile, state = self._tile, self.state
         selected, root = state["selected"], state["scales"][:, None] * state["root"]
@@ -109,9 +115,9 @@ class SparseChain:
         def weigh() -> tuple[float, np.ndarray]:
             key = selected.tobytes()
             if key not in weighed:
-                span = tile.subspaces.of(selected)
-                value, factor = tile.subjects.marginal(span, root, variance, tile.effect_variance)
-                weighed[key] = value + tile.log_prior[key.count(1)], factor
+                value, sums = tile.subjects.integrate(tile.subspaces.of(selected).span, root, variance)
+                value += self._integrate_effects(sums, state["roughness"])[0]
+                weighed[key] = value + tile.log_prior[key.count(1)], sums
             return weighed[key]
 
         for number in range(_BLOCKS if tile.block else 0):
@@ -125,6 +131,55 @@ class SparseChain:
                 scores[place] += weigh()[0]
             selected[block] = tile.subsets[scores.argmax()]
         return weigh()[1]
+
+    def _integrate_effects(self, sums: np.ndarray, roughness: np.ndarray) -> tuple[float, np.ndarray]:
+        relative = self._tile.subspaces.of(self.state["selected"]).roughness
+        variances = np.where(relative, roughness[:, None] ** 2 * relative, self._tile.effect_variance)
+        return integrate_effects(sums, variances)
+
+    def _draw_roughness(self, sums: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Metropolis steps on the log scale, under a half Cauchy prior, with the effects integrated out.
+
+        Returns the factor of the effects' conditional, for step 2(b).
+        """
+        roughness, scale = self.state["roughness"], self._tile.roughness_scale
+        value, factor = self._integrate_effects(sums, roughness)
+        for effect in rng.permutation(len(roughness))[:_ROUGHNESS_STEPS]:
+            proposal = roughness.copy()
+            proposal[effect] *= math.exp(rng.standard_normal())
+            new_value, new_factor = self._integrate_effects(sums, proposal)
+            old, new = roughness[effect] / scale, proposal[effect] / scale
+            if -rng.standard_exponential() < new_value - value + math.log((old + 1 / old) / (new + 1 / new)):
+                roughness[...], value, factor = proposal, new_value, new_factor
+        return factor
+
+    def _draw_subjects(self, span: np.ndarray, pivot: int, rng: np.random.Generator) -> list[np.ndarray]:
+        """Step 2(c). Only the sums that the next update needs are kept."""
+        state = self.state
+        curves = state["effects"], span @ span.T, state["scales"], state["root"], state["variance"][0]
+        rows, targets, counts, weights = self._tile.subjects.arrays
+        return list(map(_symmetric, draw_subjects(rows, targets, counts, weights, *curves, pivot, held(rng))))
+
+    def _shear(self, span: np.ndarray, rng: np.random.Generator) -> None:
+        """Add a multiple of one coordinate of every u to each of the others, and change Q to match.
+
+        Step 4 can barely turn the main components when the other directions have little variance. These
+        moves form a group of unit Jacobian, and the multiples are normal, so this is a Gibbs step (Liu and
+        Sabatti, 2000).
+        """
+        root, size = self.state["root"], len(span)
+        pivot = int((size + 1) ** rng.random()) - 1  # most often one of the first
+        scales = np.append(self.state["scales"], 1.0)
+        weighted = self._draw_subjects(span, pivot, rng)[1] * np.outer(
+            scales, scales / self.state["variance"]
+        )
+        inverse = np.linalg.inv(root)
+        inverse = np.column_stack([inverse, inverse[:, pivot]])
+        weighted += inverse.T @ inverse
+        weighted[-1, -1] *= 2  # it plays no part, but must leave the matrix positive definite
+        others = np.flatnonzero(np.arange(size + 1) != pivot)
+        multiples = _draw_normal(np.linalg.cholesky(weighted[others][:, others])[:, :-1], rng)
+        root[others[:-1]] += multiples[:, None] * root[pivot]
 
     def _draw_scales(self, products: np.ndarray, rng: np.random.Generator) -> None:
         """Given each u, the scales are the coefficients of a normal regression."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
@@ -39,15 +40,27 @@ class Splines:
         return np.asarray((values.T * weights) @ values)
 
 
+class Subspace(NamedTuple):
+    """``span`` has orthonormal columns, the polynomials first.
+
+    An effect's coefficients on them are independent. ``roughness`` is their relative prior variance,
+    and zero for the polynomials.
+    """
+
+    span: np.ndarray
+    roughness: np.ndarray
+
+
 class Subspaces:
     """An orthonormal basis of the splines: the polynomials by degree, then the rest from smooth to rough.
 
     The inner product gives half its weight to the observed times and half to the whole range. Dropping
     a breakpoint projects each curve in it, which moves the curve as little as can be where there are data.
-    ``to_splines`` maps coefficients in this basis to those of the B-splines.
+    ``to_splines`` maps coefficients in this basis to those of the B-splines. Past the polynomials, the
+    prior sd of an effect's coefficient falls as its number to the power ``decay``.
     """
 
-    def __init__(self, splines: Splines, times: np.ndarray) -> None:
+    def __init__(self, splines: Splines, times: np.ndarray, decay: float) -> None:
         observed, lowest = splines(times), splines.degree + 1
         gram = (observed.T @ observed / len(times) + splines.gram()) / 2
         plain = linalg.solve_triangular(linalg.cholesky(gram), np.eye(splines.size))
@@ -62,13 +75,23 @@ class Subspaces:
         turn = np.eye(splines.size)
         turn[lowest:, lowest:] = np.linalg.svd(jumps[:, lowest:])[2][::-1].T
         turn *= np.where((basis @ turn)[0] < 0, -1, 1)
-        self.to_splines, self._jumps = basis @ turn, jumps @ turn
-        self._cached = lru_cache(_KEPT_VALUES // splines.size**2)(self._span)
+        self.to_splines, self._jumps = basis @ turn, (jumps @ turn)[:, lowest:]
+        self._lowest, self._profile = lowest, (np.arange(lowest, splines.size) / lowest) ** -decay
+        self._cached = lru_cache(_KEPT_VALUES // splines.size**2)(self._subspace)
 
-    def of(self, selected: np.ndarray) -> np.ndarray:
-        """Return orthonormal columns that span the splines with only these breakpoints."""
+    def of(self, selected: np.ndarray) -> Subspace:
+        """Return the splines that have only these breakpoints."""
         return self._cached(selected.tobytes())
 
-    def _span(self, key: bytes) -> np.ndarray:
+    def _subspace(self, key: bytes) -> Subspace:
         absent = self._jumps[~np.frombuffer(key, dtype=bool)]
-        return np.linalg.qr(absent.T, mode="complete")[0][:, len(absent) :].copy()
+        rough = np.linalg.qr(absent.T, mode="complete")[0][:, len(absent) :]
+        variances, turn = np.linalg.eigh((rough.T * self._profile**2) @ rough)
+        rough = rough @ turn
+        rough *= np.where(self._profile @ rough < 0, -1, 1)
+        span = np.zeros((len(self.to_splines), self._lowest + len(variances)))
+        span[: self._lowest, : self._lowest], span[self._lowest :, self._lowest :] = (
+            np.eye(self._lowest),
+            rough,
+        )
+        return Subspace(span, np.append(np.zeros(self._lowest), variances))

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .lanes import integrate
+from .lanes import integrate_subjects
 
 _MOST_LANES = 192
 
@@ -18,7 +18,7 @@ def compressed(basis: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.nd
     size = basis.shape[1]
     if len(values) <= size:
         return basis, values, 0.0
-    triangle = np.linalg.qr(np.column_stack([basis, values]), mode="r")
+    triangle = np.asarray(np.linalg.qr(np.column_stack([basis, values]), mode="r"))
     triangle *= np.where(np.diag(triangle) < 0, -1, 1)[:, None]
     return triangle[:size, :size], triangle[:size, size], float(triangle[size, size] ** 2)
 
@@ -54,14 +54,12 @@ class Subjects:
             laid_out[batch, :, lane] = weights[subject]
             self.noise_squares += rest
 
-    def marginal(
-        self, span: np.ndarray, root: np.ndarray, variance: float, prior_variance: float
-    ) -> tuple[float, np.ndarray]:
-        """Return the log likelihood of a subspace, and the factor of the effects' conditional in it.
+    def integrate(self, span: np.ndarray, root: np.ndarray, variance: float) -> tuple[float, np.ndarray]:
+        """Return the log likelihood of zero effects in a subspace, and the sums for `integrate_effects`.
 
         ``root`` times its transpose is the covariance of the subjects in the full basis.
         """
         kept = span.T @ root
-        value, factor = integrate(*self.arrays, self.effects, span, kept @ kept.T, variance, prior_variance)
+        value, sums = integrate_subjects(*self.arrays, span, kept @ kept.T, variance)
         noise = self.noise_rows * math.log(variance) + self.noise_squares / variance
-        return value - (noise + self.observations * math.log(2 * math.pi)) / 2, factor
+        return value - (noise + self.observations * math.log(2 * math.pi)) / 2, sums
