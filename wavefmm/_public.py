@@ -17,6 +17,7 @@ from .readers.files import read
 from .results.base import Fit
 from .results.loo import compare
 from .sparse.model import fit_sparse
+from .storage.fits import load
 from .transforms.base import BoundTransform, Transform
 from .transforms.basis import Basis
 from .transforms.chain import Chain
@@ -64,6 +65,7 @@ __all__ = [
     "fit",
     "fit_sparse",
     "fit_wfmm",
+    "load",
     "read",
     "testing",
 ]

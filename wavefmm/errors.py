@@ -12,6 +12,10 @@ from wavefmm_formulas.errors import InputError, listing, suggestion
 __all__ = ["ConvergenceWarning", "DataWarning", "InputError", "listing", "suggestion"]
 
 
+class MissingCodeError(InputError):
+    """A loaded fit needs a function or a likelihood of the user's own, which no file holds."""
+
+
 class DataWarning(UserWarning):
     """Something in the data was left out, or looks like a mistake."""
 

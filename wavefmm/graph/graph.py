@@ -1,5 +1,7 @@
 """The whole model: response, fixed effects, blocks and prior, cut into tiles."""
 
+from functools import cached_property
+
 import numpy as np
 
 from wavefmm_formulas import FixedDesign
@@ -10,7 +12,7 @@ from ..priors.base import Prior
 from ..transforms.base import Transform
 from .blocks import Block
 from .chain import Tile
-from .effects import centre_design
+from .effects import InternalDesign, centre_design
 from .general import GeneralPlan
 from .pooled import PooledPlan, plan_pooled
 from .response import Response
@@ -38,13 +40,37 @@ class Graph:
         #: Otherwise they are Gaussian given what is stored, and are drawn on request.
         self.stores_random_effects = self.coupled or any(block.likelihood.heavy_tailed for block in blocks)
         self._check_terms_vary()
-        pooled = None if gaps else plan_pooled(self.design.matrix, blocks)
-        self.plan: PooledPlan | GeneralPlan = pooled or GeneralPlan(
-            self.design.matrix, blocks, gaps, self.stores_random_effects
-        )
         width = self.response.transform.size if self.coupled else self.plan.tile_width
         self.tiles = _pack(list(self.response.transform.groups.values()), width)
-        self.tile_starts = np.append(0, np.cumsum([sizes.sum() for sizes in self.tiles]))
+
+    @classmethod
+    def restored(
+        cls,
+        response: Response,
+        fixed: FixedDesign,
+        design: InternalDesign,
+        blocks: list[Block],
+        prior: Prior,
+        tiles: list[np.ndarray],
+        coupled: bool,
+        stores_random_effects: bool,
+    ) -> "Graph":
+        """The graph of a saved fit, whose centring and tiles stay as they were."""
+        graph = cls.__new__(cls)
+        graph.response, graph.fixed, graph.design, graph.blocks = response, fixed, design, blocks
+        graph.prior, graph.tiles = prior, tiles
+        graph.coupled, graph.stores_random_effects = coupled, stores_random_effects
+        return graph
+
+    @cached_property
+    def plan(self) -> PooledPlan | GeneralPlan:
+        matrix, gaps = self.design.matrix, self.response.gaps
+        pooled = None if gaps else plan_pooled(matrix, self.blocks)
+        return pooled or GeneralPlan(matrix, self.blocks, gaps, self.stores_random_effects)
+
+    @cached_property
+    def tile_starts(self) -> np.ndarray:
+        return np.append(0, np.cumsum([sizes.sum() for sizes in self.tiles]))
 
     @property
     def tile_count(self) -> int:

@@ -1,7 +1,9 @@
 """What every kind of fit can do, given a way to make its curves."""
 
+import os
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,13 +13,14 @@ from wavefmm_formulas import Design, FixedDesign
 
 from ..data.domain import Domain
 from ..engine.settings import Settings
-from ..errors import ConvergenceWarning, InputError, require_count, require_fraction, warn
+from ..errors import ConvergenceWarning, InputError, MissingCodeError, require_count, require_fraction, warn
 from ..inference.curve import PosteriorCurve
 from ..inference.joint import TermTest, joint_test
 from . import diagnostics, export
 from .contrasts import contrast_weights, effect_index, term_columns
 from .prediction import stack_frames
 from .summary import Summary, effect_row, page, term_table
+from .versions import versions
 
 _SUMMARY_POINTS = 48
 #: With more values than this in the effects' draws, a summary is too slow to show unasked.
@@ -30,6 +33,9 @@ class Fit(ABC):
     def __init__(self, design: Design | None, fixed: FixedDesign, domain: Domain, settings: Settings) -> None:
         self._design, self._fixed, self._domain = design, fixed, domain
         self.settings = settings
+        #: What made the fit: "versions", the data's "checksum" and, from the command line, "command",
+        #: "files" and "warnings". A loaded fit keeps its own.
+        self._origin: dict[str, Any] = {"versions": dict(versions())}
 
     @abstractmethod
     def _combination(self, weights: np.ndarray, label: str) -> PosteriorCurve:
@@ -154,12 +160,17 @@ class Fit(ABC):
         chains = f"{run.chains} chain{'s' * (run.chains > 1)} of {run.draws} draws, seed {run.seed}"
         axes = ", ".join(self._domain.names)
         notes = ["share_nonzero is the share of the grid in those regions; p_value is the least simbas()."]
+        try:
+            variation = self._variation()
+        except MissingCodeError as error:
+            variation = Fit._variation(self)
+            notes.append(f"The variances are left out. {error}")
         return Summary(
             (*self._describe(), chains),
             table[["min", "max", "share_nonzero", "p_value", "rhat", "ess_bulk", "where"]],
             (*notes, *filter(None, [self._advice(table)]), *self._notes()),
             term_table(tests, curves[0]),
-            self._variation(),
+            variation,
             f"Where the {100 * level:g}% simultaneous band leaves out zero ({axes}):",
             run.chains * run.draws,
         )
@@ -192,6 +203,15 @@ class Fit(ABC):
         return plot_traces(
             {name: others[name] if name in others else self.effect(name) for name in names}, at, ax
         )
+
+    def save(self, path: str | os.PathLike[str]) -> Path:
+        """Write the whole fit, data included, to one file that `load` opens; and return its path.
+
+        A file that is already there is replaced only once the new one is complete.
+        """
+        from ..storage.fits import save
+
+        return save(self, path)
 
     def _names(self, effects: str | Sequence[str] | None) -> list[str]:
         return [effects] if isinstance(effects, str) else list(effects or self._fixed.names)

@@ -199,7 +199,7 @@ class DenseFit(VariationFit):
         sizes += dict.fromkeys(f"{b.rows:,} levels of {b.term.group}" for b in graph.blocks if b.term)
         parts = (
             graph.response.transform.description,
-            type(graph.blocks[0].likelihood).__name__,
+            str(graph.blocks[0].likelihood).partition("(")[0],
             str(graph.prior),
         )
         return [

@@ -1,0 +1,152 @@
+"""The model of a dense fit as a tree: everything as it was resolved, so that nothing is worked out again."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from wavefmm_formulas import Design
+
+from ..data.domain import Domain
+from ..engine.protocols import TileDraws
+from ..engine.settings import Settings
+from ..graph.blocks import Block
+from ..graph.effects import InternalDesign
+from ..graph.graph import Graph
+from ..graph.missing import Gaps
+from ..graph.response import Response
+from ..likelihoods.base import Likelihood
+from ..results.dense import DenseFit
+from ..transforms.storage import from_data, to_data
+from . import components, designs
+from .damage import check
+from .designs import Functions, Tree
+
+_RESPONSE = (
+    "values",
+    "coefficients",
+    "offset",
+    "unit",
+    "remainder",
+    "pinned",
+    "pinned_values",
+    "first_guess",
+)
+_GAPS = ("curve", "point", "runs", "basis_row", "basis")
+_INTERNAL = ("matrix", "to_user", "constant")
+
+
+@dataclass(frozen=True)
+class OwnCode:
+    """What the user gave `load`, since a file holds no code."""
+
+    functions: Functions
+    likelihoods: Sequence[Likelihood]
+
+
+def _parts(owner: Any, names: Sequence[str]) -> Tree:
+    return {name: getattr(owner, name) for name in names}
+
+
+def dense_tree(graph: Graph, design: Design | None, rows: np.ndarray) -> Tree:
+    response, domain = graph.response, graph.response.domain
+    return {
+        "formula": design and designs.design_tree(design),
+        "rows": rows,
+        "domain": {"axes": list(domain.axes), "names": list(domain.names), "mask": domain.mask},
+        "response": _parts(response, _RESPONSE),
+        "gaps": response.gaps and _parts(response.gaps, _GAPS),
+        "transform": to_data(response.transform),
+        "fixed": designs.fixed_tree(graph.fixed),
+        "internal": _parts(graph.design, _INTERNAL),
+        "blocks": [_block_tree(block) for block in graph.blocks],
+        "prior": components.prior_tree(graph.prior),
+        "tiles": [sizes.tolist() for sizes in graph.tiles],
+        "coupled": graph.coupled,
+        "stores_random_effects": graph.stores_random_effects,
+    }
+
+
+def dense_fit(tree: Tree, settings: Settings, tiles: list[TileDraws], code: OwnCode) -> DenseFit:
+    response, fixed, rows = _response(tree), designs.fixed_from(tree["fixed"]), tree["rows"]
+    internal = InternalDesign(*(tree["internal"][name] for name in _INTERNAL))
+    curves, effects = fixed.matrix.shape
+    check(curves == len(response.values) == len(rows), "numbers of curves")
+    check(
+        (internal.matrix.shape, internal.to_user.shape) == ((curves, effects), (effects, effects)), "designs"
+    )
+    blocks = [_block(part, curves, code.likelihoods) for part in tree["blocks"]]
+    check([block.term is None for block in blocks] == [True] + [False] * (len(blocks) - 1), "blocks")
+    graph = Graph.restored(
+        response,
+        fixed,
+        internal,
+        blocks,
+        components.SavedPrior(tree["prior"]),
+        [np.array(sizes) for sizes in tree["tiles"]],
+        tree["coupled"],
+        tree["stores_random_effects"],
+    )
+    _check_draws(graph, settings, tiles)
+    terms = [block.term for block in blocks if block.term]
+    design = tree["formula"] and designs.design_from(tree["formula"], rows, fixed, terms, code.functions)
+    return DenseFit(graph, design, rows, settings, tiles)
+
+
+def _response(tree: Tree) -> Response:
+    response = Response.__new__(Response)
+    vars(response).update({name: tree["response"][name] for name in _RESPONSE})
+    domain = Domain(tuple(tree["domain"]["axes"]), tuple(tree["domain"]["names"]), tree["domain"]["mask"])
+    response.domain, response.transform = domain, from_data(tree["transform"])
+    response.gaps = gaps = tree["gaps"] and Gaps(*(tree["gaps"][name] for name in _GAPS))
+    check(response.values.shape[1:] == domain.shape == response.transform.shape, "grids")
+    check(response.coefficients.shape == (len(response.values), response.transform.size), "coefficients")
+    check(not gaps or gaps.basis.shape[1] == response.transform.size, "missing points")
+    return response
+
+
+def _block_tree(block: Block) -> Tree:
+    return {
+        "likelihood": components.likelihood_tree(block.likelihood),
+        "term": block.term and designs.term_tree(block.term),
+        "strata": block.strata,
+        "stratum_names": list(block.stratum_names),
+        "whitening": components.whitening_tree(block.whitening),
+        "column_scale": block.column_scale.tolist(),
+    }
+
+
+def _block(tree: Tree, curves: int, given: Sequence[Likelihood]) -> Block:
+    term = tree["term"] and designs.term_from(tree["term"], curves)
+    rows, dimension = (len(term.levels), len(term.columns)) if term else (curves, 1)
+    strata, names = tree["strata"], tuple(tree["stratum_names"])
+    check(strata.shape == (rows,) and np.array_equal(np.unique(strata), range(len(names))), "strata")
+    check(len(tree["column_scale"]) == dimension, "column scales")
+    likelihood = components.likelihood_from(tree["likelihood"], given)
+    whitening = components.whitening_from(tree["whitening"], rows)
+    return Block(likelihood, term, strata, names, whitening, np.array(tree["column_scale"], dtype=float))
+
+
+def _check_draws(graph: Graph, settings: Settings, tiles: list[TileDraws]) -> None:
+    effects, gaps = len(graph.fixed.names), graph.response.gaps
+    check(len(tiles) == graph.tile_count and graph.tile_starts[-1] == graph.response.transform.size, "tiles")
+    for tile, sizes in zip(tiles, graph.tiles, strict=True):
+        live = tile.constants["live"]
+        check(tile.constants["origin"].shape == (effects, sizes.sum()), "tiles")
+        check((np.diff(live, prepend=-1, append=sizes.sum()) > 0).all(), "tiles")
+        shapes: dict[str, tuple[int, ...]] = {"effects": (effects, len(live))}
+        shapes |= {"imputed": gaps.curve.shape} if gaps else {}
+        for number, block in enumerate(graph.blocks):
+            shapes[f"covariance.{number}"] = (
+                len(block.stratum_names),
+                block.dimension,
+                block.dimension,
+                len(live),
+            )
+            if number and graph.stores_random_effects:
+                shapes[f"random.{number}"] = block.rows, block.dimension, len(live)
+        for chain in tile.chains if len(live) else ():
+            check(
+                all(chain[name].shape == (settings.draws, *shape) for name, shape in shapes.items()), "draws"
+            )

@@ -1,0 +1,115 @@
+"""Design matrices as trees, and the formula that codes new rows in the same way."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NoReturn
+
+import numpy as np
+import pandas as pd
+
+from wavefmm_formulas import Design, FixedDesign, Formula, RandomTerm, parse_formula
+
+from ..errors import InputError, MissingCodeError, listing, warn
+from .damage import check
+
+Tree = dict[str, Any]
+Functions = Mapping[str, Any]
+
+
+class FrozenDesign(Design):
+    """The design of the fitted rows, for a formula that cannot be worked out again."""
+
+    def __init__(
+        self, formula: Formula, table: pd.DataFrame, rows: np.ndarray, names: Sequence[str], reason: str
+    ) -> None:
+        self.formula, self.table, self.rows, self._reason = formula, table, rows, reason
+        self.functions = dict.fromkeys(names, self._refuse)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return FrozenDesign, (self.formula, self.table, self.rows, list(self.functions), self._reason)
+
+    def _refuse(self, *arguments: Any, **keywords: Any) -> NoReturn:
+        raise MissingCodeError(self._reason)
+
+    fixed_rows = random_rows = average_row = _refuse
+
+
+def fixed_tree(fixed: FixedDesign) -> Tree:
+    return {
+        "matrix": fixed.matrix,
+        "names": list(fixed.names),
+        "terms": [[name, span.start, span.stop] for name, span in fixed.terms.items()],
+        "margins": [list(pair) for pair in fixed.margins.items()],
+    }
+
+
+def fixed_from(tree: Tree) -> FixedDesign:
+    check(tree["matrix"].shape[1:] == (len(tree["names"]),), "effect names")
+    terms = {name: range(len(tree["names"]))[start:stop] for name, start, stop in tree["terms"]}
+    return FixedDesign(tree["matrix"], tuple(tree["names"]), terms, dict(tree["margins"]))
+
+
+def term_tree(term: RandomTerm) -> Tree:
+    names = {
+        "label": term.label,
+        "group": term.group,
+        "levels": list(term.levels),
+        "columns": list(term.columns),
+    }
+    return names | {"matrix": term.matrix, "index": term.index}
+
+
+def term_from(tree: Tree, curves: int) -> RandomTerm:
+    levels, columns, index = tuple(tree["levels"]), tuple(tree["columns"]), tree["index"]
+    check(tree["matrix"].shape == (curves, len(levels) * len(columns)), "random terms")
+    check(
+        index is None or (index.shape == (curves,) and 0 <= index.min() <= index.max() < len(levels)),
+        "levels",
+    )
+    return RandomTerm(tree["label"], tree["group"], levels, columns, tree["matrix"], index)
+
+
+def called_functions(design: Design) -> list[str]:
+    """The names of the user's own functions that the formula calls."""
+    spelled = " ".join(design.formula.factors)
+    return [name for name in design.functions if f"{name}(" in spelled]
+
+
+def lacking_functions(names: Sequence[str], functions: Functions) -> str | None:
+    if absent := [name for name in names if name not in functions]:
+        return (
+            f"The formula calls your own {listing(f'{name}()' for name in absent)}, and a saved fit holds "
+            f"no code. Give it again: wf.load(path, functions={{{absent[0]!r}: ...}})."
+        )
+    return None
+
+
+def same_matrix(first: Any, second: Any) -> bool:
+    """Equal but for the rounding of another machine, column by column."""
+    if first.shape != second.shape:
+        return False
+    return bool((abs(first - second).sum(axis=0) <= 1e-8 * abs(second).sum(axis=0)).all())
+
+
+def design_tree(design: Design) -> Tree:
+    return {"text": design.formula.text, "table": design.table, "functions": called_functions(design)}
+
+
+def design_from(
+    tree: Tree, rows: np.ndarray, fixed: FixedDesign, terms: Sequence[RandomTerm], functions: Functions
+) -> Design:
+    """Compile the formula again, and trust it only if it gives the stored matrices."""
+    formula, table, names = parse_formula(tree["text"]), tree["table"], tree["functions"]
+    check(len(table) == len(rows), "covariates")
+    reason = lacking_functions(names, functions)
+    if reason is None:
+        design = Design(formula, table, rows, {name: functions[name] for name in names})
+        pairs = zip((design.fixed, *design.random), (fixed, *terms), strict=True)
+        if all(same_matrix(made.matrix, stored.matrix) for made, stored in pairs):
+            return design
+        if names:
+            raise InputError(
+                "functions= gives another design than the fit has. Give those that it was made with."
+            )
+        reason = "The formula now gives another design than the fit has. Use the versions that made the fit."
+    warn(f"Effects are all here, but mean_curve() and predictions will not work. {reason}")
+    return FrozenDesign(formula, table, rows, names, reason)

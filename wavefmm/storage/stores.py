@@ -1,0 +1,85 @@
+"""Where the files of a Zarr hierarchy are kept: a zip archive, or a folder."""
+
+import os
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, Protocol
+
+from ..atomic import replacing
+
+
+class Source(Protocol):
+    path: Path
+
+    def get(self, key: str, most: int) -> bytes:
+        """Return a file of at most ``most`` bytes. One that is absent is a KeyError."""
+
+
+class Sink(Protocol):
+    def put(self, key: str, data: bytes) -> None: ...
+
+
+class Folder:
+    """Each file appears whole or not at all, so several processes may write different groups at once."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path.absolute()
+
+    def get(self, key: str, most: int) -> bytes:
+        file = self.path / key
+        if not file.is_file():
+            raise KeyError(key)
+        if file.stat().st_size > most:
+            raise ValueError(f"{key} is too large")
+        return file.read_bytes()
+
+    def put(self, key: str, data: bytes) -> None:
+        (self.path / key).parent.mkdir(parents=True, exist_ok=True)
+        with replacing(self.path / key) as file:
+            file.write(data)
+
+
+class Archive:
+    """A zip archive to read. It may hold the hierarchy in one folder, as file managers zip it."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self._zip = path.absolute(), zipfile.ZipFile(path)
+        roots = (name for name in self._zip.namelist() if os.path.basename(name) == "zarr.json")
+        self._prefix = min(roots, key=len, default="").removesuffix("zarr.json")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Archive, (self.path,)
+
+    def get(self, key: str, most: int) -> bytes:
+        try:
+            member = self._zip.getinfo(self._prefix + key)
+        except KeyError:
+            raise KeyError(key) from None
+        if member.file_size > most or member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+            raise ValueError(f"{key} is too large, or oddly packed")
+        with self._zip.open(member) as file:
+            return file.read(member.file_size + 1)
+
+    def close(self) -> None:
+        self._zip.close()
+
+
+class _ArchiveSink:
+    def __init__(self, archive: zipfile.ZipFile) -> None:
+        self._zip = archive
+
+    def put(self, key: str, data: bytes) -> None:
+        member = zipfile.ZipInfo(key)  # with no date, so that the same fit gives the same bytes
+        member.external_attr = 0o100644 << 16
+        self._zip.writestr(
+            member, data, zipfile.ZIP_DEFLATED if key.endswith(".json") else zipfile.ZIP_STORED
+        )
+
+
+@contextmanager
+def new_archive(path: Path) -> Iterator[Sink]:
+    """Write a zip archive, which replaces ``path`` only once it is complete."""
+    with replacing(path) as file, zipfile.ZipFile(file, "w") as archive:
+        yield _ArchiveSink(archive)
