@@ -1,0 +1,157 @@
+"""If parameters come from the prior and data from them, then after any number of steps they still do.
+
+Replicates are independent, so the standard errors are exact. Each statistic is compared with its own
+value before the steps. The prior is drawn with SciPy, and shares no code with the sampler.
+"""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from wavefmm.sparse import sampler
+from wavefmm.sparse.splines import Splines, Subspaces
+from wavefmm.sparse.subjects import Subjects
+
+PRIOR = {
+    "effect_sd": 0.8,
+    "roughness_sd": 0.6,
+    "subject_sd": 0.9,
+    "subject_decay": 0.5,
+    "covariance_df": 5.0,
+    "residual_sd": 0.7,
+    "kept": 1.5,
+    "dropped": 2.5,
+}
+OPTIONS = {"breakpoints": [0.3, 0.5, 0.7], "block": 2, "select": True, "prior": PRIOR}
+SUBJECT = np.repeat(np.arange(4), [1, 2, 4, 7])
+ROWS_OF = [np.flatnonzero(i == SUBJECT) for i in range(4)]
+TIMES = np.random.default_rng(0).random(len(SUBJECT)).round(1)
+COVARIATES = np.array([[1, -1.0], [1, 0.5], [1, 1.2], [1, -0.4]])
+SPLINES = Splines((0, 1), OPTIONS["breakpoints"], 1)
+SUBSPACES = Subspaces(SPLINES, TIMES, 1.5)
+BASIS, SIZE = SPLINES(TIMES) @ SUBSPACES.to_splines, 5
+LIMIT = 4.0
+
+
+def prior_states(count, rng):
+    covariances = stats.invwishart(SIZE - 1 + 5.0, np.eye(SIZE)).rvs(count, rng)
+    for covariance in covariances:
+        selected = rng.random(3) < rng.beta(1.5, 2.5)
+        span, roughness = SUBSPACES.of(selected).span, 0.6 * np.abs(rng.standard_cauchy(2))
+        sd = np.vstack([np.full((2, 2), 0.8), np.outer((np.arange(2, SIZE) / 2) ** -1.5, roughness)])
+        yield {
+            "selected": selected,
+            "effects": span @ span.T @ rng.normal(0, sd),
+            "roughness": roughness,
+            "scales": rng.normal(0, 0.9 * np.sqrt(3 / np.arange(1, SIZE + 1))),
+            "root": np.linalg.cholesky(covariance),
+            "variance": (0.7 * rng.standard_t(4, 1)) ** 2,
+        }
+
+
+def moments(state):
+    """The mean and covariance of all observations."""
+    span = SUBSPACES.of(state["selected"]).span
+    loadings = BASIS @ span @ span.T @ (state["scales"][:, None] * state["root"])
+    within = (SUBJECT[:, None] == SUBJECT) * (loadings @ loadings.T)
+    mean = (BASIS @ state["effects"] * COVARIATES[SUBJECT]).sum(axis=1)
+    return mean, within + state["variance"] * np.eye(len(SUBJECT))
+
+
+def statistics(state, y):
+    mean, covariance = moments(state)
+    q, factor = state["root"] @ state["root"].T, np.linalg.cholesky(covariance)
+    correlation = (q / np.sqrt(np.outer(q.diagonal(), q.diagonal())))[np.tril_indices(SIZE, -1)]
+    white = np.linalg.solve(factor, y - mean)
+    sizes = [*q.diagonal(), *state["scales"] ** 2, *state["variance"], *(state["effects"] ** 2).sum(axis=0)]
+    sizes += [*state["roughness"], *(1 + (state["effects"][2:] ** 2).sum(axis=0) / state["roughness"] ** 2)]
+    joint = [white @ white, np.log(factor.diagonal()).sum(), np.tanh(mean @ y / 20), np.linalg.slogdet(q)[1]]
+    return np.hstack([state["selected"], state["selected"].sum(), np.log(sizes), correlation**2, joint])
+
+
+def largest_z(replicates=300, steps=3, tile_type=sampler.SparseTile, chain_type=sampler.SparseChain):
+    rng, changes = np.random.default_rng(1), []
+    for state in prior_states(replicates, rng):
+        mean, covariance = moments(state)
+        y = mean + np.linalg.cholesky(covariance) @ rng.standard_normal(len(mean))
+        chain = chain_type(tile_type(Subjects(BASIS, y, ROWS_OF, COVARIATES), SUBSPACES, OPTIONS), rng)
+        for name, value in state.items():
+            chain.state[name][...] = value
+        for _ in range(steps):
+            chain.step(rng, 0.0)
+        changes.append(statistics(chain.state, y) - statistics(state, y))
+    moved = np.array(changes)[:, np.any(changes, axis=0)]
+    return np.abs(moved.mean(axis=0) / stats.sem(moved)).max()
+
+
+def test_the_sampler_keeps_the_joint_distribution():
+    assert largest_z(2000) < LIMIT
+
+
+class UnloweredDegrees(sampler.SparseChain):
+    """The paper's step 4, in which the kept block has the degrees of freedom of the whole matrix."""
+
+    def _degrees(self, dropped):
+        return super()._degrees(dropped) + dropped * (np.arange(SIZE) >= dropped)
+
+
+class NoCrossCovariance(sampler.SparseChain):
+    """The paper's (A.9), which sets the covariance between kept and dropped directions to zero."""
+
+    def _draw_covariance(self, span, scatter, rng):
+        super()._draw_covariance(span, scatter, rng)
+        kept, root = np.linalg.qr(self.state["scales"][:, None] * span)[0], self.state["root"]
+        parts = kept @ kept.T, np.eye(SIZE) - kept @ kept.T
+        root[...] = np.linalg.cholesky(sum(part @ root @ root.T @ part for part in parts))
+
+
+class ForgottenRows(sampler.SparseChain):
+    """The variance step leaves out the rows that were rotated away."""
+
+    def _draw_variance(self, products, rng):
+        subjects = self._tile.subjects
+        squares, subjects.noise_squares = subjects.noise_squares, 0.0
+        super()._draw_variance(products, rng)
+        subjects.noise_squares = squares
+
+
+class ShearAlone(sampler.SparseChain):
+    """The steps that follow the shear would hide most of an error in it."""
+
+    def step(self, rng, gain):
+        for _ in range(2):
+            self._shear(SUBSPACES.of(self.state["selected"]).span, rng)
+
+
+class BlindShear(ShearAlone):
+    """The shear follows its prior, and ignores the data."""
+
+    def _draw_subjects(self, span, pivot, rng):
+        return [sums * (pivot < 0) for sums in super()._draw_subjects(span, pivot, rng)]
+
+
+class CountsDimensions(sampler.SparseTile):
+    """(A.4) with the dimension of the subspace where the number of breakpoints belongs."""
+
+    def __init__(self, *arguments):
+        super().__init__(*arguments)
+        self.log_prior = [sampler.betaln(1.5 + n + 2, 2.5 + 3 - n - 2) for n in range(4)]
+
+
+def test_the_shear_alone_keeps_it():
+    assert largest_z(1000, chain_type=ShearAlone) < LIMIT
+
+
+@pytest.mark.parametrize(
+    "broken",
+    [
+        {"chain_type": UnloweredDegrees},
+        {"chain_type": NoCrossCovariance},
+        {"chain_type": ForgottenRows},
+        {"chain_type": BlindShear},
+        {"tile_type": CountsDimensions},
+    ],
+    ids=lambda broken: next(iter(broken.values())).__name__,
+)
+def test_the_check_fails_when_an_update_is_broken(broken):
+    assert largest_z(**broken) > LIMIT
