@@ -51,7 +51,7 @@ def as_likelihood(choice: Likelihood | str | None) -> Likelihood:
 
 def as_prior(choice: Prior | str | None, residual: Likelihood) -> Prior:
     if choice is None:
-        return SpikeSlab(residual.slab)
+        return SpikeSlab(residual._slab)
     return _resolve("prior", choice, Prior, PRIORS)
 
 

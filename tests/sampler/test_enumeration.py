@@ -26,7 +26,7 @@ def exact_moments(gram, shift, precision, odds):
     return np.average(moments, axis=0, weights=weights)
 
 
-def worst_error(p, odds_factor=1.0):
+def worst_error(p, odds_factor=1.0, memory=0.0):
     rng = np.random.default_rng(p)
     design = rng.normal(size=(12, p)) + 1.5 * rng.normal(size=(12, 1))  # correlated columns
     gram, shift = design.T @ design, design.T @ (0.4 * design[:, 0] + rng.normal(size=12))
@@ -36,15 +36,16 @@ def worst_error(p, odds_factor=1.0):
     ]
     included, effects = np.ones((p, LANES)), np.zeros((p, LANES))
     for _ in range(40):
-        draw_effects(*inputs, included, effects, True, rng)
+        draw_effects(*inputs, included, effects, True, memory, rng)
     found = np.vstack([included, effects, effects**2, effects[1:] * effects[:-1]])
     errors = found.mean(axis=1) - exact_moments(gram, shift, precision, odds)
     return np.max(np.abs(errors) / (found.std(axis=1) / np.sqrt(LANES)))
 
 
 @pytest.mark.parametrize("p", [1, 2, 3, 5, 7])
-def test_draws_match_the_enumerated_posterior(p):
-    assert worst_error(p) < 4
+@pytest.mark.parametrize("memory", [0.0, -0.8])
+def test_draws_match_the_enumerated_posterior(p, memory):
+    assert worst_error(p, memory=memory) < 4
 
 
 def test_wrong_prior_odds_are_caught():

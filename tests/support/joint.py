@@ -146,7 +146,13 @@ def replicate(rng, graph, table, groups, iterations, missing):
     bounds, zeros = np.arange(0, lanes + 1, 2), np.zeros((p, lanes))
     solver = plan.bind(TileData(given, bounds, np.ones(lanes), zeros)).start()
     prior = graph.prior.start(
-        EffectContext(zeros + 1, zeros + EFFECT_VARIANCE, bounds, np.zeros(groups, bool))
+        EffectContext(
+            zeros + 1,
+            zeros + EFFECT_VARIANCE,
+            bounds,
+            np.zeros(groups, bool),
+            graph.blocks[0].likelihood._memory,
+        )
     )
     chain = Chain(solver, prior, zeros)
     for iteration in range(iterations):

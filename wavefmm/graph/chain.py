@@ -20,6 +20,7 @@ class Chain:
         self.solver, self.prior = solver, prior
         self.effects = np.zeros(origin.shape)
         self.state = solver.state | {f"prior.{name}": value for name, value in prior.state.items()}
+        self.state["effects"] = self.effects
         self._origin = origin if origin.any() else None
 
     def step(self, rng: np.random.Generator, gain: float) -> None:
@@ -83,7 +84,7 @@ class Tile:
             "variance": variance,
             "origin": origin,
         }
-        self._prior = prior
+        self._prior, self._memory = prior, plan.blocks[0].likelihood._memory
         if not len(live):
             return
         data, self._smooth = data[:, live], smooth[live[bounds[:-1]]]
@@ -125,5 +126,7 @@ class Tile:
         estimate, variance, origin = (
             np.ascontiguousarray(self.constants[name][:, live]) for name in ("estimate", "variance", "origin")
         )
-        context = EffectContext(estimate, variance, self.constants["bounds"], self._smooth)
-        return Chain(solver, self._prior.start(context), origin)
+        context = EffectContext(estimate, variance, self.constants["bounds"], self._smooth, self._memory)
+        chain = Chain(solver, self._prior.start(context), origin)
+        chain.effects[:] = estimate
+        return chain

@@ -9,7 +9,7 @@ are distributed, and samples them.
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Protocol, Self
+from typing import ClassVar, Protocol, Self
 
 import numpy as np
 
@@ -71,8 +71,11 @@ class Likelihood(ABC):
         """False only if every weight is 1."""
         return True
 
+    #: The `EffectContext.memory` that suits a model with these residuals.
+    _memory: ClassVar[float] = 0.0
+
     @property
-    def slab(self) -> str:
+    def _slab(self) -> str:
         """The slab of the default prior, in a model with these residuals."""
         return "student"
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from math import lgamma
+from typing import ClassVar
 
 import numpy as np
 
@@ -27,13 +28,16 @@ class NEG(Likelihood):
 
     gross: float = 1e-4
 
+    # Curves that lie near the fit get large weights, which hold it in place.
+    _memory: ClassVar[float] = -0.8
+
     def __post_init__(self) -> None:
         super().__post_init__()
         if not 0 <= require_number("gross", self.gross) < 1:
             raise InputError(f"gross is a share, at least 0 and below 1, not {self.gross!r}.")
 
     @property
-    def slab(self) -> str:
+    def _slab(self) -> str:
         return "laplace"
 
     def start(self, dimension: int, bounds: np.ndarray) -> WeightStep:

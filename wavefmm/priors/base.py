@@ -13,13 +13,15 @@ class EffectContext:
 
     ``estimate`` is the unshrunken estimate, and ``variance`` its variance, both (p, coefficients).
     A prior scaled by ``variance`` does not depend on units. ``smooth`` marks the groups that hold
-    a curve's broad shape.
+    a curve's broad shape. ``memory`` is a hint that a prior may ignore: below zero, the chain mixes
+    faster if each draw is overrelaxed, with this correlation, against the effects that it is given.
     """
 
     estimate: np.ndarray
     variance: np.ndarray
     bounds: np.ndarray
     smooth: np.ndarray
+    memory: float = 0.0
 
 
 class EffectStep(Protocol):

@@ -15,6 +15,7 @@ def draw_effects(
     included: np.ndarray,
     effects: np.ndarray,
     select: bool,
+    memory: float,
     rng: np.random.Generator,
 ) -> None:
     """Update each indicator given the other indicators alone, then draw the included effects together.
@@ -25,7 +26,8 @@ def draw_effects(
     undone, and the outermost ones make the Cholesky factor for the joint draw.
 
     ``system`` is (p + 1, p, coefficients), as in `EffectStep`; the rest are (p, coefficients).
-    Without ``select``, the indicators stay as they are.
+    Without ``select``, the indicators stay as they are. The joint draw's standard normals have the
+    correlation ``memory`` with those that the old effects imply.
     """
     p, total = effects.shape
     deepest = 1
@@ -34,14 +36,18 @@ def draw_effects(
     width = min(_LANES, total)
     work = np.empty((deepest, p + 1, p, width))
     pivots = np.empty((p, width))
-    scratch = np.empty((3, width))
-    ends = np.full(deepest, p)
+    scratch, carried = np.empty((3, width)), np.zeros((p, width))
+    ends, fresh = np.full(deepest, p), np.sqrt(1 - memory * memory)
     for first in range(0, total, width):
         lanes = min(width, total - first)
         tile = slice(first, first + lanes)
-        for a in range(p + 1):
-            for b in range(min(a + 1, p)):
-                _copy(system[a, b, tile], work[0, a, b])
+        if memory:
+            _load(system, first, lanes, work[0])
+            for j in range(p):
+                _pivot(work[0, j, j], slab_precision[j, tile], included[j, tile], pivots[j])
+                _eliminate(work[0], j, j + 1, p, pivots[j], scratch[1], lanes)
+                _standardise(work[0], j, pivots[j], effects, first, lanes, memory, carried[j], rng)
+        _load(system, first, lanes, work[0])
         depth = 0
         for j in range(p):
             while select and ends[depth] - j > 1:
@@ -79,9 +85,42 @@ def draw_effects(
                 for lane in range(lanes):
                     shift[lane] -= work[0, a, j, lane] * later[lane]
             for lane in range(lanes):
-                noise[lane] = rng.standard_normal() if pivots[j, lane] > 0 else 0.0
+                noise[lane] = fresh * rng.standard_normal() + carried[j, lane] if pivots[j, lane] > 0 else 0.0
             for lane in range(lanes):
                 result[lane] = pivots[j, lane] * shift[lane] + np.sqrt(pivots[j, lane]) * noise[lane]
+
+
+@kernel
+def _load(system: np.ndarray, first: int, lanes: int, matrix: np.ndarray) -> None:
+    for a in range(len(system)):
+        for b in range(min(a + 1, system.shape[1])):
+            _copy(system[a, b, first : first + lanes], matrix[a, b])
+
+
+@kernel
+def _standardise(
+    matrix: np.ndarray,
+    j: int,
+    inverse: np.ndarray,
+    effects: np.ndarray,
+    first: int,
+    lanes: int,
+    memory: float,
+    carried: np.ndarray,
+    rng: np.random.Generator,
+) -> None:
+    """Find the standard normal that would have drawn effect j. An excluded effect had none, so draw one."""
+    _copy(matrix[len(effects), j, :lanes], carried)
+    for a in range(j + 1, len(effects)):
+        later = effects[a, first : first + lanes]
+        for lane in range(lanes):
+            carried[lane] -= matrix[a, j, lane] * later[lane]
+    own = effects[j, first : first + lanes]
+    for lane in range(lanes):
+        carried[lane] = memory * (own[lane] - inverse[lane] * carried[lane]) / np.sqrt(inverse[lane])
+    for lane in range(lanes):
+        if inverse[lane] == 0:
+            carried[lane] = memory * rng.standard_normal()
 
 
 @kernel

@@ -59,7 +59,7 @@ class SpikeSlab(Prior):
 
 class _SpikeSlabStep:
     def __init__(self, prior: SpikeSlab, context: EffectContext) -> None:
-        self._variance, self._bounds = context.variance, context.bounds
+        self._variance, self._bounds, self._memory = context.variance, context.bounds, context.memory
         self._slab, self._sampled = SLABS.index(prior.slab), prior.hyper == "bayes"
         sizes = np.diff(context.bounds)
         self._shape = np.where(context.smooth, np.inf, inclusion_shape(sizes))
@@ -86,6 +86,7 @@ class _SpikeSlabStep:
             self._shape,
             self._slab,
             self._sampled,
+            self._memory,
             self._arrays,
             held(rng),
         )
@@ -100,6 +101,7 @@ def _update(
     shape: np.ndarray,
     slab: int,
     sampled: bool,
+    memory: float,
     state: tuple[np.ndarray, ...],
     stream: Held,
 ) -> None:
@@ -110,7 +112,7 @@ def _update(
     """
     rng = stream[0]
     widths, included, slab_precision, exclusion_odds = state
-    draw_effects(system, slab_precision, exclusion_odds, included, effects, True, rng)
+    draw_effects(system, slab_precision, exclusion_odds, included, effects, True, memory, rng)
     lanes = effects.shape[1]
     squares, chosen, spread, normal, uniform = [np.empty(lanes) for _ in range(5)]
     for j in range(len(effects)):
