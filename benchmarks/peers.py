@@ -39,7 +39,8 @@ def mgcv_seconds(fixed: np.ndarray, group: np.ndarray, curves: np.ndarray) -> fl
     table = pd.DataFrame(fixed).add_prefix("x").assign(g=[f"g{level}" for level in group])
     smooths = " + ".join(f"s(t, by = x{n}, k = 30, bs = 'cr')" for n in range(fixed.shape[1]))
     code = f"""suppressMessages(library(mgcv))
-    long <- d[rep(seq_len(nrow(d)), ncol(Y)), ]; long$t <- rep(seq_len(ncol(Y)), each = nrow(Y)); long$y <- c(Y)
+    long <- d[rep(seq_len(nrow(d)), ncol(Y)), ]
+    long$t <- rep(seq_len(ncol(Y)), each = nrow(Y)); long$y <- c(Y)
     cpu(bam(y ~ 0 + {smooths} + s(t, g, bs = 'fs', k = 10), data = long, discrete = TRUE))"""
     return float(run_r(code, table, curves))
 
@@ -69,7 +70,8 @@ def jags_run(
     V <- matrix(c({", ".join(map(str, variance.ravel()))}), ncol(X), byrow = TRUE)
     given <- list(D = Y, X = X, g = d$g, V = V, N = nrow(Y), K = ncol(Y), P = ncol(X), M = max(d$g),
                   scale = apply(lm.fit(X, Y)$residuals, 2, sd))
-    start <- list(slab = qr.solve(X, Y), included = V * 0 + 1, .RNG.name = "base::Mersenne-Twister", .RNG.seed = 1)
+    start <- list(slab = qr.solve(X, Y), included = V * 0 + 1,
+                  .RNG.name = "base::Mersenne-Twister", .RNG.seed = 1)
     model <- jags.model(textConnection("{_JAGS_MODEL}"), given, start, n.adapt = 0, quiet = TRUE)
     seconds <- cpu({{ adapt(model, {warmup}, end.adaptation = TRUE, progress.bar = "none")
                      b <- jags.samples(model, "b", {draws}, progress.bar = "none")$b }})

@@ -32,12 +32,12 @@ def test_planted_curves_rank_first_and_are_located(likelihood):
     regions = fit.outlier_regions()
     assert regions["curve"][0] in (10, 33)
     own = regions[regions["curve"] == 33]
-    assert 87 <= own["peak"].iloc[0] <= 102
+    assert 90 <= own["peak"].iloc[0] <= 99
     found = np.concatenate(
         [np.arange(start, end + 1) for start, end in zip(own["start"], own["end"], strict=True)]
     )
-    assert np.isin(np.arange(90, 100), found).mean() >= 0.5
-    assert abs(np.median(found) - 94.5) < 10  # blurred by the coarse wavelets, but centred on the bump
+    assert np.isin(np.arange(90, 100), found).mean() >= 0.6
+    assert np.isin(found, np.arange(90, 100)).mean() >= 0.75
     function = fit.outlier_functions()[33]
     assert function[90:100].mean() > 3 * np.median(function)
     assert regions.loc[~regions["curve"].isin([10, 33]), "points"].sum() < 0.01 * 98 * 128
@@ -53,6 +53,15 @@ def test_a_planted_subject_ranks_first_and_is_located(likelihood):
     assert 18 <= fit.outlier_functions("subject")[5].argmax() <= 41
     assert fit.outlier_regions("subject")["subject"][0] == "s14"
     assert fit.outlier_groups("subject")["smooth"].idxmax() == "s14"
+
+
+@pytest.mark.parametrize("likelihood", ["neg", "student"])
+@pytest.mark.parametrize("shift", [8, 1e4])
+def test_every_chain_blames_the_subject_when_all_of_its_curves_are_out(likelihood, shift):
+    data = small_study(subjects=20, visits=5, points=64)
+    data["y"][data["subject"] == 5, 20:40] += shift
+    draws = wf.fit(FORMULA, data, likelihood=likelihood, **QUICK).random_effects("subject")[5].draws
+    np.testing.assert_allclose(draws[:, :, 22:38].mean(axis=(1, 2)), shift, rtol=0.1)
 
 
 def test_gaussian_scores_are_sums_of_squared_residuals():

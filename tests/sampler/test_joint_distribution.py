@@ -84,6 +84,14 @@ def test_sampled_correlations_keep_the_joint_distribution(case):
     assert score < LIMIT, feature
 
 
+@pytest.mark.parametrize("case", ["neg with gross errors", "student slopes", "student strata"])
+def test_jumps_at_every_iteration_keep_the_joint_distribution(case, monkeypatch):
+    monkeypatch.setattr(general, "_JUMP_RATE", 1.0)
+    formula, options = CASES[case]
+    score, feature = worst_discrepancy(formula, TABLE, iterations=160, **options)
+    assert score < LIMIT, feature
+
+
 def altered(function, position, change):
     return lambda *arguments: function(*(change(a) if n == position else a for n, a in enumerate(arguments)))
 

@@ -12,10 +12,13 @@ from .blocks import Block
 from .cholesky import back_substitute, eliminate
 from .covariance import stretch
 from .equations import Equations, add_prior, add_rows, multiply, parts_of, random_design, sum_cells
+from .jump import Jump
 from .missing import Gaps, impute
 from .rotation import rotate_within_cells
 from .solver import TileData
 from .spread import Spread
+
+_JUMP_RATE = 0.02  # a jump costs about two iterations, and is seldom needed after the warm-up
 
 
 class GeneralPlan:
@@ -52,6 +55,7 @@ class GeneralPlan:
         else:
             first, self.cell = _distinct_rows(self.joined)
             self.cells = self.joined[first]
+        self.jumps = {n: Jump(block) for n, block in enumerate(terms, 1) if Jump.suits(residual, block)}
         self.slots = self.equations.row_slots(self.cells)
         varying = residual.likelihood.heavy_tailed or residual.estimates_correlation or gaps
         #: Whether the data's part of the equations only ever changes by a factor, the residual precision.
@@ -207,8 +211,17 @@ class GeneralSolver:
             _subtract(self._data, self._fitted, self._plan.cell, flat)
             residual.update_correlation(residuals, rng, gain)
             residuals = residual.whiten(residuals)
+        if self._plan.jumps and rng.random() < _JUMP_RATE + gain:
+            self._jump(rng, gain)
         residual.update_weights(residuals, rng, gain)
         residual.update_covariance(residuals, rng, self._tile.leftover)
+
+    def _jump(self, rng: np.random.Generator, gain: float) -> None:
+        for number, jump in self._plan.jumps.items():
+            values = self.random_effects(number)
+            jump.move(self._residual, self.spreads[number], self._residuals, values, rng)
+            self._solution[self._plan.equations.positions[number - 1]] = values
+            self.spreads[number].update_weights(values, rng, gain)
 
     def scatter(self, rng: np.random.Generator) -> None:
         for spread in self.spreads:

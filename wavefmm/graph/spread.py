@@ -16,7 +16,7 @@ class Spread:
     """How one block's rows vary. ``strata`` may describe fewer rows than the block has, after a rotation."""
 
     def __init__(self, block: Block, tile: TileData, strata: np.ndarray, share: float) -> None:
-        self.block, self.strata = block, strata
+        self.block, self.strata, self._sizes = block, strata, np.diff(tile.bounds)
         q, lanes = block.dimension, len(tile.scale)
         self.runs, self.scale = tile.sharing(block.likelihood.variance)
         self.counts = np.bincount(block.strata).astype(float)
@@ -51,6 +51,12 @@ class Spread:
         result = np.empty_like(values)
         multiply(whitener or self.whitener, values.reshape(len(values), -1), result.reshape(len(values), -1))
         return result
+
+    def log_density(self, whitened: np.ndarray) -> np.ndarray:
+        """Each row's log density at each coefficient, up to a constant, with the weights integrated out."""
+        find_distances(whitened, self.strata, self.precision, self._distances)
+        parameters = {name: np.repeat(own, self._sizes) for name, own in self.weight_step.parameters.items()}
+        return self.block.likelihood.log_density(self._distances, self.block.dimension, parameters)
 
     def update_weights(self, whitened: np.ndarray, rng: np.random.Generator, gain: float) -> None:
         if self.block.likelihood.heavy_tailed:

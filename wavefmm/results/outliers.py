@@ -13,14 +13,14 @@ from ..graph.equations import level_whitener, random_design
 from ..graph.lookup import find_column, terms_named
 from ..inference.regions import region_table
 from ..inference.value import tails
-from .fitted import stacked
+from .fitted import posterior_means, stacked
 from .random_effects import CHECK_STREAM, Conditional, RandomEffects
 from .states import ALL, Run, State
 
 _GAUSSIAN_DRAWS = 100
 _SCORE_FENCE = 1.5
 #: There are far more points than rows, so their fence is farther out, and on the log scale.
-_POINT_FENCE, _LEAST_RATIO = 3.0, 2.0
+_POINT_FENCE, _LEAST_RATIO, _LEAST_SDS = 3.0, 2.0, 2.5
 _HEAVY_KURTOSIS, _KURTOSIS_VALUES = 1.5, 1_000_000
 
 
@@ -68,17 +68,32 @@ class Outliers:
         return functions
 
     def local(self) -> tuple[np.ndarray, np.ndarray]:
-        """Return each outlier function over the median one, and where it is flagged."""
+        """Return each outlier function over the median one, and where it is flagged.
+
+        A function is as broad as the coarsest basis function that an outlier touches. So a point is
+        flagged only if the row's own curve is far out there too.
+        """
         with np.errstate(divide="ignore", invalid="ignore"):
             logs = np.log(self.functions)
-            ratios = np.exp(logs - self.fence(logs, 0))
-            return ratios, (logs > self.fence(logs, _POINT_FENCE)) & (ratios > _LEAST_RATIO)
+            typical = np.exp(self.fence(logs, 0))
+            ratios = self.functions / typical
+            high = (logs > self.fence(logs, _POINT_FENCE)) & (ratios > _LEAST_RATIO)
+            return ratios, high & (self._sizes > _LEAST_SDS * np.sqrt(typical))
+
+    @cached_property
+    def _sizes(self) -> np.ndarray:
+        """The size of each row's posterior mean residual, or random effects, at each point."""
+        means, response = posterior_means(self._run), self._run.graph.response
+        columns = [c for n in self._numbers if n for c in means.random[n - 1].swapaxes(0, 1)] or [
+            means.residuals
+        ]
+        return np.asarray(np.sqrt(sum(response.to_curves(column[self._order]) ** 2 for column in columns)))
 
     def regions(self) -> pd.DataFrame:
         domain, (ratios, flagged) = self._run.graph.response.domain, self.local()
         tables = []
         for row in np.flatnonzero(flagged.reshape(len(flagged), -1).any(axis=1)).tolist() or [0]:
-            tables.append(region_table(domain, flagged[row], ratios[row], {"ratio": ratios[row]}))
+            tables.append(region_table(domain, flagged[row], self._sizes[row], {"ratio": ratios[row]}))
             tables[-1].insert(0, self.index.name, self.index[row], allow_duplicates=True)
         table = pd.concat(tables, ignore_index=True)
         return table.iloc[np.argsort(-table.iloc[:, -1].to_numpy(), kind="stable")].reset_index(drop=True)
