@@ -213,6 +213,23 @@ class Fit(ABC):
 
         return save(self, path)
 
+    def report(
+        self,
+        path: str | os.PathLike[str] = "report.html",
+        *,
+        title: str | None = None,
+        level: float = 0.95,
+        delta: float | None = None,
+        fdr: float | None = None,
+    ) -> Path:
+        """Write one self-contained page of findings, plots, checks and methods; and return its path.
+
+        ``level``, ``delta`` and ``fdr`` are those of `regions`. The ``title`` is by default the formula.
+        """
+        from ..report.page import write_report
+
+        return write_report(self, path, title, level, delta, fdr)
+
     def _names(self, effects: str | Sequence[str] | None) -> list[str]:
         return [effects] if isinstance(effects, str) else list(effects or self._fixed.names)
 

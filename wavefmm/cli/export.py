@@ -1,0 +1,47 @@
+"""Write the numbers of a saved fit as CSV, or as a MAT file.
+
+examples:
+  wavefmm export colon.wavefmm --out effects.csv
+  wavefmm export colon.wavefmm --out regions.csv --table regions --delta 1
+  wavefmm export colon.wavefmm --out colon_results.mat --with-draws
+"""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from .outputs import add_force, add_rule, add_saved_fit, claim
+
+TABLES = ("effects", "regions", "variances", "outliers", "diagnostics")
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add_saved_fit(parser)
+    parser.add_argument(
+        "--out", required=True, metavar="FILE", help="its ending, .csv or .mat, sets the format"
+    )
+    parser.add_argument("--table", choices=TABLES, help="what a CSV file holds (default: effects)")
+    parser.add_argument("--with-draws", action="store_true", help="put the effects' draws in a MAT file")
+    add_rule(parser)
+    add_force(parser)
+
+
+def run(arguments: Namespace) -> None:
+    from ..errors import InputError
+    from ..report import exports
+    from ..storage.fits import load
+
+    out = Path(arguments.out).expanduser()
+    is_mat, rule = out.suffix.lower() == ".mat", (arguments.level, arguments.delta, arguments.fdr)
+    if not is_mat and out.suffix.lower() != ".csv":
+        raise InputError(f"The name {out.name!r} must end in .csv or .mat, which sets the format.")
+    if arguments.table if is_mat else arguments.with_draws:
+        raise InputError("--table is for CSV files, and --with-draws for MAT files. Leave it out.")
+    if rule[1:] != (None, None) and not is_mat and arguments.table != "regions":
+        raise InputError("--delta and --fdr are for regions. Add --table regions.")
+    claim([out], [arguments.fit], arguments.force)
+    fit = load(arguments.fit)
+    if is_mat:
+        exports.write_mat(fit, out, *rule, arguments.with_draws)
+    else:
+        exports.write_csv(exports.named_table(fit, arguments.table or "effects", *rule), out)
+    arguments.console.progress(f"Wrote {out}")

@@ -1,0 +1,87 @@
+"""Fit a model to a data file, and print the findings.
+
+examples:
+  a row for each curve, in columns y_1, y_2, ...:
+    wavefmm fit colon.csv --formula "y ~ diet*time + (1|rat)" --out colon.wavefmm --report
+  a row for each point:
+    wavefmm fit gait.xlsx --formula "angle ~ group + (1|subject)" --curve subject trial --grid percent
+  a few irregular points for each subject:
+    wavefmm fit cd4.csv --formula "count ~ 1 + (1|subject)" --grid month
+  an input file of the WFMM program:
+    wavefmm fit colon.mat --report
+"""
+
+from argparse import ArgumentParser, Namespace
+
+from .outputs import add_force, add_rule, claim, write_results
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.usage = "%(prog)s FILE --formula FORMULA [--out FILE] [--report [FILE]] [options]"
+    parser.add_argument("file", metavar="FILE", help="CSV, TSV, Excel, Parquet, NPZ, RDS, RData or MAT")
+    add = parser.add_argument_group("model").add_argument
+    add("--formula", help='as in lme4, in quotes: "y ~ diet*time + (1|rat)"; none for a WFMM file')
+    add("--likelihood", metavar="NAME", help="gaussian (default); or neg or student, which resist outliers")
+    add(
+        "--transform",
+        metavar="NAME",
+        help="wavelet (default), db8 and the like, fourier, cosine, spline, pca, identity",
+    )
+    add("--prior", metavar="NAME", help="spikeslab (default) or flat")
+    add("--by", metavar="COLUMN", help="give each level of this column its own residual variance")
+    add("--correlation", choices=["ar1", "exponential", "compound"], help="between the residuals of curves")
+    add("--time", metavar="COLUMN", help="what orders the curves, for ar1 and exponential")
+    add("--within", metavar="COLUMN", help="what marks the series of correlated curves")
+
+    add = (group := parser.add_argument_group("results")).add_argument
+    add("--out", metavar="FILE", help="save the fit, for summary, report, export and wf.load")
+    add(
+        "--report",
+        nargs="?",
+        const="report.html",
+        metavar="FILE",
+        help="write a report (default: report.html)",
+    )
+    add_rule(group)
+    add_force(group)
+
+    add = parser.add_argument_group("layout of the data").add_argument
+    add("--grid", metavar="COLUMN", help="the position of each point; without --curve, long data are sparse")
+    add("--curve", nargs="+", metavar="COLUMN", help="what identifies a curve in long data")
+    add(
+        "--resample", nargs="?", const=True, type=int, metavar="POINTS", help="interpolate curves to one grid"
+    )
+    add("--mask", metavar="NAME", help="the array of the file that marks the points to model")
+    add("--covariates", metavar="FILE", help="a second file, with a row for each value of --key")
+    add("--key", nargs="+", metavar="COLUMN", help="what joins the two (default: the columns they share)")
+
+    add = parser.add_argument_group("reading (an error names the one that a file needs)").add_argument
+    add("--sheet", metavar="NAME", help="the sheet of a workbook, or the object of an R file")
+    add("--covariates-sheet", metavar="NAME", help="the same, for the covariates")
+    add("--header", type=int, metavar="ROW", help="the row of column names; 0 if there is none")
+    add("--delimiter", metavar="CHARACTER", help="what separates cells, or the word tab")
+    add("--decimal", metavar="MARK", help="the decimal mark: . or ,")
+    add("--encoding", metavar="NAME", help="such as cp1250")
+    add("--missing", nargs="+", action="extend", default=[], metavar="WORD", help="more spellings of missing")
+    add("--text", nargs="+", action="extend", default=[], metavar="COLUMN", help="columns of labels")
+
+    add = parser.add_argument_group("sampling").add_argument
+    add("--seed", type=int, metavar="N", help="makes the run repeatable (default: one is chosen, and shown)")
+    add("--chains", type=int, metavar="N", help="default: 4")
+    add("--warmup", type=int, metavar="N", help="iterations thrown away (default: 500)")
+    add("--draws", type=int, metavar="N", help="kept from each chain (default: 1000)")
+    add("--thin", type=int, metavar="N", help="iterations for each draw kept (default: 1)")
+    add("--threads", type=int, metavar="N", help="default: one for each core")
+    add("--progress", action="store_true", help="show a bar even outside a terminal")
+
+
+def run(arguments: Namespace) -> None:
+    from ..report.page import check_rule
+    from .fitting import fit_file
+
+    rule = {name: getattr(arguments, name) for name in ("level", "delta", "fdr")}
+    claim([arguments.out, arguments.report], [arguments.file, arguments.covariates], arguments.force)
+    check_rule(**rule)
+    write_results(fit_file(arguments), arguments, arguments.out, arguments.report, **rule)
+    if arguments.out is None:
+        arguments.console.progress("The fit was not saved. To keep it, add --out FILE.")

@@ -1,0 +1,25 @@
+"""Write the report of a saved fit, as one page of HTML.
+
+example:
+  wavefmm report colon.wavefmm --out colon.html --delta 1
+"""
+
+from argparse import ArgumentParser, Namespace
+
+from .outputs import add_force, add_rule, add_saved_fit, claim
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add_saved_fit(parser)
+    parser.add_argument("--out", default="report.html", metavar="FILE", help="default: report.html")
+    parser.add_argument("--title", help="the heading (default: the formula)")
+    add_rule(parser)
+    add_force(parser)
+
+
+def run(arguments: Namespace) -> None:
+    from ..storage.fits import load
+
+    claim([arguments.out], [arguments.fit], arguments.force)
+    fit, options = load(arguments.fit), {n: getattr(arguments, n) for n in ("title", "level", "delta", "fdr")}
+    arguments.console.progress(f"Wrote {fit.report(arguments.out, **options)}")

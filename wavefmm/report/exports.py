@@ -1,0 +1,110 @@
+"""A fit's numbers for spreadsheets and MATLAB."""
+
+import csv
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import io
+
+from ..atomic import replacing
+from ..errors import InputError
+from ..inference.curve import PosteriorCurve
+from ..limits import in_units, require_disk, require_memory
+from ..results.dense import DenseFit
+from ..results.prediction import stack_frames
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
+_LARGEST_VARIABLE = 2**31 - 1024
+
+
+def random_groups(fit: Any) -> list[str]:
+    if isinstance(fit, DenseFit):
+        return list(dict.fromkeys(block.term.group for block in fit._graph.blocks if block.term))
+    return [fit._data.group]
+
+
+def _variances(fit: Any) -> list[PosteriorCurve]:
+    return [curve for _, curve, _ in fit._other_quantities() if isinstance(curve, PosteriorCurve)]
+
+
+def named_table(fit: Any, name: str, level: float, delta: float | None, fdr: float | None) -> pd.DataFrame:
+    if name == "regions":
+        return fit.regions(delta, fdr, level)
+    if name == "variances":
+        return stack_frames("term", {curve.label: curve.to_frame(level) for curve in _variances(fit)})
+    if name == "outliers":
+        tables = {term: fit.outliers(term, level) for term in ["residual", *random_groups(fit)]}
+        return stack_frames(
+            "term", {t: own.rename(index=str).reset_index(names="name") for t, own in tables.items()}
+        )
+    if name == "diagnostics":
+        return fit.diagnostics().reset_index(names="quantity")
+    return fit.to_frame(level)
+
+
+def _as_text(cell: Any) -> Any:
+    """A spreadsheet would run a label that starts like a formula, unless an apostrophe comes first."""
+    return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(_FORMULA_STARTS) else cell
+
+
+def write_csv(table: pd.DataFrame, path: Path) -> None:
+    safe = table.apply(lambda column: column if column.dtype.kind in "fiub" else column.map(_as_text))
+    # Quoted, so that a label's semicolon cannot start a cell where a spreadsheet splits on those.
+    text = safe.rename(columns=_as_text).to_csv(
+        index=False, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n"
+    )
+    data = text.encode("utf-8" if text.isascii() else "utf-8-sig", "replace")  # Excel needs the mark
+    require_disk(len(data), path, "Free some space.")
+    with replacing(path) as file:
+        file.write(data)
+
+
+def write_mat(
+    fit: Any, path: Path, level: float, delta: float | None, fdr: float | None, draws: bool
+) -> None:
+    domain, run = fit._domain, fit.settings
+    size = 8 * len(fit.effect_names) * domain.size * run.chains * run.draws * draws
+    if size > _LARGEST_VARIABLE:
+        raise InputError(
+            f"The draws take {in_units(size)}, and a MAT file holds 2 GB in a variable. "
+            "Leave out --with-draws."
+        )
+    require_memory(3 * size, "Exporting the draws", "Leave out --with-draws.")
+    require_disk(size, path, "Free some space, or leave out --with-draws.")
+    regions = fit.regions(delta, fdr, level)
+    content = {
+        "formula": fit._describe()[0],
+        "grid": domain.axes[0] if len(domain.axes) == 1 else _cells(domain.axes),
+        "level": level,
+        "seed": str(run.seed),
+        "effects": _curves([fit.effect(name) for name in fit.effect_names], level, draws),
+        "variances": _curves(_variances(fit), level, False),
+        "regions": {_field(name): _column(column) for name, column in regions.items()},
+    }
+    with replacing(path) as file:
+        io.savemat(file, content, long_field_names=True, oned_as="column")
+
+
+def _curves(curves: list[PosteriorCurve], level: float, draws: bool) -> dict[str, Any]:
+    rows = []
+    for curve in curves:
+        summaries = [curve.mean(), curve.sd(), *curve.interval(level), *curve.band(level)]
+        rows.append(summaries + ([curve.draws.reshape(-1, *curve._domain.shape)] if draws else []))
+        curve._release()
+    fields = ("mean", "sd", "lower", "upper", "band_lower", "band_upper", "draws")
+    arrays = {name: np.stack(parts) for name, parts in zip(fields, zip(*rows, strict=True), strict=False)}
+    return {"names": _cells([curve.label for curve in curves])} | arrays
+
+
+def _cells(values: Any) -> np.ndarray:
+    return np.fromiter(values, dtype=object)
+
+
+def _column(column: pd.Series) -> np.ndarray:
+    return column.to_numpy(float) if column.dtype.kind in "fiub" else _cells(map(str, column))
+
+
+def _field(name: str) -> str:
+    return "".join(letter if letter.isascii() and letter.isalnum() else "_" for letter in name)[:63]

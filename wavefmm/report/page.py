@@ -1,0 +1,56 @@
+"""Put the sections together, and write the page."""
+
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from ..atomic import replacing, writable
+from ..errors import InputError, MissingCodeError, require_fraction, require_number
+from ..inference.curve import _USUAL_FDR
+from ..results.base import Fit
+from . import methods
+from .parts import Section, alert
+from .sections import Results
+
+_SECTIONS = {
+    "Model": methods.model,
+    "Findings": Results.findings,
+    "Effects": Results.effects,
+    "Variation": Results.variation,
+    "Diagnostics": Results.diagnostics,
+    "Outliers": Results.outliers,
+    "Methods": methods.methods,
+    "Reproduction": methods.reproduction,
+}
+
+
+def check_rule(level: float, delta: float | None, fdr: float | None) -> None:
+    """Check what regions are judged by, before any long work."""
+    require_fraction("level", level)
+    if delta is not None and require_number("delta", delta) <= 0:
+        raise InputError(f"delta= is the smallest effect that matters, so it is above 0, not {delta!r}.")
+    if fdr is not None and require_fraction("fdr", fdr) and delta is None:
+        raise InputError("fdr= needs delta=, the smallest effect that matters. Give both, or neither.")
+
+
+def write_report(
+    fit: Fit, path: Any, title: str | None, level: float, delta: float | None, fdr: float | None
+) -> Path:
+    target = writable(path)
+    check_rule(level, delta, fdr)
+    results = Results(fit, level, delta, _USUAL_FDR if fdr is None and delta is not None else fdr)
+    sections = [Section(name) for name in _SECTIONS]
+    for section in sections:
+        try:
+            for part in _SECTIONS[section.title](results):
+                section.parts.append(part)
+        except MissingCodeError as error:
+            section.parts.append(alert(f"The rest of this section is left out. {error}"))
+    source = resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8")
+    template = jinja2.Template(source, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
+    page = template.render(title=title or fit._describe()[0], sections=sections)
+    with replacing(target) as file:
+        file.write(page.encode("utf-8", "xmlcharrefreplace"))
+    return target
