@@ -49,7 +49,7 @@ def tidy(cell: str) -> str:
 
 def convert_columns(columns: list[Cells], options: Options, usual_decimal: str | None) -> pd.DataFrame:
     free = [column for column in columns if column.name not in options.text]
-    decimal = options.decimal or _find_decimal(free, usual_decimal)
+    decimal = options.decimal or options.known_decimal or _find_decimal(free, usual_decimal)
     remarks: dict[str, str] = {}  # the first of each kind, as a table may have thousands of columns
     names = [_position_in_name(column.name, decimal) for column in columns]
     values = [_convert(column, decimal, options, remarks) for column in columns]
@@ -181,7 +181,7 @@ def _checked_for_codes(numbers: Any, column: Cells, remarks: dict[str, str]) -> 
     if low.any() and not low.all() and np.isin(numbers[low], _MISSING_CODES).all():
         remarks.setdefault(
             "codes",
-            f"{column.place(low.argmax())}, which was read as a number. If it marks a missing value, "
+            f"{column.place(int(low.argmax()))}, which was read as a number. If it marks a missing value, "
             f"say so with missing='{numbers[low][0]:.0f}'.",
         )
     return numbers

@@ -14,3 +14,5 @@ class Options:
     encoding: str | None = None
     missing: tuple[str, ...] = ()
     text: tuple[str, ...] = ()
+    #: Set by a reader that wrote the numbers out itself, and so knows their decimal mark.
+    known_decimal: str | None = None

@@ -25,13 +25,12 @@ def read_workbook(path: Path, options: Options) -> pd.DataFrame:
         title, rows = sheet.title, list(_rows(sheet))
     if any(None in row for row in rows):
         _require_computed(path, title)
-    if options.decimal is None and any(isinstance(cell, float) and cell % 1 for row in rows for cell in row):
-        decimal, settled = ".", replace(options, decimal=".")
-    else:
-        decimal, settled = options.decimal or ".", options
+    decimal = options.decimal or "."
+    if any(isinstance(cell, float) and cell % 1 for row in rows for cell in row):
+        options = replace(options, known_decimal=decimal)
     width = max(map(len, rows), default=0)
     lines = ([_written(cell, decimal) for cell in row] + [""] * (width - len(row)) for row in rows)
-    return table_from_rows(enumerate(lines, 1), settled, ".")
+    return table_from_rows(enumerate(lines, 1), options, ".")
 
 
 @contextmanager

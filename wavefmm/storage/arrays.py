@@ -98,7 +98,7 @@ class StoredArray:
                 result[target] = self._chunk(place)[inside]
         return result.reshape([len(own) for own in picked if isinstance(own, range)])
 
-    def _chunk(self, place: Sequence[int]) -> np.ndarray:
+    def _chunk(self, place: Sequence[Any]) -> np.ndarray:
         chunk, key = np.empty(self._chunks, self.dtype.newbyteorder("<")), _key(self._path, place)
         data = self._source.get(key, 2 * chunk.nbytes + 1024)
         check(_checked_size(data) == chunk.nbytes, f"sizes in {key}")

@@ -88,7 +88,7 @@ def _kind(component: Any, kinds: dict[str, Any]) -> str | None:
 def prior_tree(prior: Prior) -> Tree:
     if isinstance(prior, SavedPrior):
         return prior.tree
-    fields = _fields(prior) if dataclasses.is_dataclass(prior) else {}
+    fields: Tree = _fields(prior) if dataclasses.is_dataclass(prior) else {}
     plain = {name: value for name, value in fields.items() if isinstance(value, str | int | float | None)}
     return {"name": type(prior).__name__, "text": str(prior), "fields": plain}
 

@@ -103,7 +103,7 @@ def design_from(
     reason = lacking_functions(names, functions)
     if reason is None:
         design = Design(formula, table, rows, {name: functions[name] for name in names})
-        pairs = zip((design.fixed, *design.random), (fixed, *terms), strict=True)
+        pairs: Any = zip((design.fixed, *design.random), (fixed, *terms), strict=True)
         if all(same_matrix(made.matrix, stored.matrix) for made, stored in pairs):
             return design
         if names:

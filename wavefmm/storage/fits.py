@@ -60,7 +60,7 @@ def load(
         lazy: Leave the draws on disk, and read them as they are needed. By default, this is done if they
             would fill half of the memory.
     """
-    given = list(likelihoods) if isinstance(likelihoods, list | tuple) else [likelihoods]
+    given: list[Any] = list(likelihoods) if isinstance(likelihoods, list | tuple) else [likelihoods]
     if not all(isinstance(own, Likelihood) for own in given):
         raise InputError(
             "likelihoods= is a list of your own Likelihood objects, as the model was given them."
