@@ -4,7 +4,8 @@ import numpy as np
 
 from ..kernels import kernel, log
 
-_LANES = 64  # coefficients worked on at once: few enough to stay in the first-level cache
+# Coefficients are worked on together: many, to spread the cost of a loop, unless that overflows the cache.
+_FEWEST_LANES, _MOST_LANES, _WORK_VALUES = 64, 256, 150_000
 
 
 @kernel
@@ -33,7 +34,7 @@ def draw_effects(
     deepest = 1
     while select and 1 << (deepest - 1) < p:
         deepest += 1
-    width = min(_LANES, total)
+    width = min(total, _MOST_LANES, max(_FEWEST_LANES, _WORK_VALUES // (deepest * p * (p + 1)) // 32 * 32))
     work = np.empty((deepest, p + 1, p, width))
     pivots = np.empty((p, width))
     scratch, carried = np.empty((3, width)), np.zeros((p, width))

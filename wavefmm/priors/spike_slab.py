@@ -22,7 +22,7 @@ EVEN_ODDS_SIZE = 64
 _MIRROR = -0.8  # the correlation between a hyperparameter and its overrelaxed proposal
 _FRESH = 0.1  # the share of ordinary steps, which bring a chain in from the tails
 _NEARLY_NORMAL = 1.0
-_NEWTON_STEPS = 3
+_NEWTON_STEPS = 2
 
 
 def inclusion_shape(sizes: np.ndarray) -> np.ndarray:
@@ -121,20 +121,35 @@ def _update(
         for g in range(len(shape)):
             first, end = bounds[g], bounds[g + 1]
             if sampled:
-                count = 0
-                for k in range(first, end):
-                    chosen[count] = squares[k]
-                    count += included[j, k] > 0
-                widths[j, g] = _draw_width(widths[j, g], chosen, count, slab, rng)
+                count = _gather(squares[first:end], included[j, first:end], chosen)
+                widths[j, g] = _draw_width(widths[j, g], chosen, normal, count, slab, rng)
                 if shape[g] < np.inf:
                     inside, outside = shape[g] + count, 1.0 + end - first - count
-                    exclusion_odds[j, first:end] = _draw_odds(exclusion_odds[j, first], inside, outside, rng)
-            spread[first:end] = widths[j, g] ** 2
+                    _fill(
+                        exclusion_odds[j, first:end],
+                        _draw_odds(exclusion_odds[j, first], inside, outside, rng),
+                    )
+            _fill(spread[first:end], widths[j, g] ** 2)
         if slab != _NORMAL:
             fill_normal_and_uniform(normal, uniform, rng)
         _draw_latent(slab, squares, included[j], normal, uniform, spread)
         for k in range(lanes):
             slab_precision[j, k] = 1 / (spread[k] * variance[j, k])
+
+
+@kernel
+def _gather(values: np.ndarray, included: np.ndarray, chosen: np.ndarray) -> int:
+    count = 0
+    for k in range(len(values)):
+        chosen[np.uint64(count)] = values[k]  # unsigned, or Numba checks for a negative index
+        count += int(included[k] > 0)
+    return count
+
+
+@kernel
+def _fill(values: np.ndarray, value: float) -> None:
+    for k in range(len(values)):
+        values[k] = value
 
 
 @kernel
@@ -181,18 +196,19 @@ def _draw_odds(odds: float, inside: float, outside: float, rng: np.random.Genera
 
 
 @kernel
-def _draw_width(width: float, squares: np.ndarray, count: int, slab: int, rng: np.random.Generator) -> float:
+def _draw_width(
+    width: float, squares: np.ndarray, terms: np.ndarray, count: int, slab: int, rng: np.random.Generator
+) -> float:
     """Update a slab's width given ``count`` squared effects, in standard errors.
 
     The Laplace slab is conjugate. The others take a Metropolis step on the log scale: mostly a mirror
-    about the mode, which is found from the effects alone, and sometimes a random walk.
+    about the mode, which is found from the effects alone, and sometimes a random walk. ``terms`` is scratch.
     """
     shape, total = WIDTH_SHAPE + count, 0.0
     if slab == _LAPLACE:
         for k in range(count):
             total += np.sqrt(squares[k])
         return float((WIDTH_SCALE + total) / rng.standard_gamma(shape))
-    terms = np.empty(count)
     for k in range(count):
         total += squares[k]
     guess = (WIDTH_SCALE + np.sqrt(WIDTH_SCALE**2 + 4 * shape * total)) / (
@@ -218,6 +234,7 @@ def _draw_width(width: float, squares: np.ndarray, count: int, slab: int, rng: n
     else:
         for k in range(count):
             terms[k] = 1.5 * log((1 + squares[k] * old) / (1 + squares[k] * new))
-        ratio += terms.sum()
+        for k in range(count):
+            ratio += terms[k]
     ratio += WIDTH_SCALE * (1 / width - 1 / proposal) - shape * np.log(proposal / width)
     return float(proposal if ratio > -rng.standard_exponential() else width)
