@@ -3,10 +3,8 @@
 help     the time of --help, beside that of starting Python
 data     each real data set, from the command line to a saved fit and a report
 install  the wheel, and an install from a git URL of the last commit, each running the demo elsewhere.
-         With --reuse, they borrow this environment's libraries instead of downloading their own.
 """
 
-import site
 import subprocess
 import sys
 import tempfile
@@ -50,7 +48,6 @@ def data(folder: Path) -> None:
 
 
 def install(folder: Path) -> None:
-    reuse = "--reuse" in sys.argv
     seconds([sys.executable, "-m", "pip", "wheel", "--quiet", "--no-deps", ROOT], folder)
     for name, source in {
         "wheel": next(folder.glob("*.whl")),
@@ -58,9 +55,7 @@ def install(folder: Path) -> None:
     }.items():
         home = folder / name
         venv.create(home, with_pip=True)
-        seconds([home / "bin/pip", "install", "--quiet", *["--no-deps"] * reuse, source], home)
-        if reuse:  # after its own packages, so the installed wavefmm is the one that runs
-            (next(home.glob("lib/*/site-packages")) / "libraries.pth").write_text(site.getsitepackages()[0])
+        seconds([home / "bin/pip", "install", "--quiet", source], home)
         taken = seconds([home / "bin/wavefmm", "demo", "--quiet"], home)
         size = (home / "demo-output/report.html").stat().st_size
         print(f"{name}: the demo wrote a report of {size / 1e6:.1f} MB in {taken:.0f} s", flush=True)
@@ -68,6 +63,6 @@ def install(folder: Path) -> None:
 
 if __name__ == "__main__":
     parts = {"help": help_time, "data": data, "install": install}
-    for part in [word for word in sys.argv[1:] if word != "--reuse"] or parts:
+    for part in sys.argv[1:] or parts:
         with tempfile.TemporaryDirectory() as scratch:
             parts[part](Path(scratch))

@@ -53,6 +53,15 @@ def test_cut_short(tmp_path, name):
         wf.read(path)
 
 
+def test_mat_file_with_an_unknown_type(tmp_path):
+    io.savemat(path := tmp_path / "a.mat", {"y": np.ones((2, 2))})
+    data = bytearray(path.read_bytes())
+    data[-40] = 0  # the type code of the four values, on which SciPy crashes
+    path.write_bytes(data)
+    with pytest.raises(wf.InputError, match="damaged"):
+        wf.read(path)
+
+
 def test_files_written_by_r(tmp_path):
     require_r()
     code = """

@@ -1,5 +1,7 @@
 """MATLAB's MAT files."""
 
+import subprocess
+import sys
 import warnings
 from pathlib import Path
 from typing import Any
@@ -12,6 +14,7 @@ from .options import Options
 from .packing import require_room
 
 _MEMORY_PER_VALUE = 16
+_TRIAL = "import sys, scipy.io; scipy.io.loadmat(sys.argv[1], appendmat=False)"
 
 
 def read_matlab(path: Path, options: Options) -> dict[str, Any]:
@@ -26,6 +29,7 @@ def read_matlab(path: Path, options: Options) -> dict[str, Any]:
             shapes = []
         values = sum(np.prod(shape, dtype=float) for shape in shapes)
         require_room(max(_MEMORY_PER_VALUE * values, 2 * path.stat().st_size))
+        _require_no_crash(path)
         file.seek(0)
         raw = io.loadmat(file)
     found = {name: _convert(value) for name, value in raw.items() if not name.startswith("__")}
@@ -43,6 +47,13 @@ def read_matlab(path: Path, options: Options) -> dict[str, Any]:
     if len(found) == 1 and "model" not in found and isinstance(only := next(iter(found.values())), dict):
         return only
     return found
+
+
+def _require_no_crash(path: Path) -> None:
+    """SciPy's reader can crash Python on a damaged file, so another process tries it first."""
+    command = [sys.executable, "-P", "-c", _TRIAL, str(path)]
+    if subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True).returncode not in (0, 1):
+        raise ValueError("it crashes the MAT reader")  # 1 is an exception, which the real reading reports
 
 
 def _convert(value: Any) -> Any:
