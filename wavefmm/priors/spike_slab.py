@@ -64,9 +64,9 @@ class _SpikeSlabStep:
         sizes = np.diff(context.bounds)
         self._shape = np.where(context.smooth, np.inf, inclusion_shape(sizes))
         scores = np.split(context.estimate / np.sqrt(context.variance), context.bounds[1:-1], axis=1)
-        probability, ratio = (
-            np.column_stack(part) for part in zip(*map(empirical_bayes, scores), strict=True)
-        )
+        # Sampled hyperparameters need only a rough start.
+        fits = [empirical_bayes(own, steps=3) if self._sampled else empirical_bayes(own) for own in scores]
+        probability, ratio = (np.column_stack(part) for part in zip(*fits, strict=True))
         if self._sampled:
             probability[:, context.smooth] = 1
         self.state = {
