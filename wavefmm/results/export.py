@@ -44,7 +44,7 @@ def inference_data(
         import arviz
         import xarray
     except ImportError as error:
-        raise ImportError("to_arviz() needs ArviZ. Install it with: pip install 'wavefmm[arviz]'") from error
+        raise ImportError("to_arviz() needs ArviZ. Install it with: pip install 'arviz<1'") from error
 
     domain, (chains, draws) = effects[0]._domain, effects[0]._shape
     points = spaced_points(effects[0], most or domain.size)
