@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
-from scipy.interpolate import BSpline
 
 _KEPT_VALUES = 4_000_000
 
@@ -15,6 +14,8 @@ class Splines:
     """The full basis. Positions are mapped to [0, 1], so that nothing depends on their units."""
 
     def __init__(self, bounds: Sequence[float], breakpoints: Sequence[float], degree: int) -> None:
+        from scipy.interpolate import BSpline  # slow to import
+
         self.start, self.end = bounds
         self.degree, self.size = degree, len(breakpoints) + degree + 1
         self.edges = self.unit([self.start, *breakpoints, self.end])
