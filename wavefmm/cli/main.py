@@ -11,7 +11,7 @@ from typing import Any, NoReturn
 from .console import Console
 
 #: Each is a module of this package, with _ for -.
-COMMANDS = ("demo", "fit", "summary", "report", "export")
+COMMANDS = ("demo", "fit", "summary", "report", "export", "install-r")
 _FAILED, _INTERRUPTED, _PIPE_CLOSED = 2, 130, 141
 
 

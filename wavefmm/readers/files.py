@@ -93,6 +93,11 @@ def is_path(data: Any) -> bool:
 
 
 def read_if_path(data: Any) -> Any:
+    """Read a path, and likewise convert a data frame that rpy2 holds."""
+    if type(data).__module__.startswith("rpy2."):
+        from wavefmm_r.from_r import data_from_r
+
+        return data_from_r(data)
     return read(data) if is_path(data) else data
 
 

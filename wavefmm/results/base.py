@@ -127,6 +127,12 @@ class Fit(ABC):
         others = {name: values for name, values, _ in self._other_quantities()}
         return export.inference_data(self._effects(None), others, most)
 
+    def to_r(self) -> Any:
+        """The fit as the R package's S3 object, in this process's R. It needs rpy2."""
+        from wavefmm_r.fits import fit_to_r
+
+        return fit_to_r(self)
+
     def diagnostics(self, points: int = 1024) -> pd.DataFrame:
         """R-hat, effective sample sizes and acceptance rates; warns if the chains fall short.
 

@@ -1,0 +1,61 @@
+# Data cross as R's own serialisation, and are read as an RDS file would be. A path is read by the worker.
+data_step <- function(data) {
+  if (is.null(data) || (is.character(data) && length(data) == 1)) {
+    return(data)
+  }
+  if (!is.list(data) || is.null(names(data)) || !all(nzchar(names(data)))) {
+    fail(
+      "The data must be a data frame, a list with a name for every entry, or the path of a file. ",
+      "Put a matrix of curves in a column, as in d$y <- curves."
+    )
+  }
+  plain <- lapply(data, plain_column)
+  if (is.data.frame(data)) {
+    plain <- structure(plain, class = "data.frame", row.names = seq_len(nrow(data)))
+  }
+  encoding <- if (l10n_info()[["Latin-1"]]) "cp1252" else "utf-8"
+  new_step("data", list(serialize(plain, NULL, version = 2), encoding))
+}
+
+plain_column <- function(column) {
+  if (inherits(column, "POSIXlt")) {
+    return(as.POSIXct(column))
+  }
+  if (inherits(column, "Matrix")) as.matrix(column) else column
+}
+
+warn_of_contrasts <- function(data, formula) {
+  coded <- names(Filter(function(column) !is.null(attr(column, "contrasts")), if (is.list(data)) data))
+  used <- tryCatch(all.vars(str2lang(formula)), error = function(error) coded)
+  for (name in intersect(coded, used)) {
+    caution(
+      "The contrasts set on ", name, " are not used. Choose its coding in the formula, as in C(",
+      name, ", contr.sum)."
+    )
+  }
+}
+
+formula_text <- function(formula) {
+  if (is.character(formula) && length(formula) == 1) {
+    return(formula)
+  }
+  if (!inherits(formula, "formula")) {
+    fail("The first argument must be a formula, such as y ~ group + (1 | subject).")
+  }
+  paste(trimws(deparse(formula, width.cutoff = 500, control = "digits17")), collapse = " ")
+}
+
+#' Simulate a study of colon crypts
+#'
+#' The design is that of Morris and Carroll (2006). No number in it is real.
+#'
+#' @param seed A whole number; by default, one drawn from R's generator.
+#' @param rats,crypts,points The number of rats, of crypts in each, and of points on each curve.
+#' @return A data frame with a row for each crypt: `rat`, `diet`, `time`, `adduct`, `apoptosis`, and the
+#'   curve in `y_1`, `y_2` and so on.
+#' @examples
+#' simulate_crypts(seed = 1, rats = 2, crypts = 2, points = 3)
+#' @export
+simulate_crypts <- function(seed = NULL, rats = 30, crypts = 25, points = 256) {
+  ask("simulate_crypts", list(chosen_seed(seed)), list(rats = rats, crypts = crypts, points = points))
+}

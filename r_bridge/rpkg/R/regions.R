@@ -1,0 +1,30 @@
+#' Where an effect matters
+#'
+#' `regions()` lists the stretches where a curve is larger in size than `delta`, at a false discovery rate.
+#' Without `delta`, it lists those where the simultaneous band leaves out zero. `test_term()` asks whether
+#' any effect of a term differs from zero anywhere, with one band over all of them.
+#'
+#' @param x A posterior curve, or a fit for each of its effects in turn.
+#' @param delta The least size that matters.
+#' @param fdr The expected share of flagged points that are not beyond `delta`; by default 0.10.
+#' @param level The probability of the simultaneous band.
+#' @param fit A fit.
+#' @param term The names of one or more terms of the formula.
+#' @return `regions()` gives a data frame with the `start`, `end` and `peak` of each region, in the grid's
+#'   units. For a curve with `delta`, its attributes hold the `threshold` and the error rates.
+#'   `test_term()` gives a list with the `p_value`, `nonzero`, `simbas` and `regions`.
+#' @examples
+#' crypts <- simulate_crypts(seed = 1, rats = 20, crypts = 4, points = 32)
+#' fit <- wfmm(y ~ diet + factor(time) + (1 | rat), crypts, chains = 2, seed = 1)
+#' regions(effect(fit, "diet"), delta = 1, fdr = 0.05)
+#' test_term(fit, "time")
+#' @export
+regions <- function(x, delta = NULL, fdr = NULL, level = 0.95) {
+  ask("regions", list(x, delta, fdr, level))
+}
+
+#' @rdname regions
+#' @export
+test_term <- function(fit, term, level = 0.95) {
+  as_result(ask("test", list(fit, term, level)))
+}

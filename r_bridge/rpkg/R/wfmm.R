@@ -1,0 +1,133 @@
+#' Fit a functional mixed model
+#'
+#' Fits curves or images that share a grid. For a few irregular points a subject, see [wfmm_sparse()].
+#'
+#' For a response `y`, the curves may be:
+#' * a matrix column or list entry `y`, with a row for each curve, or an array (curve, row, column, ...)
+#'   of images. Column names such as `"1.5"` or `"t_20"` give the grid; otherwise it counts from 1;
+#' * wide columns `y_1`, `y.1` or `y1` and so on;
+#' * long data, with `curve` and `grid` naming the columns.
+#'
+#' `NA` in a curve is imputed. A row with a missing covariate, or no values at all, is dropped with a
+#' warning. Every factor, ordered or not, is coded against its first level, unless the formula says
+#' otherwise, as in `C(f, contr.sum)`. The formula sees only `data`.
+#'
+#' @param formula As in lme4, such as `y ~ diet * time + (1 | rat)`.
+#' @param data A data frame, a named list, or the path of a data file.
+#' @param transform A name such as `"db8"` or `"spline"`, one of the [transforms], or a list to chain.
+#' @param likelihood `"gaussian"`, `"neg"`, `"student"`, or one of the [likelihoods].
+#' @param prior `"spikeslab"`, `"flat"`, or one of the [priors].
+#' @param random A named list with a likelihood for each grouping factor that needs its own.
+#' @param correlation One of the [correlations], between the residuals of different curves.
+#' @param curve For long data, the names of the columns that identify a curve.
+#' @param grid The positions of the points, or a list of them for each axis of an image. For long data,
+#'   the name of the column that has them.
+#' @param resample Interpolate the curves to one grid: `TRUE`, a number of points, or the positions.
+#' @param mask `TRUE` at the points to model, in the shape of one curve. Results are `NA` elsewhere.
+#' @param chains,warmup,draws,thin The number of chains, of iterations that tune each, of draws kept from
+#'   each, and of iterations for each draw kept.
+#' @param seed A whole number. By default it is drawn from R's generator, so [set.seed()] governs the fit.
+#' @param threads By default, one for each core. The draws do not depend on it.
+#' @param progress Whether to show a bar; by default, in an interactive session or a terminal.
+#' @param ... Further named options of the fit, as numbers or text.
+#' @return An object of class `wfmm`, which holds its data and draws and so survives [saveRDS()]. Its
+#'   `effects` names the fixed effects, `axes` has the grid, `rows` the rows that were fitted, and
+#'   `settings` the sampler's settings.
+#' @seealso [summary.wfmm()], [plot.wfmm()], [coef.wfmm()], [predict.wfmm()], [contrast()], [regions()],
+#'   [outliers()], [wfmm_save()]
+#' @references Morris and Carroll (2006). Wavelet-based functional mixed models. *JRSS B* 68, 179-199.
+#'
+#'   Zhu, Brown and Morris (2011). Robust, adaptive functional regression in functional mixed model
+#'   framework. *JASA* 106, 1167-1179.
+#' @examples
+#' crypts <- simulate_crypts(seed = 1, rats = 20, crypts = 4, points = 32)
+#' fit <- wfmm(y ~ diet * time + (1 | rat), crypts, chains = 2, seed = 1)
+#' summary(fit)
+#' update(fit, . ~ . + adduct)
+#' @export
+wfmm <- function(formula, data, transform = NULL, likelihood = NULL, prior = NULL, random = NULL,
+                 correlation = NULL, curve = NULL, grid = NULL, resample = NULL, mask = NULL,
+                 chains = 4, warmup = 500, draws = 1000, thin = 1, seed = NULL, threads = NULL,
+                 progress = NULL, ...) {
+  options <- list(
+    transform = transform, likelihood = likelihood, prior = prior, random = as_entries(random),
+    correlation = correlation, curve = curve, grid = unname(grid), resample = resample, mask = mask,
+    chains = chains, warmup = warmup, draws = draws, thin = thin, threads = threads, ...
+  )
+  run_fit("fit", match.call(), formula, data, options, seed, progress)
+}
+
+#' Fit sparse, irregularly observed curves
+#'
+#' Fits the model of Thompson and Rosen (2008), with covariates, to a few points for each subject. The
+#' result has the methods of any other fit.
+#'
+#' @inheritParams wfmm
+#' @param formula Such as `y ~ treatment + (1 | subject)`. A covariate has one value for each subject.
+#' @param data A data frame with a row for each observation, or the path of one.
+#' @param grid The name of the column that has the time of each observation.
+#' @param breakpoints The candidate breakpoints, or how many to put at quantiles of the times.
+#' @param degree That of the splines.
+#' @param bounds The range of the curves; by default, that of the times.
+#' @param select Whether to select among the breakpoints (the default), or keep them all.
+#' @param block How many breakpoints are drawn jointly.
+#' @param prior A named list of any of `effect_sd`, `roughness_sd`, `effect_decay`, `subject_sd`,
+#'   `subject_decay`, `covariance_df`, `residual_sd`, `kept` and `dropped`.
+#' @param fit A sparse fit.
+#' @param positions Where to show the curves, or at how many evenly spaced points.
+#' @return `wfmm_sparse()` and `on_grid()` give a `wfmm` object. `breakpoints()` gives a data frame with
+#'   the probability that each is used.
+#' @examples
+#' set.seed(1)
+#' visits <- data.frame(id = rep(1:30, each = 4), month = runif(120, 0, 12))
+#' visits$y <- sin(visits$month / 3) + rnorm(30, sd = 0.5)[visits$id] + rnorm(120, sd = 0.2)
+#' fit <- wfmm_sparse(y ~ 1 + (1 | id), visits, grid = "month", chains = 2, draws = 300)
+#' plot(subject_curve(fit, 3))
+#' coef(on_grid(fit, c(3, 6, 9)))
+#' breakpoints(fit)
+#' @export
+wfmm_sparse <- function(formula, data, grid = NULL, breakpoints = NULL, degree = NULL, bounds = NULL,
+                        select = NULL, block = NULL, prior = NULL, chains = 4, warmup = 500, draws = 1000,
+                        thin = 1, seed = NULL, threads = NULL, progress = NULL, ...) {
+  options <- list(
+    grid = grid, breakpoints = breakpoints, degree = degree, bounds = bounds, select = select, block = block,
+    prior = as_entries(prior), chains = chains, warmup = warmup, draws = draws, thin = thin,
+    threads = threads, ...
+  )
+  run_fit("fit_sparse", match.call(), formula, data, options, seed, progress)
+}
+
+#' @rdname wfmm_sparse
+#' @export
+on_grid <- function(fit, positions) {
+  moved <- ask("hand_over", list(new_step("on_grid", list(fit, positions))))
+  moved$call <- fit$call
+  moved
+}
+
+#' @rdname wfmm_sparse
+#' @export
+breakpoints <- function(fit) {
+  ask("breakpoints", list(fit))
+}
+
+run_fit <- function(command, call, formula, data, options, seed, progress) {
+  text <- formula_text(formula)
+  warn_of_contrasts(data, text)
+  if (is.null(progress)) {
+    progress <- (interactive() || isatty(stderr())) && !isTRUE(getOption("knitr.in.progress"))
+  }
+  options <- c(options, list(seed = chosen_seed(seed), progress = progress))
+  fit <- ask(command, list(text, data_step(data)), options)
+  fit$call <- call
+  fit
+}
+
+chosen_seed <- function(seed) {
+  if (is.null(seed)) sample.int(.Machine$integer.max, 1) else seed
+}
+
+# The worker reads names only from a list.
+as_entries <- function(x) {
+  if (is.atomic(x) && !is.null(names(x))) as.list(x) else x
+}

@@ -1,0 +1,99 @@
+# By process id: a fork of R must neither use its parent's worker nor let it be collected.
+workers <- new.env()
+
+own_worker <- function() {
+  workers[[as.character(Sys.getpid())]]
+}
+
+running_worker <- function() {
+  worker <- own_worker()
+  if (is.null(worker) || !worker$process$is_alive() || !dir.exists(worker$folder)) {
+    stop_worker()
+    worker <- start_worker()
+    assign(as.character(Sys.getpid()), worker, envir = workers)
+  }
+  worker
+}
+
+start_worker <- function() {
+  python <- find_python()
+  folder <- tempfile("wavefmm", tempdir(check = TRUE))
+  dir.create(folder, mode = "0700")
+  folder <- normalizePath(folder)
+  process <- processx::process$new(
+    python, c("-P", "-m", "wavefmm_r.worker", folder, Sys.getpid()),
+    stdin = "|", stdout = "|", stderr = file.path(folder, "log"), wd = folder,
+    env = c("current", R_HOME = R.home(), TMPDIR = folder), windows_hide_window = TRUE
+  )
+  list(process = process, folder = folder)
+}
+
+stop_worker <- function() {
+  worker <- own_worker()
+  if (!is.null(worker)) {
+    rm(list = as.character(Sys.getpid()), envir = workers)
+    worker$process$kill()
+    unlink(worker$folder, recursive = TRUE)
+  }
+}
+
+find_python <- function() {
+  python <- Sys.getenv("WAVEFMM_PYTHON")
+  recorded <- system.file("python", package = "wavefmm")
+  if (!nzchar(python) && nzchar(recorded)) {
+    python <- readLines(recorded, n = 1)
+  }
+  if (!nzchar(python) || !(file.exists(python) || nzchar(Sys.which(python)))) {
+    fail(
+      "The Python that wavefmm runs was not found", if (nzchar(python)) paste(" at", python), ". ",
+      "Run 'wavefmm install-r' in a terminal, or set WAVEFMM_PYTHON to a Python that has wavefmm.",
+      class = "wavefmm_worker_error"
+    )
+  }
+  path.expand(python)
+}
+
+# Send one request, and wait for its reply.
+exchange <- function(worker, request) {
+  saveRDS(request, file.path(worker$folder, "request.rds"), compress = FALSE)
+  # After an interrupt, only ending the worker stops it at once, whatever it is doing.
+  done <- FALSE
+  on.exit(if (!done) stop_worker())
+  try(worker$process$write_input("\n"), silent = TRUE) # a death is reported below, with its cause
+  wait_for_reply(worker)
+  done <- TRUE
+  on.exit(unlink(file.path(worker$folder, c("request.rds", "reply.rds"))))
+  readRDS(file.path(worker$folder, "reply.rds"))
+}
+
+wait_for_reply <- function(worker) {
+  bar <- NULL
+  on.exit(if (!is.null(bar)) close(bar))
+  while (worker$process$is_incomplete_output()) {
+    worker$process$poll_io(200)
+    for (line in worker$process$read_output_lines()) {
+      if (line == "done") {
+        return(invisible())
+      }
+      if (is.null(bar)) {
+        bar <- utils::txtProgressBar(0, 100, style = 3, width = 40, file = stderr())
+      }
+      utils::setTxtProgressBar(bar, as.numeric(line))
+    }
+  }
+  report_death(worker)
+}
+
+report_death <- function(worker) {
+  worker$process$wait(2000)
+  log <- file.path(worker$folder, "log")
+  said <- if (file.exists(log)) utils::tail(readLines(log, warn = FALSE), 5)
+  if (!length(said)) {
+    said <- "It may have run out of memory. Earlier fits are safe, and the next call starts a new one."
+  }
+  fail(
+    "The wavefmm worker stopped (status ", worker$process$get_exit_status(), "). ",
+    paste(said, collapse = "\n"),
+    class = "wavefmm_worker_error"
+  )
+}

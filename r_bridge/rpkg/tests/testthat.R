@@ -1,0 +1,4 @@
+library(testthat)
+library(wavefmm)
+
+test_check("wavefmm")

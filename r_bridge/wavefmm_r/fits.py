@@ -1,0 +1,52 @@
+"""A fit as R's S3 object: a few facts, and the bytes of its saved file."""
+
+import dataclasses
+import uuid
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from wavefmm.data.domain import Domain
+from wavefmm.errors import warn
+from wavefmm.results.base import Fit
+from wavefmm.sparse.fit import SparseFit
+
+from .embedding import base, interface
+from .to_r import to_r, with_attributes
+
+
+def axes(domain: Domain) -> dict[str, Any]:
+    return dict(zip(domain.names, domain.axes, strict=True))
+
+
+def s3_fit(fit: Any, key: str, saved: Any = None) -> Any:
+    """``key`` names the fit in any worker that has loaded the raw vector ``saved``."""
+    fields = {
+        "formula": fit._design.formula.text if fit._design else None,
+        "effects": fit.effect_names,
+        "axes": axes(fit._domain),
+        "rows": fit.rows + 1,
+        "sparse": isinstance(fit, SparseFit),
+        "settings": dataclasses.asdict(fit.settings),
+        "description": fit._describe(),
+        "key": key,
+        "saved": saved,
+    }
+    return with_attributes(to_r(fields), {"class": "wfmm"})
+
+
+def new_key() -> str:
+    return uuid.uuid4().hex
+
+
+def fit_to_r(fit: Fit) -> Any:
+    """Return the S3 object in this process's R, with the R package's methods loaded."""
+    interface()
+    from rpy2 import robjects
+
+    if not base("requireNamespace", "wavefmm", quietly=True)[0]:
+        warn("R cannot use this fit until its wavefmm package is there. Run: wavefmm install-r", UserWarning)
+    with TemporaryDirectory() as folder:
+        path = fit.save(Path(folder, "fit.wavefmm"))
+        saved = base("readBin", str(path), "raw", float(path.stat().st_size))
+    return robjects.vectors.ListVector(s3_fit(fit, new_key(), saved))

@@ -1,0 +1,80 @@
+"""Install the R package, and tie it to this Python."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from wavefmm.errors import InputError, listing
+
+from .embedding import find_program, rpy2_problem
+
+_HERE = Path(__file__).parent
+#: A wheel has the R package inside this one, and a checkout has it alongside.
+SOURCE = _HERE / "rpkg" if (_HERE / "rpkg").is_dir() else _HERE.parent / "rpkg"
+_IMPORTS = ("nlme", "processx")
+_MARK = "wavefmm: "
+_TRY_RPY2 = f"""
+from wavefmm_r.embedding import InputError, start_bare_r
+try:
+    start_bare_r()
+except InputError as error:
+    raise SystemExit({_MARK!r} + str(error))
+"""
+_ASK_R = f"""
+given <- commandArgs(TRUE)
+.libPaths(c(given[1], .libPaths()))
+absent <- Filter(function(name) !nzchar(system.file(package = name)), given[-1])
+own <- strsplit(Sys.getenv('R_LIBS_USER'), .Platform$path.sep)[[1]]
+usual <- if (file.access(.libPaths()[1], 2) == 0) .libPaths()[1] else path.expand(own[1])
+cat(paste0('\\n{_MARK}', c(usual, absent)), sep = '')
+"""
+
+
+def install(library: str | os.PathLike[str] | None = None) -> Path:
+    """Return the library installed into; by default, the one that install.packages() would choose."""
+    program, chosen = find_program("R"), None if library is None else Path(library).expanduser().absolute()
+    _require_rpy2()
+    with TemporaryDirectory() as folder:
+        script = Path(folder, "ask.R")
+        script.write_text(_ASK_R)
+        asked = _run([find_program("Rscript"), str(script), str(chosen or script), *_IMPORTS])
+        usual, *absent = _marked(asked)
+        if absent:
+            raise InputError(
+                f"R lacks {listing(absent)}. In R, run install.packages(c({', '.join(map(repr, absent))})); "
+                f"or on Debian or Ubuntu, apt install {' '.join(f'r-cran-{name}' for name in absent)}."
+            )
+        target = chosen or Path(usual)
+        target.mkdir(parents=True, exist_ok=True)
+        package = Path(shutil.copytree(SOURCE, Path(folder, "wavefmm")))
+        (package / "inst").mkdir(exist_ok=True)
+        # Not resolved: the link is what selects a virtual environment.
+        (package / "inst" / "python").write_bytes(os.fsencode(sys.executable) + b"\n")
+        _run([program, "CMD", "INSTALL", "--library=" + str(target), str(package)])
+    return target
+
+
+def _require_rpy2() -> None:
+    """In a process of its own, as a mismatch can crash it."""
+    done = subprocess.run([sys.executable, "-P", "-c", _TRY_RPY2], capture_output=True, text=True)
+    if done.returncode:
+        said = _marked(done.stderr)
+        raise InputError(said[-1]) if said else rpy2_problem(f"it stopped with status {done.returncode}")
+
+
+def _marked(output: str) -> list[str]:
+    """Leave out whatever R's start-up files print."""
+    return [line.removeprefix(_MARK) for line in output.splitlines() if line.startswith(_MARK)]
+
+
+def _run(command: list[str]) -> str:
+    done = subprocess.run(command, capture_output=True, text=True, errors="replace")
+    if done.returncode:
+        said = "\n".join(done.stderr.strip().splitlines()[-6:])
+        raise InputError(
+            f"R could not install the package. If the folder is the cause, use --library.\n{said}"
+        )
+    return done.stdout

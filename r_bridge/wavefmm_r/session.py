@@ -1,0 +1,124 @@
+"""Answer the requests of one R session."""
+
+import os
+import warnings
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import wavefmm as wf
+from wavefmm.errors import InputError
+from wavefmm.readers.frames import _positions
+from wavefmm_formulas import parse_formula
+
+from .fits import new_key, s3_fit
+from .from_r import from_r
+from .steps import STEPS, checked_call
+from .to_r import to_r
+
+#: R has a copy of every fit, so one that is let go costs only the time to load it again.
+_KEPT_FITS = 4
+_VERSION = wf.__version__
+_WARNINGS = {wf.DataWarning: "wavefmm_data_warning", wf.ConvergenceWarning: "wavefmm_convergence_warning"}
+_R_SPELLINGS = {"wf.fit_sparse": "wfmm_sparse", "fit_sparse()": "wfmm_sparse()", "wf.load": "wfmm_load"}
+
+
+class Session:
+    """A request is one step. Only the outermost may be a command, which can read or write a file."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._fits: dict[str, Any] = {}
+        self._commands: dict[str, Callable[..., Any]] = {
+            "fit": lambda formula, data, **options: self._hand_over(_fit(formula, data, options)),
+            "fit_sparse": lambda *given, **options: self._hand_over(wf.fit_sparse(*given, **options)),
+            "load": lambda path: self._hand_over(wf.load(path)),
+            "hand_over": self._hand_over,
+            "restore": self._restore,
+            "save": lambda fit, path: str(fit.save(path).absolute()),
+            "report": lambda fit, path, **options: str(fit.report(path, **options).absolute()),
+        }
+
+    def answer(self, request: Any) -> Any:
+        """Return an R list of the ``value``, an ``error`` or the ``missing`` fits; and the ``warnings``."""
+        reply: dict[str, Any] = {}
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UserWarning)
+            try:
+                version, folder, keys = (from_r(request[n], self._compute) for n in range(3))
+                _require_version(version)
+                os.chdir(folder)
+                if missing := [key for key in keys if key not in self._fits]:
+                    return to_r({"missing": missing})
+                reply["value"] = to_r(self._compute(request[3], self._commands))
+                if keys:  # and so never between restoring fits and using them
+                    self._forget_old_fits()
+            except InputError as error:
+                reply["error"] = _condition(str(error), "wavefmm_input_error")
+            except (OSError, MemoryError) as error:
+                reply["error"] = _condition(str(error) or "Out of memory. Keep fewer draws.")
+            except Exception as error:
+                reply["error"] = _condition(f"{type(error).__name__}: {error}")
+        distinct = {str(one.message): _WARNINGS.get(one.category) for one in caught}
+        return to_r(reply | {"warnings": [_condition(*one) for one in distinct.items()]})
+
+    def _compute(self, step: Any, commands: Mapping[str, Callable[..., Any]] | None = None) -> Any:
+        name, arguments, options = (from_r(part, self._compute) for part in step)
+        known = {**STEPS, "stored": self._stored, **(commands or {})}
+        if name not in known:
+            raise InputError(
+                f"There is no operation {name!r}. The object is damaged, or needs a newer wavefmm."
+            )
+        return checked_call(known[name], *arguments, **dict(options))
+
+    def _stored(self, key: str) -> Any:
+        self._fits[key] = self._fits.pop(key)  # now the newest
+        return self._fits[key]
+
+    def _hand_over(self, fit: Any) -> Any:
+        """R reads the saved file itself, which spares two copies of it."""
+        key = new_key()
+        fit.save(self._folder / "fit.wavefmm")
+        self._fits[key] = fit
+        self._forget_old_fits()
+        return s3_fit(fit, key)
+
+    def _restore(self, key: str) -> None:
+        self._fits[key] = wf.load(self._folder / "fit.wavefmm", lazy=False)
+
+    def _forget_old_fits(self) -> None:
+        for key in list(self._fits)[:-_KEPT_FITS]:
+            del self._fits[key]
+
+
+def _fit(formula: str, data: Any, options: dict[str, Any]) -> Any:
+    """Without a grid, the points of an array are counted from 1, as R counts them."""
+    if "grid" not in options and "curve" not in options and isinstance(data, pd.DataFrame | dict):
+        values = data.get(parse_formula(formula).response)
+        if isinstance(values, pd.Series):  # the cells of an array column
+            shape = np.shape(values.iloc[0]) if len(values) else ()
+        else:
+            shape = getattr(values, "shape", ())[1:]
+        if isinstance(values, pd.DataFrame):
+            options["grid"] = list(map(float, _positions(values)))
+        elif shape:
+            grid = [np.arange(1, size + 1) for size in shape]
+            options["grid"] = grid if len(grid) > 1 else grid[0]
+    return wf.fit(formula, data, **options)
+
+
+def _require_version(version: str) -> None:
+    if version != _VERSION:
+        raise InputError(
+            f"The R package is version {version}, but its Python side is {_VERSION}. "
+            "Run 'wavefmm install-r' in a terminal, and restart R."
+        )
+
+
+def _condition(message: str, kind: str | None = None) -> dict[str, Any]:
+    for python, r in _R_SPELLINGS.items():
+        message = message.replace(python, r)
+    return {"message": message, "class": kind}

@@ -1,0 +1,166 @@
+"""Everything that R may ask to have computed. No step writes a file, or runs text as code.
+
+R holds a posterior curve as the steps that make it from a fit, so these names are kept in later releases.
+"""
+
+import inspect
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import wavefmm as wf
+from wavefmm.components import as_transform
+from wavefmm.errors import InputError, suggestion
+from wavefmm.readers.r import as_data, from_serialised
+
+from .fits import axes
+from .to_r import label
+
+COMPONENTS = (
+    *("Wavelet", "Fourier", "Cosine", "Spline", "PCA", "Identity", "Basis"),
+    *("Gaussian", "NEG", "StudentT", "AR1", "Exponential", "CompoundSymmetry", "SpikeSlab", "Flat"),
+)
+#: Each is called on the step's first argument: a fit, a curve or a value.
+METHODS = (
+    *("effect", "contrast", "mean_curve", "variance", "variance_share", "covariance", "correlation"),
+    *("summary", "diagnostics", "test", "regions", "to_frame", "correlation_parameters", "inclusion"),
+    *("fitted", "residuals", "predict_points", "log_density", "classify", "loo", "predictive_check"),
+    *("outliers", "outlier_regions", "breakpoints", "on_grid"),
+    *("mean", "sd", "interval", "band", "probability", "simbas", "at", "average"),
+)
+_OPERATORS = {"+": "add", "-": "sub", "*": "mul", "/": "truediv", "^": "pow"}
+_FUNCTIONS = {name: getattr(np, name) for name in ("exp", "log", "log2", "log10", "sqrt", "abs")}
+_EXTREMES = {"max": np.nanmax, "min": np.nanmin}
+
+
+def _method(name: str) -> Callable[..., Any]:
+    def call(target: Any, /, *arguments: Any, **options: Any) -> Any:
+        if not isinstance(target, wf.Fit | wf.PosteriorCurve | wf.PosteriorValue):
+            raise InputError(f"{name}() needs a fit or a posterior curve.")
+        if not hasattr(target, name):
+            raise InputError(f"{name}() does not apply to a {type(target).__name__}.")
+        return checked_call(getattr(target, name), *arguments, **options)
+
+    return call
+
+
+def checked_call(function: Callable[..., Any], /, *arguments: Any, **options: Any) -> Any:
+    """What R's dots let through is the user's mistake, and not a TypeError."""
+    signature = inspect.signature(function)
+    try:
+        signature.bind(*arguments, **options)
+    except TypeError as error:
+        unknown = [name for name in options if name not in signature.parameters]
+        hint = suggestion(unknown[0], list(signature.parameters)) if unknown else ""
+        raise InputError(f"{function.__name__}(): {error}. {hint}".strip()) from error
+    return function(*arguments, **options)
+
+
+def _data(serialised: bytes, encoding: str) -> Any:
+    return as_data(from_serialised(serialised, encoding))
+
+
+def _known(matrix: Any, labels: Any = None) -> Any:
+    return wf.Known(matrix if labels is None else pd.DataFrame(matrix, index=labels, columns=labels))
+
+
+def _arithmetic(symbol: str, *sides: Any) -> Any:
+    left, right = (np.array(side, dtype=float) if isinstance(side, tuple) else side for side in sides)
+    return getattr(operator, _OPERATORS[symbol])(left, right)
+
+
+def _function(name: str, target: Any) -> Any:
+    if isinstance(target, wf.PosteriorValue):
+        return _FUNCTIONS[name](target)
+    return target.apply((_FUNCTIONS | _EXTREMES)[name])
+
+
+def _describe(target: Any) -> dict[str, Any]:
+    return {"label": target.label, "axes": axes(target._domain) if hasattr(target, "grid") else None}
+
+
+def _draws(target: Any) -> np.ndarray:
+    """Return (draw, chain, *grid), as R's posterior package has them."""
+    return np.asarray(target.draws).swapaxes(0, 1)
+
+
+def _value_summary(value: Any, level: float) -> dict[str, float]:
+    lower, upper = value.interval(level)
+    return {"mean": value.mean(), "sd": value.sd(), "lower": lower, "upper": upper}
+
+
+def _figure(curve: Any, level: float, shade: bool, delta: Any = None, fdr: Any = None) -> dict[str, Any]:
+    parts = {"mean": curve.mean(), "flagged": curve._signs(delta, fdr, level) != 0 if shade else None}
+    if len(curve._domain.shape) == 1:
+        parts |= {"interval": curve.interval(level), "band": curve.band(level)}
+    return parts
+
+
+def _coefficients(fit: Any) -> np.ndarray:
+    return np.array([fit.effect(name).mean() for name in fit.effect_names])
+
+
+def _random_means(fit: Any) -> dict[str, Any]:
+    terms = fit._design.random if fit._design else [block.term for block in fit._graph.blocks[1:]]
+    found = {}
+    for term in terms:
+        for column in term.columns:
+            curves = fit.random_effects(term.group, column)
+            found[term.group if column == "Intercept" else f"{term.group}[{column}]"] = {
+                "levels": [label(level) for level in curves],
+                "means": np.array([curve.mean() for curve in curves.values()]),
+            }
+    return found
+
+
+def _level(curves: Any, level: Any) -> Any:
+    return curves[{label(own): own for own in curves}.get(label(level), level)]
+
+
+def _random_effect(fit: Any, term: str, level: Any, column: str | None = None) -> Any:
+    return _level(fit.random_effects(term, column), level)
+
+
+def _subject_curve(fit: Any, level: Any) -> Any:
+    return _level(_method("subject_curves")(fit), level)
+
+
+def _principal_component(fit: Any, number: int, part: str) -> Any:
+    found = _method("principal_components")(fit, number)[-1]
+    return {"curve": found.curve, "variance": found.variance, "share": found.share}[part]
+
+
+def _predict(fit: Any, new: Any, interval: str, level: float, simultaneous: bool, **options: Any) -> Any:
+    means, limits = [], []
+    for curve in checked_call(fit.predict, new, interval == "prediction", **options):
+        means.append(curve.mean())
+        if interval != "none":
+            limits.append(curve.band(level) if simultaneous else curve.interval(level))
+    sides = dict(zip(("lower", "upper"), np.stack(limits, axis=1), strict=True)) if limits else {}
+    return {"fit": np.array(means), **sides}
+
+
+STEPS: dict[str, Callable[..., Any]] = {
+    **{name: getattr(wf, name) for name in COMPONENTS},
+    **{name: _method(name) for name in METHODS},
+    "Chain": lambda *parts: as_transform(parts),
+    "Known": _known,
+    "data": _data,
+    "arithmetic": _arithmetic,
+    "function": _function,
+    "describe": _describe,
+    "draws": _draws,
+    "value_summary": _value_summary,
+    "figure": _figure,
+    "coefficients": _coefficients,
+    "random_means": _random_means,
+    "random_effect": _random_effect,
+    "subject_curve": _subject_curve,
+    "principal_component": _principal_component,
+    "predict": _predict,
+    "compare": wf.compare,
+    "simulate_crypts": wf.datasets.simulate_crypts,
+}
