@@ -22,7 +22,10 @@ from .to_r import to_r
 #: R has a copy of every fit, so one that is let go costs only the time to load it again.
 _KEPT_FITS = 4
 _VERSION = wf.__version__
-_WARNINGS = {wf.DataWarning: "wavefmm_data_warning", wf.ConvergenceWarning: "wavefmm_convergence_warning"}
+_WARNINGS: dict[type, str] = {
+    wf.DataWarning: "wavefmm_data_warning",
+    wf.ConvergenceWarning: "wavefmm_convergence_warning",
+}
 _R_SPELLINGS = {"wf.fit_sparse": "wfmm_sparse", "fit_sparse()": "wfmm_sparse()", "wf.load": "wfmm_load"}
 
 

@@ -60,7 +60,7 @@ def _vector(values: np.ndarray) -> Any:
         return r.StrSexpVector([r.NA_Character if pd.isna(item) else label(item) for item in values])
     numbers = np.array(values, dtype=float)
     numbers.view(np.uint64)[np.isnan(numbers)] = _NA_BITS
-    vector = r.FloatSexpVector.from_memoryview(memoryview(numbers)) if len(numbers) else base("double")
+    vector = r.FloatSexpVector.from_memoryview(numbers.data) if len(numbers) else base("double")
     if kind == "b":
         return base("as.logical", vector)
     small = kind != "f" and np.abs(numbers).max(initial=0) <= _LARGEST_INTEGER

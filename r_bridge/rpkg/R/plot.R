@@ -27,7 +27,8 @@ plot.wfmm <- function(x, effects = NULL, ...) {
     columns <- if (count == 4) 2 else min(count, 3)
     old <- graphics::par(c("mfrow", "cex", "mar", "mgp"))
     on.exit(graphics::par(old))
-    graphics::par(mfrow = c(ceiling(count / columns), columns), mar = c(3.5, 3.5, 2.5, 1), mgp = c(2.2, 0.7, 0))
+    graphics::par(mfrow = c(ceiling(count / columns), columns))
+    graphics::par(mar = c(3.5, 3.5, 2.5, 1), mgp = c(2.2, 0.7, 0))
   }
   for (curve in curves) {
     plot(curve, ...)
@@ -47,9 +48,7 @@ plot.wfmm_curve <- function(x, level = 0.95, delta = NULL, fdr = NULL, shade = T
   invisible(x)
 }
 
-# From the palette of Okabe and Ito, which the colour blind can tell apart.
-blue <- "#0072B2"
-
+# The colours are tints of the blue and orange of Okabe and Ito, which the colour blind can tell apart.
 draw_curve <- function(figure, delta, ...) {
   x <- figure$axes[[1]]
   open_panel(
@@ -62,7 +61,8 @@ draw_curve <- function(figure, delta, ...) {
   edges <- cell_edges(x)
   height <- graphics::grconvertY(0:1, "npc")
   for (run in runs(figure$flagged)) {
-    graphics::rect(edges[min(run)], height[1], edges[max(run) + 1], height[2], col = "#F9E3B3", border = "#F9E3B3")
+    ends <- edges[range(run) + 0:1]
+    graphics::rect(ends[1], height[1], ends[2], height[2], col = "#F9E3B3", border = "#F9E3B3")
   }
   for (run in runs(is.finite(figure$mean))) {
     ribbon(x, figure$band, run, "#C7E0EE")
@@ -70,7 +70,7 @@ draw_curve <- function(figure, delta, ...) {
   }
   graphics::abline(h = 0, col = "grey40")
   graphics::abline(h = c(-1, 1) * delta, col = "grey40", lty = 3)
-  graphics::lines(x, figure$mean, col = blue, lwd = 1.5)
+  graphics::lines(x, figure$mean, col = "#0072B2", lwd = 1.5)
   graphics::box(bty = "l")
 }
 
@@ -79,7 +79,8 @@ open_panel <- function(defaults, ...) {
 }
 
 ribbon <- function(x, limits, run, colour) {
-  graphics::polygon(x[c(run, rev(run))], c(limits[[1]][run], rev(limits[[2]][run])), col = colour, border = NA)
+  y <- c(limits[[1]][run], rev(limits[[2]][run]))
+  graphics::polygon(x[c(run, rev(run))], y, col = colour, border = NA)
 }
 
 # The indices of each stretch that is TRUE.

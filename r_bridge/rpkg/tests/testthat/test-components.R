@@ -1,8 +1,8 @@
 test_that("every transform is reachable", {
   basis <- cbind(1, stats::poly(1:32, 9))
   choices <- list(
-    db4 = wf_wavelet("db4", levels = 2, boundary = "periodic"), Fourier = wf_fourier(), osine = wf_cosine(0.99),
-    pline = wf_spline(size = 10), PCA = wf_pca(5), dentity = "identity",
+    db4 = wf_wavelet("db4", levels = 2, boundary = "periodic"), Fourier = wf_fourier(),
+    Cosine = wf_cosine(0.99), Spline = wf_spline(size = 10), PCA = wf_pca(5), Identity = "identity",
     Basis = wf_basis(inverse = basis, groups = c(smooth = 2, rest = 8)),
     "haar.*PCA" = list("haar", wf_pca(4)), "db2.*PCA" = wf_chain("db2", "pca")
   )
@@ -23,7 +23,9 @@ test_that("likelihood blocks and priors are reachable", {
 })
 
 test_that("correlations are reachable", {
-  choices <- list(wf_ar1("visit", "subject"), wf_exponential("visit", "subject"), wf_compound_symmetry("subject"))
+  choices <- list(
+    wf_ar1("visit", "subject"), wf_exponential("visit", "subject"), wf_compound_symmetry("subject")
+  )
   for (choice in choices) {
     expect_gt(correlation_parameters(quick(y ~ group, correlation = choice))$lower, 0)
   }
@@ -31,7 +33,9 @@ test_that("correlations are reachable", {
 
 test_that("a known matrix is matched by its row names", {
   kinship <- 0.5^abs(outer((1:12)^2, (1:12)^2, "-") / 10)
-  with_matrix <- function(matrix) coef(quick(random = list(subject = wf_gaussian(correlation = wf_known(matrix)))))
+  with_matrix <- function(matrix) {
+    coef(quick(random = list(subject = wf_gaussian(correlation = wf_known(matrix)))))
+  }
   in_order <- with_matrix(kinship)
   dimnames(kinship) <- list(101:112, 101:112)
   expect_identical(with_matrix(kinship[12:1, 12:1]), in_order)
