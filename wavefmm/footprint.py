@@ -1,50 +1,97 @@
-"""How much memory and disk a dense fit will take."""
+"""How much memory and disk a fit will take."""
+
+from dataclasses import dataclass
 
 from .engine.settings import Settings
 from .engine.threads import available_cores
 from .graph.graph import Graph
 from .graph.pooled import PooledPlan
-from .limits import require_memory
+from .limits import require_memory, slab_bytes
 
-#: Copies of the curves that exist at once while they are scaled and transformed.
-_COPIES_TO_BUILD = 5
 #: Arrays the size of its tile's data that a running chain holds.
 _COPIES_TO_SAMPLE = 8
+#: Curves that a summary holds at once: a batch of draws, and its steps through the inverse transform.
+_CURVES_TO_SUMMARISE = 48
+_LEAST_CHUNK_DRAWS = 8
 
-SMALLER = "Keep fewer draws= or chains= (thin= runs as long and keeps less), or compress the transform"
+SMALLER = "Keep fewer draws= or chains= (thin= runs as long and keeps less)"
 
 
-def draw_bytes(graph: Graph, settings: Settings) -> int:
-    """The size of all that the chains record."""
-    size, gaps = graph.response.transform.size, graph.response.gaps
+@dataclass(frozen=True)
+class Footprint:
+    """Sizes in bytes, before compression.
+
+    ``draws`` is all that the chains record, and ``data`` the curves and their coefficients. A running
+    chain records ``chain`` and works in ``scratch``. ``resident`` stays in memory even with a store.
+    ``width`` is the number of coefficients.
+    """
+
+    settings: Settings
+    tiles: int
+    width: int
+    draws: int
+    data: int
+    chain: int
+    scratch: int
+    resident: int
+    #: What the results take besides, if they cannot stream.
+    results: int = 0
+
+    @property
+    def saved(self) -> int:
+        return self.draws + self.data
+
+    @property
+    def chunk_draws(self) -> int:
+        """The draws of a whole curve that are read from a store at once."""
+        return max(_LEAST_CHUNK_DRAWS, slab_bytes(self.draws) // (8 * self.width))
+
+    def require_memory(self, threads: int | None, stored: bool) -> None:
+        chains, draws = self.settings.chains, self.settings.draws
+        running = min(threads or available_cores(), self.tiles * chains)
+        work = f"Sampling {chains} chain{'s' * (chains > 1)} of {draws:,} draws"
+        if stored:
+            size = self.resident + running * (self.chain + self.scratch)
+            remedy = f"Each running chain holds its tile's data and draws. {SMALLER}, or use fewer threads=."
+        else:
+            size = self.saved + running * self.scratch
+            remedy = f"Give store= a folder, so that the data and draws go to disk. Or: {SMALLER.lower()}."
+        require_memory(size + self.results, work, f"{SMALLER}." if self.results else remedy)
+
+
+def _recorded(graph: Graph, settings: Settings, width: int, tiles: int) -> int:
+    """What one chain records of this many coefficients, in this many tiles."""
     each = len(graph.fixed.names) + sum(len(b.stratum_names) * b.dimension**2 for b in graph.blocks)
     if graph.stores_random_effects:
         each += sum(block.rows * block.dimension for block in graph.blocks[1:])
     weighted = sum(block.rows for block in graph.blocks if block.likelihood.heavy_tailed)
-    probes = -(-settings.draws // settings.probe_every) * weighted * graph.tile_count
-    values = settings.draws * (each * size + (len(gaps.curve) if gaps else 0)) + probes
-    return settings.chains * (4 * values + 8 * weighted * size)
+    imputed = len(gaps.curve) if (gaps := graph.response.gaps) else 0
+    values = settings.draws * (each * width + imputed) + settings.probes * weighted * tiles
+    return 4 * values + 8 * weighted * width
 
 
-def saved_bytes(graph: Graph, settings: Settings) -> int:
-    """The size of the draws and the data, before compression."""
-    return draw_bytes(graph, settings) + graph.response.values.nbytes + graph.response.coefficients.nbytes
+def draw_bytes(graph: Graph, settings: Settings) -> int:
+    return settings.chains * _recorded(graph, settings, graph.response.transform.size, graph.tile_count)
 
 
-def require_room_to_build(curves: int, points: int) -> None:
-    require_memory(
-        8.0 * _COPIES_TO_BUILD * curves * points,
-        f"Transforming {curves:,} curves of {points:,} points",
-        "Use a coarser grid, a part of it, or a larger machine.",
-    )
-
-
-def require_room_to_fit(graph: Graph, settings: Settings, threads: int | None) -> None:
-    running = min(threads or available_cores(), graph.tile_count * settings.chains)
+def dense_footprint(graph: Graph, settings: Settings) -> Footprint:
+    response, effects = graph.response, len(graph.fixed.names)
+    size, widest = response.transform.size, int(max(sizes.sum() for sizes in graph.tiles))
     copies = 2 if isinstance(graph.plan, PooledPlan) else _COPIES_TO_SAMPLE
-    tile = 8 * graph.blocks[0].rows * int(max(sizes.sum() for sizes in graph.tiles))
-    require_memory(
-        saved_bytes(graph, settings) + running * copies * tile,
-        f"Sampling {settings.chains} chain{'s' * (settings.chains > 1)} of {settings.draws:,} draws",
-        f"{SMALLER}.",
+    return Footprint(
+        settings,
+        graph.tile_count,
+        size,
+        draws=draw_bytes(graph, settings),
+        data=response.values.nbytes + response.coefficients.nbytes,
+        chain=_recorded(graph, settings, widest, 1),
+        scratch=copies * 8 * graph.blocks[0].rows * widest,
+        resident=8 * (3 * effects * size + _CURVES_TO_SUMMARISE * response.domain.size),
     )
+
+
+def sparse_footprint(settings: Settings, effects: int, splines: int, candidates: int, rows: int) -> Footprint:
+    """The results hold all draws, in double precision, with the covariance beside its root."""
+    chain = 4 * settings.draws * (splines * (effects + splines) + candidates + 1)
+    draws, scratch = settings.chains * chain, 8 * 4 * rows * splines
+    return Footprint(settings, 1, splines, draws, 8 * rows * (effects + 3), chain, scratch, 0, 4 * draws)

@@ -7,6 +7,13 @@ from pathlib import Path
 from .errors import InputError
 
 _OVERRIDE = "WAVEFMM_MEMORY_GB"
+#: Below this, asking the system for its limit would cost more than the work.
+_SLIGHT = 1 << 22
+_SLAB_SHARE, _USUAL_SLAB, _MOST_SLABS = 1 / 8, 1 << 27, 16
+
+
+class TooLargeError(InputError):
+    """The work would not fit in memory."""
 
 
 def in_units(size: float) -> str:
@@ -49,17 +56,27 @@ def _group_limits(groups: Path = Path("/proc/self/cgroup"), root: Path = Path("/
     return limits
 
 
+def crowds_memory(size: float) -> bool:
+    """Whether this many bytes are more than there are. It is quick for small sizes."""
+    return (size > _SLIGHT or _OVERRIDE in os.environ) and size > memory_limit()
+
+
+def slab_bytes(total: float) -> int:
+    """How much of an array of ``total`` bytes to hold at once, to read it across the way that it lies."""
+    return int(min(_SLAB_SHARE * memory_limit(), max(_USUAL_SLAB, total / _MOST_SLABS)))
+
+
 def require_memory(size: float, work: str, remedy: str) -> None:
     """Refuse ``work``, such as "Reading a.csv", if it needs more bytes than there are."""
     if size > (limit := memory_limit()):
-        raise InputError(
+        raise TooLargeError(
             f"{work} needs about {in_units(size)} of memory, and there is {in_units(limit)}. {remedy}"
         )
 
 
 def require_disk(size: float, path: Path, remedy: str) -> None:
     """Refuse to write this many bytes at ``path`` if its disk lacks the room."""
-    folder = next(parent for parent in path.absolute().parents if parent.exists())
+    folder = next(parent for parent in (path, *path.absolute().parents) if parent.is_dir())
     if size > (free := shutil.disk_usage(folder).free):
         raise InputError(
             f"Writing {path} needs up to {in_units(size)}, and its disk has {in_units(free)} free. {remedy}"

@@ -1,6 +1,7 @@
 """A model: data and components, checked and ready to fit."""
 
 import inspect
+import os
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -12,11 +13,12 @@ from wavefmm_formulas import Design, compile_design, parse_formula
 from .components import as_prior, as_transform
 from .data.arrays import design_matrix, fixed_from_matrix, term_from_matrix
 from .data.layouts import check_lengths
+from .data.lazy import Rows
 from .data.mask import find_masked_curves
 from .engine.settings import Settings
-from .engine.threads import sample
-from .errors import InputError, listing, require_count, suggestion, warn
-from .footprint import require_room_to_build, require_room_to_fit
+from .errors import InputError, listing, suggestion, warn
+from .execution import Execution
+from .fitting import fit_graph
 from .graph.graph import Graph
 from .likelihoods.base import Likelihood
 from .likelihoods.correlation import Correlation
@@ -25,6 +27,7 @@ from .readers.files import read_if_path
 from .results.dense import DenseFit
 from .structure import Structure
 from .transforms.base import BoundTransform, Transform
+from .transforms.linear import batches
 
 
 class Model:
@@ -33,6 +36,7 @@ class Model:
     Args:
         formula: As in lme4, such as ``"y ~ diet * time + (1|rat)"``.
         data: A wide or long DataFrame, a mapping from names to arrays, or a path for `read`.
+            In a mapping, the curves may be a memory-mapped, Zarr or Dask array, which is read in batches.
         transform: What maps a curve to coefficients; by default ``Wavelet()``. A list is a `Chain`.
         likelihood: The distribution of the residuals, and the family of each random term.
         prior: The prior on the fixed effects; by default ``SpikeSlab()``, with the Laplace slab for ``NEG``.
@@ -67,7 +71,6 @@ class Model:
         components = as_transform(transform), as_prior(prior, structure.residual)
         data = read_if_path(data)
         curves = find_masked_curves(data, parsed.response, mask, curve=curve, grid=grid, resample=resample)
-        require_room_to_build(len(curves.values), curves.domain.size)
         check_lengths(data, [*parsed.names, *structure.columns], curves)
         present = _present(curves.values)
         design = compile_design(
@@ -76,9 +79,9 @@ class Model:
         kept = np.isin(np.arange(len(present)), design.rows)
         _report_dropped(kept, present, [name for name in design.table if curves.table[name].isna().any()])
         blocks = structure.bind(design.random, design.table, kept)
-        values = curves.values if kept.all() else curves.values[kept]
         self._design: Design | None = design
         self._rows = design.rows
+        values = curves.values if kept.all() else _rows(curves.values, kept)
         self._graph = Graph(values, curves.domain, design.fixed, blocks, *components)
 
     @classmethod
@@ -108,7 +111,6 @@ class Model:
         components = as_transform(transform), as_prior(prior, structure.residual)
         data = {**dict(covariates if covariates is not None else {}), "Y": Y}
         curves = find_masked_curves(data, "Y", mask, grid=grid)
-        require_room_to_build(len(curves.values), curves.domain.size)
         for name in structure.columns:
             if name not in curves.table:
                 raise InputError(f"covariates= needs a column {name!r}, with a value for each curve.")
@@ -125,7 +127,7 @@ class Model:
         design = fixed_from_matrix(fixed[kept], X, names)
         terms = [term_from_matrix(matrix[model._rows], name) for name, matrix in matrices.items()]
         blocks = structure.bind(terms, table[kept], kept)
-        model._graph = Graph(curves.values[kept], curves.domain, design, blocks, *components)
+        model._graph = Graph(_rows(curves.values, kept), curves.domain, design, blocks, *components)
         return model
 
     @property
@@ -145,6 +147,10 @@ class Model:
         seed: int | None = None,
         threads: int | None = None,
         progress: bool | None = None,
+        *,
+        store: str | os.PathLike[str] | None = None,
+        client: Any = None,
+        checkpoint: float = 60.0,
     ) -> DenseFit:
         """Sample the posterior.
 
@@ -156,12 +162,15 @@ class Model:
             seed: Gives the same draws whatever the number of threads.
             threads: By default, one for each core.
             progress: Show a bar; by default, in a terminal or notebook.
+            store: A folder that takes the data and the draws, so that they need not fit in memory. The
+                same call resumes it after a crash, with the same draws, and `load` opens it.
+            client: A ``dask.distributed.Client``, whose workers then run the tiles, with the same draws.
+                Workers on other machines need a ``store`` that they can all reach.
+            checkpoint: The seconds between the checkpoints of a running chain, in a store.
         """
         settings = Settings.checked(chains, warmup, draws, thin, seed)
-        threads = None if threads is None else require_count("threads", threads, 1)
-        require_room_to_fit(self._graph, settings, threads)
-        tiles = sample(self._graph, settings, threads, progress)
-        result = DenseFit(self._graph, self._design, self._rows, settings, tiles)
+        execution = Execution.checked(threads, progress, store, client, checkpoint)
+        result = fit_graph(self._graph, self._design, self._rows, settings, seed is not None, execution)
         result._warn_if_chains_disagree()
         return result
 
@@ -185,8 +194,13 @@ def _named_terms(matrices: Any) -> dict[str, Any]:
     return {} if matrices is None else {"Z": matrices}
 
 
-def _present(values: np.ndarray) -> np.ndarray:
-    return np.asarray(~np.isnan(values).reshape(len(values), -1).all(axis=1))
+def _present(values: Rows) -> np.ndarray:
+    parts = (values[rows] for rows in batches(len(values), values.size // len(values)))
+    return np.concatenate([~np.isnan(part).reshape(len(part), -1).all(axis=1) for part in parts])
+
+
+def _rows(values: Rows, kept: np.ndarray) -> Rows:
+    return values[kept] if isinstance(values, np.ndarray) else values.subset(kept)
 
 
 def _report_dropped(kept: np.ndarray, present: np.ndarray, incomplete: list[str]) -> None:

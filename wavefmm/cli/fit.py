@@ -9,6 +9,8 @@ examples:
     wavefmm fit cd4.csv --formula "count ~ 1 + (1|subject)" --grid month
   an input file of the WFMM program:
     wavefmm fit colon.mat --report
+  volumes larger than memory, in the order of the rows of people.csv; run it again to resume:
+    wavefmm fit scans.npy --covariates people.csv --formula "y ~ age + sex" --store scans.store
 """
 
 from argparse import ArgumentParser, Namespace
@@ -74,6 +76,11 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--threads", type=int, metavar="N", help="default: one for each core")
     add("--progress", action="store_true", help="show a bar even outside a terminal")
 
+    add = parser.add_argument_group("long and large fits").add_argument
+    add("--store", metavar="FOLDER", help="keep the draws on disk; the same command resumes after a crash")
+    add("--checkpoint", type=float, metavar="SECONDS", help="between a chain's checkpoints (default: 60)")
+    add("--scheduler", metavar="ADDRESS", help="of a Dask cluster, such as tcp://head:8786; or its JSON file")
+
 
 def run(arguments: Namespace) -> None:
     from ..report.page import check_rule
@@ -83,5 +90,5 @@ def run(arguments: Namespace) -> None:
     claim([arguments.out, arguments.report], [arguments.file, arguments.covariates], arguments.force)
     check_rule(**rule)
     write_results(fit_file(arguments), arguments, arguments.out, arguments.report, **rule)
-    if arguments.out is None:
+    if arguments.out is None and arguments.store is None:
         arguments.console.progress("The fit was not saved. To keep it, add --out FILE.")

@@ -12,28 +12,42 @@ from typing import Any
 from ..components import as_likelihood
 from ..engine.settings import Settings
 from ..errors import InputError, suggestion
-from ..footprint import SMALLER, require_room_to_fit, saved_bytes
+from ..execution import Execution
+from ..footprint import SMALLER, Footprint, dense_footprint
 from ..likelihoods.correlation import AR1, CompoundSymmetry, Correlation, Exponential
 from ..limits import require_disk
 from ..model import Model
-from ..readers.files import existing, read
+from ..readers.files import existing
 from ..results.base import Fit
-from ..sparse.model import fit_sparse
+from ..sparse.model import SparseModel
+from ..storage.writer import record_origin, store_path
 from ..wfmm import is_wfmm, wfmm_model
+from .inputs import given, read_data
+from .placement import check_store, connected
 
 _SETTINGS = ("chains", "warmup", "draws", "thin", "seed")
+_EXECUTION = ("threads", "progress", "store", "client", "checkpoint")
 _COMPONENTS = ("likelihood", "transform", "prior", "by", "correlation", "time", "within", "resample", "mask")
 
 
 def fit_file(arguments: Namespace) -> Fit:
-    console = arguments.console
     if arguments.delta is not None and arguments.report is None:
         raise InputError("--delta sets the regions of the report. Add --report, or leave it out.")
+    if arguments.store is not None:
+        check_store(arguments)
+    elif arguments.checkpoint is not None:
+        raise InputError("Checkpoints are kept in a store. Add --store FOLDER, or leave out --checkpoint.")
+    with connected(arguments.scheduler) as client:
+        return _fit_file(arguments, client)
+
+
+def _fit_file(arguments: Namespace, client: Any) -> Fit:
+    console = arguments.console
     console.progress(f"Reading {arguments.file}")
-    data = _read(arguments)
+    data = read_data(arguments)
     files = [existing(name) for name in dict.fromkeys([arguments.file, arguments.covariates]) if name]
     digests = [[path.name, _sha256(path)] for path in files]
-    sampler = _given(arguments, *_SETTINGS, "threads")
+    sampler = given(arguments, *_SETTINGS, "threads", "store", "checkpoint") | {"client": client}
     sampler["progress"] = arguments.progress or (False if arguments.quiet else None)
     if arguments.formula is None and not is_wfmm(data):
         raise InputError('Give the model with --formula, such as --formula "y ~ group + (1|subject)".')
@@ -49,25 +63,15 @@ def fit_file(arguments: Namespace) -> Fit:
     seed = ["--seed", str(fit.settings.seed)] if arguments.seed is None else []
     command = shlex.join(["wavefmm", *arguments.words, *seed])
     fit._origin |= {"command": command, "files": digests, "warnings": list(console.warnings)}
+    if arguments.store is not None:
+        record_origin(store_path(arguments.store), fit._origin)
+        console.progress(f"The fit is in {arguments.store}")
     return fit
-
-
-def _given(arguments: Namespace, *names: str) -> dict[str, Any]:
-    return {name: value for name in names if (value := getattr(arguments, name)) is not None}
 
 
 def _sha256(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
-
-
-def _read(arguments: Namespace) -> Any:
-    common, covariates = _given(arguments, "decimal", "encoding", "missing", "text"), arguments.covariates
-    if arguments.covariates_sheet is not None:
-        covariates = read(covariates or arguments.file, sheet=arguments.covariates_sheet, **common)
-    delimiter = "\t" if arguments.delimiter in ("tab", r"\t") else arguments.delimiter
-    own = _given(arguments, "key", "sheet", "header")
-    return read(arguments.file, covariates, delimiter=delimiter, **own, **common)
 
 
 def _has_curves(data: Any, formula: str) -> bool:
@@ -78,17 +82,35 @@ def _has_curves(data: Any, formula: str) -> bool:
 
 
 def _fit_sparse(arguments: Namespace, data: Any, sampler: dict[str, Any]) -> Fit:
-    for name in _given(arguments, *_COMPONENTS):
+    for name in given(arguments, *_COMPONENTS):
         raise InputError(
             f"--grid without --curve fits sparse curves, which take no --{name}. Leave it out, or name the "
             "columns that identify a curve with --curve."
         )
+    model = SparseModel(arguments.formula, data, arguments.grid)
+    settings, execution = _planned(sampler)
+    _require_room(arguments, model.footprint(settings), execution)
     arguments.console.progress("Sampling, as sparse curves, since there is no --curve")
-    return fit_sparse(arguments.formula, data, arguments.grid, **sampler)
+    return model.fit(settings, arguments.seed is not None, execution)
+
+
+def _planned(sampler: Mapping[str, Any]) -> tuple[Settings, Execution]:
+    chosen = {name: own.default for name, own in inspect.signature(Model.fit).parameters.items()} | dict(
+        sampler
+    )
+    settings = Settings.checked(*(chosen[name] for name in _SETTINGS))
+    return settings, Execution.checked(*(chosen[name] for name in _EXECUTION))
+
+
+def _require_room(arguments: Namespace, footprint: Footprint, execution: Execution) -> None:
+    execution.require_room(footprint)
+    if arguments.out is not None:
+        remedy = f"{SMALLER}; or save it on another disk."
+        require_disk(footprint.saved, Path(arguments.out).expanduser(), remedy)
 
 
 def _fit_dense(arguments: Namespace, data: Any, sampler: dict[str, Any]) -> Fit:
-    options = _given(arguments, "likelihood", "transform", "prior", "curve", "grid", "resample")
+    options = given(arguments, "likelihood", "transform", "prior", "curve", "grid", "resample")
     if arguments.by:
         options["likelihood"] = replace(as_likelihood(arguments.likelihood), by=arguments.by)
     if correlation := _correlation(arguments):
@@ -103,12 +125,8 @@ def _fit_dense(arguments: Namespace, data: Any, sampler: dict[str, Any]) -> Fit:
         model, sampler = wfmm_model(data, options | sampler)
     else:
         model = Model(arguments.formula, data, **options)
-    defaults = inspect.signature(Model.fit).parameters
-    settings = Settings.checked(*(sampler.get(name, defaults[name].default) for name in _SETTINGS))
-    require_room_to_fit(model._graph, settings, arguments.threads)
-    if arguments.out is not None:
-        size = saved_bytes(model._graph, settings)
-        require_disk(size, Path(arguments.out).expanduser(), f"{SMALLER}; or save it on another disk.")
+    settings, execution = _planned(sampler)
+    _require_room(arguments, dense_footprint(model._graph, settings), execution)
     arguments.console.progress(f"Sampling {settings.chains} x {settings.iterations:,} iterations")
     return model.fit(**sampler)
 

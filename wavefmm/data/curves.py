@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..errors import InputError
 from .domain import Domain
+from .lazy import Rows, require_finite
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,7 +18,7 @@ class Curves:
     ``varying`` names the columns of a long table that change within a curve.
     """
 
-    values: np.ndarray
+    values: Rows
     table: pd.DataFrame
     domain: Domain
     varying: frozenset[str] = field(default_factory=frozenset)
@@ -39,9 +40,7 @@ def numeric_array(values: Any, name: str) -> np.ndarray:
             f"{name} must be a rectangular array of real numbers ({error}). "
             "For curves of differing lengths, give grid= one array for each, and resample=True."
         ) from error
-    if np.isinf(array).any():
-        where = tuple(int(i) for i in np.argwhere(np.isinf(array))[0])
-        raise InputError(f"{name} is infinite at index {where}. Correct it, or use NaN to mark it missing.")
+    require_finite(array, name)
     return array
 
 

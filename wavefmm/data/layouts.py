@@ -10,6 +10,7 @@ import pandas as pd
 from ..errors import InputError, listing, suggestion
 from .curves import Curves, numeric_array
 from .domain import make_domain
+from .lazy import LazyCurves, Rows, stays_put
 from .resample import resample as resample_curves
 
 _NUMBER = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
@@ -43,12 +44,12 @@ def find_curves(
     return _wide(data, response, grid, resample)
 
 
-def _shared_grid(values: np.ndarray, table: pd.DataFrame, grid: Any, name: str, resample: Any) -> Curves:
+def _shared_grid(values: Rows, table: pd.DataFrame, grid: Any, name: str, resample: Any) -> Curves:
     domain = make_domain(values.shape[1:], grid, name)
     if resample is not None:
         if values.ndim > 2:
             raise InputError("resample= works on curves, not images. Resize the images beforehand.")
-        values, grid = resample_curves([domain.grid] * len(values), list(values), resample)
+        values, grid = resample_curves([domain.grid] * len(values), list(np.asarray(values)), resample)
         domain = make_domain(values.shape[1:], grid, name)
     return Curves(values, table, domain)
 
@@ -59,6 +60,8 @@ def _table(columns: Mapping[str, Any], rows: int) -> pd.DataFrame:
     for name, column in columns.items():
         if isinstance(column, pd.Series):
             column = column.array
+        elif getattr(column, "ndim", 0) == 1 and hasattr(type(column), "chunks"):
+            column = np.asarray(column)
         if isinstance(column, list | tuple | range) or getattr(column, "ndim", 0) == 1:
             usable[name] = column
     return pd.DataFrame({n: c for n, c in usable.items() if len(c) == rows}, index=pd.RangeIndex(rows))
@@ -93,15 +96,21 @@ def _mapping(data: Mapping[str, Any], response: str, grid: Any, resample: Any) -
         if len(own) != len(grid):
             raise InputError(f"There are {len(own)} curves and {len(grid)} grids. Give one for each curve.")
         positions = [make_domain(one.shape, axis).grid for one, axis in zip(own, grid, strict=True)]
-        values, grid = resample_curves(positions, own, resample)
-        return _shared_grid(values, _table(others, len(values)), grid, name, None)
-    values = numeric_array(data[response], response)
+        even, grid = resample_curves(positions, own, resample)
+        return _shared_grid(even, _table(others, len(even)), grid, name, None)
+    values = _array_of_curves(data[response], response)
     if values.ndim < 2 or not values.size:
         raise InputError(
             f"{response!r} has shape {values.shape}, but must be (curves, points). "
             "For long data, with a row for each point, name the columns with curve= and grid=."
         )
     return _shared_grid(values, _table(others, len(values)), grid, name, resample)
+
+
+def _array_of_curves(values: Any, name: str) -> Rows:
+    if isinstance(values, LazyCurves):
+        return values
+    return LazyCurves(values, name) if stays_put(values) else numeric_array(values, name)
 
 
 def _cells(data: pd.DataFrame, response: str, grid: Any, resample: Any) -> Curves:

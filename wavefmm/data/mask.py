@@ -9,6 +9,7 @@ import numpy as np
 from ..errors import InputError
 from .curves import Curves
 from .layouts import find_curves
+from .lazy import LazyCurves, stays_put
 
 
 def find_masked_curves(data: Any, response: str, mask: Any, **layout: Any) -> Curves:
@@ -19,18 +20,25 @@ def find_masked_curves(data: Any, response: str, mask: Any, **layout: Any) -> Cu
         raise InputError("resample= would blend the background into mask=. Resample the curves beforehand.")
     mask = _as_mask(mask)
     values = data.get(response) if isinstance(data, Mapping) else None
-    if type(values) is np.ndarray and values.dtype.kind == "f" and values.shape[1:] == mask.shape:
+    if values is not None and stays_put(values):
+        _require_shape(mask, tuple(values.shape[1:]))
+        curves = find_curves({**data, response: LazyCurves(values, response, mask)}, response, **layout)
+    elif type(values) is np.ndarray and values.dtype.kind == "f" and values.shape[1:] == mask.shape:
         # Done first, as an infinite value is an error anywhere but in the background.
         curves = find_curves({**data, response: np.where(mask, values, np.nan)}, response, **layout)
     else:
         curves = find_curves(data, response, **layout)
-        if mask.shape != curves.domain.shape:
-            raise InputError(
-                f"mask= has shape {mask.shape}, but each curve has shape {curves.domain.shape}. "
-                "Give one mask for all curves; mark the missing points of a single curve with NaN."
-            )
+        _require_shape(mask, curves.domain.shape)
         curves = replace(curves, values=np.where(mask, curves.values, np.nan))
     return curves if mask.all() else replace(curves, domain=replace(curves.domain, mask=mask))
+
+
+def _require_shape(mask: np.ndarray, shape: tuple[int, ...]) -> None:
+    if mask.shape != shape:
+        raise InputError(
+            f"mask= has shape {mask.shape}, but each curve has shape {shape}. "
+            "Give one mask for all curves; mark the missing points of a single curve with NaN."
+        )
 
 
 def _as_mask(mask: Any) -> np.ndarray:

@@ -1,7 +1,7 @@
 """What the engine runs, and what it returns."""
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -41,6 +41,39 @@ class Problem(Protocol):
     def tile_count(self) -> int: ...
 
     def prepare(self, number: int) -> Tile: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Checkpoint:
+    """A chain after ``done`` iterations: its generator's state and its own, and its records so far."""
+
+    done: int
+    generator: dict[str, Any]
+    state: Arrays
+    draws: Arrays
+    probes: Arrays
+
+
+class Ledger(Protocol):
+    """Keeps finished chains, and checkpoints of the others, outside the process."""
+
+    @property
+    def interval(self) -> float:
+        """The seconds between checkpoints."""
+
+    def require_current(self) -> None:
+        """Raise an error if this process may not write, or no longer may."""
+
+    def finished(self, tile: int, chain: int) -> bool: ...
+
+    def unfinished(self) -> dict[int, tuple[int, ...]]:
+        """Map each tile that has chains left to run to those chains."""
+
+    def keep_chain(self, tile: int, chain: int, constants: Arrays, records: Arrays) -> None: ...
+
+    def keep_checkpoint(self, tile: int, chain: int, checkpoint: Checkpoint) -> None: ...
+
+    def checkpoint(self, tile: int, chain: int) -> Checkpoint | None: ...
 
 
 @dataclass(frozen=True, eq=False)

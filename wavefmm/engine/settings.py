@@ -39,6 +39,10 @@ class Settings:
     def probe_every(self) -> int:
         return -(-self.draws // _MOST_PROBES)
 
+    @property
+    def probes(self) -> int:
+        return -(-self.draws // self.probe_every)
+
     def stream(self, *key: int) -> np.random.Generator:
         """Return the random stream for a key, such as (tile, chain), independent of all others."""
         return np.random.Generator(np.random.SFC64(np.random.SeedSequence(self.seed, spawn_key=key)))

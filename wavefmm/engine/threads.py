@@ -3,29 +3,33 @@
 import os
 import sys
 import threading
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import FIRST_EXCEPTION, CancelledError, ThreadPoolExecutor, wait
+from typing import TypeVar
 
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from ..errors import require_count
-from .chain import run_chain
-from .protocols import Arrays, Problem, Tile, TileDraws
+from .chain import Tick, run_chain, run_into
+from .protocols import Arrays, Ledger, Problem, Tile, TileDraws
 from .settings import Settings
 
 _POLL_SECONDS = 0.1
+
+T = TypeVar("T")
 
 
 def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def progress_bar(total: int, progress: bool | None) -> tqdm:
+def progress_bar(total: int, progress: bool | None, done: int = 0) -> tqdm:
     """Return a bar on standard error. By default it shows only in a terminal or a notebook."""
     if progress is None:
         progress = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
     style = "{desc} {percentage:3.0f}% |{bar}| {elapsed}, {remaining} left"
-    return tqdm(total=total, desc="Sampling", disable=not progress, bar_format=style)
+    return tqdm(total=total, initial=done, desc="Sampling", disable=not progress, bar_format=style)
 
 
 class _SharedTile:
@@ -35,13 +39,12 @@ class _SharedTile:
         self._problem, self._number, self._waiting = problem, number, chains
         self._lock = threading.Lock()
         self._tile: Tile | None = None
-        self.constants: Arrays = {}
 
     def take(self) -> Tile:
         with self._lock:
             tile = self._tile or self._problem.prepare(self._number)
             self._waiting -= 1
-            self._tile, self.constants = tile if self._waiting else None, tile.constants
+            self._tile = tile if self._waiting else None
             return tile
 
 
@@ -49,33 +52,65 @@ def sample(
     problem: Problem, settings: Settings, threads: int | None, progress: bool | None
 ) -> list[TileDraws]:
     """Return each tile's draws, which do not depend on the number of threads."""
-    workers = available_cores() if threads is None else require_count("threads", threads, 1)
-    tiles = [_SharedTile(problem, number, settings.chains) for number in range(problem.tile_count)]
-    done = [0] * (len(tiles) * settings.chains)
-    stop = threading.Event()
 
-    def work(task: int) -> Arrays:
-        def tick() -> None:
-            done[task] += 1
+    def run(tile: Tile, number: int, chain: int, tick: Tick) -> tuple[Arrays, Arrays]:
+        return tile.constants, run_chain(tile, settings, number, chain, tick)
+
+    chains = dict.fromkeys(range(problem.tile_count), range(settings.chains))
+    results = _run_all(run, problem, chains, settings, threads, progress, patient=False)
+    by_tile = (results[first : first + settings.chains] for first in range(0, len(results), settings.chains))
+    return [TileDraws(own[0][0], [records for _, records in own]) for own in by_tile]
+
+
+def sample_into(
+    ledger: Ledger, problem: Problem, settings: Settings, threads: int | None, progress: bool | None
+) -> None:
+    """Run the chains that the ledger lacks, and keep none of them in memory."""
+
+    def run(tile: Tile, number: int, chain: int, tick: Tick) -> None:
+        run_into(ledger, tile, settings, number, chain, tick)
+
+    _run_all(run, problem, ledger.unfinished(), settings, threads, progress, patient=True)
+
+
+def _run_all(
+    run: Callable[[Tile, int, int, Tick], T],
+    problem: Problem,
+    chains: Mapping[int, Sequence[int]],
+    settings: Settings,
+    threads: int | None,
+    progress: bool | None,
+    patient: bool,
+) -> list[T]:
+    """Run these chains of each tile. If ``patient``, no thread is still at work when an error leaves."""
+    workers = available_cores() if threads is None else require_count("threads", threads, 1)
+    tiles = {number: _SharedTile(problem, number, len(own)) for number, own in chains.items()}
+    tasks = [(number, chain) for number, own in chains.items() for chain in own]
+    done, stop = [0] * len(tasks), threading.Event()
+
+    def work(task: int) -> T:
+        def tick(iterations: int) -> None:
+            done[task] = iterations
             if stop.is_set():
                 raise CancelledError
 
-        number, chain = divmod(task, settings.chains)
-        return run_chain(tiles[number].take(), settings, settings.stream(number, chain), tick)
+        number, chain = tasks[task]
+        return run(tiles[number].take(), number, chain, tick)
 
+    total = problem.tile_count * settings.chains * settings.iterations
+    earlier = total - len(tasks) * settings.iterations
     pool = ThreadPoolExecutor(workers, thread_name_prefix="wavefmm")
     # One BLAS thread: the tiles fill the cores, and sums come out the same on any machine size.
-    with threadpool_limits(1, "blas"), progress_bar(len(done) * settings.iterations, progress) as bar:
+    with threadpool_limits(1, "blas"), progress_bar(total, progress, earlier) as bar:
         try:
-            futures = [pool.submit(work, task) for task in range(len(done))]
+            futures = [pool.submit(work, task) for task in range(len(tasks))]
             pending = set(futures)
             while pending:
                 finished, pending = wait(pending, _POLL_SECONDS, FIRST_EXCEPTION)
                 for future in finished:
                     future.result()
-                bar.update(sum(done) - bar.n)
+                bar.update(earlier + sum(done) - bar.n)
         finally:
             stop.set()
-            pool.shutdown(wait=False, cancel_futures=True)
-    records = (future.result() for future in futures)
-    return [TileDraws(tile.constants, [next(records) for _ in range(settings.chains)]) for tile in tiles]
+            pool.shutdown(wait=patient, cancel_futures=True)
+    return [future.result() for future in futures]

@@ -1,12 +1,16 @@
 """The whole model: response, fixed effects, blocks and prior, cut into tiles."""
 
+import copy
+from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from wavefmm_formulas import FixedDesign
 
 from ..data.domain import Domain
+from ..data.lazy import Rows
 from ..errors import InputError
 from ..priors.base import Prior
 from ..transforms.base import Transform
@@ -20,12 +24,34 @@ from .response import Response
 _LARGEST_GROUP = 256
 
 
+@dataclass(frozen=True, eq=False)
+class Tiles:
+    """All that sampling needs of a graph. With its coefficients on disk, it is small enough to send."""
+
+    plan: PooledPlan | GeneralPlan
+    prior: Prior
+    coefficients: Any
+    smooth: np.ndarray
+    sizes: list[np.ndarray]
+    starts: np.ndarray
+
+    @property
+    def tile_count(self) -> int:
+        return len(self.sizes)
+
+    def prepare(self, number: int) -> Tile:
+        """Return a tile ready to sample."""
+        columns = slice(self.starts[number], self.starts[number + 1])
+        data = np.ascontiguousarray(self.coefficients[:, columns])  # sums round by the layout in memory
+        return Tile(self.plan, self.prior, data, self.sizes[number], self.smooth[columns])
+
+
 class Graph:
     """``blocks`` holds the residuals, then each random term. ``tiles`` lists each tile's group sizes."""
 
     def __init__(
         self,
-        values: np.ndarray,
+        values: Rows,
         domain: Domain,
         fixed: FixedDesign,
         blocks: list[Block],
@@ -76,11 +102,16 @@ class Graph:
     def tile_count(self) -> int:
         return len(self.tiles)
 
-    def prepare(self, number: int) -> Tile:
-        """Return a tile ready to sample."""
-        columns = slice(self.tile_starts[number], self.tile_starts[number + 1])
-        data, smooth = self.response.coefficients[:, columns], self.response.transform.smooth[columns]
-        return Tile(self.plan, self.prior, data, self.tiles[number], smooth)
+    def problem(self, coefficients: Any) -> Tiles:
+        """Return the tiles, which read the response's coefficients from this array."""
+        smooth = self.response.transform.smooth
+        return Tiles(self.plan, self.prior, coefficients, smooth, self.tiles, self.tile_starts)
+
+    def with_data(self, values: Any, coefficients: Any) -> "Graph":
+        """The same graph, with its curves and coefficients held elsewhere."""
+        graph = copy.copy(self)
+        graph.response = self.response.with_data(values, coefficients)
+        return graph
 
     def _check_terms_vary(self) -> None:
         """Refuse a random term that the fixed effects already span, as the data say nothing of it."""

@@ -2,21 +2,37 @@
 
 import copy
 import math
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from ..data.domain import Domain
+from ..data.lazy import LazyRows, Rows
 from ..errors import InputError
+from ..limits import require_memory
 from ..transforms.base import BoundTransform, Transform
 from ..transforms.checks import require_valid
-from ..transforms.energy import lost_energy, lost_shares, mean_curve
-from ..transforms.linear import BATCH_VALUES, in_batches
+from ..transforms.energy import lost_energy, lost_shares, tamer
+from ..transforms.linear import batch_rows, batches, sample_of, sample_step
 from ..transforms.masked import BoundMasked
+from ..transforms.sampling import needs_every_curve
 from .missing import find_gaps
+
+#: Copies of the curves in hand that exist at once while they are scaled and transformed.
+_COPIES_TO_BUILD = 5
+_FOR_GAPS = "Missing points need all curves at once. Use mask= to leave them out, or fill them in beforehand"
+_FOR_TRANSFORM = "This transform needs all curves at once. Use Wavelet(), with drop_levels= to compress it"
+
+#: Returns some of the curves, ready for the transform.
+Scaled = Callable[[slice], np.ndarray]
 
 
 class Response:
     """``coefficients`` (curves, size) is the transform of ``(values - offset) / unit``.
+
+    If ``values`` are read in batches, so are the coefficients, and the offset, the unit and the transform
+    come from a sample of the curves. It is the same sample for an array in memory.
 
     ``pinned`` marks the grid points at which every curve has the value in ``pinned_values``.
     ``first_guess`` is where each missing value of ``gaps`` starts. Outside the domain's mask,
@@ -27,34 +43,36 @@ class Response:
     would shrink to a band of no width.
     """
 
-    def __init__(self, values: np.ndarray, domain: Domain, transform: Transform, shiftable: bool) -> None:
+    def __init__(self, values: Rows, domain: Domain, transform: Transform, shiftable: bool) -> None:
         self.values, self.domain = values, domain
-        inside = domain.inside.ravel()
-        flat = np.asarray(values.reshape(len(values), -1).compress(inside, axis=1), dtype=float)
-        missing = np.isnan(flat)
-        self._require_observed(np.flatnonzero(inside)[missing.all(axis=0)])
-        lowest = np.nanmin(flat, axis=0)
-        pinned = (
-            (lowest == np.nanmax(flat, axis=0)) & ((~missing).sum(axis=0) > 1) & (shiftable | (lowest == 0))
-        )
+        inside, count = domain.inside.ravel(), len(values)
+        step = sample_step(count, int(inside.sum()))
+        _require_room(count, -(-count // step), domain.size, "Use a coarser grid, a part of it")
+        lowest, highest, seen = self._ranges()
+        self._require_observed(np.flatnonzero(inside)[seen == 0])
+        pinned = (lowest == highest) & (seen > 1) & (shiftable | (lowest == 0))
         if pinned.all():
             raise InputError("All curves are the same, so there is nothing to model. Check the response.")
+        incomplete = bool((seen < count).any())
+        if whole := incomplete or needs_every_curve(transform):
+            _require_room(count, count, domain.size, _FOR_GAPS if incomplete else _FOR_TRANSFORM)
         self.pinned, self.pinned_values = _on_grid(pinned, inside), lowest[pinned]
-        middle = np.nanmedian(flat, axis=0) if missing.any() else np.median(flat, axis=0)
+        flat = self._flat(slice(None, None, 1 if whole else step))
+        sample, missing = flat[::step] if whole else flat, np.isnan(flat)
+        middle = np.nanmedian(flat, axis=0) if incomplete else np.median(sample, axis=0)
         self.offset = float(np.median(middle)) if shiftable else 0.0
-        deviations = np.abs(flat[:: max(1, flat.size // BATCH_VALUES)] - middle)
-        deviations = deviations[deviations > 0]
-        self.unit = float(np.median(deviations)) if deviations.size else float(np.nanmax(np.abs(flat)))
+        self.unit = _typical_size(sample - middle) or float(max(-lowest.min(), highest.max()))
         for row in np.flatnonzero(missing.any(axis=1)):
             flat[row, missing[row]] = self._guess(flat[row], missing[row], middle, pinned)
         missing &= ~pinned
         self.first_guess = flat[missing]
-        flat -= self.offset
-        flat /= self.unit
-        curves = flat.reshape(values.shape) if domain.mask is None else flat
+        curves = self._scale(flat)
         bound = transform.bind(curves) if domain.mask is None else transform.bind_inside(flat, domain.mask)
         require_valid(bound, curves.shape[1:])
-        self.coefficients = in_batches(bound.forward, curves, bound.size)
+        scaled = curves.__getitem__ if len(curves) == count else self._scaled
+        self.coefficients: Rows = _Coefficients(bound, scaled, count)
+        if isinstance(values, np.ndarray) or whole:
+            self.coefficients = np.asarray(self.coefficients)
         self.transform = copy.copy(bound) if domain.mask is None else BoundMasked(bound, domain.mask)
         self.remainder: np.ndarray | None = None
         if not bound.lossless:
@@ -64,8 +82,41 @@ class Response:
                     "says too little about single points to impute them. Use a lossless transform such as "
                     "Wavelet(), or fill in the values beforehand."
                 )
-            self._account_for_loss(bound, curves)
+            self._account_for_loss(bound, scaled, sample_of(curves))
         self.gaps = find_gaps(_on_grid(missing, inside), self.transform) if missing.any() else None
+
+    def with_data(self, values: Any, coefficients: Any) -> "Response":
+        """The same response, with its two large arrays held elsewhere."""
+        response = copy.copy(self)
+        response.values, response.coefficients = values, coefficients
+        return response
+
+    def _flat(self, rows: slice) -> np.ndarray:
+        """Return a copy of some curves, as (curves, points inside the mask)."""
+        part = self.values[rows]
+        part = part.reshape(len(part), -1)
+        if self.domain.mask is None:
+            return np.array(part, dtype=float, order="C")
+        return np.asarray(part.compress(self.domain.mask.ravel(), axis=1), dtype=float)
+
+    def _scale(self, flat: np.ndarray) -> np.ndarray:
+        """Scale in place, and return the shape that the transform takes."""
+        flat -= self.offset
+        flat /= self.unit
+        return flat.reshape(-1, *self.domain.shape) if self.domain.mask is None else flat
+
+    def _scaled(self, rows: slice) -> np.ndarray:
+        return self._scale(self._flat(rows))
+
+    def _ranges(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return each point's lowest and highest value, and its number of values."""
+        lowest, highest = np.full((2, int(self.domain.inside.sum())), np.nan)
+        seen = np.zeros(len(lowest), dtype=int)
+        for flat in map(self._flat, batches(len(self.values), self.domain.size)):
+            lowest, highest = np.fmin(lowest, np.fmin.reduce(flat)), np.fmax(highest, np.fmax.reduce(flat))
+            missing = np.isnan(flat)
+            seen += len(flat) - (missing.sum(axis=0) if missing.any() else 0)
+        return lowest, highest, seen
 
     def _require_observed(self, unseen: np.ndarray) -> None:
         if len(unseen):
@@ -85,12 +136,13 @@ class Response:
         limit = 10 * self.unit + 10 * np.median(np.abs(curve - middle)[known])  # a wild neighbour stays put
         return np.asarray(middle[gaps] + np.clip(distance, -limit, limit) * ~pinned[gaps])
 
-    def _account_for_loss(self, bound: BoundTransform, curves: np.ndarray) -> None:
+    def _account_for_loss(self, bound: BoundTransform, scaled: Scaled, sample: np.ndarray) -> None:
         """Set aside what is lost of the mean curve, and say how much is lost of the rest."""
-        mean = mean_curve(curves)
+        parts, tame = list(batches(len(self.values), sample[0].size)), tamer(sample)
+        mean = np.asarray(sum(tame(scaled(rows)).sum(axis=0) for rows in parts)) / len(self.values)
         remainder = self.unit * (mean - bound.inverse(bound.forward(mean[None]))[0])
         self.remainder = _on_grid(remainder.ravel(), self.domain.inside.ravel()).reshape(self.domain.shape)
-        lost, whole = lost_energy(bound, curves, mean)
+        lost, whole = np.hstack([lost_energy(bound, scaled(rows), mean) for rows in parts])
         overall, worst = lost.sum() / (whole.sum() or 1), lost_shares(lost, whole).max()
         self.transform.description += (
             f" [{bound.size:,} coefficients for {mean.size:,} points keep {_kept(overall)} of the energy "
@@ -111,6 +163,32 @@ class Response:
         if len(self.pinned_values):
             curves[:, self.pinned.reshape(self.domain.shape)] = shares * self.pinned_values
         return curves
+
+
+class _Coefficients(LazyRows):
+    """Transformed a batch at a time. The batches are the same wherever the curves are held."""
+
+    def __init__(self, bound: BoundTransform, scaled: Scaled, count: int) -> None:
+        super().__init__((count, bound.size), float, batch_rows(max(bound.size, math.prod(bound.shape))))
+        self._bound, self._scaled = bound, scaled
+
+    def _make(self, rows: slice) -> np.ndarray:
+        return np.asarray(self._bound.forward(self._scaled(rows)))
+
+
+def _require_room(count: int, held: int, points: int, remedy: str) -> None:
+    require_memory(
+        8.0 * _COPIES_TO_BUILD * held * points,
+        f"Transforming {count:,} curves of {points:,} points",
+        f"{remedy}, or a larger machine.",
+    )
+
+
+def _typical_size(deviations: np.ndarray) -> float:
+    """The median size of those that are neither zero nor missing, or zero if there are none."""
+    sizes = np.abs(deviations, out=deviations)
+    sizes = sizes[sizes > 0]
+    return float(np.median(sizes, overwrite_input=True)) if sizes.size else 0.0
 
 
 def _on_grid(values: np.ndarray, inside: np.ndarray) -> np.ndarray:

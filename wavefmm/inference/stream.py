@@ -6,12 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from ..data.domain import Domain
+from ..limits import crowds_memory, require_memory, slab_bytes
 
 #: Given a chain and a slice of its draws, returns those curves as (draws, *shape).
 Source = Callable[[int, slice], np.ndarray]
 
 _BATCH_VALUES = 250_000
-_KEPT_VALUES = 50_000_000
+#: Draws are kept if they are no more values than this, and no more than this share of the memory.
+_KEPT_VALUES, _KEPT_SHARE = 50_000_000, 1 / 8
 
 
 class DrawStream:
@@ -39,6 +41,9 @@ class DrawStream:
 
     def _keep(self) -> np.ndarray:
         if self._kept is None:
+            if crowds_memory(size := 8 * self._count * self._domain.size):
+                remedy = "Its mean, sd, bands and regions need far less, as do at() and average()."
+                require_memory(size, f"Holding every draw of {self.label}", remedy)
             values = np.empty((*self._shape, *self._domain.shape))
             for chain, rows in self._batches():
                 values[chain, rows] = self._source(chain, rows)
@@ -47,7 +52,8 @@ class DrawStream:
         return self._kept
 
     def _keep_if_small(self) -> None:
-        if self._count * self._domain.size <= _KEPT_VALUES:
+        values = self._count * self._domain.size
+        if self._kept is None and values <= _KEPT_VALUES and not crowds_memory(8 * values / _KEPT_SHARE):
             self._keep()
 
     def _release(self) -> None:
@@ -61,21 +67,25 @@ class DrawStream:
 
     def _at_points(self, points: np.ndarray, every: int = 1) -> np.ndarray:
         """Return (points, chain, draw) at these flat indices, for one draw in ``every``."""
-        parts = (self._batch(chain, rows) for chain, rows in self._batches(every))
-        picked = np.concatenate([part.reshape(len(part), -1)[:, points] for part in parts])
-        return np.ascontiguousarray(picked.T).reshape(len(points), self._shape[0], -1)
+        picked = np.empty((len(points), self._shape[0], -(-self._shape[1] // every)))
+        for chain, rows in self._batches(every):
+            part, first = self._batch(chain, rows), rows.start // every
+            picked[:, chain, first : first + len(part)] = part.reshape(len(part), -1)[:, points].T
+        return picked
 
     def _quantiles(self, levels: np.ndarray) -> np.ndarray:
         """As np.quantile at each point, but by a full sort, which NumPy vectorises and is faster."""
         self._keep_if_small()
         size, position = self._domain.size, levels * (self._count - 1)
-        step = max(1, (_KEPT_VALUES // 2 if self._kept is None else 8 * _BATCH_VALUES) // self._count)
+        held = slab_bytes(8 * size * self._count) // 8 if self._kept is None else 8 * _BATCH_VALUES
+        step = max(1, held // self._count)
         result = np.empty((size, len(levels)))
         for start in range(0, size, step):
             ordered = self._at_points(np.arange(start, min(start + step, size))).reshape(-1, self._count)
             ordered.sort(axis=1)
             lower, upper = (ordered[:, side(position).astype(int)] for side in (np.floor, np.ceil))
             result[start : start + step] = lower + (upper - lower) * (position % 1)
+            del ordered
         return result.T.reshape(-1, *self._domain.shape)
 
     @cached_property

@@ -88,6 +88,7 @@ def _curve_quantiles(curves: np.ndarray) -> np.ndarray:
 def predictive_check(effects: RandomEffects, replicates: int) -> PredictiveCheck:
     """Each replicate keeps a draw's fixed and random effects, and has new residuals."""
     run, graph = effects.run, effects.run.graph
+    run.require_room(18, "A predictive check")
     response, block = graph.response, graph.blocks[0]
     data, random = response.coefficients[:, run.draws.live], random_design(graph.blocks[1:], block.rows)
     pinned = graph.design.matrix @ run.draws.constant("origin")

@@ -72,7 +72,8 @@ class DenseFit(VariationFit):
 
     def residuals(self, random: bool = True) -> np.ndarray:
         """The curves less their `fitted` values, with NaN where a point is missing."""
-        return np.asarray(self._graph.response.values - self.fitted(random))
+        fitted = self.fitted(random)
+        return np.asarray(np.asarray(self._graph.response.values) - fitted)
 
     def imputed(self, curve: int) -> PosteriorCurve:
         """The curve at this position of the data, with its missing points drawn from their posterior."""
@@ -160,24 +161,31 @@ class DenseFit(VariationFit):
 
         It also has the data, and the ``log_likelihood`` that ``loo(by="curve")`` uses.
         """
+        self._run.require_room(2, "Handing the curves to ArviZ")
         data, run, values, scored = super().to_arviz(points), self._run, None, np.ones(0, dtype=bool)
         if log_likelihood and (scored := complete_curves(run)).any():
             values = curve_log_likelihood(run, run.spans()).reshape(
                 run.settings.chains, run.settings.draws, -1
             )
-        export.add_curves(data, self._domain, self.rows, self._graph.response.values, values, scored)
+        export.add_curves(
+            data, self._domain, self.rows, np.asarray(self._graph.response.values), values, scored
+        )
         return data
 
     def plot_means(
         self, by: str, ax: Any = None, level: float = 0.95, data: bool = True, plane: Any = None
     ) -> Any:
         """Draw the `mean_curve` of each level of ``by`` over some of its ``data``, and return the axes."""
+        from ..plots.curves import _MOST_CURVES
         from .figures import plot_together
 
         factor = classes_of(self._design, by, _MOST_GROUPS)
         means = {f"{by} = {name}": self.mean_curve(**{by: name}) for name in factor.categories}
         values = self._graph.response.values
-        shown = [values[factor.codes == n] for n in range(len(means) if data and values.ndim == 2 else 0)]
+        shown, most = [], max(3, _MOST_CURVES // len(means))
+        for code in range(len(means) if data and values.ndim == 2 else 0):  # read no more than are drawn
+            rows = np.flatnonzero(factor.codes == code).tolist()
+            shown.append(np.array([values[row] for row in rows[:: -(-len(rows) // most)]]))
         return plot_together(
             means, self._design.formula.response if self._design else "Y", ax, level, plane, shown
         )

@@ -1,8 +1,18 @@
 """Read the draws of all tiles as if they were one array."""
 
+from collections.abc import Callable, Hashable
+
 import numpy as np
 
 from ..engine.protocols import TileDraws
+from ..limits import slab_bytes
+from .read_ahead import ReadAhead
+
+
+def _fitting(draws: int, width: int) -> int:
+    """Cut a chunk's draws into even parts, if it was written with more memory than there is now."""
+    most = max(1, slab_bytes(np.inf) // (8 * width))
+    return -(-draws // -(-draws // most))
 
 
 class Draws:
@@ -19,6 +29,13 @@ class Draws:
         ]
         #: The positions of all sampled coefficients.
         self.live = np.concatenate([columns for _, columns in self.sampled])
+        effects = self.sampled[0][0].chains[0]["effects"]
+        chunks = getattr(effects, "chunks", None)  # only draws on disk have them
+        self._ahead = chunks and ReadAhead(len(effects), _fitting(chunks[0], int(self.starts[-1])))
+
+    def streamed(self, key: Hashable, rows: slice, read: Callable[[slice], np.ndarray]) -> np.ndarray:
+        """Return ``read(rows)``, as (draws, coefficients). ``key`` names one quantity in one chain."""
+        return self._ahead.take(key, rows, read) if self._ahead else read(rows)
 
     def constant(self, name: str) -> np.ndarray:
         """Return "origin", "estimate" or "variance", as (effects, coefficients)."""
@@ -89,11 +106,16 @@ class Draws:
 
     def combination(self, weights: np.ndarray, chain: int, rows: slice) -> np.ndarray:
         """Return a weighted sum of the sampler's effects, as (draws, coefficients)."""
-        used = np.flatnonzero(weights).tolist()
-        total = np.concatenate([weights @ tile.constants["origin"] for tile in self.tiles])
-        for effect in used or [0]:
-            total = total + weights[effect] * self.read("effects", chain, (rows, effect))
-        return np.asarray(total)
+
+        def read(rows: slice) -> np.ndarray:
+            total = np.concatenate([weights @ tile.constants["origin"] for tile in self.tiles])
+            for effect in np.flatnonzero(weights).tolist() or [0]:
+                part = self.read("effects", chain, (rows, effect))
+                part *= weights[effect]
+                total = np.add(total, part, out=part)
+            return np.asarray(total)
+
+        return self.streamed((weights.tobytes(), chain), rows, read)
 
     def average(self, name: str) -> float:
         """Return the mean of a total over tiles and chains, or NaN if it was not recorded."""

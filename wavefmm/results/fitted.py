@@ -28,12 +28,13 @@ class PosteriorMeans:
 
 
 def posterior_means(run: Run) -> PosteriorMeans:
+    run.require_room(6, "Fitting each curve")
     graph, effects = run.graph, mean_effects(run)
     random = _mean_random_effects(run, effects)
     fitted = graph.design.matrix @ effects
     if random:
         fitted += random_design(graph.blocks[1:], len(fitted)) @ stacked(random)
-    residuals = graph.response.coefficients - fitted
+    residuals = np.asarray(graph.response.coefficients) - fitted
     if gaps := graph.response.gaps:
         batches = run.batches(run.spans(), len(gaps.curve))
         shifts = sum(run.draws.shared("imputed", chain, (rows,)).sum(axis=0) for chain, rows in batches)
@@ -68,6 +69,7 @@ def _mean_random_effects(run: Run, effects: np.ndarray) -> list[np.ndarray]:
 
 def fitted_curves(run: Run, random: bool) -> np.ndarray:
     """Return the posterior mean of each curve, in the data's units."""
+    run.require_room(5, "Fitting each curve")
     graph = run.graph
     fitted = posterior_means(run).fitted if random else graph.design.matrix @ mean_effects(run)
     return graph.response.to_curves(fitted, run.constant_share(graph.fixed.matrix[0]))

@@ -80,7 +80,7 @@ def new_curves(
         new = {key: [value] * count if np.isscalar(value) else value for key, value in new.items()}
     found = find_curves(new, name, curve=curve, grid=grid)
     check_lengths(new, list(design.table) if design else [], found)
-    values, own = found.values, found.domain
+    values, own = np.asarray(found.values), found.domain
     if curve is not None and len(domain.shape) == 1 and np.isin(own.grid, domain.grid).all():
         values = np.full((len(values), domain.size), np.nan)
         values[:, np.searchsorted(domain.grid, own.grid)] = found.values

@@ -31,6 +31,7 @@ class Outliers:
         self._effects, self._run = effects, effects.run
         blocks = self._run.graph.blocks
         first = blocks[find_column(blocks, term)[0]]
+        self._run.require_room(6 * first.rows / blocks[0].rows, "Scoring outliers")
         self._numbers, self._order = [0], np.arange(first.rows)
         self.index = pd.Index(rows, name="curve")
         if first.term:

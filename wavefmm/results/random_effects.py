@@ -25,6 +25,8 @@ class Conditional:
 
     def __init__(self, run: Run, part: slice = ALL, plan: GeneralPlan | None = None) -> None:
         graph = run.graph
+        if part == ALL:
+            run.require_room(5, "Drawing the random effects")
         self.plan = plan or GeneralPlan(graph.design.matrix, graph.blocks, None, True)
         data = graph.response.coefficients[:, run.draws.live[part]]
         lanes, effects = data.shape[1], graph.design.matrix.shape[1]

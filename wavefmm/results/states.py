@@ -10,6 +10,7 @@ from ..engine.settings import Settings
 from ..graph.graph import Graph
 from ..inference.curve import PosteriorCurve
 from ..inference.stream import Source
+from ..limits import crowds_memory, require_memory
 from .draws import Draws
 
 _BATCH_VALUES = 2_000_000
@@ -46,6 +47,17 @@ class Run:
     def curve(self, source: Source, label: str) -> PosteriorCurve:
         shape = self.settings.chains, self.settings.draws
         return PosteriorCurve(source, shape, self.graph.response.domain, label)
+
+    def require_room(self, copies: float, work: str) -> None:
+        """Refuse ``work`` that cannot stream, if this many arrays the size of the data would not fit."""
+        response = self.graph.response
+        size = 8 * copies * max(response.values.size, response.coefficients.size)
+        if crowds_memory(size):
+            remedy = (
+                "It takes all curves at once, unlike summary(), bands and regions. Open the fit on a larger "
+                "machine, or fit a part of the grid with mask=."
+            )
+            require_memory(size, work, remedy)
 
     def constant_share(self, weights: np.ndarray) -> float:
         """The share of a constant curve that a sum of effects holds: 1 for a mean, 0 for a difference."""

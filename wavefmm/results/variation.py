@@ -20,12 +20,19 @@ _SUMMARY_DRAWS = 200
 
 def _weighted_covariance(run: Run, number: int, weights: np.ndarray, chain: int, rows: slice) -> np.ndarray:
     """Return a weighted sum of a block's (strata, q, q) covariances, as (draws, coefficients)."""
-    total = sum(
-        weights[tuple(entry)] * run.draws.read(f"covariance.{number}", chain, (rows, *entry))
-        for entry in np.argwhere(weights).tolist()
-    )
-    parameters = run.draws.parameters(number, chain, rows)
-    return np.asarray(total * run.graph.blocks[number].likelihood.variance_factor(parameters))
+
+    def read(rows: slice) -> np.ndarray:
+        total: Any = 0.0
+        for entry in np.argwhere(weights).tolist():
+            part = run.draws.read(f"covariance.{number}", chain, (rows, *entry))
+            part *= weights[tuple(entry)]
+            total = np.add(total, part, out=part)
+        total *= run.graph.blocks[number].likelihood.variance_factor(
+            run.draws.parameters(number, chain, rows)
+        )
+        return np.asarray(total)
+
+    return run.draws.streamed((number, weights.tobytes(), chain), rows, read)
 
 
 def _mean_covariance(run: Run, number: int, weights: np.ndarray, spans: list[Span]) -> np.ndarray:

@@ -8,12 +8,14 @@ import itertools
 import json
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numcodecs import Zstd
 
-from ..limits import require_memory
+from ..data.lazy import LazyRows
+from ..limits import crowds_memory, require_memory, slab_bytes
 from .damage import check, reporting_damage
 from .stores import Sink, Source
 
@@ -43,8 +45,34 @@ def _chunk_shape(shape: Sequence[int], item: int) -> list[int]:
     chunks = [max(1, int(length)) for length in shape]
     for axis, length in enumerate(chunks):
         most = max(1, _CHUNK_BYTES // (item * math.prod(chunks[axis + 1 :])))
-        chunks[axis] = -(-length // -(-length // most))
+        chunks[axis] = _even(length, most)
     return chunks
+
+
+@dataclass(frozen=True, eq=False)
+class Chunked:
+    """An array to write, with chunks that suit the way it will be read."""
+
+    array: Any
+    chunks: list[int]
+
+
+def _even(length: int, most: int) -> int:
+    return -(-length // -(-length // max(1, most)))
+
+
+def by_columns(array: Any, width: int) -> Chunked:
+    """For a matrix that is made a slab of rows at a time, and read ``width`` columns at a time."""
+    (rows, columns), item = array.shape, array.dtype.itemsize
+    width = min(width, columns)
+    most = min(2 * _CHUNK_BYTES // (item * width), slab_bytes(array.nbytes) // (item * columns))
+    return Chunked(array, [_even(rows, most), width])
+
+
+def by_curve(record: np.ndarray, draws: int) -> Chunked:
+    """For (draw, ..., coefficient) records, of which one effect is read at a time, so many draws at once."""
+    most = min(draws, _CHUNK_BYTES // (record.itemsize * record.shape[-1]))
+    return Chunked(record, [_even(len(record), most), *[1] * (record.ndim - 2), record.shape[-1]])
 
 
 def _key(path: str, place: Sequence[int]) -> str:
@@ -53,10 +81,18 @@ def _key(path: str, place: Sequence[int]) -> str:
 
 def write_array(sink: Sink, path: str, array: Any) -> dict[str, Any]:
     """Write a chunk at a time, and return the arguments of its `StoredArray`."""
+    chunks = list(array.chunks) if isinstance(array, Chunked | StoredArray) else None
+    array = array.array if isinstance(array, Chunked) else array
     shape, dtype = [int(length) for length in array.shape], np.dtype(array.dtype)
-    chunks = _chunk_shape(shape, dtype.itemsize)
+    chunks, slab = chunks or _chunk_shape(shape, dtype.itemsize), array
     for place in np.ndindex(*(-(-length // size) for length, size in zip(shape, chunks, strict=True))):
-        part = array[tuple(slice(n * size, (n + 1) * size) for n, size in zip(place, chunks, strict=True))]
+        box = tuple(slice(n * size, (n + 1) * size) for n, size in zip(place, chunks, strict=True))
+        if isinstance(array, LazyRows):
+            if not any(place[1:]):
+                slab = part = None  # so that two slabs are never held
+                slab = array[box[0]]
+            box = (slice(None), *box[1:])
+        part = slab[box]
         chunk = np.zeros(chunks, dtype.newbyteorder("<"))
         chunk[tuple(map(slice, np.shape(part)))] = part
         sink.put(_key(path, place), bytes(_ZSTD.encode(chunk.reshape(-1).view(np.uint8))))
@@ -65,15 +101,15 @@ def write_array(sink: Sink, path: str, array: Any) -> dict[str, Any]:
 
 
 class StoredArray:
-    """An array on disk. Indexing it by integers, slices and ``...`` reads only the chunks needed."""
+    """An array on disk. An index of integers, slices, ``...`` and one array reads only what it spans."""
 
     def __init__(self, source: Source, path: str, shape: list[int], dtype: str, chunks: list[int]) -> None:
         found = json.loads(source.get(f"{path}/zarr.json", _LARGEST_METADATA))
         if dtype not in TYPES or found != _metadata(shape, dtype, chunks):
             raise ValueError(f"{path} is not in the layout and codecs of this format")
-        self._source, self._path, self._chunks = source, path, tuple(chunks)
+        self._source, self._path, self.chunks = source, path, tuple(chunks)
         self.shape, self.dtype, self.ndim = tuple(shape), np.dtype(dtype), len(shape)
-        self.nbytes = math.prod(shape) * self.dtype.itemsize
+        self.size, self.nbytes = math.prod(shape), math.prod(shape) * self.dtype.itemsize
         sound = len(chunks) == len(shape) and min(chunks, default=1) > 0 and min(shape, default=0) >= 0
         check(sound and math.prod(chunks) * self.dtype.itemsize <= _LARGEST_CHUNK, f"chunks in {path}")
 
@@ -81,25 +117,34 @@ class StoredArray:
         return self.shape[0]
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
-        require_memory(self.nbytes, f"Reading {self._path}", "Open the fit on a larger machine.")
         return np.asarray(self[...], dtype)
 
     def __getitem__(self, index: Any) -> np.ndarray:
         index = index if isinstance(index, tuple) else (index,)
-        gap = index.index(...) if ... in index else len(index)
+        gap = next((axis for axis, part in enumerate(index) if part is ...), len(index))
         spare = self.ndim - len(index) + (gap < len(index))
         index = (*index[:gap], *[slice(None)] * spare, *index[gap + 1 :])
+        for axis, part in enumerate(index):
+            if isinstance(part, np.ndarray):  # read the span that holds them all
+                places = np.arange(self.shape[axis])[part]
+                first, last = (places.min(), places.max()) if len(places) else (0, -1)
+                span = self[(*index[:axis], slice(first, last + 1), *index[axis + 1 :])]
+                before: list[Any] = [slice(None) for own in index[:axis] if isinstance(own, slice)]
+                return np.asarray(span[(*before, places - first)])
         picked = [range(length)[part] for length, part in zip(self.shape, index, strict=True)]
         spans = [own if isinstance(own, range) else range(own, own + 1) for own in picked]
+        size = math.prod(map(len, spans)) * self.dtype.itemsize
+        if crowds_memory(size):
+            require_memory(size, f"Reading {self._path}", "Open the fit on a larger machine.")
         result = np.empty([len(span) for span in spans], self.dtype)
         with reporting_damage(self._source.path):
-            for parts in itertools.product(*map(_pieces, spans, self._chunks)):
+            for parts in itertools.product(*map(_pieces, spans, self.chunks)):
                 place, inside, target = (tuple(part[n] for part in parts) for n in range(3))
                 result[target] = self._chunk(place)[inside]
         return result.reshape([len(own) for own in picked if isinstance(own, range)])
 
     def _chunk(self, place: Sequence[Any]) -> np.ndarray:
-        chunk, key = np.empty(self._chunks, self.dtype.newbyteorder("<")), _key(self._path, place)
+        chunk, key = np.empty(self.chunks, self.dtype.newbyteorder("<")), _key(self._path, place)
         data = self._source.get(key, 2 * chunk.nbytes + 1024)
         check(_checked_size(data) == chunk.nbytes, f"sizes in {key}")
         _ZSTD.decode(data, chunk.reshape(-1).view(np.uint8))

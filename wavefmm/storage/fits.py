@@ -20,12 +20,14 @@ from . import layout
 from .checksum import origin_of
 from .damage import reporting_damage
 from .dense import OwnCode, dense_fit, dense_tree
+from .ledger import RUN, unfinished_chains
 from .sparse import sparse_fit, sparse_tree
 from .stores import Archive, Folder, Source, new_archive
 
 _BUILDERS: dict[str, Callable[..., Fit]] = {"dense": dense_fit, "sparse": sparse_fit}
 #: Draws that would take more than this share of memory stay on disk.
 _LOADED_SHARE = 0.5
+_LOADED_FROM_STORE = 1 << 27
 
 
 def save(fit: Fit, path: Any) -> Path:
@@ -35,7 +37,8 @@ def save(fit: Fit, path: Any) -> Path:
         data = sum(model["response"][name].nbytes for name in ("values", "coefficients"))
     else:
         assert isinstance(fit, SparseFit)
-        kind, model, tiles, data = "sparse", sparse_tree(fit), fit._tiles, 8 * fit._table.size
+        model = sparse_tree(fit._formula, fit._table, fit.rows, fit._options, fit._data)
+        kind, tiles, data = "sparse", fit._tiles, 8 * fit._table.size
     require_disk(data + _size(tiles), target, "Free some space, or save it on another disk.")
     with new_archive(target) as sink:
         layout.write_model(sink, layout.Header(kind, len(tiles), fit.settings, origin_of(fit)), model)
@@ -54,11 +57,11 @@ def load(
     """Open a fit that `Fit.save` wrote, in this release or any earlier one. No code in the file is run.
 
     Args:
-        path: The file, or a folder into which it was unzipped.
+        path: The file, a folder into which it was unzipped, or the ``store`` of a finished fit.
         functions: Your own functions that the formula calls, which a file cannot hold.
         likelihoods: Your own likelihoods that the model has, likewise.
-        lazy: Leave the draws on disk, and read them as they are needed. By default, this is done if they
-            would fill half of the memory.
+        lazy: Leave the draws and curves on disk, and read them as they are needed. By default, this is done
+            if they would fill half of the memory or, in a folder, are not small.
     """
     given: list[Any] = list(likelihoods) if isinstance(likelihoods, list | tuple) else [likelihoods]
     if not all(isinstance(own, Likelihood) for own in given):
@@ -71,22 +74,51 @@ def load(
     with reporting_damage(found):
         source, on_disk = _open(found), False
         try:
+            if (found / RUN).is_dir():
+                _require_finished(found)
             header = layout.read_header(source)
             tiles = [layout.read_tile(source, n, header.settings.chains) for n in range(header.tiles)]
-            on_disk = _size(tiles) > _LOADED_SHARE * memory_limit() if lazy is None else lazy
-            if not on_disk:
-                require_memory(
-                    _size(tiles), f"Loading {found.name}", "Leave the draws on disk, with lazy=True."
-                )
-                for chain in (chain for tile in tiles for chain in tile.chains):
-                    chain.update({name: np.asarray(record) for name, record in chain.items()})
+            sizes = _size(tiles), layout.data_bytes(source, header.kind)
+            if lazy is not None:
+                draws_stay = data_stay = lazy
+            elif isinstance(source, Folder):
+                draws_stay, data_stay = map(stays_in_store, sizes)
+            else:
+                room = _LOADED_SHARE * memory_limit()
+                draws_stay, data_stay = sizes[0] > room, sum(sizes) > room
+            on_disk = draws_stay or data_stay
+            loaded = sizes[0] * (not draws_stay) + sizes[1] * (not data_stay)
+            require_memory(loaded, f"Loading {found.name}", "Leave the draws on disk, with lazy=True.")
+            if not draws_stay:
+                bring_in(tiles)
             code = OwnCode(functions or {}, given)
-            fit = _BUILDERS[header.kind](layout.read_model(source), header.settings, tiles, code)
+            fit = _BUILDERS[header.kind](layout.read_model(source, data_stay), header.settings, tiles, code)
         finally:
             if isinstance(source, Archive) and not on_disk:
                 source.close()
     fit._origin = header.origin
     return fit
+
+
+def stays_in_store(size: int) -> bool:
+    """A store is for working from disk, so only what is small is brought into memory."""
+    return size > min(_LOADED_FROM_STORE, _LOADED_SHARE / 4 * memory_limit())
+
+
+def bring_in(tiles: list[TileDraws]) -> None:
+    for chain in (chain for tile in tiles for chain in tile.chains):
+        chain.update({name: np.asarray(record) for name, record in chain.items()})
+
+
+def _require_finished(store: Path) -> None:
+    state = "its data are not all written"
+    if (store / "zarr.json").is_file():
+        header = layout.read_header(Folder(store))
+        left = unfinished_chains(store, header.tiles, header.settings.chains)
+        if not left:
+            return
+        state = f"{header.tiles - len(left):,} of its {header.tiles:,} tiles are done"
+    raise InputError(f"The store {store.name} is unfinished: {state}. Run the same fit again to resume it.")
 
 
 def _open(path: Path) -> Source:

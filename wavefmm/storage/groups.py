@@ -3,12 +3,13 @@
 import hashlib
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
 
-from .arrays import TYPES, StoredArray, write_array
+from ..data.lazy import LazyRows
+from .arrays import TYPES, Chunked, StoredArray, write_array
 from .stores import Sink, Source
 from .values import is_json, put_together, take_apart
 
@@ -30,7 +31,9 @@ def write_group(sink: Sink, path: str, tree: Mapping[str, Any], **attributes: An
     taken = {"zarr.json"}
 
     def encode(value: Any, name: str) -> Any:
-        if isinstance(value, StoredArray) or (isinstance(value, np.ndarray) and value.dtype.name in TYPES):
+        if isinstance(value, StoredArray | Chunked | LazyRows) or (
+            isinstance(value, np.ndarray) and value.dtype.name in TYPES
+        ):
             if name in taken or not _NAME.fullmatch(name):
                 name = f"{len(taken)}.array"
             taken.add(name)
@@ -58,8 +61,8 @@ def read_attributes(source: Source, path: str) -> dict[str, Any]:
     return dict(json.loads(source.get(_joined(path, "zarr.json"), _LARGEST_DOCUMENT)).get("attributes", {}))
 
 
-def read_group(source: Source, path: str, lazy: bool = False) -> dict[str, Any]:
-    """Return the tree. With ``lazy``, its arrays stay on disk."""
+def read_group(source: Source, path: str, lazy: bool | Collection[str] = False) -> dict[str, Any]:
+    """Return the tree. With ``lazy``, its arrays stay on disk; or those that it names do."""
 
     def decode(node: Any) -> Any:
         if isinstance(node, list):
@@ -70,12 +73,29 @@ def read_group(source: Source, path: str, lazy: bool = False) -> dict[str, Any]:
             return {key: decode(part) for key, part in node.items()}
         if node[_TAG] != "array":
             return put_together(node[_TAG], decode(node["parts"]))
-        if not _NAME.fullmatch(node["name"]):
-            raise ValueError(f"an array is named {node['name']!r}")
-        array = StoredArray(source, _joined(path, node["name"]), node["shape"], node["dtype"], node["chunks"])
-        return array if lazy else np.asarray(array, order=node.get("order"))
+        array = _array(source, path, node)
+        stays = lazy if isinstance(lazy, bool) else node["name"] in lazy
+        return array if stays else np.asarray(array, order=node.get("order"))
 
+    return dict(decode(_content(source, path)))
+
+
+def open_array(source: Source, path: str, *keys: str) -> StoredArray:
+    """Return the array at these keys of the tree, and read no other."""
+    node = _content(source, path)
+    for key in keys:
+        node = node[key]
+    return _array(source, path, node)
+
+
+def _array(source: Source, path: str, node: dict[str, Any]) -> StoredArray:
+    if not _NAME.fullmatch(node["name"]):
+        raise ValueError(f"an array is named {node['name']!r}")
+    return StoredArray(source, _joined(path, node["name"]), node["shape"], node["dtype"], node["chunks"])
+
+
+def _content(source: Source, path: str) -> Any:
     attributes = read_attributes(source, path)
     if attributes["sha256"] != _digest(attributes["content"]):
         raise ValueError(f"{_joined(path, 'zarr.json')} fails its checksum")
-    return dict(decode(attributes["content"]))
+    return attributes["content"]

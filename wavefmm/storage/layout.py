@@ -7,12 +7,15 @@ from typing import Any
 from ..engine.protocols import Arrays, TileDraws
 from ..engine.settings import Settings
 from ..errors import InputError
+from .arrays import StoredArray, by_curve
 from .damage import check
-from .groups import read_attributes, read_group, write_group
+from .groups import open_array, read_attributes, read_group, write_group
 from .stores import Sink, Source
 
 FORMAT, VERSION = "wavefmm", 1
 _SETTINGS = ("chains", "warmup", "draws", "thin", "seed")
+_READ_BY_CURVE = ("effects", "covariance")
+_DATA = ("values", "coefficients")
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,10 @@ class Header:
 def write_model(sink: Sink, header: Header, model: Mapping[str, Any]) -> None:
     write_group(sink, "model", model)
     write_group(sink, "tiles", {})
+    write_header(sink, header)
+
+
+def write_header(sink: Sink, header: Header) -> None:
     settings = {name: getattr(header.settings, name) for name in _SETTINGS}
     write_group(sink, "", vars(header) | {"settings": settings}, format=FORMAT, version=VERSION)
 
@@ -36,8 +43,11 @@ def write_constants(sink: Sink, tile: int, constants: Arrays) -> None:
     write_group(sink, f"tiles/{tile}", constants)
 
 
-def write_chain(sink: Sink, tile: int, chain: int, records: Arrays) -> None:
-    write_group(sink, f"tiles/{tile}/{chain}", records)
+def write_chain(sink: Sink, tile: int, chain: int, records: Arrays, chunk_draws: int | None = None) -> None:
+    """``chunk_draws`` is for draws that will be read from disk: see `by_curve`."""
+    curves = [name for name in records if chunk_draws and name.partition(".")[0] in _READ_BY_CURVE]
+    chunked = {name: by_curve(records[name], chunk_draws or 1) for name in curves}
+    write_group(sink, f"tiles/{tile}/{chain}", {**records, **chunked})
 
 
 def write_tile(sink: Sink, number: int, tile: TileDraws) -> None:
@@ -65,8 +75,18 @@ def read_header(source: Source) -> Header:
     return Header(root["kind"], root["tiles"], settings, root["origin"])
 
 
-def read_model(source: Source) -> dict[str, Any]:
-    return read_group(source, "model")
+def read_model(source: Source, lazy: bool = False) -> dict[str, Any]:
+    """With ``lazy``, the curves and coefficients of a dense fit stay on disk."""
+    return read_group(source, "model", [f"response.{name}" for name in _DATA if lazy])
+
+
+def open_data(source: Source, name: str) -> StoredArray:
+    """Return the "values" or "coefficients" of a dense fit."""
+    return open_array(source, "model", "response", name)
+
+
+def data_bytes(source: Source, kind: str) -> int:
+    return sum(open_data(source, name).nbytes for name in _DATA if kind == "dense")
 
 
 def read_tile(source: Source, number: int, chains: int) -> TileDraws:

@@ -1,9 +1,16 @@
 """The model of a sparse fit as a tree."""
 
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
 from ..engine.protocols import TileDraws
 from ..engine.settings import Settings
 from ..errors import InputError, MissingCodeError
 from ..sparse.fit import SparseFit
+from ..sparse.observations import Observations
 from . import designs
 from .damage import check
 from .dense import OwnCode
@@ -13,17 +20,15 @@ from .designs import Tree
 _SCALING = ("to_user", "constant", "centre", "unit")
 
 
-def sparse_tree(fit: SparseFit) -> Tree:
+def sparse_tree(
+    formula: str, table: pd.DataFrame, rows: np.ndarray, options: Mapping[str, Any], data: Observations
+) -> Tree:
     return {
-        "formula": {
-            "text": fit._formula,
-            "table": fit._table,
-            "functions": designs.called_functions(fit._data.design),
-        },
-        "rows": fit.rows,
-        "options": fit._options,
-        "fixed": designs.fixed_tree(fit._fixed),
-        "scaling": {name: getattr(fit._data, name) for name in _SCALING},
+        "formula": {"text": formula, "table": table, "functions": designs.called_functions(data.design)},
+        "rows": rows,
+        "options": dict(options),
+        "fixed": designs.fixed_tree(data.design.fixed),
+        "scaling": {name: getattr(data, name) for name in _SCALING},
     }
 
 

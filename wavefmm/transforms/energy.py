@@ -1,5 +1,7 @@
 """The variation of curves about their mean, and how much of it a transform keeps."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from .base import BoundTransform
@@ -10,15 +12,23 @@ _WILD = 200  # times the deviation that nine values in ten stay within
 
 def tamed(curves: np.ndarray) -> np.ndarray:
     """Replace absurd values, such as a code of 1e9, by their point's median, so that they steer nothing."""
-    sample = sample_of(curves)
+    return tamer(sample_of(curves))(curves)
+
+
+def tamer(sample: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+    """Return what `tamed` does to curves of which this is a sample."""
     middle = np.median(sample, axis=0)
     deviations = np.abs(sample - middle)
     if not deviations.any():
-        return curves
-    usual = np.quantile(deviations[deviations > 0], 0.9, method="lower")
-    limit = _WILD * np.maximum(usual, np.median(deviations, axis=0))
-    wild = (curves > middle + limit) | (curves < middle - limit)
-    return np.where(wild, middle, curves) if wild.any() else curves
+        return lambda curves: curves
+    usual = np.quantile(deviations[deviations > 0], 0.9, method="lower", overwrite_input=True)
+    limit = _WILD * np.maximum(usual, np.median(deviations, axis=0, overwrite_input=True))
+
+    def tame(curves: np.ndarray) -> np.ndarray:
+        wild = (curves > middle + limit) | (curves < middle - limit)
+        return np.where(wild, middle, curves) if wild.any() else curves
+
+    return tame
 
 
 def mean_curve(curves: np.ndarray) -> np.ndarray:

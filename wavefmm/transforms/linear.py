@@ -11,15 +11,24 @@ BATCH_VALUES = 4_000_000
 _ROUNDING = 1e-15
 
 
+def batch_rows(width: int) -> int:
+    """It does not depend on the memory at hand, so that sums round alike on any machine."""
+    return max(1, BATCH_VALUES // width)
+
+
 def batches(count: int, width: int) -> Iterator[slice]:
     """Cut ``count`` rows of ``width`` values into batches that are light on memory."""
-    step = max(1, BATCH_VALUES // width)
+    step = batch_rows(width)
     return (slice(start, min(start + step, count)) for start in range(0, count, step))
 
 
+def sample_step(count: int, width: int) -> int:
+    """The spacing of a sample of curves: all of a small data set, and at least 30 of a large one."""
+    return max(1, min(count * width // BATCH_VALUES, count // 30))
+
+
 def sample_of(curves: np.ndarray) -> np.ndarray:
-    """Return evenly spaced curves: all of a small data set, and at least 30 of a large one."""
-    return curves[:: max(1, min(curves.size // BATCH_VALUES, len(curves) // 30))]
+    return curves[:: sample_step(len(curves), math.prod(curves.shape[1:]))]
 
 
 def unit_vectors(count: int, width: int) -> Iterator[tuple[slice, np.ndarray]]:

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,6 +11,7 @@ import pywt
 from scipy import sparse
 
 from ..errors import InputError, require_choice, require_count, suggestion
+from ..limits import crowds_memory
 from .base import BoundTransform, Transform
 from .compression import BoundSubset, check_compress, compressed, describe_compress
 from .decorrelation import decorrelated
@@ -200,7 +202,7 @@ class BoundWavelet(BoundTransform):
         if not self._levels:
             return self.inverse(variances)
         total = np.zeros((*self.shape, len(variances)))
-        for band, squares in zip(self._bands, self._squared_bases, strict=True):
+        for band, squares in self._kept_bases or self._squared_bases():
             total += along_axes(squares, variances[:, band.columns].T.reshape(*band.shape, -1))
         return np.moveaxis(total, -1, 0)
 
@@ -219,14 +221,18 @@ class BoundWavelet(BoundTransform):
         return total
 
     @cached_property
-    def _squared_bases(self) -> list[list[sparse.csr_array]]:
-        """For each band and axis, the squares of its basis functions on the grid."""
-        bases = []
-        for levels in self.axes:
-            bases.append([levels[0].synthesis])
-            for finer, level in itertools.pairwise(levels):
-                bases[-1].append(bases[-1][-1][:, : finer.smooth] @ level.synthesis)
-        return [
-            [basis[band.depth][:, side].power(2) for basis, side in zip(bases, band.box, strict=True)]
-            for band in self._bands
-        ]
+    def _kept_bases(self) -> list[tuple[_Band, list[sparse.csr_array]]]:
+        """Those of a very long curve, which would crowd the memory, are made again when needed."""
+        size = len(self._levels) * sum(16 * levels[0].synthesis.nnz for levels in self.axes)
+        return [] if crowds_memory(8 * size) else list(self._squared_bases())
+
+    def _squared_bases(self) -> Iterator[tuple[_Band, list[sparse.csr_array]]]:
+        """Yield each band, finest first, with the squares of its basis functions along each axis."""
+        bases = [level.synthesis for level in self._levels[0]]
+        for depth, levels in enumerate(self._levels):
+            if depth:
+                steps = zip(bases, self._levels[depth - 1], levels, strict=True)
+                bases = [basis[:, : finer.smooth] @ level.synthesis for basis, finer, level in steps]
+            for band in self._bands:
+                if band.depth == depth:
+                    yield band, [basis[:, side].power(2) for basis, side in zip(bases, band.box, strict=True)]

@@ -1,0 +1,120 @@
+"""Run the tiles on dask.distributed. Workers read and write the store; only the model's design is sent."""
+
+import pickle
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from ..errors import InputError
+from .chain import run_into
+from .protocols import Ledger, Problem
+from .settings import Settings
+from .threads import progress_bar
+
+#: With fewer tiles than this for each thread, the chains of a tile go apart, and each prepares it again.
+_TILES_A_THREAD = 4
+_CHECK_SECONDS = 1.0
+
+#: A tile, and some of its chains.
+Task = tuple[int, tuple[int, ...]]
+
+
+def distributed() -> Any:
+    try:
+        import distributed
+    except ImportError as error:
+        raise InputError("A cluster needs Dask. Install it with: pip install 'wavefmm[dask]'") from error
+    return distributed
+
+
+def require_client(client: Any) -> None:
+    if not isinstance(client, distributed().Client):
+        raise InputError(
+            f"client= takes a dask.distributed.Client, not {type(client).__name__}. "
+            "Make one with Client(cluster) or Client(address)."
+        )
+    if client.asynchronous or client.status != "running":
+        raise InputError("client= is closed, or asynchronous. Make a new, ordinary Client.")
+
+
+def sample_on_cluster(
+    problem: Problem, settings: Settings, ledger: Ledger, client: Any, progress: bool | None
+) -> None:
+    """Run the chains that the ledger lacks. If a worker dies, another goes on from its checkpoints."""
+    import cloudpickle
+
+    dask, tasks = distributed(), list(ledger.unfinished().items())
+    if not tasks:
+        return
+    threads = sum(client.nthreads().values())  # none yet, if the cluster's jobs are still queued
+    if not threads or len(tasks) < _TILES_A_THREAD * threads:
+        tasks = [(number, (chain,)) for number, chains in tasks for chain in chains]
+    try:
+        job = cloudpickle.dumps((problem, settings, ledger))
+    except (pickle.PicklingError, TypeError, AttributeError) as error:
+        raise InputError(
+            f"The model cannot be sent to the workers ({error}). Make your own components picklable."
+        ) from error
+    futures = client.map(_work, tasks, job=job, key="wavefmm", pure=False)
+    total = problem.tile_count * settings.chains
+    try:
+        with progress_bar(total, progress, total - sum(len(chains) for _, chains in tasks)) as bar:
+            for future in dask.as_completed(futures):
+                bar.update(future.result())
+    except dask.KilledWorker as error:
+        raise InputError(
+            "Several workers died on the same tile, most likely for want of memory. Give each worker more "
+            "memory or fewer threads, and run this again: a store= keeps what is finished."
+        ) from error
+    finally:
+        if client.status == "running":
+            client.cancel(futures)
+
+
+def _work(task: Task, job: bytes) -> int:
+    """Run on a worker, and return the number of chains. The task may have been begun by one that died."""
+    problem, settings, ledger = pickle.loads(job)
+    number, chains = task
+    ledger.require_current()
+    checked = time.monotonic()
+
+    def tick(done: int) -> None:  # Dask cannot stop a running task, so it watches for the end of its run
+        nonlocal checked
+        if time.monotonic() - checked > _CHECK_SECONDS:
+            ledger.require_current()
+            checked = time.monotonic()
+
+    if left := [chain for chain in chains if not ledger.finished(number, chain)]:
+        with _ONE_BLAS_THREAD.held():
+            tile = problem.prepare(number)
+            for chain in left:
+                run_into(ledger, tile, settings, number, chain, tick)
+    return len(chains)
+
+
+class _BlasLimit:
+    """The limit belongs to the process, so it is lifted only when the last of a worker's threads is done."""
+
+    def __init__(self) -> None:
+        self._lock, self._users = threading.Lock(), 0
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        with self._lock:
+            if not self._users:
+                self._limit = threadpool_limits(1, "blas")
+            self._users += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._users -= 1
+                if not self._users:
+                    self._limit.restore_original_limits()
+
+
+_ONE_BLAS_THREAD = _BlasLimit()
