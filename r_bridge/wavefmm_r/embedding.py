@@ -31,10 +31,11 @@ def rpy2_problem(cause: str) -> InputError:
     banner = subprocess.run([find_program("R"), "--version"], capture_output=True, text=True)
     found = re.search(r"version (\d+)\.(\d+)", banner.stdout + banner.stderr)
     recent = found is None or (int(found[1]), int(found[2])) >= _RECENT_R
+    pip = f"{sys.executable} -m pip"
     return InputError(
         f"rpy2 does not work with {f'R {found[1]}.{found[2]}' if found else 'this R'} ({cause}). "
-        f"Install one that matches it: {sys.executable} -m pip install --force-reinstall --no-cache-dir "
-        + ("rpy2" if recent else "rpy2==3.5.17")
+        f"Replace it with one that matches: {pip} uninstall -y rpy2 rpy2-rinterface rpy2-robjects && "
+        f"{pip} install --no-cache-dir {'rpy2' if recent else 'rpy2==3.5.17'}"
     )
 
 

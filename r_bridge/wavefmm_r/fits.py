@@ -1,4 +1,4 @@
-"""A fit as R's S3 object: a few facts, and the bytes of its saved file."""
+"""A fit as R's S3 object: a few facts, and the bytes of its saved file or the path of its store."""
 
 import dataclasses
 import uuid
@@ -19,8 +19,8 @@ def axes(domain: Domain) -> dict[str, Any]:
     return dict(zip(domain.names, domain.axes, strict=True))
 
 
-def s3_fit(fit: Any, key: str, saved: Any = None) -> Any:
-    """``key`` names the fit in any worker that has loaded the raw vector ``saved``."""
+def s3_fit(fit: Any, key: str, saved: Any = None, store: dict[str, str] | None = None) -> Any:
+    """``key`` names the fit in any worker that has loaded the raw vector ``saved``, or the ``store``."""
     fields = {
         "formula": fit._design.formula.text if fit._design else None,
         "effects": fit.effect_names,
@@ -31,6 +31,7 @@ def s3_fit(fit: Any, key: str, saved: Any = None) -> Any:
         "description": fit._describe(),
         "key": key,
         "saved": saved,
+        "store": store,
     }
     return with_attributes(to_r(fields), {"class": "wfmm"})
 

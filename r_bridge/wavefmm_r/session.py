@@ -1,5 +1,7 @@
 """Answer the requests of one R session."""
 
+import dataclasses
+import hashlib
 import os
 import warnings
 from collections.abc import Callable, Mapping
@@ -12,6 +14,7 @@ import pandas as pd
 import wavefmm as wf
 from wavefmm.errors import InputError
 from wavefmm.readers.frames import _positions
+from wavefmm.storage.checksum import origin_of
 from wavefmm_formulas import parse_formula
 
 from .fits import new_key, s3_fit
@@ -36,9 +39,11 @@ class Session:
         self._folder = folder
         self._fits: dict[str, Any] = {}
         self._commands: dict[str, Callable[..., Any]] = {
-            "fit": lambda formula, data, **options: self._hand_over(_fit(formula, data, options)),
-            "fit_sparse": lambda *given, **options: self._hand_over(wf.fit_sparse(*given, **options)),
-            "load": lambda path: self._hand_over(wf.load(path)),
+            "fit": lambda *given, **own: self._hand_over(_fit(*given, **own), own.get("store")),
+            "fit_sparse": lambda *given, **own: self._hand_over(
+                wf.fit_sparse(*given, **own), own.get("store")
+            ),
+            "load": lambda path: self._hand_over(wf.load(path), path if os.path.isdir(path) else None),
             "hand_over": self._hand_over,
             "restore": self._restore,
             "save": lambda fit, path: str(fit.save(path).absolute()),
@@ -81,23 +86,34 @@ class Session:
         self._fits[key] = self._fits.pop(key)  # now the newest
         return self._fits[key]
 
-    def _hand_over(self, fit: Any) -> Any:
-        """R reads the saved file itself, which spares two copies of it."""
-        key = new_key()
-        fit.save(self._folder / "fit.wavefmm")
+    def _hand_over(self, fit: Any, store: str | None = None) -> Any:
+        """R reads the saved file itself, which spares two copies of it. A store may be too large to read."""
+        key, place = new_key(), None
+        if store is None:
+            fit.save(self._folder / "fit.wavefmm")
+        else:
+            place = {"path": os.path.abspath(os.path.expanduser(store)), "fingerprint": _fingerprint(fit)}
         self._fits[key] = fit
         self._forget_old_fits()
-        return s3_fit(fit, key)
+        return s3_fit(fit, key, store=place)
 
-    def _restore(self, key: str) -> None:
-        self._fits[key] = wf.load(self._folder / "fit.wavefmm", lazy=False)
+    def _restore(self, key: str, path: str | None = None, fingerprint: str | None = None) -> None:
+        fit = wf.load(self._folder / "fit.wavefmm", lazy=False) if path is None else wf.load(path)
+        if path is not None and _fingerprint(fit) != fingerprint:
+            raise InputError(f"The store {path} now holds another fit. Open that one with wfmm_load().")
+        self._fits[key] = fit
 
     def _forget_old_fits(self) -> None:
         for key in list(self._fits)[:-_KEPT_FITS]:
             del self._fits[key]
 
 
-def _fit(formula: str, data: Any, options: dict[str, Any]) -> Any:
+def _fingerprint(fit: Any) -> str:
+    facts = origin_of(fit)["checksum"], *dataclasses.astuple(fit.settings), *fit._describe()
+    return hashlib.sha256(repr(facts).encode()).hexdigest()
+
+
+def _fit(formula: str, data: Any, /, **options: Any) -> Any:
     """Without a grid, the points of an array are counted from 1, as R counts them."""
     if "grid" not in options and "curve" not in options and isinstance(data, pd.DataFrame | dict):
         values = data.get(parse_formula(formula).response)

@@ -57,8 +57,8 @@ def test_the_default_library_is_the_first_that_r_uses(r, tmp_path):
 @pytest.mark.parametrize(
     ("failure", "advice"),
     [
-        ("raise ImportError(\"symbol 'R_getVar' not found\")", "--force-reinstall"),
-        ("import os; os._exit(139)", "--force-reinstall"),
+        ("raise ImportError(\"symbol 'R_getVar' not found\")", "pip uninstall"),
+        ("import os; os._exit(139)", "pip uninstall"),
         ("raise ModuleNotFoundError(name='rpy2')", "wavefmm[r]"),
     ],
 )

@@ -60,7 +60,8 @@ def test_the_dti_data_run_as_loaded(r, tmp_path):
     fit <- wfmm(cca ~ case + sex + (1 | ID), DTI, {SETTINGS})
     stopifnot(nobs(fit) == 382, dim(coef(fit)) == c(3, 93), is.na(residuals(fit)) == is.na(DTI$cca))
     stopifnot(paste0("sex[T.", levels(DTI$sex)[2], "]") %in% fit$effects)
-    cat(mean(average(effect(fit, "case"))), nlme::fixef(nlme::lme(
+    unshrunken <- update(fit, prior = "flat")
+    cat(mean(average(effect(unshrunken, "case"))), nlme::fixef(nlme::lme(
       height ~ case + sex, transform(DTI[1:6], height = rowMeans(DTI$cca, na.rm = TRUE)), ~ 1 | ID
     ))[2])
     """
@@ -126,7 +127,9 @@ def test_r_has_the_arguments_that_python_has(r, tmp_path):
     lines = r.run("\n".join(f"cat(names(formals({name})), '\\n')" for name in names), tmp_path).splitlines()
     for line, name in zip(lines, names.values(), strict=True):
         lacking = set(inspect.signature(getattr(wf, name)).parameters) - set(line.split())
-        assert lacking <= ({"functions", "unknown", "store", "client"} if "..." in line else set()), name
+        assert lacking <= (
+            {"functions", "unknown", "store", "client", "checkpoint"} if "..." in line else set()
+        ), name
 
 
 def test_the_versions_agree():

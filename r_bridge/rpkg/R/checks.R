@@ -65,6 +65,9 @@ wfmm_loo <- function(fit, by = NULL, draws = NULL) {
 #' @export
 wfmm_compare <- function(...) {
   fits <- lapply(list(...), require_fit)
+  if (length(fits) < 2) {
+    fail("Give two or more fits, as in wfmm_compare(gaussian = a, neg = b).")
+  }
   given <- as.list(substitute(list(...)))[-1]
   labels <- vapply(seq_along(fits), function(n) {
     if (is.language(given[[n]])) deparse1(given[[n]]) else paste("model", n)

@@ -10,6 +10,9 @@ require_fit <- function(fit) {
   if (!inherits(fit, "wfmm")) {
     fail("This needs a fit from wfmm() or wfmm_sparse(), not an object of class ", class(fit)[1], ".")
   }
+  if (!is.raw(fit$saved) && !is.list(fit$store)) {
+    fail("This fit has lost its draws. Fit it again, or read it again from its file.")
+  }
   fit
 }
 

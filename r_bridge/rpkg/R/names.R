@@ -29,7 +29,7 @@ by_grid <- function(values, rows, axes) {
 
 # The worker counts curves from 0.
 count_curves_from_one <- function(table, fit, term = "residual") {
-  if (!fit$sparse && identical(term, "residual")) {
+  if (!require_fit(fit)$sparse && identical(term, "residual")) {
     table[[1]] <- table[[1]] + 1L
   }
   table

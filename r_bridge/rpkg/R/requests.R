@@ -20,14 +20,12 @@ ask <- function(name, arguments = list(), options = list()) {
   reply <- exchange(worker, request)
   if (length(reply$missing)) {
     for (key in reply$missing) {
-      writeBin(fits[[key]], fit_file(worker))
-      ask("restore", list(key))
-      unlink(fit_file(worker))
+      restore(fits[[key]], worker)
     }
     reply <- exchange(worker, request)
   }
   # Before any warning, whose handler might send another request.
-  if (inherits(reply$value, "wfmm")) {
+  if (inherits(reply$value, "wfmm") && is.null(reply$value$store)) {
     reply$value$saved <- readBin(fit_file(worker), "raw", file.size(fit_file(worker)))
     unlink(fit_file(worker))
   }
@@ -40,6 +38,14 @@ ask <- function(name, arguments = list(), options = list()) {
   reply$value
 }
 
+restore <- function(fit, worker) {
+  if (is.null(fit$store)) {
+    on.exit(unlink(fit_file(worker)))
+    writeBin(fit$saved, fit_file(worker))
+  }
+  ask("restore", list(fit$key, fit$store$path, fit$store$fingerprint))
+}
+
 fit_file <- function(worker) {
   file.path(worker$folder, "fit.wavefmm")
 }
@@ -47,14 +53,17 @@ fit_file <- function(worker) {
 # Reduce a value to steps, lists and plain vectors. Each fit becomes its key, and is noted in `fits`.
 pack <- function(x, fits) {
   if (inherits(x, "wfmm")) {
-    if (!is.raw(x$saved) || !is.character(x$key)) {
-      fail("This fit has lost its draws. Fit it again, or read it again from its file.")
-    }
-    fits[[x$key]] <- x$saved
+    fits[[x$key]] <- require_fit(x)
     return(new_step("stored", list(x$key)))
   }
   if (inherits(x, "wfmm_posterior")) {
     return(pack(x$step, fits))
+  }
+  if (is.function(x) || inherits(x, "family")) {
+    fail(
+      "An R function or family cannot be used. Give a component by name, as in \"gaussian\", or call it, as ",
+      "in wf_wavelet(). Compute anything else as a column or a matrix first."
+    )
   }
   if (is.list(x)) {
     parts <- lapply(unclass(x), pack, fits)
@@ -74,10 +83,7 @@ pack_vector <- function(x) {
     x <- as.matrix(x)
   }
   if (!is.numeric(x) && !is.logical(x)) {
-    fail(
-      "An argument is of class ", class(x)[1], ", but only numbers, text and lists of them can be used. ",
-      "Compute what you need as a column or a matrix first."
-    )
+    fail("An argument is of class ", class(x)[1], ". Give numbers, text, or lists of them.")
   }
   structure(as.vector(x), dim = dim(x))
 }

@@ -29,7 +29,8 @@
 #' @param seed A whole number. By default it is drawn from R's generator, so [set.seed()] governs the fit.
 #' @param threads By default, one for each core. The draws do not depend on it.
 #' @param progress Whether to show a bar; by default, in an interactive session or a terminal.
-#' @param ... Further named options of the fit, as numbers or text.
+#' @param ... Further named options of the fit. `store` is a folder that takes the draws, so that they need
+#'   not fit in memory. The same call resumes it after a crash, and the result refers to it.
 #' @return An object of class `wfmm`, which holds its data and draws and so survives [saveRDS()]. Its
 #'   `effects` names the fixed effects, `axes` has the grid, `rows` the rows that were fitted, and
 #'   `settings` the sampler's settings.
@@ -117,7 +118,8 @@ run_fit <- function(command, call, formula, data, options, seed, progress) {
   if (is.null(progress)) {
     progress <- (interactive() || isatty(stderr())) && !isTRUE(getOption("knitr.in.progress"))
   }
-  options <- c(options, list(seed = chosen_seed(seed), progress = progress))
+  resuming <- is.character(options$store) && length(dir(options$store)) > 0 # and so it has a seed
+  options <- c(options, list(seed = if (resuming) seed else chosen_seed(seed), progress = progress))
   fit <- ask(command, list(text, data_step(data)), options)
   fit$call <- call
   fit

@@ -23,9 +23,19 @@ start_worker <- function() {
   process <- processx::process$new(
     python, c("-P", "-m", "wavefmm_r.worker", folder, Sys.getpid()),
     stdin = "|", stdout = "|", stderr = file.path(folder, "log"), wd = folder,
-    env = c("current", R_HOME = R.home(), TMPDIR = folder), windows_hide_window = TRUE
+    env = worker_variables(folder), windows_hide_window = TRUE
   )
   list(process = process, folder = folder)
+}
+
+# R puts the system's folders first in LD_LIBRARY_PATH, which would give this Python another's libpython.
+# They are searched last in any case.
+worker_variables <- function(folder) {
+  variables <- unclass(Sys.getenv())
+  paths <- strsplit(Sys.getenv("LD_LIBRARY_PATH"), ":")[[1]]
+  own <- paths[!grepl("^(/usr(/local)?)?/lib(64)?(/[^/]+-linux-[^/]+)?/?$", paths)]
+  variables[c("LD_LIBRARY_PATH", "R_HOME", "TMPDIR")] <- c(paste(own, collapse = ":"), R.home(), folder)
+  variables
 }
 
 stop_worker <- function() {

@@ -59,7 +59,8 @@ each, and of iterations for each draw kept.}
 
 \item{progress}{Whether to show a bar; by default, in an interactive session or a terminal.}
 
-\item{...}{Further named options of the fit, as numbers or text.}
+\item{...}{Further named options of the fit. \code{store} is a folder that takes the draws, so that they need
+not fit in memory. The same call resumes it after a crash, and the result refers to it.}
 
 \item{fit}{A sparse fit.}
 

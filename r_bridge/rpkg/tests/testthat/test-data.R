@@ -54,7 +54,7 @@ test_that("doubles and text cross to the last bit", {
 test_that("what cannot be used is said", {
   expect_error(quick(data = study$y), "data frame", class = "wavefmm_input_error")
   expect_error(quick(study), "must be a formula")
-  expect_error(quick(functions = list(f = tanh)), "class function")
+  expect_error(quick(functions = list(f = tanh)), "R function")
   expect_error(quick(chans = 2), "chains", class = "wavefmm_input_error")
   stats::contrasts(study$group) <- stats::contr.sum(2)
   expect_warning(quick(data = study), "contrasts set on group")

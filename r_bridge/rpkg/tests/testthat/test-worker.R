@@ -40,6 +40,20 @@ test_that("a damaged fit is an error", {
   expect_error(coef(fit), class = "wavefmm_input_error")
 })
 
+test_that("a fit with a store refers to it, and resumes with its seed", {
+  store <- tempfile()
+  own <- quick(store = store)
+  expect_null(own$saved)
+  own$key <- "as if in a new session"
+  expect_identical(coef(own), coef(fit))
+  expect_identical(quick(store = store, seed = NULL)$settings$seed, 1L)
+  expect_identical(wfmm_load(store)$store, own$store)
+  unlink(store, recursive = TRUE)
+  quick(store = store, seed = 2)
+  own$key <- "as if in a third"
+  expect_error(coef(own), "another fit")
+})
+
 test_that("fits and curves survive their files, and the death of the worker", {
   before <- ranef(fit)
   path <- tempfile()
