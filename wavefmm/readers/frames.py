@@ -17,7 +17,7 @@ def wide_frame(columns: Mapping[str, Any], rows: int) -> pd.DataFrame:
 
     A matrix may be a DataFrame. If its column names are numbers, bar a shared prefix, they are the grid.
     """
-    parts = [pd.DataFrame(index=pd.RangeIndex(rows))]
+    parts: list[Any] = [pd.DataFrame(index=pd.RangeIndex(rows))]
     for name, column in columns.items():
         if len(column) != rows:
             raise InputError(f"Column {name!r} has {len(column)} values for {rows} rows. Give one for each.")
@@ -27,11 +27,15 @@ def wide_frame(columns: Mapping[str, Any], rows: int) -> pd.DataFrame:
             parts.append(part.set_axis([f"{name}_{label}" for label in _positions(column)], axis=1))
         elif dimensions == 2:  # as scale() returns
             parts.append(pd.DataFrame({name: pd.DataFrame(column).iloc[:, 0].array}))
+        elif dimensions == 1 and type(column) is np.ndarray:  # gathered, as a Series for each is slow
+            if not isinstance(parts[-1], dict):
+                parts.append({})
+            parts[-1][name] = column
         else:
             parts.append(
                 pd.Series(list(column) if dimensions > 2 else column).reset_index(drop=True).rename(name)
             )
-    return pd.concat(parts, axis=1)
+    return pd.concat([pd.DataFrame(part) if isinstance(part, dict) else part for part in parts], axis=1)
 
 
 def _positions(matrix: Any) -> list[str]:
