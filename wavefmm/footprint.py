@@ -8,8 +8,8 @@ from .graph.graph import Graph
 from .graph.pooled import PooledPlan
 from .limits import require_memory, slab_bytes
 
-#: Arrays the size of its tile's data that a running chain holds.
-_COPIES_TO_SAMPLE = 8
+#: Arrays the size of its tile's data that a chain holds: while its rows are pooled, or as it runs.
+_COPIES_TO_POOL, _COPIES_TO_SAMPLE = 6, 8
 #: Curves that a summary holds at once: a batch of draws, and its steps through the inverse transform.
 _CURVES_TO_SUMMARISE = 48
 _LEAST_CHUNK_DRAWS = 8
@@ -77,7 +77,7 @@ def draw_bytes(graph: Graph, settings: Settings) -> int:
 def dense_footprint(graph: Graph, settings: Settings) -> Footprint:
     response, effects = graph.response, len(graph.fixed.names)
     size, widest = response.transform.size, int(max(sizes.sum() for sizes in graph.tiles))
-    copies = 2 if isinstance(graph.plan, PooledPlan) else _COPIES_TO_SAMPLE
+    copies = _COPIES_TO_POOL if isinstance(graph.plan, PooledPlan) else _COPIES_TO_SAMPLE
     return Footprint(
         settings,
         graph.tile_count,

@@ -17,6 +17,8 @@ from .threads import progress_bar
 
 #: With fewer tiles than this for each thread, the chains of a tile go apart, and each prepares it again.
 _TILES_A_THREAD = 4
+#: A guess at the size of a cluster whose workers have not started yet.
+_THREADS_IF_QUEUED = 64
 _CHECK_SECONDS = 1.0
 
 #: A tile, and some of its chains.
@@ -50,8 +52,8 @@ def sample_on_cluster(
     dask, tasks = distributed(), list(ledger.unfinished().items())
     if not tasks:
         return
-    threads = sum(client.nthreads().values())  # none yet, if the cluster's jobs are still queued
-    if not threads or len(tasks) < _TILES_A_THREAD * threads:
+    threads = sum(client.nthreads().values()) or _THREADS_IF_QUEUED
+    if len(tasks) < _TILES_A_THREAD * threads:
         tasks = [(number, (chain,)) for number, chains in tasks for chain in chains]
     try:
         job = cloudpickle.dumps((problem, settings, ledger))
@@ -63,12 +65,12 @@ def sample_on_cluster(
     total = problem.tile_count * settings.chains
     try:
         with progress_bar(total, progress, total - sum(len(chains) for _, chains in tasks)) as bar:
-            for future in dask.as_completed(futures):
+            for future in dask.as_completed(futures, loop=client.loop):
                 bar.update(future.result())
     except dask.KilledWorker as error:
         raise InputError(
-            "Several workers died on the same tile, most likely for want of memory. Give each worker more "
-            "memory or fewer threads, and run this again: a store= keeps what is finished."
+            "Several workers died on the same tile, perhaps for want of memory or time. Give each worker "
+            "more, or fewer threads, and run this again: a store= keeps what is finished."
         ) from error
     finally:
         if client.status == "running":

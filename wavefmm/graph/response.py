@@ -14,13 +14,13 @@ from ..limits import require_memory
 from ..transforms.base import BoundTransform, Transform
 from ..transforms.checks import require_valid
 from ..transforms.energy import lost_energy, lost_shares, tamer
-from ..transforms.linear import batch_rows, batches, sample_of, sample_step
+from ..transforms.linear import batch_rows, batches, one_batch_of, sample_of, sample_step
 from ..transforms.masked import BoundMasked
 from ..transforms.sampling import needs_every_curve
 from .missing import find_gaps
 
-#: Copies of the curves in hand that exist at once while they are scaled and transformed.
-_COPIES_TO_BUILD = 5
+#: Copies that exist at once, of a sample of the curves or of all, while a transform is bound to them.
+_COPIES_OF_SAMPLE, _COPIES_OF_ALL = 3, 5
 _FOR_GAPS = "Missing points need all curves at once. Use mask= to leave them out, or fill them in beforehand"
 _FOR_TRANSFORM = "This transform needs all curves at once. Use Wavelet(), with drop_levels= to compress it"
 
@@ -47,7 +47,9 @@ class Response:
         self.values, self.domain = values, domain
         inside, count = domain.inside.ravel(), len(values)
         step = sample_step(count, int(inside.sum()))
-        _require_room(count, -(-count // step), domain.size, "Use a coarser grid, a part of it")
+        _require_room(
+            count, _COPIES_OF_SAMPLE * -(-count // step), domain.size, "Use a coarser grid, a part of it"
+        )
         lowest, highest, seen = self._ranges()
         self._require_observed(np.flatnonzero(inside)[seen == 0])
         pinned = (lowest == highest) & (seen > 1) & (shiftable | (lowest == 0))
@@ -55,13 +57,15 @@ class Response:
             raise InputError("All curves are the same, so there is nothing to model. Check the response.")
         incomplete = bool((seen < count).any())
         if whole := incomplete or needs_every_curve(transform):
-            _require_room(count, count, domain.size, _FOR_GAPS if incomplete else _FOR_TRANSFORM)
+            _require_room(
+                count, _COPIES_OF_ALL * count, domain.size, _FOR_GAPS if incomplete else _FOR_TRANSFORM
+            )
         self.pinned, self.pinned_values = _on_grid(pinned, inside), lowest[pinned]
         flat = self._flat(slice(None, None, 1 if whole else step))
         sample, missing = flat[::step] if whole else flat, np.isnan(flat)
         middle = np.nanmedian(flat, axis=0) if incomplete else np.median(sample, axis=0)
         self.offset = float(np.median(middle)) if shiftable else 0.0
-        self.unit = _typical_size(sample - middle) or float(max(-lowest.min(), highest.max()))
+        self.unit = _typical_size(one_batch_of(sample) - middle) or float(max(-lowest.min(), highest.max()))
         for row in np.flatnonzero(missing.any(axis=1)):
             flat[row, missing[row]] = self._guess(flat[row], missing[row], middle, pinned)
         missing &= ~pinned
@@ -178,7 +182,7 @@ class _Coefficients(LazyRows):
 
 def _require_room(count: int, held: int, points: int, remedy: str) -> None:
     require_memory(
-        8.0 * _COPIES_TO_BUILD * held * points,
+        8.0 * held * points,
         f"Transforming {count:,} curves of {points:,} points",
         f"{remedy}, or a larger machine.",
     )

@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..data.domain import Domain, make_domain
 from ..errors import InputError, require_fraction, require_number
+from ..limits import crowds_memory, require_memory
 from .arithmetic import Arithmetic
 from .discoveries import Discoveries, discover
 from .joint import band_scores
@@ -137,7 +138,11 @@ class PosteriorCurve(Arithmetic):
         """
         if not callable(function):
             raise InputError(f"apply() takes a function of one curve, such as np.max, not {function!r}.")
-        results = [function(curve.copy()) for batch in self._each_batch() for curve in batch]
+        curves = (curve.copy() for batch in self._each_batch() for curve in batch)
+        results = [function(next(curves))]
+        if crowds_memory(size := 2 * self._count * getattr(results[0], "nbytes", 0)):
+            require_memory(size, "Keeping what the function gives for every draw", "Have it return less.")
+        results += map(function, curves)
         try:
             values = np.array(results, dtype=float)
             if results[0] is None or not values.size:

@@ -61,9 +61,9 @@ class DrawStream:
         self._kept = None
 
     def _each_batch(self) -> Iterator[np.ndarray]:
-        """Yield all draws in order, as (draws, *shape)."""
+        """Yield all draws in order, as (draws, *shape), in one layout so that sums round alike."""
         self._keep_if_small()
-        return (self._batch(chain, rows) for chain, rows in self._batches())
+        return (np.ascontiguousarray(self._batch(chain, rows)) for chain, rows in self._batches())
 
     def _at_points(self, points: np.ndarray, every: int = 1) -> np.ndarray:
         """Return (points, chain, draw) at these flat indices, for one draw in ``every``."""

@@ -57,6 +57,7 @@ class _Predictive:
     def __init__(self, effects: RandomEffects, windows: dict[Level, tuple[Level, ...]], row: NewRow) -> None:
         run = effects.run
         spans = run.spans(int(np.clip(_MOST_VALUES // len(run.draws.live), _LEAST_DRAWS, _MOST_DRAWS)))
+        run.require_room(8 * run.count(spans) / run.graph.blocks[0].rows, "A predictive density")
         rng = run.settings.stream(DENSITY_STREAM, 0, 0)  # shared by all rows, so that errors cancel in ratios
         self.means = np.concatenate([known_part(effects, windows, row, *span) for span in spans])
         self.means = np.ascontiguousarray(self.means[:, run.draws.live])

@@ -9,6 +9,7 @@ from ..data.domain import Domain
 from ..errors import InputError
 from ..inference.curve import PosteriorCurve
 from ..inference.positions import position_columns
+from ..limits import require_memory
 from .diagnostics import spaced_points
 
 _MOST_BYTES = 4e9
@@ -54,6 +55,7 @@ def inference_data(
         raise InputError(
             f"These draws need {size / 1e9:,.1f} GB. Take fewer of the grid's points with points=."
         )
+    require_memory(size, "Handing these draws to ArviZ", "Take fewer of the grid's points with points=.")
     dimensions, coordinates, shape = _layout(domain, points)
     coordinates |= {"chain": np.arange(chains), "draw": np.arange(draws)}
     variables = {}

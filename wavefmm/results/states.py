@@ -54,8 +54,8 @@ class Run:
         size = 8 * copies * max(response.values.size, response.coefficients.size)
         if crowds_memory(size):
             remedy = (
-                "It takes all curves at once, unlike summary(), bands and regions. Open the fit on a larger "
-                "machine, or fit a part of the grid with mask=."
+                "Unlike summary(), bands and regions, it cannot stream from disk. Open the fit on a larger "
+                "machine, or fit a part of the grid."
             )
             require_memory(size, work, remedy)
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .base import BoundTransform
-from .linear import batches, sample_of
+from .linear import batches, one_batch_of, sample_of
 
 _WILD = 200  # times the deviation that nine values in ten stay within
 
@@ -18,10 +18,12 @@ def tamed(curves: np.ndarray) -> np.ndarray:
 def tamer(sample: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
     """Return what `tamed` does to curves of which this is a sample."""
     middle = np.median(sample, axis=0)
-    deviations = np.abs(sample - middle)
-    if not deviations.any():
+    deviations = sample - middle
+    if not np.abs(deviations, out=deviations).any():
         return lambda curves: curves
-    usual = np.quantile(deviations[deviations > 0], 0.9, method="lower", overwrite_input=True)
+    some = one_batch_of(deviations)
+    some = some if some.any() else deviations
+    usual = np.quantile(some[some > 0], 0.9, method="lower", overwrite_input=True)
     limit = _WILD * np.maximum(usual, np.median(deviations, axis=0, overwrite_input=True))
 
     def tame(curves: np.ndarray) -> np.ndarray:

@@ -31,6 +31,11 @@ def sample_of(curves: np.ndarray) -> np.ndarray:
     return curves[:: sample_step(len(curves), math.prod(curves.shape[1:]))]
 
 
+def one_batch_of(sample: np.ndarray) -> np.ndarray:
+    """Return evenly spaced rows with about a batch of values, for a statistic that pools all points."""
+    return sample[:: max(1, sample.size // BATCH_VALUES)]
+
+
 def unit_vectors(count: int, width: int) -> Iterator[tuple[slice, np.ndarray]]:
     """Yield the rows of an identity matrix in batches."""
     return ((rows, np.eye(rows.stop - rows.start, count, rows.start)) for rows in batches(count, width))
