@@ -1,29 +1,18 @@
 # Set VENV to use an environment of your own.
 PYTHON ?= python3
 VENV ?= .venv
-EXTRAS ?= dev
 BIN = $(VENV)/bin
+INSTALL = $(BIN)/python -m pip install --quiet --editable
 
-.PHONY: demo test lint check-r bench
+.PHONY: demo test lint check-r vignettes bench r-bridge
 
-$(VENV)/.ready: pyproject.toml
-	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --editable ".[$(EXTRAS)]"
-	touch $@
-
-demo: $(VENV)/.ready
+demo: $(VENV)/.package
 	$(BIN)/python -m wavefmm demo demo-output --force
 
-test: $(VENV)/.ready
-	@if ! command -v Rscript >/dev/null; then \
-	    echo "R is not installed, so the R tests will be skipped."; \
-	elif ! $(BIN)/python -c "import rpy2" 2>/dev/null; then \
-	    $(BIN)/python -m pip install --quiet --editable ".[r]" || \
-	        echo "rpy2 could not be built, so the tests of the R bridge will be skipped."; \
-	fi
+test: $(VENV)/.dev r-bridge
 	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal
 
-lint: $(VENV)/.ready
+lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -33,9 +22,28 @@ lint: $(VENV)/.ready
 	    echo "R with lintr and pkgload is not installed, so the R code was not linted."; \
 	fi
 
-# Run it after "make test", which installs rpy2.
-check-r: $(VENV)/.ready
+check-r: r-bridge
 	WAVEFMM_PYTHON="$(abspath $(BIN))/python" r_bridge/check.sh
 
-bench: $(VENV)/.ready
+# QUICK=1 cuts every fit short, to check only that the code runs.
+vignettes: $(VENV)/.vignettes r-bridge
+	$(BIN)/python vignettes/build.py $(if $(QUICK),--quick)
+
+bench: $(VENV)/.package
 	$(BIN)/python benchmarks/speed.py
+
+$(VENV)/.package: pyproject.toml
+	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
+	$(INSTALL) .
+	touch $@
+
+$(VENV)/.dev $(VENV)/.vignettes: $(VENV)/.%: $(VENV)/.package
+	$(INSTALL) ".[$*]"
+	touch $@
+
+r-bridge: $(VENV)/.package
+	@if ! command -v Rscript >/dev/null; then \
+	    echo "R is not installed, so what needs R will be skipped."; \
+	elif ! $(BIN)/python -c "import rpy2" 2>/dev/null; then \
+	    $(INSTALL) ".[r]" || echo "rpy2 could not be built, so what needs the R bridge will be skipped."; \
+	fi

@@ -6,6 +6,7 @@ import os
 import shutil
 import subprocess
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -66,9 +67,15 @@ def build_r(source: Path, target: Path, quick: bool) -> None:
 def obstacle(source: Path) -> str | None:
     if "COLON_MAT" in source.read_text() and not Path(os.environ["COLON_MAT"]).is_file():
         return "set COLON_MAT to the path of coloncancer_data2.mat"
-    if source.suffix == ".Rmd" and not (shutil.which("Rscript") or os.environ.get("WAVEFMM_REQUIRE_R")):
-        return "it needs R, with rmarkdown and MALDIquant"
+    if source.suffix == ".Rmd" and not (os.environ.get("WAVEFMM_REQUIRE_R") or r_is_ready()):
+        return "it needs rpy2, and R with rmarkdown, pandoc and MALDIquant"
     return None
+
+
+def r_is_ready() -> bool:
+    probe = ["Rscript", "-e", "library(MALDIquant); stopifnot(rmarkdown::pandoc_available())"]
+    found = find_spec("rpy2") and shutil.which("Rscript")
+    return bool(found) and not subprocess.run(probe, capture_output=True).returncode
 
 
 if __name__ == "__main__":
