@@ -61,7 +61,7 @@ def interface(*options: str) -> Any:
     except Exception as error:  # a mismatch may surface as cffi's own error, or as any other
         if isinstance(error, ModuleNotFoundError) and error.name == "rpy2":
             raise InputError(
-                f'The R bridge needs rpy2. Install it with: {sys.executable} -m pip install "wavefmm[r]"'
+                f'The R bridge needs rpy2. Install it with: {sys.executable} -m pip install "rpy2<3.6"'
             ) from error
         raise rpy2_problem(" ".join(str(error).split())) from error
     return rinterface

@@ -59,7 +59,7 @@ def test_the_default_library_is_the_first_that_r_uses(r, tmp_path):
     [
         ("raise ImportError(\"symbol 'R_getVar' not found\")", "pip uninstall"),
         ("import os; os._exit(139)", "pip uninstall"),
-        ("raise ModuleNotFoundError(name='rpy2')", "wavefmm[r]"),
+        ("raise ModuleNotFoundError(name='rpy2')", "rpy2<3.6"),
     ],
 )
 def test_an_rpy2_that_does_not_work_is_explained(r, tmp_path, failure, advice):
