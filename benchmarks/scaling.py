@@ -121,7 +121,8 @@ def grid() -> None:
 def workers() -> None:
     from distributed import Client, LocalCluster
 
-    run, times, means = {"chains": 4, "warmup": 500, "draws": 500, "seed": 1}, [], []
+    run, times, means = {"chains": 4, "warmup": 500, "draws": 1000, "seed": 1}, [], []
+    warm_up()
     print(f"200 images of 192 x 192, all of wf.fit into a store, {run}; load {os.getloadavg()[0]:.1f}")
     with scratch() as folder:
         data = study(simulate(folder / "y.npy", 200, (192, 192)))
@@ -154,6 +155,8 @@ def volumes() -> None:
         fit, _, fitting = timed(model.fit, seed=1, threads=1, store=folder / "store")
         layout.write_model = write_model
         summarising = timed(wf.load(folder / "store", lazy=True).summary)[2]
+        robust = wf.Model(formula, data | {"y": np.array(data["y"][:, 0, :8])}, likelihood="student")
+        short, long = [timed(robust.fit, 1, count, 1, seed=1, threads=1)[2] for count in (1, 1, 301)][1:]
         disk = {
             name: sum(path.stat().st_size for path in (folder / "store" / name).rglob("*") if path.is_file())
             for name in ("model", "tiles")
@@ -166,6 +169,8 @@ def volumes() -> None:
     }
     for name, seconds in steps.items():
         print(f"  {name}: {seconds:.1f} s of CPU; {seconds * scale / 60:.0f} minutes")
+    hours = (long - short) / 300 * 4 * 1500 * 1e6 / robust.transform.size / 3600
+    print(f"  sample with Student residuals, from 300 iterations of 128 voxels: {hours:.0f} hours")
     for name, size in disk.items():
         print(f"  {name} on disk: {size / 1e6:.0f} MB; {size * scale / 1e9:.0f} GB")
 
