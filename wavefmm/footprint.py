@@ -55,7 +55,7 @@ class Footprint:
             remedy = f"Each running chain holds its tile's data and draws. {SMALLER}, or use fewer threads=."
         else:
             size = self.saved + running * self.scratch
-            remedy = f"Give store= a folder, so that the data and draws go to disk. Or: {SMALLER.lower()}."
+            remedy = f"{SMALLER}. Or give store= a folder, so that the data and draws go to disk."
         require_memory(size + self.results, work, f"{SMALLER}." if self.results else remedy)
 
 

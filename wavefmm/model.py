@@ -35,8 +35,8 @@ class Model:
 
     Args:
         formula: As in lme4, such as ``"y ~ diet * time + (1|rat)"``.
-        data: A wide or long DataFrame, a mapping from names to arrays, or a path for `read`.
-            In a mapping, the curves may be a memory-mapped, Zarr or Dask array, which is read in batches.
+        data: A wide or long DataFrame, a mapping from names to arrays, or a path for `read`. In a
+            mapping, the curves may be a memory-mapped, Zarr or Dask array, which is read in batches.
         transform: What maps a curve to coefficients; by default ``Wavelet()``. A list is a `Chain`.
         likelihood: The distribution of the residuals, and the family of each random term.
         prior: The prior on the fixed effects; by default ``SpikeSlab()``, with the Laplace slab for ``NEG``.

@@ -150,7 +150,7 @@ def test_a_response_larger_than_the_memory_is_fitted_and_summarised(large, monke
     folder, data, run, plain = large
     expected = answers(plain)
     monkeypatch.setenv("WAVEFMM_MEMORY_GB", "0.03")
-    with pytest.raises(wf.InputError, match="Give store="):
+    with pytest.raises(wf.InputError, match="give store="):
         wf.fit(FORMULA, data, **run)
     tracemalloc.start()
     try:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from ..errors import ConvergenceWarning, InputError, require_choice, require_count, warn
 from ..inference.psis import largest_good_k, psis_loo
+from ..limits import slab_bytes
 from .density import log_constant
 from .pointwise import LeftOut
 from .states import Run, Span
@@ -86,7 +87,8 @@ def _parts(run: Run, width: int) -> list[slice]:
 def _by_coefficient(run: Run, spans: list[Span], scored: np.ndarray, good_k: float) -> np.ndarray:
     left_out, count, curves = LeftOut(run), run.count(spans), int(scored.sum())
     totals = np.tile([[log_constant(run)], [log_constant(run)], [-np.inf], [0.0]], curves)
-    for part in _parts(run, max(1, _HELD_VALUES // (count * curves))):
+    most = min(_HELD_VALUES, slab_bytes(np.inf) // 8)
+    for part in _parts(run, max(1, most // (count * curves))):
         held = np.empty((curves, count, len(run.draws.live[part])))
         for draw, density in enumerate(left_out.densities(spans, part)):
             held[:, draw] = density[scored]
