@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from typing import Any
 
 import numpy as np
@@ -131,6 +132,7 @@ def memory() -> None:
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", wf.ConvergenceWarning)  # some timed runs are very short
     parts = {part.__name__: part for part in (memory, iterations, threads, start, peers)}
     for chosen in sys.argv[1:] or parts:
         parts[chosen]()

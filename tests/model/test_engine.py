@@ -13,7 +13,7 @@ FORMULA = "y ~ group + (1|subject)"
 
 @pytest.mark.parametrize("likelihood", ["gaussian", "neg"])
 def test_a_seed_gives_the_same_draws_on_any_number_of_threads(likelihood):
-    model = wf.Model(FORMULA, small_study(points=1100), likelihood=likelihood)
+    model = wf.Model(FORMULA, small_study(points=4200), likelihood=likelihood)
     one, three, other = (
         model.fit(chains=2, warmup=5, draws=10, seed=seed, threads=threads).effect("group").draws
         for seed, threads in [(1, 1), (1, 3), (2, 1)]

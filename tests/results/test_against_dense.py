@@ -106,7 +106,8 @@ def test_heavy_tailed_densities_match_quadrature(likelihood, distance, monkeypat
     )
     curve = fit.mean_curve().mean() + offsets
     found = fit.log_density({"y": np.array([curve, [curve[0], np.nan]])})
-    np.testing.assert_allclose(found, [expected.sum(), expected[0]], atol=0.15)
+    # Far out, both summands can be in their tails at once, which few draws reach.
+    np.testing.assert_allclose(found, [expected.sum(), expected[0]], atol=0.15, rtol=0.005)
 
 
 @pytest.mark.parametrize("likelihood", [wf.StudentT(3), wf.NEG(gross=0)])

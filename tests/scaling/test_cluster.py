@@ -66,7 +66,7 @@ def test_without_a_store_a_temporary_one_is_used(client, tmp_path, monkeypatch):
         pass
 
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
-    model = wf.Model(FORMULA, small_study(points=300), likelihood="neg", prior=Own())
+    model = wf.Model(FORMULA, small_study(subjects=128, points=300), likelihood="neg", prior=Own())
     fit = model.fit(**SHORT, client=client)
     assert not os.listdir(tmp_path)
     assert_same_draws(model.fit(**SHORT), fit)

@@ -13,7 +13,7 @@ LONG = {"chains": 2, "warmup": 600, "draws": 30, "thin": 40, "seed": 3}
 
 
 def long_study():
-    return small_study(points=2048)
+    return small_study(subjects=64, points=2048)
 
 
 def sparse_study():

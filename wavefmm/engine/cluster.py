@@ -29,7 +29,9 @@ def distributed() -> Any:
     try:
         import distributed
     except ImportError as error:
-        raise InputError("A cluster needs Dask. Install it with: pip install 'wavefmm[dask]'") from error
+        raise InputError(
+            "A cluster needs Dask. Install it with: pip install 'dask[array,distributed]'"
+        ) from error
     return distributed
 
 

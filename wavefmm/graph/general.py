@@ -29,7 +29,6 @@ class GeneralPlan:
     entries, on a fixed pattern.
     """
 
-    tile_width = 128
     description = "sparse Cholesky factor shared by all coefficients"
 
     def __init__(self, design: np.ndarray, blocks: list[Block], gaps: Gaps | None, keep_random: bool) -> None:
@@ -60,6 +59,11 @@ class GeneralPlan:
         varying = residual.likelihood.heavy_tailed or residual.estimates_correlation or gaps
         #: Whether the data's part of the equations only ever changes by a factor, the residual precision.
         self.proportional = not varying and len(residual.stratum_names) == 1
+
+    @property
+    def tile_width(self) -> int:
+        """Wide tiles spend less time in Python, holding the GIL; narrow ones stay in the cache."""
+        return int(np.clip(65_536 // len(self.design), 128, 2048))
 
     def bind(self, tile: TileData, live: np.ndarray | None = None) -> "GeneralTile":
         return GeneralTile(self, tile, live)

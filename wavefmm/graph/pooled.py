@@ -28,8 +28,12 @@ class PooledPlan:
     rotation: Rotation
     loadings: np.ndarray
 
-    tile_width = 512
     description = "pooled rows: an iteration costs nothing in the number of curves"
+
+    @property
+    def tile_width(self) -> int:
+        """Wide tiles spend less time in Python, but preparing one holds its columns of every curve."""
+        return int(np.clip(131_072 // len(self.design), 512, 2048))
 
     def bind(self, tile: TileData, live: np.ndarray | None = None) -> "PooledTile":
         return PooledTile(self, tile)

@@ -9,6 +9,7 @@ import jinja2
 from ..atomic import replacing, writable
 from ..errors import InputError, MissingCodeError, require_fraction, require_number
 from ..inference.curve import _USUAL_FDR
+from ..limits import TooLargeError
 from ..results.base import Fit
 from . import methods
 from .parts import Section, alert
@@ -46,7 +47,7 @@ def write_report(
         try:
             for part in _SECTIONS[section.title](results):
                 section.parts.append(part)
-        except MissingCodeError as error:
+        except (MissingCodeError, TooLargeError) as error:
             section.parts.append(alert(f"The rest of this section is left out. {error}"))
     source = resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8")
     template = jinja2.Template(source, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)

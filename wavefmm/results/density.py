@@ -51,7 +51,7 @@ class _Predictive:
 
     Gaussian summands are added exactly. A sum with heavy tails has no closed form: each summand in
     turn takes what draws of the others leave, weighted by the balance heuristic of Veach and Guibas
-    (1995). That is unbiased, and stays steady far into the tails and for very unequal scales.
+    (1995). That is unbiased, and stays steady when one summand is far out, or the scales very unequal.
     """
 
     def __init__(self, effects: RandomEffects, windows: dict[Level, tuple[Level, ...]], row: NewRow) -> None:
