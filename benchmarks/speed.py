@@ -8,7 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
-import warnings
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,8 @@ import wavefmm as wf
 from common import cpu_seconds, peak_gigabytes
 from peers import jags_run, lme4_seconds, mgcv_seconds
 from shapes import SHAPES, colon
+from wavefmm.engine.chain import Walk
+from wavefmm.engine.settings import Settings
 from wavefmm.inference.convergence import ess_bulk
 
 _SMALL_FIT = (
@@ -35,12 +37,16 @@ def iteration_ratio(model: wf.Model, each: int) -> tuple[float, float]:
             rng.standard_normal(out=buffer)
             rng.random(out=buffer)
 
-    short, long = (
-        cpu_seconds(lambda n=n: model.fit(chains=1, warmup=0, draws=n, seed=1, threads=1), 4)
-        for n in (10, 10 + 10 * repeats)
-    )
-    seconds = (long - short) / (10 * repeats)
-    return seconds, seconds / (cpu_seconds(draw, 5) / repeats)
+    graph, settings, times = model._graph, Settings(1, 0, 10 * repeats, 1, 1), []
+    problem = graph.problem(graph.response.coefficients)
+    tiles = [problem.prepare(number) for number in range(problem.tile_count)]
+    for _ in range(7):  # in turns, so that a change in the machine's load falls on both
+        walks = [Walk(tile, settings, number, 0) for number, tile in enumerate(tiles)]
+        seconds = (
+            sum(cpu_seconds(partial(walk.advance, lambda done: None)) for walk in walks) / settings.draws
+        )
+        times.append((seconds, seconds / (cpu_seconds(draw) / repeats)))
+    return tuple(np.median(times, axis=0))
 
 
 def iterations() -> None:
@@ -132,7 +138,6 @@ def memory() -> None:
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore", wf.ConvergenceWarning)  # some timed runs are very short
     parts = {part.__name__: part for part in (memory, iterations, threads, start, peers)}
     for chosen in sys.argv[1:] or parts:
         parts[chosen]()

@@ -25,5 +25,5 @@ def test_narrow_tiles_change_results_only_by_monte_carlo_error(likelihood, monke
         monkeypatch.setattr(plan, "tile_width", 16)
     cut = answers()
     assert (whole[0], cut[0]) == (1, 3)
-    np.testing.assert_allclose(cut[1], whole[1], atol=0.05)
+    np.testing.assert_allclose(cut[1], whole[1], atol=0.08)  # four standard errors of the noisiest
     np.testing.assert_allclose(cut[2], whole[2], rtol=0.08)

@@ -19,6 +19,7 @@ CASES = {
     "known": ("y ~ x + (1|subject)", {"correlation": wf.Known(KINSHIP)}, True),
     "crossed": ("y ~ group + (1|subject) + (1|rater)", {}, False),
     "correlated slopes": ("y ~ group + (x|subject) + (1|rater)", {}, False),
+    "crossed in strata": ("y ~ x + (x|rater) + (1|subject)", {"likelihood": wf.Gaussian(by="group")}, False),
     "weights": ("y ~ group + (x|subject)", {"likelihood": wf.StudentT(by="rater")}, False),
 }
 

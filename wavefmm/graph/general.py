@@ -14,7 +14,7 @@ from .covariance import stretch
 from .equations import Equations, add_prior, add_rows, multiply, parts_of, random_design, sum_cells
 from .jump import Jump
 from .missing import Gaps, impute
-from .rotation import rotate_within_cells
+from .rotation import rotate_terms
 from .solver import TileData
 from .spread import Spread
 
@@ -39,13 +39,17 @@ class GeneralPlan:
         self.strata, self.rotation = residual.strata, None
         indexed = all(block.term is not None and block.term.index is not None for block in terms)
         if indexed and not (residual.likelihood.heavy_tailed or residual.whitening or gaps):
-            self.rotation = rotate_within_cells(residual, terms)
-            lead, _, pools = self.rotation.split(design, design[:, :0])
-            design = np.vstack([lead, *(pool.design for pool in pools)])
+            self.rotation, carried = rotate_terms(residual, terms)
+            #: The columns that the rows left over by the rotation still depend on.
+            self.pooled_design = np.hstack([random[:, carried].toarray(), design])
+            lead, _, pools = self.rotation.split(self.pooled_design, design[:, :0])
+            rows = np.vstack([lead, *(pool.design for pool in pools)])
+            design, rest = rows[:, len(carried) :], sparse.csr_array(rows[len(lead) :, : len(carried)])
             pooled = np.repeat(np.arange(len(pools)), [len(pool.design) for pool in pools])
             self.strata = np.concatenate([self.rotation.lead_strata, pooled])
-            reach = random = sparse.csr_array(self.rotation.lead @ random)
-            random.resize((len(design), random.shape[1]))
+            rest = rest @ sparse.eye_array(random.shape[1], format="csr")[carried]
+            random = sparse.csr_array(sparse.vstack([self.rotation.lead @ random, rest]))
+            reach = sparse.csr_array(sparse.vstack([reach, random]))
         self.equations = Equations(terms, reach, design.shape[1])
         self.joined = self.equations.join(random, design)
         if residual.whitening:
@@ -63,7 +67,7 @@ class GeneralPlan:
     @property
     def tile_width(self) -> int:
         """Wide tiles spend less time in Python, holding the GIL; narrow ones stay in the cache."""
-        return int(np.clip(65_536 // len(self.design), 128, 2048))
+        return int(np.clip(65_536 // len(self.design), 128, 1024))
 
     def bind(self, tile: TileData, live: np.ndarray | None = None) -> "GeneralTile":
         return GeneralTile(self, tile, live)
@@ -95,7 +99,7 @@ class GeneralTile:
         self.plan, self.tile = plan, tile
         self.data, self.leftover = np.ascontiguousarray(tile.data), None
         if plan.rotation:
-            _, lead, pools = plan.rotation.split(plan.design, tile.data)
+            _, lead, pools = plan.rotation.split(plan.pooled_design, tile.data)
             self.data = np.ascontiguousarray(np.vstack([lead, *(pool.data for pool in pools)]))
             self.leftover = np.array([pool.leftover for pool in pools])[:, None, None]
         if plan.gaps:

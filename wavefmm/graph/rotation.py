@@ -11,6 +11,8 @@ from scipy import sparse
 
 from .blocks import Block
 
+_MOST_CARRIED = 64
+
 
 @dataclass(frozen=True, eq=False)
 class Pool:
@@ -49,6 +51,21 @@ class Rotation:
             count = int(rows.sum() - (self.lead_strata == stratum).sum())
             pools.append(pool_rows(design[rows], data[rows], count))
         return lead_design, lead_data, pools
+
+
+def rotate_terms(residual: Block, terms: list[Block]) -> tuple[Rotation, np.ndarray]:
+    """Return a rotation with few lead rows, and the columns of Z that its lead rows do not span.
+
+    A small factor crossed with a large one makes many cells. It is cheaper to rotate by the large
+    one alone, and to carry the small one's columns along with the fixed effects.
+    """
+    whole, sizes = rotate_within_cells(residual, terms), [block.rows * block.dimension for block in terms]
+    if len(terms) > 1 and sum(sizes) - max(sizes) <= _MOST_CARRIED:
+        largest = int(np.argmax(sizes))
+        partial = rotate_within_cells(residual, [terms[largest]])
+        if 2 * partial.lead.shape[0] < whole.lead.shape[0]:
+            return partial, np.flatnonzero(np.repeat(np.arange(len(terms)), sizes) != largest)
+    return whole, np.zeros(0, dtype=int)
 
 
 def rotate_within_cells(residual: Block, terms: list[Block]) -> Rotation:
