@@ -16,7 +16,7 @@ from .priors.spike_slab import SpikeSlab
 from .readers.files import read
 from .results.base import Fit
 from .results.loo import compare
-from .sparse.model import fit_sparse
+from .sparse_model import fit_sparse
 from .storage.fits import load
 from .transforms.base import BoundTransform, Transform
 from .transforms.basis import Basis

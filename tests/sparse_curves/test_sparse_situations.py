@@ -6,7 +6,7 @@ import pytest
 
 import wavefmm as wf
 from support.external import real_data, run_r
-from wavefmm.sparse.model import sparse_problem
+from wavefmm.sparse_model import sparse_problem
 
 SHORT = {"chains": 1, "warmup": 10, "draws": 30, "seed": 1, "threads": 1}
 FORMULA = "y ~ arm + age + (1|id)"

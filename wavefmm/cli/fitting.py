@@ -19,7 +19,7 @@ from ..limits import require_disk
 from ..model import Model
 from ..readers.files import existing
 from ..results.base import Fit
-from ..sparse.model import SparseModel
+from ..sparse_model import SparseModel
 from ..storage.writer import record_origin, store_path
 from ..wfmm import is_wfmm, wfmm_model
 from .inputs import given, read_data

@@ -10,18 +10,18 @@ import numpy as np
 
 from wavefmm_formulas import parse_formula
 
-from ..engine.settings import Settings
-from ..errors import InputError, suggestion
-from ..execution import Execution, Job
-from ..footprint import Footprint, sparse_footprint
-from ..storage.identity import sparse_identity
-from ..storage.sparse import sparse_tree
-from .fit import SparseFit
-from .observations import Functions, Observations, as_table, usable_rows
-from .options import resolve_options
-from .sampler import SparseTile
-from .splines import Splines, Subspaces
-from .subjects import Subjects
+from .engine.settings import Settings
+from .errors import InputError, suggestion
+from .execution import Execution, Job
+from .footprint import Footprint, sparse_footprint
+from .sparse.fit import SparseFit
+from .sparse.observations import Functions, Observations, as_table, usable_rows
+from .sparse.options import resolve_options
+from .sparse.sampler import SparseTile
+from .sparse.splines import Splines, Subspaces
+from .sparse.subjects import Subjects
+from .storage.identity import sparse_identity
+from .storage.sparse import sparse_tree
 
 _CHOICES = ("breakpoints", "degree", "bounds", "select", "block", "prior")
 _DENSE_ONLY = {
