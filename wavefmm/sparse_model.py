@@ -164,7 +164,3 @@ class _Problem:
         subspaces = Subspaces(splines, np.sort(self.times), options["prior"]["effect_decay"])
         basis = splines(self.times) @ subspaces.to_splines
         return SparseTile(Subjects(basis, self.values, self.rows_of, self.covariates), subspaces, options)
-
-
-def sparse_problem(data: Observations, options: Mapping[str, Any]) -> SparseTile:
-    return _Problem.of(data, options).prepare(0)

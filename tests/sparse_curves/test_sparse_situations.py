@@ -6,7 +6,7 @@ import pytest
 
 import wavefmm as wf
 from support.external import real_data, run_r
-from wavefmm.sparse_model import sparse_problem
+from wavefmm.sparse_model import _Problem
 
 SHORT = {"chains": 1, "warmup": 10, "draws": 30, "seed": 1, "threads": 1}
 FORMULA = "y ~ arm + age + (1|id)"
@@ -70,7 +70,7 @@ def test_row_order_and_threads_change_nothing(study):
 
 
 def test_the_state_is_all_that_a_step_depends_on(fit):
-    tile = sparse_problem(fit._data, fit._options)
+    tile = _Problem.of(fit._data, fit._options).prepare(0)
     first, second = (tile.start(np.random.default_rng(seed)) for seed in (1, 2))
     arrays = dict(first.state)
     first.step(np.random.default_rng(3), 0.0)

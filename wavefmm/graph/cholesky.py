@@ -81,17 +81,27 @@ def eliminate(starts: np.ndarray, rows: np.ndarray, values: np.ndarray, system: 
 
 @kernel
 def back_substitute(
-    starts: np.ndarray, rows: np.ndarray, values: np.ndarray, count: int, solution: np.ndarray, stream: Held
+    starts: np.ndarray,
+    rows: np.ndarray,
+    values: np.ndarray,
+    count: int,
+    solution: np.ndarray,
+    stream: Held | None,
 ) -> None:
-    """Draw the ``count`` random effects given the fixed ones, which fill the last rows of ``solution``."""
-    rng, lanes = stream[0], solution.shape[1]
-    shift, noise = np.empty(lanes), np.empty(lanes)
+    """Draw the ``count`` random effects given the fixed ones, which fill the last rows of ``solution``.
+
+    Without a ``stream``, set them to their conditional mean.
+    """
+    lanes = solution.shape[1]
+    shift, noise = np.empty(lanes), np.zeros(lanes)
     for column in range(count - 1, -1, -1):
         diagonal, last = starts[column], starts[column + 1] - 1
         for k in range(lanes):
             shift[k] = values[last, k]
-        for k in range(lanes):
-            noise[k] = rng.standard_normal()
+        if stream is not None:
+            rng = stream[0]
+            for k in range(lanes):
+                noise[k] = rng.standard_normal()
         for entry in range(diagonal + 1, last):
             row = rows[entry]
             for k in range(lanes):

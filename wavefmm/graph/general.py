@@ -162,14 +162,12 @@ class GeneralSolver:
         sum_cells(self._whitened, residual.weights, precision, residual.strata, plan.cell, self._sums)
         add_rows(self._cells, plan.slots, plan.equations.pattern.starts, self._sums, self._values)
 
-    def draw_random_effects(self, effects: np.ndarray, rng: np.random.Generator) -> None:
-        """Draw all random effects given these fixed effects and the latest ``system()``."""
-        equations = self._plan.equations
-        self._solution[equations.count :] = effects
-        pattern = equations.pattern
-        back_substitute(
-            pattern.starts, pattern.rows, self._values, equations.count, self._solution, held(rng)
-        )
+    def draw_random_effects(self, effects: np.ndarray, rng: np.random.Generator | None) -> None:
+        """Draw them given these effects and the latest ``system()``; without ``rng``, take their mean."""
+        pattern, count = self._plan.equations.pattern, self._plan.equations.count
+        self._solution[count:] = effects
+        stream = None if rng is None else held(rng)
+        back_substitute(pattern.starts, pattern.rows, self._values, count, self._solution, stream)
 
     def random_effects(self, number: int) -> np.ndarray:
         """Return the (levels, columns, coefficients) effects of block ``number``."""

@@ -9,8 +9,8 @@ from scipy.sparse.linalg import splu
 
 from ..data.domain import Domain
 from ..errors import require_fraction
-from ..graph.equations import level_whitener, random_design
-from .fitted import lost_parts, stacked
+from ..graph.equations import level_whitener
+from .fitted import lost_parts
 from .random_effects import CHECK_STREAM, RandomEffects
 from .summary import html_table, page
 
@@ -90,7 +90,7 @@ def predictive_check(effects: RandomEffects, replicates: int) -> PredictiveCheck
     run, graph = effects.run, effects.run.graph
     run.require_room(18, "A predictive check")
     response, block = graph.response, graph.blocks[0]
-    data, random = response.coefficients[:, run.draws.live], random_design(graph.blocks[1:], block.rows)
+    data = response.coefficients[:, run.draws.live]
     pinned = graph.design.matrix @ run.draws.constant("origin")
     pinned[:, run.draws.live] = 0
     observed = np.where(response.domain.inside, response.values, np.nan)
@@ -99,9 +99,7 @@ def predictive_check(effects: RandomEffects, replicates: int) -> PredictiveCheck
     features, tails, quantiles = [], [], [_curve_quantiles(observed)]
     for state in run.states(run.spans(replicates)):
         rng = run.settings.stream(CHECK_STREAM, state.chain, state.draw)
-        fitted = graph.design.matrix @ state.effects
-        if terms := effects.at(state):
-            fitted += random @ stacked(terms)
+        fitted = run.fitted(state.effects, effects.at(state))
         residuals = run.data(state, data) - fitted
         scales = np.sqrt(state.covariances[0][:, 0, 0])[block.strata]
         weights = block.likelihood.draw_weights(rng, data.shape, 1, state.parameters[0])

@@ -16,7 +16,7 @@ from ..inference.value import tails
 from . import variation
 from .base import Fit
 from .draws import Draws
-from .prediction import LevelCurves
+from .prediction import random_curves
 from .random_effects import RandomEffects
 from .states import Run
 
@@ -91,7 +91,7 @@ class VariationFit(Fit):
         number, index = find_column(self._graph.blocks, term, column)
         if not number:
             raise InputError("The residuals are not a random term. Use residuals().")
-        return LevelCurves(self._random, number, index)
+        return random_curves(self._random, number, index)
 
     def plot_variance(
         self, share: bool = False, ax: Any = None, level: float = 0.95, plane: Any = None

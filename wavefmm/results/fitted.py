@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..graph.equations import random_design
 from ..inference.curve import PosteriorCurve
 from .random_effects import Conditional
 from .states import Run
@@ -31,9 +30,7 @@ def posterior_means(run: Run) -> PosteriorMeans:
     run.require_room(6, "Fitting each curve")
     graph, effects = run.graph, mean_effects(run)
     random = _mean_random_effects(run, effects)
-    fitted = graph.design.matrix @ effects
-    if random:
-        fitted += random_design(graph.blocks[1:], len(fitted)) @ stacked(random)
+    fitted = run.fitted(effects, random)
     residuals = np.asarray(graph.response.coefficients) - fitted
     if gaps := graph.response.gaps:
         batches = run.batches(run.spans(), len(gaps.curve))
@@ -45,11 +42,6 @@ def posterior_means(run: Run) -> PosteriorMeans:
 def mean_effects(run: Run) -> np.ndarray:
     origin = run.draws.constant("origin")
     return np.asarray(origin + run.mean("effects", len(origin)))
-
-
-def stacked(random: list[np.ndarray]) -> np.ndarray:
-    """Lay the terms' effects out as the columns of `random_design` are."""
-    return np.concatenate([term.reshape(-1, term.shape[-1]) for term in random])
 
 
 def _mean_random_effects(run: Run, effects: np.ndarray) -> list[np.ndarray]:

@@ -1,7 +1,7 @@
 """Leave-one-curve-out cross-validation, and the comparison of models by it."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,7 +17,7 @@ from .states import Run, Span
 
 #: By coefficient, use as many draws as give this many densities, but not too few.
 _COEFFICIENT_VALUES, _COEFFICIENT_DRAWS = 100_000_000, 500
-_LEAST_DRAWS = 25
+LEAST_DRAWS = 25
 _HELD_VALUES, _CACHED_VALUES = 25_000_000, 200_000
 #: A few of thousands of estimates of k are high by chance.
 _TOLERATED_SHARE = 0.05
@@ -103,8 +103,8 @@ def leave_one_out(run: Run, rows: np.ndarray, by: str, draws: int | None) -> Loo
     require_choice("by", by, ["coefficient", "curve"])
     affordable = _COEFFICIENT_VALUES // (len(rows) * len(run.draws.live))
     usual = max(_COEFFICIENT_DRAWS, affordable) if by == "coefficient" else None
-    spans = run.spans(usual if draws is None else require_count("draws", draws, _LEAST_DRAWS))
-    if run.count(spans) < _LEAST_DRAWS - run.settings.chains:
+    spans = run.spans(usual if draws is None else require_count("draws", draws, LEAST_DRAWS))
+    if run.count(spans) < LEAST_DRAWS - run.settings.chains:
         raise InputError(f"loo() has only {run.count(spans)} draws to weight. Give it some hundreds.")
     scored, good_k = complete_curves(run), largest_good_k(run.count(spans))
     if not scored.any():
@@ -114,13 +114,9 @@ def leave_one_out(run: Run, rows: np.ndarray, by: str, draws: int | None) -> Loo
         high = (k > good_k).astype(float)
     else:
         left, fitted, k, high = _by_coefficient(run, spans, scored, good_k)
-    table = pd.DataFrame(
-        {"elpd_loo": left, "p_loo": fitted - left, "pareto_k": k, "high_k": high},
-        index=pd.Index(rows[scored], name="curve"),
-    )
     reliable = bool(high.mean() <= (_TOLERATED_SHARE if by == "coefficient" else 0))
-    totals = float(left.sum()), _standard_error(left), float(table["p_loo"].sum())
-    result = Loo(*totals, table, by, good_k, reliable, *_fingerprints(run, scored))
+    index = pd.Index(rows[scored], name="curve")
+    result = tabulate((left, fitted, k, high), index, by, good_k, reliable, _fingerprints(run, scored))
     if not reliable:
         remedy = (
             "Use by='coefficient'."
@@ -129,6 +125,23 @@ def leave_one_out(run: Run, rows: np.ndarray, by: str, draws: int | None) -> Loo
         )
         warn(f"{result._trust()} {remedy}", ConvergenceWarning)
     return result
+
+
+def tabulate(
+    rows: Sequence[np.ndarray],
+    index: pd.Index,
+    by: str,
+    good_k: float,
+    reliable: bool,
+    identity: tuple[str, str],
+) -> Loo:
+    """``rows`` are the left-out and fitted log densities, the Pareto k, and the share of high k."""
+    left, fitted, k, high = rows
+    table = pd.DataFrame(
+        {"elpd_loo": left, "p_loo": fitted - left, "pareto_k": k, "high_k": high}, index=index
+    )
+    totals = float(left.sum()), _standard_error(left), float(table["p_loo"].sum())
+    return Loo(*totals, table, by, good_k, reliable, *identity)
 
 
 def _standard_error(values: np.ndarray) -> float:

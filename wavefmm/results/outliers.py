@@ -9,13 +9,14 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ..graph.equations import level_whitener, random_design
+from ..graph.equations import level_whitener
 from ..graph.lookup import find_column, terms_named
 from ..inference.regions import region_table
 from ..inference.value import tails
-from .fitted import posterior_means, stacked
+from .fitted import posterior_means
 from .random_effects import CHECK_STREAM, Conditional, RandomEffects
 from .states import ALL, Run, State
+from .variation import variances_on_grid
 
 _GAUSSIAN_DRAWS = 100
 _SCORE_FENCE = 1.5
@@ -42,7 +43,9 @@ class Outliers:
 
     def table(self, level: float) -> pd.DataFrame:
         low, high = tails(level)
-        score, lower, upper = np.quantile(self._scales[0], [0.5, low, high], axis=0)
+        score, lower, upper = np.quantile(
+            self._scales[0] * self._run.graph.response.unit**2, [0.5, low, high], axis=0
+        )
         columns = {"score": score, "lower": lower, "upper": upper, "flagged": score > self.fence(score)}
         return pd.DataFrame(columns, index=self.index)
 
@@ -59,14 +62,11 @@ class Outliers:
         groups = self._run.graph.response.transform.groups
         sizes = np.array(list(groups.values()))
         means = np.add.reduceat(self._scales[1], np.cumsum(sizes) - sizes, axis=1) / sizes
-        return pd.DataFrame(means, index=self.index, columns=list(groups))
+        return pd.DataFrame(means * self._run.graph.response.unit**2, index=self.index, columns=list(groups))
 
     @cached_property
     def functions(self) -> np.ndarray:
-        response = self._run.graph.response
-        functions = response.transform.variance(self._scales[1])
-        functions[:, response.pinned.reshape(response.domain.shape)] = 0
-        return functions
+        return variances_on_grid(self._run, self._scales[1])
 
     def local(self) -> tuple[np.ndarray, np.ndarray]:
         """Return each outlier function over the median one, and where it is flagged.
@@ -101,14 +101,13 @@ class Outliers:
 
     @cached_property
     def _scales(self) -> tuple[np.ndarray, np.ndarray]:
-        """Return (draws, rows) sums over coefficients, and (rows, coefficients) posterior means."""
+        """Return (draws, rows) sums over coefficients, and (rows, coefficients) means, in sampler units."""
         run = self._run
         parts = [
             self._latent(n) if run.graph.blocks[n].likelihood.heavy_tailed else self._squares(n)
             for n in self._numbers
         ]
-        square = run.graph.response.unit**2
-        scores, means = (sum(part[side] for part in parts) * square for side in (0, 1))
+        scores, means = (sum(part[side] for part in parts) for side in (0, 1))
         return np.asarray(scores)[:, self._order], np.asarray(means)[self._order]
 
     def _latent(self, number: int) -> tuple[np.ndarray, np.ndarray]:
@@ -133,12 +132,8 @@ class Outliers:
 
 
 def _residuals(run: Run, state: State, random: list[np.ndarray], part: slice = ALL) -> np.ndarray:
-    graph = run.graph
-    residuals = run.data(state, graph.response.coefficients[:, run.draws.live[part]], part)
-    residuals = residuals - graph.design.matrix @ state.effects
-    if random:
-        residuals -= random_design(graph.blocks[1:], len(residuals)) @ stacked(random)
-    return np.asarray(residuals)
+    data = run.data(state, run.graph.response.coefficients[:, run.draws.live[part]], part)
+    return np.asarray(data - run.fitted(state.effects, random))
 
 
 def heavy_tail_note(run: Run) -> str | None:

@@ -5,10 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from ..graph.equations import Rows, level_whitener, parts_of, random_design
-from ..graph.general import GeneralPlan
+from ..graph.equations import Rows, level_whitener, parts_of
 from ..kernels import kernel
-from .fitted import stacked
 from .random_effects import LOO_STREAM, Conditional
 from .states import Run, Span, State
 
@@ -25,23 +23,21 @@ class LeftOut:
     def __init__(self, run: Run) -> None:
         graph = run.graph
         self.run, self.block = run, graph.blocks[0]
-        self.random = random_design(graph.blocks[1:], self.block.rows)
         gaussian = not any(block.likelihood.heavy_tailed for block in graph.blocks)
         self.plan = None
         if gaussian and len(graph.blocks) > 1 and graph.response.gaps is None:
-            self.plan = GeneralPlan(graph.design.matrix, graph.blocks, None, True)
+            self.plan = run.conditional_plan
         self._value = np.nan
 
     def densities(self, spans: list[Span], part: slice) -> Iterator[np.ndarray]:
         """Yield a (curves, coefficients) array for each draw, at ``draws.live[part]``."""
         run = self.run
         data = run.graph.response.coefficients[:, run.draws.live[part]]
-        conditional = Conditional(run, part, self.plan) if self.plan else None
+        conditional = Conditional(run, part) if self.plan else None
         for state in run.states(spans, part, random=conditional is None):
             self._correlate(state.correlations[0])
-            residuals = run.data(state, data, part) - run.graph.design.matrix @ state.effects
-            if random := conditional.solve(state) if conditional else state.random:
-                residuals -= self.random @ stacked(random)
+            random = conditional.solve(state) if conditional else state.random
+            residuals = run.data(state, data, part) - run.fitted(state.effects, random)
             if self.block.likelihood.heavy_tailed:
                 yield self._heavy_tailed(state, residuals, part)
             else:
@@ -54,7 +50,9 @@ class LeftOut:
             self._diagonal = self._inverse.diagonal()[:, None]
             if self.plan:
                 no_fixed = np.zeros((self.block.rows, 0))
-                self._reach = parts_of(self.plan.equations.join(self._inverse @ self.random, no_fixed))
+                self._reach = parts_of(
+                    self.plan.equations.join(self._inverse @ self.run.random_design, no_fixed)
+                )
 
     def _gaussian(self, state: State, residuals: np.ndarray, conditional: Conditional | None) -> np.ndarray:
         """With Q the inverse covariance of all curves, row i given the rest has precision Q[i, i]."""

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -81,18 +82,16 @@ def stack_frames(name: str, frames: Mapping[Any, pd.DataFrame]) -> pd.DataFrame:
 
 
 class LevelCurves(Mapping[Any, PosteriorCurve]):
-    """The random effect of each level of a term, made when it is looked up."""
+    """A curve for each level of a factor, made by ``curve`` from the level's number when it is looked up."""
 
-    def __init__(self, effects: RandomEffects, number: int, column: int) -> None:
-        self._effects, self._number, self._column = effects, number, column
-        self._block = effects.run.graph.blocks[number]
-        assert self._block.term is not None
-        self._term = self._block.term
-        self._levels = {level: n for n, level in enumerate(self._term.levels)}
-        self._windows = effects.windows([(number, n) for n in self._levels.values()])
+    def __init__(
+        self, kind: str, group: str, levels: Sequence[Any], curve: Callable[[int], PosteriorCurve]
+    ) -> None:
+        self._kind, self._group, self._curve = kind, group, curve
+        self._levels = {level: number for number, level in enumerate(levels)}
 
     def __repr__(self) -> str:
-        return f"<Random effects of {len(self):,} levels of {self._term.group}>"
+        return f"<{self._kind} of {len(self):,} levels of {self._group}>"
 
     def __len__(self) -> int:
         return len(self._levels)
@@ -103,15 +102,31 @@ class LevelCurves(Mapping[Any, PosteriorCurve]):
     def __getitem__(self, name: Any) -> PosteriorCurve:
         if name not in self._levels:
             hint = suggestion(str(name), list(map(str, self._levels)))
-            raise UnknownLevel(f"{self._term.group} has no level {name!r}. {hint}")
-        run, level = self._effects.run, (self._number, self._levels[name])
+            raise UnknownLevel(f"{self._group} has no level {name!r}. {hint}")
+        return self._curve(self._levels[name])
 
-        def source(chain: int, rows: slice) -> np.ndarray:
-            values = self._effects.read(level, self._windows[level], chain, rows)[:, self._column]
-            return run.graph.response.to_curves(run.widen(values) / self._block.column_scale[self._column])
 
-        column = self._term.columns[self._column]
-        return run.curve(source, f"{self._term.group} {name}{'' if column == 'Intercept' else f', {column}'}")
+def random_curves(effects: RandomEffects, number: int, column: int) -> LevelCurves:
+    """Return one column's random effect for each level of block ``number``."""
+    term = effects.run.graph.blocks[number].term
+    assert term is not None
+    windows = effects.windows([(number, own) for own in range(len(term.levels))])
+    curve = partial(_random_curve, effects, windows, number, column)
+    return LevelCurves("Random effects", term.group, term.levels, curve)
+
+
+def _random_curve(
+    effects: RandomEffects, windows: Mapping[Level, tuple[Level, ...]], number: int, column: int, own: int
+) -> PosteriorCurve:
+    run, level, block = effects.run, (number, own), effects.run.graph.blocks[number]
+    assert block.term is not None
+
+    def source(chain: int, rows: slice) -> np.ndarray:
+        values = effects.read(level, windows[level], chain, rows)[:, column]
+        return run.graph.response.to_curves(run.widen(values) / block.column_scale[column])
+
+    slope = "" if block.term.columns[column] == "Intercept" else f", {block.term.columns[column]}"
+    return run.curve(source, f"{block.term.group} {block.term.levels[own]}{slope}")
 
 
 class UnknownLevel(InputError, KeyError):

@@ -6,9 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..graph.general import GeneralPlan
 from ..graph.solver import TileData
-from ..kernels import kernel
 from .states import ALL, Run, State
 
 #: The sampler's streams have keys of two numbers. Those of results are longer, and start with a purpose.
@@ -23,11 +21,11 @@ Level = tuple[int, int]
 class Conditional:
     """All random effects of a Gaussian model given a draw of the rest, at ``draws.live[part]``."""
 
-    def __init__(self, run: Run, part: slice = ALL, plan: GeneralPlan | None = None) -> None:
+    def __init__(self, run: Run, part: slice = ALL) -> None:
         graph = run.graph
         if part == ALL:
             run.require_room(5, "Drawing the random effects")
-        self.plan = plan or GeneralPlan(graph.design.matrix, graph.blocks, None, True)
+        self.plan = run.conditional_plan
         data = graph.response.coefficients[:, run.draws.live[part]]
         lanes, effects = data.shape[1], graph.design.matrix.shape[1]
         tile = TileData(data, np.array([0, lanes]), np.ones(lanes), np.zeros((effects, lanes)))
@@ -47,29 +45,8 @@ class Conditional:
             spread.precision[...] = _inverse(covariance)
             spread.correlation[0] = value
         solver.system()
-        if rng is not None:
-            solver.draw_random_effects(state.effects, rng)
-            return [solver.random_effects(number) for number in range(1, len(solver.spreads))]
-        equations = self.plan.equations
-        means = np.vstack([np.empty((equations.count, state.effects.shape[1])), state.effects])
-        _solve_means(equations.pattern.starts, equations.pattern.rows, self.factor, equations.count, means)
-        return [means[positions] for positions in equations.positions]
-
-
-@kernel
-def _solve_means(
-    starts: np.ndarray, rows: np.ndarray, factor: np.ndarray, count: int, means: np.ndarray
-) -> None:
-    """The sampler's back substitution, without its noise."""
-    for column in range(count - 1, -1, -1):
-        diagonal, last = starts[column], starts[column + 1] - 1
-        total = factor[last].copy()
-        for entry in range(diagonal + 1, last):
-            row = rows[entry]
-            for k in range(len(total)):
-                total[k] -= factor[entry, k] * means[row, k]
-        for k in range(len(total)):
-            means[column, k] = factor[diagonal, k] * total[k]
+        solver.draw_random_effects(state.effects, rng)
+        return [solver.random_effects(number) for number in range(1, len(solver.spreads))]
 
 
 def _inverse(covariance: np.ndarray) -> np.ndarray:

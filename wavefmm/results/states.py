@@ -2,11 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from ..engine.settings import Settings
+from ..graph.equations import random_design
+from ..graph.general import GeneralPlan
 from ..graph.graph import Graph
 from ..inference.curve import PosteriorCurve
 from ..inference.stream import Source
@@ -43,6 +46,22 @@ class Run:
     graph: Graph
     draws: Draws
     settings: Settings
+
+    @cached_property
+    def random_design(self) -> sparse.csr_array:
+        return random_design(self.graph.blocks[1:], self.graph.blocks[0].rows)
+
+    @cached_property
+    def conditional_plan(self) -> GeneralPlan:
+        """The equations that give Gaussian random effects, whichever way the model was sampled."""
+        return GeneralPlan(self.graph.design.matrix, self.graph.blocks, None, True)
+
+    def fitted(self, effects: np.ndarray, random: list[np.ndarray] | None) -> np.ndarray:
+        """Return Xb + Zu, given each term's (levels, columns, coefficients) effects."""
+        fitted = self.graph.design.matrix @ effects
+        if random:
+            fitted += self.random_design @ np.concatenate([u.reshape(-1, u.shape[-1]) for u in random])
+        return np.asarray(fitted)
 
     def curve(self, source: Source, label: str) -> PosteriorCurve:
         shape = self.settings.chains, self.settings.draws

@@ -11,10 +11,10 @@ from ..graph.blocks import Block
 from ..graph.lookup import find_column, find_stratum, quantity_name, terms_named
 from ..inference.curve import PosteriorCurve
 from ..inference.positions import window_indices
+from ..transforms.linear import BATCH_VALUES
 from .states import Run, Span
 
-_LARGEST_SURFACE = 10_000
-_BATCH_VALUES = 4_000_000
+LARGEST_SURFACE = 10_000
 _SUMMARY_DRAWS = 200
 
 
@@ -48,7 +48,7 @@ def _entry(block: Block, stratum: int, first: int, second: int) -> np.ndarray:
     return weights
 
 
-def _on_grid(run: Run, variances: np.ndarray) -> np.ndarray:
+def variances_on_grid(run: Run, variances: np.ndarray) -> np.ndarray:
     response = run.graph.response
     curves = response.transform.variance(variances) * response.unit**2
     curves[:, response.pinned.reshape(response.domain.shape)] = 0
@@ -59,7 +59,7 @@ def variance_curve(run: Run, number: int, column: int, stratum: int) -> Posterio
     block = run.graph.blocks[number]
     weights = _entry(block, stratum, column, column)
     return run.curve(
-        lambda chain, rows: _on_grid(run, _weighted_covariance(run, number, weights, chain, rows)),
+        lambda chain, rows: variances_on_grid(run, _weighted_covariance(run, number, weights, chain, rows)),
         f"variance({quantity_name(block, column, stratum)})",
     )
 
@@ -94,7 +94,9 @@ def variance_share(run: Run, term: str) -> PosteriorCurve:
     def source(chain: int, rows: slice) -> np.ndarray:
         parts = np.array([_weighted_covariance(run, n, w, chain, rows) for n, w in enumerate(weights)])
         with np.errstate(invalid="ignore"):
-            return np.asarray(_on_grid(run, parts[own].sum(axis=0)) / _on_grid(run, parts.sum(axis=0)))
+            return np.asarray(
+                variances_on_grid(run, parts[own].sum(axis=0)) / variances_on_grid(run, parts.sum(axis=0))
+            )
 
     return run.curve(source, f"share({term})")
 
@@ -105,7 +107,7 @@ def variation_table(run: Run) -> pd.DataFrame:
     for number, block in enumerate(run.graph.blocks):
         mean = _mean_covariance(run, number, _contribution(block), run.spans(_SUMMARY_DRAWS))
         name = block.term.group if block.term else "residual"
-        variances[name] = variances.get(name, 0.0) + float(np.nanmean(_on_grid(run, mean[None])))
+        variances[name] = variances.get(name, 0.0) + float(np.nanmean(variances_on_grid(run, mean[None])))
     series = pd.Series(variances).iloc[np.roll(np.arange(len(variances)), -1)]
     return pd.DataFrame({"sd": np.sqrt(series), "share": series / series.sum()})
 
@@ -122,10 +124,10 @@ def surface(
     (number, first), (_, second) = found
     indices = window_indices(response.domain, window, require_count("every", every, 1))
     points = math.prod(map(len, indices))
-    if points > _LARGEST_SURFACE:
+    if points > LARGEST_SURFACE:
         raise InputError(
             f"A surface of {points:,} x {points:,} points needs {8 * points**2 / 1e9:,.1f} GB. Take at most "
-            f"{_LARGEST_SURFACE:,} points: a part with window=(start, end), or a coarser grid with every=. "
+            f"{LARGEST_SURFACE:,} points: a part with window=(start, end), or a coarser grid with every=. "
             "variance() gives the diagonal at any size."
         )
     place, block = find_stratum(blocks[number], stratum), blocks[number]
@@ -136,7 +138,9 @@ def surface(
     flat = np.ravel_multi_index(np.ix_(*indices), response.domain.shape).ravel()
     result = _from_basis(run, means[first, second], flat)
     if normalised:
-        left, right = (np.sqrt(_on_grid(run, means[i, i][None]).ravel()[flat]) for i in (first, second))
+        left, right = (
+            np.sqrt(variances_on_grid(run, means[i, i][None]).ravel()[flat]) for i in (first, second)
+        )
         with np.errstate(invalid="ignore", divide="ignore"):
             result /= left[:, None]
             result /= right
@@ -149,7 +153,7 @@ def _from_basis(run: Run, variances: np.ndarray, points: np.ndarray) -> np.ndarr
     response = run.graph.response
     inside, size = response.domain.inside.ravel()[points], len(variances)
     result = np.zeros((len(points), len(points)))
-    step, rows = max(1, _BATCH_VALUES // max(size, response.domain.size)), _BATCH_VALUES // len(points)
+    step, rows = max(1, BATCH_VALUES // max(size, response.domain.size)), BATCH_VALUES // len(points)
     for start in range(0, size, step):
         basis = response.to_curves(np.eye(min(step, size - start), size, start))
         basis = np.nan_to_num(basis.reshape(len(basis), -1)[:, points])

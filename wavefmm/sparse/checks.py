@@ -9,11 +9,10 @@ import pandas as pd
 from ..errors import ConvergenceWarning, InputError, require_count, warn
 from ..inference.psis import largest_good_k, psis_loo
 from ..inference.value import tails
-from ..results.loo import Loo
+from ..results.loo import LEAST_DRAWS, Loo, tabulate
 from .observations import Observations
 from .posterior import Posterior
 
-_LEAST_DRAWS = 25
 _FENCE = 1.5
 
 
@@ -25,26 +24,16 @@ def input_order(data: Observations) -> tuple[np.ndarray, pd.Index]:
 
 def leave_one_out(posterior: Posterior, draws: int | None) -> Loo:
     data = posterior.data
-    most = posterior.count if draws is None else require_count("draws", draws, _LEAST_DRAWS)
+    most = posterior.count if draws is None else require_count("draws", draws, LEAST_DRAWS)
     used = np.linspace(0, posterior.count - 1, min(most, posterior.count)).astype(int)
-    if len(used) < _LEAST_DRAWS:
+    if len(used) < LEAST_DRAWS:
         raise InputError(f"loo() has only {len(used)} draws to weight. Give it some hundreds.")
     (order, index), good_k = input_order(data), largest_good_k(len(used))
     each = (posterior.log_likelihood(posterior.points(number))[None, used] for number in order)
     left, fitted, k = np.hstack([psis_loo(np.ascontiguousarray(values)) for values in each])
-    columns = {"elpd_loo": left, "p_loo": fitted - left, "pareto_k": k, "high_k": (k > good_k).astype(float)}
-    identity = np.concatenate([data.values, pd.factorize(data.subject)[0]])
-    result = Loo(
-        elpd_loo=float(left.sum()),
-        se=float(np.sqrt(len(left) * left.var())),
-        p_loo=float((fitted - left).sum()),
-        pointwise=pd.DataFrame(columns, index=index),
-        by="subject",
-        good_k=good_k,
-        reliable=bool(k.max() <= good_k),
-        _data=hashlib.sha256(identity.tobytes()).hexdigest(),
-        _space="observations",
-    )
+    data_key = hashlib.sha256(np.concatenate([data.values, pd.factorize(data.subject)[0]]).tobytes())
+    rows, reliable = (left, fitted, k, (k > good_k).astype(float)), bool(k.max() <= good_k)
+    result = tabulate(rows, index, "subject", good_k, reliable, (data_key.hexdigest(), "observations"))
     if not result.reliable:
         warn(f"{result._trust()} Try more draws, or log_density() on held-out subjects.", ConvergenceWarning)
     return result

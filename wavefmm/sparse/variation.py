@@ -1,6 +1,6 @@
 """The half of a sparse fit that says how curves vary."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,34 +13,10 @@ from ..inference.curve import PosteriorCurve, curve_from_draws
 from ..inference.positions import window_indices
 from ..inference.value import PosteriorValue
 from ..results.base import Fit
-from ..results.prediction import UnknownLevel
+from ..results.prediction import LevelCurves
+from ..results.variation import LARGEST_SURFACE
 from .observations import Observations
 from .posterior import Posterior
-
-_LARGEST_SURFACE = 10_000
-
-
-class SubjectCurves(Mapping[Any, PosteriorCurve]):
-    """A curve for each subject, made when it is looked up."""
-
-    def __init__(self, data: Observations, curve: Callable[[int], PosteriorCurve]) -> None:
-        self._group, self._curve = data.group, curve
-        self._levels = {level: number for number, level in enumerate(data.levels)}
-
-    def __repr__(self) -> str:
-        return f"<Curves of {len(self):,} levels of {self._group}>"
-
-    def __len__(self) -> int:
-        return len(self._levels)
-
-    def __iter__(self) -> Iterator[Any]:
-        return iter(self._levels)
-
-    def __getitem__(self, name: Any) -> PosteriorCurve:
-        if name not in self._levels:
-            hint = suggestion(str(name), list(map(str, self._levels)))
-            raise UnknownLevel(f"{self._group} has no level {name!r}. {hint}")
-        return self._curve(self._levels[name])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -100,8 +76,8 @@ class SparseVariation(Fit):
             every: Only one point in this many.
         """
         basis = self._basis[window_indices(self._domain, window, require_count("every", every, 1))[0]]
-        if len(basis) > _LARGEST_SURFACE:
-            raise InputError(f"A surface has at most {_LARGEST_SURFACE:,} points. Use window= or every=.")
+        if len(basis) > LARGEST_SURFACE:
+            raise InputError(f"A surface has at most {LARGEST_SURFACE:,} points. Use window= or every=.")
         if self._is_residual(term, column, stratum):
             return np.asarray(np.eye(len(basis)) * self._posterior.variance.mean())
         return np.asarray(basis @ self._posterior.covariance.mean(axis=-1) @ basis.T)
@@ -217,13 +193,13 @@ class SparseVariation(Fit):
     def _curve_of_values(self, values: np.ndarray, label: str) -> PosteriorCurve:
         return curve_from_draws(values.T.reshape(*self._posterior.shape, -1), self._domain, label)
 
-    def _each_subject(self, whole: bool) -> SubjectCurves:
+    def _each_subject(self, whole: bool) -> LevelCurves:
         def curve(number: int) -> PosteriorCurve:
             points, level = self._posterior.points(number), self._data.levels[number]
             own = self._posterior.deviation(points, level) + whole * self._posterior.mean(points.weights)
             return self._curve(self._basis, own, f"{self._data.group} {level}")
 
-        return SubjectCurves(self._data, curve)
+        return LevelCurves("Curves", self._data.group, self._data.levels, curve)
 
     def _variation(self) -> pd.DataFrame:
         posterior = self._posterior
