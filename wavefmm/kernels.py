@@ -9,20 +9,28 @@ import numpy as np
 from numba.extending import intrinsic
 from numba.typed import List
 
+from .kernel_cache import keep_on_disk
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Fused multiply-adds are allowed, but no flag that assumes away NaN or reorders a sum.
-_OPTIONS = {"cache": True, "nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+
+
+def _compiled(function: F, **options: Any) -> F:
+    dispatcher = numba.njit(**_OPTIONS, **options)(function)
+    keep_on_disk(dispatcher)
+    return cast(F, dispatcher)
 
 
 def kernel(function: F) -> F:
     """Compile a function with Numba: cached on disk, and free of the GIL."""
-    return cast(F, numba.njit(**_OPTIONS)(function))
+    return _compiled(function)
 
 
 def inlined(function: F) -> F:
     """Compile a scalar helper that must be inlined for its caller's loop to vectorise."""
-    return cast(F, numba.njit(forceinline=True, **_OPTIONS)(function))
+    return _compiled(function, forceinline=True)
 
 
 #: A generator inside a list of one, as `held` returns it.
