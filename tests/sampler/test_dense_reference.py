@@ -41,7 +41,7 @@ def both_systems(case, loading=1.0):
             weights = solver.state.get(f"weights.{number}", np.ones((block.rows, 3)))[:, k]
             rows = draw[f"covariance.{number}"][block.strata, :, :, k] / weights[:, None, None]
             if block.term:
-                z = block.term.matrix.toarray().reshape(40, block.rows, -1) / block.column_scale
+                z = block.term.matrix.toarray().reshape(40, block.rows, -1) @ block.to_user
                 total = total + loading * np.einsum("ila,lab,jlb->ij", z, rows, z)
             else:
                 total = rows.ravel() * (KINSHIP if "correlation" in options else np.eye(40))

@@ -95,7 +95,7 @@ def draw_block(rng, block, table, groups):
 
 
 def random_part(block, values):
-    return block.term.matrix @ (values / block.column_scale[:, None]).reshape(-1, values.shape[2])
+    return block.term.matrix @ (block.to_user @ values).reshape(-1, values.shape[2])
 
 
 def features(state, data, graph):

@@ -1,10 +1,12 @@
 """A likelihood block bound to the rows it governs."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from wavefmm_formulas import RandomTerm
 from wavefmm_formulas.columns import as_factor
@@ -18,7 +20,7 @@ from ..likelihoods.correlation import Whitening
 class Block:
     """The residuals (``term`` is None), with a row a curve; or a random term, with a row a level.
 
-    The sampler divides the term's columns by ``column_scale``.
+    The sampler's columns are the term's times ``to_user``, so the user's effects are ``to_user @`` its own.
     """
 
     likelihood: Likelihood
@@ -26,7 +28,7 @@ class Block:
     strata: np.ndarray
     stratum_names: tuple[Any, ...]
     whitening: Whitening | None
-    column_scale: np.ndarray
+    to_user: np.ndarray
 
     @property
     def label(self) -> str:
@@ -38,7 +40,13 @@ class Block:
 
     @property
     def dimension(self) -> int:
-        return len(self.column_scale)
+        return len(self.to_user)
+
+    @cached_property
+    def design(self) -> sparse.csr_array:
+        """A term's Z, with the sampler's columns."""
+        assert self.term is not None
+        return sparse.csr_array(self.term.matrix @ sparse.kron(sparse.eye_array(self.rows), self.to_user))
 
     @property
     def estimates_correlation(self) -> bool:
@@ -50,11 +58,8 @@ def bind_block(
 ) -> Block:
     """Bind a likelihood to the curves of ``table``, or to the levels of ``term``."""
     label = term.label if term else "the residuals"
-    column_scale = np.ones(1)
     if term:
         table = _table_of_levels(term, table, likelihood.columns)
-        squares = term.matrix.power(2).sum(axis=0).reshape(len(term.levels), -1).sum(axis=0)
-        column_scale = np.sqrt(squares / term.matrix.shape[0])
     strata, names = np.zeros(len(table), dtype=np.int64), (None,)
     if likelihood.by:
         factor = as_factor(table[likelihood.by])
@@ -72,7 +77,19 @@ def bind_block(
                 f"by={likelihood.by!r} changes among rows of {label} that {likelihood.correlation} "
                 "correlates. Stratify by a column that is constant within each series, or drop one."
             )
-    return Block(likelihood, term, strata, names, whitening, column_scale)
+    return Block(likelihood, term, strata, names, whitening, _standard_columns(term) if term else np.eye(1))
+
+
+def _standard_columns(term: RandomTerm) -> np.ndarray:
+    """Make a term's columns orthogonal in turn, with unit mean square.
+
+    The prior of their covariance then depends on no covariate's origin or unit.
+    """
+    values = term.values if len(term.columns) > 1 else term.matrix.data[:, None]
+    triangle = np.linalg.qr(values / np.sqrt(term.matrix.shape[0]), mode="r")
+    if (np.abs(np.diag(triangle)) <= 1e-12 * np.linalg.norm(triangle, axis=0)).any():
+        raise InputError(f"A column of {term.label} is a combination of its other columns. Drop it.")
+    return np.asarray(np.linalg.inv(triangle * np.sign(np.diag(triangle))[:, None]))
 
 
 def _table_of_levels(term: RandomTerm, table: pd.DataFrame, columns: tuple[str, ...]) -> pd.DataFrame:

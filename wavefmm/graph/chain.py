@@ -7,7 +7,7 @@ from ..priors.flat import Flat
 from .general import GeneralPlan
 from .pooled import PooledPlan
 from .solver import Solver, TileData
-from .start import is_pinned, rough_fit
+from .start import is_pinned, rough_fit, term_scales
 
 _PILOT_WARMUP, _PILOT_DRAWS, _PILOT_THIN = 60, 25, 3
 _PRECISE_SCORE = 1e3
@@ -88,9 +88,11 @@ class Tile:
         if not len(live):
             return
         data, self._smooth = data[:, live], smooth[live[bounds[:-1]]]
-        start, scale = rough_fit(plan.design, data, any(b.likelihood.heavy_tailed for b in plan.blocks))
+        robust = any(block.likelihood.heavy_tailed for block in plan.blocks)
+        start, scale = rough_fit(plan.design, data, robust)
+        scales = term_scales(plan.design, plan.blocks[1:], data - plan.design @ start, scale, robust)
         self.constants["scale"] = scale
-        self._rows = plan.bind(TileData(data, bounds, scale, start), live)
+        self._rows = plan.bind(TileData(data, bounds, scale, start, scales), live)
         estimate[:, live], variance[:, live] = self._pilot(start, bounds)
         origin[:, live] = np.where(estimate**2 > _PRECISE_SCORE**2 * variance, estimate, 0)[:, live]
 

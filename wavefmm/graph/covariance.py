@@ -52,15 +52,18 @@ def draw_precision(
     precision: np.ndarray,
     stream: Held,
 ) -> None:
-    """Draw the prior's auxiliary scales given the precision, then the precision from its Wishart."""
+    """Draw the prior's auxiliary scales given the precision, then the precision from its Wishart.
+
+    ``scale`` is (q, runs).
+    """
     rng = stream[0]
     q = precision.shape[1]
-    if q == 1 and len(scale) == precision.shape[3]:
-        _draw_scalar_precision(scatter, counts, scale, precision, rng)
+    if q == 1 and len(runs) - 1 == precision.shape[3]:
+        _draw_scalar_precision(scatter, counts, scale[0], precision, rng)
         return
     root, factor = np.empty((q, q)), np.empty((q, q))
     for s in range(len(precision)):
-        for u in range(len(scale)):
+        for u in range(len(runs) - 1):
             first, end = runs[u], runs[u + 1]
             for a in range(q):  # Cholesky factor of the scatter plus the prior's
                 for b in range(a + 1):
@@ -70,9 +73,9 @@ def draw_precision(
                     for c in range(b):
                         total -= root[a, c] * root[b, c]
                     if a == b:
-                        rate = PRIOR_DF * precision[s, a, a, first] + 1 / scale[u]
+                        rate = PRIOR_DF * precision[s, a, a, first] + 1 / scale[a, u]
                         prior = 2 * PRIOR_DF * rng.standard_gamma((PRIOR_DF + q) / 2) / rate
-                        root[a, a] = np.sqrt(abs(total) + prior + VARIANCE_FLOOR * scale[u])
+                        root[a, a] = np.sqrt(abs(total) + prior + VARIANCE_FLOOR * scale[a, u])
                     else:
                         root[a, b] = total / root[b, b]
             freedom = PRIOR_DF + q - 1 + counts[s] * (end - first)
@@ -131,8 +134,8 @@ def stretch(
 
     Given its effects, a small variance hardly moves; given them in standard units, it does (Yu and
     Meng, 2011). The likelihood of g is normal, and is the proposal, so the prior alone decides.
-    ``positions`` (levels, q) and ``precision`` (q, q, coefficients) are those of one stratum.
-    Returns the share accepted.
+    ``positions`` (levels, q) and ``precision`` (q, q, coefficients) are those of one stratum, and
+    ``scale`` is that of column ``source``. Returns the share accepted.
     """
     rng = stream[0]
     pointers, columns, entries = matrix

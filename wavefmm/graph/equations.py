@@ -23,7 +23,7 @@ def level_whitener(block: Block, value: float) -> sparse.csr_array:
 
 def random_design(terms: list[Block], rows: int) -> sparse.csr_array:
     """Return Z for all terms side by side, in the sampler's units."""
-    parts = [b.term.matrix @ sparse.diags_array(np.tile(1 / b.column_scale, b.rows)) for b in terms if b.term]
+    parts = [block.design for block in terms]
     return sparse.csr_array(sparse.hstack(parts) if parts else (rows, 0))
 
 

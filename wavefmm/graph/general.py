@@ -193,9 +193,8 @@ class GeneralSolver:
             for target in range(q):
                 other = [(target + int(rng.integers(1, q))) % q] if q > 1 else []
                 for source in (target, *other):
-                    rate = stretch(
-                        *shared, positions, target, source, term.runs, term.scale, precision, held(rng)
-                    )
+                    prior = term.runs, term.scale[source]
+                    rate = stretch(*shared, positions, target, source, *prior, precision, held(rng))
                     if not gain:
                         self._accepted[number] += rate, 1
 

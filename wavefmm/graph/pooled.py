@@ -53,7 +53,7 @@ def plan_pooled(design: np.ndarray, blocks: list[Block]) -> PooledPlan | None:
         return PooledPlan(design, blocks, whitener, rotation, strata[:0])
     (block,) = terms
     assert block.term is not None
-    matrix = block.term.matrix / block.column_scale[0]
+    matrix = block.design
     if whitener is None and block.whitening is None and block.term.index is not None:
         rotation = rotate_within_cells(residual, terms)
         reach = sparse.csr_array(rotation.lead @ matrix)
@@ -99,10 +99,10 @@ class PooledTile:
         self.row_data = np.ascontiguousarray(np.vstack([pool.data for pool in pools]))
         self.leftover = np.array([pool.leftover for pool in pools])
         self.bounds = tile.bounds
-        components = [block.likelihood.variance for block in plan.blocks for _ in block.stratum_names]
-        self.by_level = np.array([variance == "level" for variance in components])
-        shared = [tile.sharing(variance) for variance in components]
-        self.prior_scale = np.array([np.repeat(scale, np.diff(runs)) for runs, scale in shared])
+        components = [block for block in plan.blocks for _ in block.stratum_names]
+        self.by_level = np.array([block.likelihood.variance == "level" for block in components])
+        shared = [tile.sharing(block) for block in components]
+        self.prior_scale = np.array([np.repeat(scale[0], np.diff(runs)) for runs, scale in shared])
         self.run_size = np.array([np.repeat(np.diff(runs), np.diff(runs)) for runs, _ in shared])
 
     def start(self) -> "PooledSolver":

@@ -1,9 +1,12 @@
 """What the two ways of integrating out random effects have in common."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
+
+from .blocks import Block
 
 #: Each standard deviation has a half-t prior with these degrees of freedom, scaled by the data.
 PRIOR_DF = 2.0
@@ -17,17 +20,21 @@ class TileData:
 
     ``data`` is (curves, coefficients), and group g is ``bounds[g]:bounds[g + 1]``. ``scale`` is
     each coefficient's spread about ``start``, a rough (p, coefficients) estimate of the effects.
+    ``term_scales`` maps a random term's label to the (columns, coefficients) scale of its prior, if that
+    is not ``scale``.
     """
 
     data: np.ndarray
     bounds: np.ndarray
     scale: np.ndarray
     start: np.ndarray
+    term_scales: Mapping[str, np.ndarray] = field(default_factory=dict)
 
-    def sharing(self, variance: str) -> tuple[np.ndarray, np.ndarray]:
-        """Return the bounds of the runs of coefficients that share a variance, and their squared scales."""
-        runs = self.bounds if variance == "level" else np.arange(len(self.scale) + 1)
-        return runs, np.add.reduceat(self.scale**2, runs[:-1]) / np.diff(runs)
+    def sharing(self, block: Block) -> tuple[np.ndarray, np.ndarray]:
+        """Return the bounds of the runs that share a covariance, and its (columns, runs) squared scales."""
+        runs = self.bounds if block.likelihood.variance == "level" else np.arange(len(self.scale) + 1)
+        scale = self.term_scales.get(block.label, np.tile(self.scale, (block.dimension, 1)))
+        return runs, np.ascontiguousarray(np.add.reduceat(scale**2, runs[:-1], axis=1) / np.diff(runs))
 
 
 class Solver(Protocol):

@@ -18,9 +18,9 @@ class Spread:
     def __init__(self, block: Block, tile: TileData, strata: np.ndarray, share: float) -> None:
         self.block, self.strata, self._sizes = block, strata, np.diff(tile.bounds)
         q, lanes = block.dimension, len(tile.scale)
-        self.runs, self.scale = tile.sharing(block.likelihood.variance)
+        self.runs, self.scale = tile.sharing(block)
         self.counts = np.bincount(block.strata).astype(float)
-        start = np.eye(q)[:, :, None] / np.repeat(self.scale * share, np.diff(self.runs))
+        start = np.eye(q)[:, :, None] / np.repeat(self.scale * share, np.diff(self.runs), axis=1)
         self.precision = np.tile(start, (len(self.counts), 1, 1, 1))
         self.weights = np.ones((len(strata), lanes))
         self.weight_step = block.likelihood.start(q, tile.bounds)

@@ -2,8 +2,11 @@
 
 import numpy as np
 
+from .blocks import Block
+
 _MAD_TO_SD = 1.4826
 _ROBUST_STEPS = 8
+_WILD = 5.0  # spreads, past which a residual is clipped in a robust model
 
 
 def is_pinned(design: np.ndarray, data: np.ndarray, effects: np.ndarray) -> np.ndarray:
@@ -31,3 +34,24 @@ def rough_fit(design: np.ndarray, data: np.ndarray, robust: bool) -> tuple[np.nd
         effects = projector @ (fitted + np.clip(data - fitted, -limit, limit))
         fitted = design @ effects
     return effects, robust_spread(data - fitted)
+
+
+def term_scales(
+    design: np.ndarray, terms: list[Block], residuals: np.ndarray, scale: np.ndarray, robust: bool
+) -> dict[str, np.ndarray]:
+    """Return the (columns, coefficients) spread of each term's levels, when each is fitted by itself.
+
+    A prior of this scale gives intervals like those of a t test on the levels. With the spread of
+    single curves for a scale, it would inflate the variance of a term that has few levels.
+    """
+    basis, scales = np.linalg.qr(design).Q, {}
+    if robust:
+        residuals = np.clip(residuals, -_WILD * scale, _WILD * scale)
+    for block in terms:
+        matrix, shape = block.design, (block.rows, block.dimension, -1)
+        sizes = matrix.power(2).sum(axis=0)[:, None]
+        free = (sizes - ((matrix.T @ basis) ** 2).sum(axis=1, keepdims=True)).reshape(shape).sum(axis=0)
+        squares = ((matrix.T @ residuals) ** 2 / np.maximum(sizes, 1e-300)).reshape(shape).sum(axis=0)
+        typical = len(design) / block.rows
+        scales[block.label] = np.sqrt(np.maximum(squares / np.maximum(free, typical), scale**2 / typical))
+    return scales

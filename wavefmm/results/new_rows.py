@@ -116,7 +116,7 @@ def new_rows(graph: Graph, design: Design | None, new: Any, residual: bool) -> l
         known, fresh = [], []
         for number, (block, loadings) in enumerate(zip(graph.blocks, [own, *terms], strict=True)):
             for level, name, values in loadings[row]:
-                scaled = values / block.column_scale
+                scaled = values @ block.to_user
                 if level is not None:
                     known.append(((number, level), tuple(scaled.tolist())))
                 elif scaled.any():
@@ -153,7 +153,7 @@ def _fixed_matrix(graph: Graph, new: Any) -> tuple[np.ndarray, pd.DataFrame]:
 def _from_matrix(block: Block, new: Mapping[str, Any], rows: int) -> Loadings:
     assert block.term is not None
     if block.label not in new:
-        return [[(None, None, block.column_scale)]] * rows
+        return [[(None, None, 1 / block.to_user[0])]] * rows
     matrix = sparse.csr_array(design_matrix(new[block.label], block.label, rows))
     if np.isnan(matrix.data).any() or matrix.shape[1] <= max(block.term.levels):
         raise InputError(f"Give {block.label} the columns that it had in the fit, and no missing value.")

@@ -122,8 +122,8 @@ def _random_curve(
     assert block.term is not None
 
     def source(chain: int, rows: slice) -> np.ndarray:
-        values = effects.read(level, windows[level], chain, rows)[:, column]
-        return run.graph.response.to_curves(run.widen(values) / block.column_scale[column])
+        values = block.to_user[column] @ effects.read(level, windows[level], chain, rows)
+        return run.graph.response.to_curves(run.widen(values))
 
     slope = "" if block.term.columns[column] == "Intercept" else f", {block.term.columns[column]}"
     return run.curve(source, f"{block.term.group} {block.term.levels[own]}{slope}")

@@ -44,7 +44,7 @@ def _mean_covariance(run: Run, number: int, weights: np.ndarray, spans: list[Spa
 def _entry(block: Block, stratum: int, first: int, second: int) -> np.ndarray:
     """Return the weights that pick one covariance, on the scale of the user's covariates."""
     weights = np.zeros((len(block.stratum_names), block.dimension, block.dimension))
-    weights[stratum, first, second] = 1 / (block.column_scale[first] * block.column_scale[second])
+    weights[stratum] = np.outer(block.to_user[first], block.to_user[second])
     return weights
 
 
@@ -73,10 +73,10 @@ def row_variances(block: Block) -> np.ndarray:
 
 def _contribution(block: Block) -> np.ndarray:
     """Return the weights that give what a block adds to the variance of a curve, on average."""
-    q, scale = block.dimension, block.column_scale
+    q = block.dimension
     products = np.ones((block.rows, 1, 1)) / block.rows
     if block.term:
-        columns = [block.term.matrix[:, a::q] / scale[a] for a in range(q)]
+        columns = [block.design[:, a::q] for a in range(q)]
         products = np.array([[(a * b).sum(axis=0) for a in columns] for b in columns]).T / columns[0].shape[0]
     weights = np.zeros((len(block.stratum_names), q, q))
     np.add.at(weights, block.strata, products * row_variances(block)[:, None, None])

@@ -113,7 +113,7 @@ def _block_tree(block: Block) -> Tree:
         "strata": block.strata,
         "stratum_names": list(block.stratum_names),
         "whitening": components.whitening_tree(block.whitening),
-        "column_scale": block.column_scale.tolist(),
+        "to_user": block.to_user,
     }
 
 
@@ -122,10 +122,12 @@ def _block(tree: Tree, curves: int, given: Sequence[Likelihood]) -> Block:
     rows, dimension = (len(term.levels), len(term.columns)) if term else (curves, 1)
     strata, names = tree["strata"], tuple(tree["stratum_names"])
     check(strata.shape == (rows,) and np.array_equal(np.unique(strata), range(len(names))), "strata")
-    check(len(tree["column_scale"]) == dimension, "column scales")
+    # Version 1 only scaled the columns.
+    to_user = tree["to_user"] if "to_user" in tree else np.diag(1 / np.array(tree["column_scale"], float))
+    check(to_user.shape == (dimension, dimension), "columns of a term")
     likelihood = components.likelihood_from(tree["likelihood"], given)
     whitening = components.whitening_from(tree["whitening"], rows)
-    return Block(likelihood, term, strata, names, whitening, np.array(tree["column_scale"], dtype=float))
+    return Block(likelihood, term, strata, names, whitening, to_user)
 
 
 def _check_draws(graph: Graph, settings: Settings, tiles: list[TileDraws]) -> None:
