@@ -3,12 +3,14 @@
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from .engine import cluster, threads
-from .engine.protocols import Problem, TileDraws
+from .engine.each import run_each, run_each_on_cluster
+from .engine.protocols import Join, Problem, TileDraws
 from .engine.settings import Settings
 from .errors import InputError, require_count, require_number, warn
 from .footprint import Footprint
@@ -18,7 +20,7 @@ from .storage.damage import reporting_damage
 from .storage.designs import Tree
 from .storage.fits import bring_in, stays_in_store
 from .storage.groups import write_group
-from .storage.ledger import reporting_writes, unfinished_chains
+from .storage.ledger import reporting_writes, unfinished_chains, unjoined_tiles
 from .storage.stores import Folder
 from .storage.writer import store_path, writing
 
@@ -28,7 +30,8 @@ class Job:
     """What a kind of fit must say of itself to be sampled into a store.
 
     ``model`` gives its saved form, and ``inputs`` the part of that which the tiles read. ``problem`` gives
-    the tiles, reading from the store. ``coupling`` says why they are all one, if they are.
+    the tiles, reading from the store. ``coupling`` says why they are all one, if they are. ``join`` gives
+    the step that follows a problem's chains, if there is one.
     """
 
     kind: str
@@ -38,6 +41,7 @@ class Job:
     inputs: Callable[[], Tree]
     problem: Callable[[Folder], Problem]
     coupling: str | None
+    join: Callable[[Any], Join] | None = None
 
 
 @dataclass(frozen=True)
@@ -70,8 +74,12 @@ class Execution:
     def require_room(self, footprint: Footprint) -> None:
         footprint.require_memory(self.threads if self.client is None else 1, self.store is not None)
 
-    def sample(self, problem: Problem, settings: Settings) -> list[TileDraws]:
-        return threads.sample(problem, settings, self.threads, self.progress)
+    def sample(self, problem: Problem, settings: Settings, join: Join | None = None) -> list[TileDraws]:
+        tiles = threads.sample(problem, settings, self.threads, self.progress)
+        if join is None:
+            return tiles
+        joints = run_each(lambda n: join(n, tiles[n], settings), range(len(tiles)), self.threads)
+        return [replace(tile, joint=joint) for tile, joint in zip(tiles, joints, strict=True)]
 
     def sample_into_store(
         self, job: Job, settings: Settings, seeded: bool
@@ -83,14 +91,16 @@ class Execution:
             identity = job.identity() if self.store else {}
             writer.require_same(identity)
             left = sum(map(len, unfinished_chains(path, size.tiles, settings.chains).values()))
-            needed = size.draws * left / (size.tiles * settings.chains) + size.data * (not writer.has_model)
+            unjoined, joined = unjoined_tiles(path, size.tiles), job.join is not None
+            needed = (size.draws - size.joint) * left / settings.chains + size.joint * len(unjoined)
+            needed = needed / size.tiles + size.data * (not writer.has_model)
             ledger = writer.begin(identity, settings, size.tiles, size.chunk_draws, self.checkpoint, needed)
             origin = {"versions": dict(versions())} | ({"checksum": identity["checksum"]} if identity else {})
             with reporting_writes(path):
                 if not self.store:
                     write_group(writer.folder, "model", job.inputs())
                 elif not writer.has_model:
-                    header = layout.Header(job.kind, size.tiles, settings, origin)
+                    header = layout.Header(job.kind, size.tiles, settings, origin, joined)
                     layout.write_model(writer.folder, header, job.model())
             with reporting_damage(path):
                 origin = layout.read_header(writer.folder).origin if self.store else origin
@@ -102,8 +112,16 @@ class Execution:
                     most = f"at most {settings.chains} of the cluster's threads will work on it"
                     warn(f"{job.coupling}, so this model spreads by chain: {most}.", UserWarning)
                 cluster.sample_on_cluster(problem, settings, ledger, self.client, self.progress)
+            if job.join:
+                work = partial(ledger.join, job.join(problem), settings)
+                if self.client is None:
+                    run_each(work, unjoined, size.joins_at_once(self.threads))
+                else:
+                    run_each_on_cluster(work, unjoined, self.client)
             with reporting_damage(path):
-                tiles = [layout.read_tile(writer.folder, n, settings.chains) for n in range(size.tiles)]
+                tiles = [
+                    layout.read_tile(writer.folder, n, settings.chains, joined) for n in range(size.tiles)
+                ]
                 if not (self.store and stays_in_store(size.draws)):
                     bring_in(tiles)
         return settings, tiles, origin

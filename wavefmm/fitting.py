@@ -1,13 +1,18 @@
 """From a model graph to its fit, in memory or through a store."""
 
+from functools import partial
+
 import numpy as np
 
 from wavefmm_formulas import Design
 
+from .dependence.joining import Joiner
 from .engine.settings import Settings
+from .errors import listing, warn
 from .execution import Execution, Job
 from .footprint import dense_footprint
 from .graph.graph import Graph
+from .inference.regions import in_words, region_table
 from .results.dense import DenseFit
 from .storage.arrays import by_columns
 from .storage.dense import dense_tree
@@ -33,10 +38,13 @@ def fit_graph(
     """The fit never refers to a lazy array of the user's: it has the curves in memory, or in its store."""
     footprint, response = dense_footprint(graph, settings), graph.response
     execution.require_room(footprint)
+    _warn_of_unidentified_effects(graph)
     if execution.store is None:
         graph = graph.with_data(np.asarray(response.values), np.asarray(response.coefficients))
+    join = partial(Joiner, gaps=response.gaps) if graph.dependence else None
     if execution.in_memory:
-        tiles = execution.sample(graph.problem(graph.response.coefficients), settings)
+        problem = graph.problem(graph.response.coefficients)
+        tiles = execution.sample(problem, settings, join(problem) if join else None)
         return DenseFit(graph, design, rows, settings, tiles)
 
     def inputs() -> Tree:
@@ -54,6 +62,7 @@ def fit_graph(
         inputs,
         lambda store: graph.problem(open_data(store, "coefficients")),
         _COUPLING if graph.coupled else None,
+        join,
     )
     settings, tiles, origin = execution.sample_into_store(job, settings, seeded)
     if execution.store and not isinstance(response.values, np.ndarray):
@@ -62,3 +71,18 @@ def fit_graph(
     fit = DenseFit(graph, design, rows, settings, tiles)
     fit._origin = origin
     return fit
+
+
+def _warn_of_unidentified_effects(graph: Graph) -> None:
+    domain, found = graph.response.domain, dict[str, list[str]]()
+    for name, weights in zip(graph.fixed.names, graph.design.to_user, strict=True):
+        if (marked := graph.blind.points(weights).reshape(domain.shape)).any():
+            found.setdefault(in_words(domain, region_table(domain, marked, 1.0 * marked, {})), []).append(
+                name
+            )
+    if found:
+        places = "; ".join(f"{listing(names)} at {where}" for where, names in found.items())
+        warn(
+            f"The data say nothing of {places}: the curves that would tell have no values there. Results "
+            "there are NaN. To leave those points out for all curves, use mask=."
+        )

@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 
+from .dependence.factors import kept_rows
 from .engine.settings import Settings
 from .engine.threads import available_cores
 from .graph.graph import Graph
 from .graph.pooled import PooledPlan
-from .limits import require_memory, slab_bytes
+from .limits import memory_limit, require_memory, slab_bytes
 
 #: Arrays the size of its tile's data that a chain holds: while its rows are pooled, or as it runs.
 _COPIES_TO_POOL, _COPIES_TO_SAMPLE = 6, 8
@@ -36,6 +37,9 @@ class Footprint:
     resident: int
     #: What the results take besides, if they cannot stream.
     results: int = 0
+    #: The part of ``draws`` that joining the tiles adds, and what one tile holds while it is joined.
+    joint: int = 0
+    joining: int = 0
 
     @property
     def saved(self) -> int:
@@ -46,12 +50,17 @@ class Footprint:
         """The draws of a whole curve that are read from a store at once."""
         return max(_LEAST_CHUNK_DRAWS, slab_bytes(self.draws) // (8 * self.width))
 
+    def joins_at_once(self, threads: int | None) -> int:
+        """Joining a tile holds all of its chains, so fewer threads may have room for it."""
+        room = (memory_limit() - self.resident) // max(1, 2 * self.joining)
+        return int(max(1, min(threads or available_cores(), room)))
+
     def require_memory(self, threads: int | None, stored: bool) -> None:
         chains, draws = self.settings.chains, self.settings.draws
         running = min(threads or available_cores(), self.tiles * chains)
         work = f"Sampling {chains} chain{'s' * (chains > 1)} of {draws:,} draws"
         if stored:
-            size = self.resident + running * (self.chain + self.scratch)
+            size = self.resident + max(running * (self.chain + self.scratch), self.joining)
             remedy = f"Each running chain holds its tile's data and draws. {SMALLER}, or use fewer threads=."
         else:
             size = self.saved + running * self.scratch
@@ -70,14 +79,24 @@ def _recorded(graph: Graph, settings: Settings, width: int, tiles: int) -> int:
     return 4 * values + 8 * weighted * width
 
 
+def _joint(graph: Graph, settings: Settings, width: int) -> int:
+    """What joining adds for this many coefficients: the effects in their new order, and the factors."""
+    rows = sum(kept_rows(b.rows, graph.response.transform.size) * b.dimension for b in graph.blocks)
+    return 4 * width * (settings.chains * settings.draws * len(graph.fixed.names) + rows) * graph.dependence
+
+
 def draw_bytes(graph: Graph, settings: Settings) -> int:
-    return settings.chains * _recorded(graph, settings, graph.response.transform.size, graph.tile_count)
+    size = graph.response.transform.size
+    return settings.chains * _recorded(graph, settings, size, graph.tile_count) + _joint(
+        graph, settings, size
+    )
 
 
 def dense_footprint(graph: Graph, settings: Settings) -> Footprint:
     response, effects = graph.response, len(graph.fixed.names)
     size, widest = response.transform.size, int(max(sizes.sum() for sizes in graph.tiles))
     copies = _COPIES_TO_POOL if isinstance(graph.plan, PooledPlan) else _COPIES_TO_SAMPLE
+    scratch = copies * 8 * graph.blocks[0].rows * widest
     return Footprint(
         settings,
         graph.tile_count,
@@ -85,8 +104,10 @@ def dense_footprint(graph: Graph, settings: Settings) -> Footprint:
         draws=draw_bytes(graph, settings),
         data=response.values.nbytes + response.coefficients.nbytes,
         chain=_recorded(graph, settings, widest, 1),
-        scratch=copies * 8 * graph.blocks[0].rows * widest,
+        scratch=scratch,
         resident=8 * (3 * effects * size + _CURVES_TO_SUMMARISE * response.domain.size),
+        joint=_joint(graph, settings, size),
+        joining=(_joint(graph, settings, widest) + scratch) * graph.dependence,
     )
 
 

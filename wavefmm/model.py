@@ -48,6 +48,8 @@ class Model:
         mask: True at the points to model, in the shape of one curve. The rest are ignored, and are
             NaN in every result.
         functions: Your own functions for the formula to call, by name.
+        dependence: Give the draws the correlation between coefficients that the data show. False takes
+            them as independent, as the papers do, which misstates the uncertainty of most real curves.
     """
 
     def __init__(
@@ -65,6 +67,7 @@ class Model:
         resample: Any = None,
         mask: Any = None,
         functions: Mapping[str, Callable[..., Any]] | None = None,
+        dependence: bool = True,
     ) -> None:
         parsed = parse_formula(formula)
         structure = Structure(likelihood, random, correlation)
@@ -82,7 +85,7 @@ class Model:
         self._design: Design | None = design
         self._rows = design.rows
         values = curves.values if kept.all() else _rows(curves.values, kept)
-        self._graph = Graph(values, curves.domain, design.fixed, blocks, *components)
+        self._graph = Graph(values, curves.domain, design.fixed, blocks, *components, dependence)
 
     @classmethod
     def from_arrays(
@@ -100,6 +103,7 @@ class Model:
         mask: Any = None,
         names: Sequence[str] | None = None,
         covariates: Any = None,
+        dependence: bool = True,
     ) -> "Model":
         """Build a model from matrices, each with a row for each curve.
 
@@ -127,7 +131,9 @@ class Model:
         design = fixed_from_matrix(fixed[kept], X, names)
         terms = [term_from_matrix(matrix[model._rows], name) for name, matrix in matrices.items()]
         blocks = structure.bind(terms, table[kept], kept)
-        model._graph = Graph(_rows(curves.values, kept), curves.domain, design, blocks, *components)
+        model._graph = Graph(
+            _rows(curves.values, kept), curves.domain, design, blocks, *components, dependence
+        )
         return model
 
     @property

@@ -104,7 +104,7 @@ class SparseModel:
         self._formula, self._functions, parsed = formula, functions, parse_formula(formula)
         self._table, self._rows = usable_rows(parsed, as_table(data), grid)
         self._data = Observations(parsed, self._table, str(grid), functions or {})
-        self._options = resolve_options(str(grid), self._data.times, *choices)
+        self._options = resolve_options(self._data, *choices)
 
     def footprint(self, settings: Settings) -> Footprint:
         candidates, effects = len(self._options["breakpoints"]), len(self._data.design.fixed.names)

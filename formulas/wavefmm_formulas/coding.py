@@ -43,14 +43,17 @@ class Coding:
             for term, span in self._info.term_slices.items()
         }
 
-    def matrix(self, table: pd.DataFrame) -> np.ndarray:
-        """Return the rows of the design matrix for a table."""
+    def matrix(self, table: pd.DataFrame, numbers: pd.DataFrame | None = None) -> np.ndarray:
+        """Return the rows of the design matrix for a table. Numeric factors may read ``numbers`` instead."""
         if not self.factors:
             return np.ones((len(table), 1))
         for name in self._evaluator.columns(self.factors, table):
             if table[name].isna().any():
                 raise InputError(f"Column {name!r} has missing values. Fill them in, or drop those rows.")
-        values = {name: self._evaluator.factor(name, table) for name in self.factors}
+        values = {
+            name: self._evaluator.factor(name, table if numbers is None or name in self.levels else numbers)
+            for name in self.factors
+        }
         for name, value in values.items():
             if name in self.levels:
                 found = value.factor.categories if isinstance(value, Coded) else np.unique(value)

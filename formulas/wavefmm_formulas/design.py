@@ -16,6 +16,7 @@ from .errors import InputError, listing, suggestion
 from .evaluation import Evaluator
 from .functions import Coded, Function
 from .identification import check_fixed, check_random
+from .margins import find_margins
 from .syntax import Name
 from .terms import Formula, RandomSpec, parse_formula
 
@@ -73,7 +74,7 @@ class Design:
             self._fixed.matrix(table),
             self._fixed.names,
             {":".join(term) or "Intercept": span for term, span in self._fixed.term_columns.items()},
-            self._margins(),
+            find_margins(self._fixed, table),
         )
         self.random = tuple(self._random_term(number) for number in range(len(formula.random)))
 
@@ -129,26 +130,24 @@ class Design:
         if math.prod(map(len, choices.values())) > _MAX_CELLS:
             raise InputError(f"There are too many cells to average. Name some of {listing(variables)}.")
         cells = pd.DataFrame(list(itertools.product(*choices.values())), columns=variables)
-        return np.asarray(self._fixed.matrix(cells).mean(axis=0))
+        numbers = cells.copy()
+        for name in set(variables) - set(covariates):
+            if not isinstance(variable := as_variable(self.table[name]), pd.Categorical):
+                numbers[name] = variable.mean()
+        return np.asarray(self._fixed.matrix(cells, numbers).mean(axis=0))
 
     def _typical(self, name: str) -> list[Any]:
+        """Return a value for each level of the factors that a variable makes, such as ``I(x > 4)``."""
         variable = as_variable(self.table[name])
         if isinstance(variable, pd.Categorical):
             return list(variable.categories)
-        for factor, levels in self._fixed.levels.items():
-            reads_it = name in self._evaluator.columns([factor], self.table)
-            if reads_it and len(levels) == len(np.unique(variable)):  # a number used as a factor
-                return list(np.unique(variable))
-        return [variable.mean()]
-
-    def _margins(self) -> dict[int, list[int]]:
-        spans, margins = self._fixed.term_columns, {}
-        for term, span in spans.items():
-            numbers = set(term) - set(self._fixed.levels)
-            lower = [other for other in spans if set(other) < set(term) and not numbers <= set(other)]
-            if lower:
-                margins.update({column: [c for other in lower for c in spans[other]] for column in span})
-        return margins
+        made = [f for f in self._fixed.levels if self._evaluator.columns([f], self.table) == [name]]
+        if not made:
+            return [variable.mean()]
+        values, rows = np.unique(variable, return_index=True)
+        factors = [self._evaluator.factor(factor, self.table) for factor in made]
+        codes = np.column_stack([own.factor.codes[rows] for own in factors if isinstance(own, Coded)])
+        return list(values[np.unique(codes, axis=0, return_index=True)[1]])
 
     def _groups(self, spec: RandomSpec, table: pd.DataFrame) -> tuple[tuple[Any, ...], np.ndarray]:
         factors = []

@@ -10,7 +10,7 @@ from wavefmm.data.domain import make_domain
 from wavefmm.inference import stream
 from wavefmm.inference.curve import curve_from_draws
 from wavefmm.inference.discoveries import discover
-from wavefmm.inference.joint import joint_test
+from wavefmm.inference.joint import evidence, joint_test
 
 GRID = np.array([1.0, 2, 4, 7, 8, 12, 13, 20])
 MEAN = np.array([0.0, 3, 4, -5, 0, 0, 2.5, 0])
@@ -72,7 +72,11 @@ def test_image_regions_leave_out_pinned_and_masked_pixels():
     mean[1:3, 1:4], mean[3, 4], mean[4, 0] = 3, 4, 9
     sd[4, 0], mask[1, 1] = 0, False
     image = curve(mean, sd, (np.arange(5) * 10, np.arange(6)), mask)
-    for regions in (image.regions(), image.regions(delta=1), joint_test("f", [image], 0.95).regions):
+    for regions in (
+        image.regions(),
+        image.regions(delta=1),
+        joint_test("f", [evidence(image)], 0.95).regions,
+    ):
         columns = ["start_row", "end_row", "start_column", "end_column", "points"]
         assert regions[columns].to_numpy().tolist() == [[10, 20, 1, 3, 5], [30, 30, 4, 4, 1]]
     assert image.simbas()[4, 0] == 1
@@ -107,7 +111,7 @@ def test_apply_gives_values_and_curves_that_combine_draw_by_draw():
 def test_a_joint_test_is_the_band_of_the_curves_laid_end_to_end():
     curves = [curve(MEAN / 6, seed=1), curve(MEAN[::-1] / 5, seed=2)]
     joined = curve_from_draws(np.concatenate([c.draws for c in curves], axis=-1), make_domain((16,)), "")
-    result = joint_test("f", curves, 0.95)
+    result = joint_test("f", list(map(evidence, curves)), 0.95)
     np.testing.assert_allclose(result.simbas, joined.simbas().reshape(2, -1).min(axis=0))
     assert 0 < result.p_value < 0.05 and result.nonzero
 

@@ -31,7 +31,7 @@ def test_a_fit_without_a_seed_can_be_repeated():
 
 
 def test_thinning_keeps_every_nth_draw():
-    model = wf.Model(FORMULA, small_study())
+    model = wf.Model(FORMULA, small_study(), dependence=False)
     full, thin = (model.fit(1, 5, 12 // n, n, seed=1).effect("group").draws for n in (1, 3))
     np.testing.assert_array_equal(full[:, 2::3], thin)
 

@@ -20,10 +20,15 @@ MODELS = {
 
 @cache
 def answers(model, times=1.0, plus=0.0, x_times=1.0, seed=1):
-    """Draws of three curves, brought back to the original units, as (points, chain, draw)."""
+    """Draws of three curves, brought back to the original units, as (points, chain, draw).
+
+    They are left in the chains' order, which tells their Monte Carlo error. Joining them is tested below.
+    """
     formula, options = MODELS[model]
     data = DATA | {"y": DATA["y"] * times + plus, "x": DATA["x"] * x_times}
-    fit = wf.fit(formula, data, chains=2, warmup=100, draws=400, seed=seed, threads=1, **options)
+    fit = wf.fit(
+        formula, data, chains=2, warmup=100, draws=400, seed=seed, threads=1, dependence=False, **options
+    )
     curves = (
         (fit.effect("Intercept") - plus) / times,
         fit.effect("x") * x_times / times,
@@ -42,3 +47,15 @@ def test_units_change_the_answer_only_by_monte_carlo_error(model, change):
     for first, second in (sides, [abs(side - centre) for side in sides]):
         error = np.sqrt(sum(side.var(axis=(1, 2)) / ess_bulk(side) for side in (first, second)))
         assert (abs(first.mean(axis=(1, 2)) - second.mean(axis=(1, 2))) / error).max() < 5
+
+
+@pytest.mark.parametrize("times", [2.0**-30, 2.0**30])
+@pytest.mark.parametrize("model", ["default", "neg"])
+def test_joining_is_free_of_units(model, times):
+    """Powers of two leave the chains as they are, so the joint draws must be the same too."""
+    (formula, options), found = MODELS[model], []
+    for scale in (1.0, times):
+        data = DATA | {"y": DATA["y"] * scale, "x": DATA["x"] / scale}
+        fit = wf.fit(formula, data, chains=2, warmup=20, draws=50, seed=1, **options)
+        found.append([fit.effect("x").draws / scale**2, fit.variance("subject").draws / scale**2])
+    np.testing.assert_allclose(*found, rtol=1e-5, atol=1e-6)

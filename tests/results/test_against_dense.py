@@ -6,7 +6,7 @@ from scipy import integrate, stats
 
 import wavefmm as wf
 from support.dense import STRUCTURES, TINY, given_the_rest, moments, one_draw
-from wavefmm.results import density
+from wavefmm.results import whole_curves
 from wavefmm.results.loo import curve_log_likelihood
 
 CURVES, POINTS = TINY["y"].shape
@@ -85,7 +85,7 @@ def repeated_draw(likelihood, formula, draws, **options):
     """A fit with no transform, whose draws are all the same; and its scales."""
     data = TINY | {"y": TINY["y"][:, :2]}
     settings = {"chains": 1, "warmup": 30, "draws": draws, "seed": 3, "transform": wf.Identity()}
-    fit = wf.fit(formula, data, likelihood=likelihood, **settings, **options)
+    fit = wf.fit(formula, data, likelihood=likelihood, dependence=False, **settings, **options)
     for record in fit._draws.tiles[0].chains[0].values():
         record[:] = record[:1]
     return fit, lambda term: np.sqrt(fit.variance(term).mean() / likelihood.variance_factor({}))
@@ -94,7 +94,7 @@ def repeated_draw(likelihood, formula, draws, **options):
 @pytest.mark.parametrize("likelihood", [wf.StudentT(3), wf.NEG(gross=0)])
 @pytest.mark.parametrize("distance", [0.0, 2.0, 12.0])
 def test_heavy_tailed_densities_match_quadrature(likelihood, distance, monkeypatch):
-    monkeypatch.setattr(density, "_MOST_DRAWS", 5000)
+    monkeypatch.setattr(whole_curves, "_MOST_DRAWS", 5000)
     fit, scale = repeated_draw(likelihood, "y ~ 1 + (1|subject)", 5000)
     pdf, (own, shared) = standard(likelihood).pdf, map(scale, ("residual", "subject"))
     offsets, u = (
@@ -127,7 +127,7 @@ def test_a_correlated_heavy_tailed_curve_given_the_others(likelihood):
 
 def test_random_effects_drawn_on_request_have_the_dense_conditional():
     formula, options = STRUCTURES["slopes and strata"]
-    fit = wf.fit(formula, TINY, chains=1, warmup=30, draws=1500, seed=2, **options)
+    fit = wf.fit(formula, TINY, chains=1, warmup=30, draws=1500, seed=2, dependence=False, **options)
     for tile in fit._draws.tiles:
         for record in tile.chains[0].values():
             record[:] = record[:1]

@@ -167,7 +167,9 @@ def test_arviz_reads_the_fit_and_agrees(fit):
     assert (theirs.elpd_loo, theirs.se, theirs.p_loo) == pytest.approx((own.elpd_loo, own.se, own.p_loo))
     np.testing.assert_allclose(theirs.pareto_k, own.pointwise["pareto_k"], atol=1e-6)
     assert az.loo(data).elpd_loo == pytest.approx(own.elpd_loo, abs=0.1 * own.se)
-    summary = az.summary(data, var_names="variance", coords={"term": ["subject"]}, round_to="none")
+    summary = az.summary(
+        fit.to_arviz(as_sampled=True), var_names="variance", coords={"term": ["subject"]}, round_to="none"
+    )
     assert summary["r_hat"].max() == pytest.approx(table.loc["variance(subject)", "rhat"])
     assert summary["ess_bulk"].min() == pytest.approx(table.loc["variance(subject)", "ess_bulk"])
     assert az.plot_trace(fit.to_arviz(points=1, log_likelihood=False)).shape == (2, 2)
@@ -240,7 +242,7 @@ def test_a_large_surface_is_refused_but_its_window_and_diagonal_are_not():
     fit = wf.fit("y ~ 1", {"y": curves}, transform=wf.Identity(), chains=1, warmup=2, draws=2, seed=1)
     with pytest.raises(wf.InputError, match="window="):
         fit.covariance()
-    np.testing.assert_allclose(fit.covariance(window=(10, 12)), np.diag(fit.variance().mean()[10:13]))
+    np.testing.assert_allclose(np.diag(fit.covariance(window=(10, 12))), fit.variance().mean()[10:13])
 
 
 def test_pancreas_regions_are_in_daltons():

@@ -69,17 +69,35 @@ def statistics(state, y):
     return np.hstack([state["selected"], state["selected"].sum(), np.log(sizes), correlation**2, joint])
 
 
-def largest_z(replicates=300, steps=3, tile_type=sampler.SparseTile, chain_type=sampler.SparseChain):
-    rng, changes = np.random.default_rng(1), []
+def watch_the_shear(chain, sheared):
+    """Record whether it moves. It only speeds mixing, and the covariance step moves all that it does."""
+    shear = chain._shear
+
+    def watched(span, rng):
+        before = chain.state["root"].copy()
+        shear(span, rng)
+        sheared.append((chain.state["root"] != before).any())
+
+    chain._shear = watched
+
+
+def largest_z(
+    replicates=300, steps=3, tile_type=sampler.SparseTile, chain_type=sampler.SparseChain, whole=True
+):
+    """A chain that stands still keeps any distribution. So for a ``whole`` sampler, that is infinitely bad."""
+    rng, changes, sheared = np.random.default_rng(1), [], []
     for state in prior_states(replicates, rng):
         mean, covariance = moments(state)
         y = mean + np.linalg.cholesky(covariance) @ rng.standard_normal(len(mean))
         chain = chain_type(tile_type(Subjects(BASIS, y, ROWS_OF, COVARIATES), SUBSPACES, OPTIONS), rng)
         for name, value in state.items():
             chain.state[name][...] = value
+        watch_the_shear(chain, sheared)
         for _ in range(steps):
             chain.step(rng, 0.0)
         changes.append(statistics(chain.state, y) - statistics(state, y))
+    if whole and not (any(sheared) and (np.abs(changes) > 1e-9).any(axis=0).all()):
+        return np.inf
     moved = np.array(changes)[:, np.any(changes, axis=0)]
     return np.abs(moved.mean(axis=0) / stats.sem(moved)).max()
 
@@ -139,7 +157,7 @@ class CountsDimensions(sampler.SparseTile):
 
 
 def test_the_shear_alone_keeps_it():
-    assert largest_z(1000, chain_type=ShearAlone) < LIMIT
+    assert largest_z(1000, chain_type=ShearAlone, whole=False) < LIMIT
 
 
 @pytest.mark.parametrize(
@@ -148,10 +166,41 @@ def test_the_shear_alone_keeps_it():
         {"chain_type": UnloweredDegrees},
         {"chain_type": NoCrossCovariance},
         {"chain_type": ForgottenRows},
-        {"chain_type": BlindShear},
+        {"chain_type": BlindShear, "whole": False},
         {"tile_type": CountsDimensions},
     ],
     ids=lambda broken: next(iter(broken.values())).__name__,
 )
 def test_the_check_fails_when_an_update_is_broken(broken):
-    assert largest_z(**broken) > LIMIT
+    assert LIMIT < largest_z(**broken) < np.inf
+
+
+#: The part of the state that each step draws.
+STEPS = {
+    "_select": "selected",
+    "_draw_roughness": "roughness",
+    "_draw_effects": "effects",
+    "_draw_scales": "scales",
+    "_draw_variance": "variance",
+    "_draw_covariance": "root",
+    "_shear": "root",
+}
+
+
+@pytest.mark.parametrize("step", STEPS)
+def test_the_check_fails_when_any_step_is_switched_off(step):
+    def undone(self, *arguments):
+        before = self.state[STEPS[step]].copy()
+        result = getattr(sampler.SparseChain, step)(self, *arguments)
+        self.state[STEPS[step]][...] = before
+        return result
+
+    def without_selection(self, rng):
+        self._tile.block = 0
+        return sampler.SparseChain._select(self, rng)
+
+    def without_roughness(self, sums, rng):
+        return self._integrate_effects(sums, self.state["roughness"])[1]
+
+    off = {"_select": without_selection, "_draw_roughness": without_roughness}.get(step, undone)
+    assert largest_z(30, chain_type=type("Off", (sampler.SparseChain,), {step: off})) == np.inf

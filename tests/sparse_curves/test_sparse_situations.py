@@ -193,3 +193,28 @@ def test_bad_questions_name_their_cause(fit, call, message):
 def test_points_passed_as_covariates_are_not_silently_ignored(fit, study):
     with pytest.warns(wf.DataWarning, match="observed="):
         fit.predict(study.head(2))
+
+
+@pytest.mark.parametrize("at", [0.0, 0.6])
+def test_a_mean_that_rises_fast_is_covered_by_default(at):
+    def mean(t):
+        since = np.maximum(t - at, 0)
+        return 12 * (np.exp(-5 * since) - np.exp(-60 * since)) * (1 - np.exp(-50 * since) * (at > 0))
+
+    rng = np.random.default_rng(0)
+    g = np.repeat(np.arange(100), 5)
+    t = rng.random(len(g))
+    table = pd.DataFrame(
+        {"y": mean(t) + rng.normal(size=100)[g] + 0.3 * rng.normal(size=len(g)), "t": t, "g": g}
+    )
+    fit = wf.fit_sparse("y ~ 1 + (1|g)", table, grid="t", chains=1, warmup=200, draws=300, seed=1)
+    assert (np.abs(fit.mean_curve().mean() - mean(fit.grid)) / fit.mean_curve().sd()).max() < 3.5
+
+
+def test_the_report_states_the_outlier_rule_that_was_used(tmp_path):
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"y": rng.normal(size=60), "t": rng.random(60), "g": np.arange(60) // 4})
+    fit = wf.fit_sparse("y ~ 1 + (1|g)", table, grid="t", chains=1, warmup=20, draws=40, seed=1)
+    page = fit.report(tmp_path / "report.html").read_text()
+    assert "square root is over 1.5" in page and "median plus" not in page
+    assert fit.variance("g").band()[0].min() >= 0

@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 
 import wavefmm as wf
+from wavefmm.storage.layout import VERSION
 from wavefmm.storage.groups import read_group, write_group
 from wavefmm.storage.stores import Folder
 
@@ -116,8 +117,8 @@ def test_nonsense_with_a_right_checksum(folder, change):
 
 
 def test_newer_version(folder):
-    edit(folder / "zarr.json", lambda d: d["attributes"].update(version=2, content="unknown"))
-    with pytest.raises(wf.InputError, match="version 2.*Upgrade"):
+    edit(folder / "zarr.json", lambda d: d["attributes"].update(version=VERSION + 1, content="unknown"))
+    with pytest.raises(wf.InputError, match=f"version {VERSION + 1}.*Upgrade"):
         wf.load(folder)
 
 

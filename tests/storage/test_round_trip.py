@@ -95,7 +95,7 @@ def test_folder_that_zarr_reads(fit, tmp_path):
     assert_same(fit, wf.load(tmp_path / "a.zarr"))
     for store in (tmp_path / "a.zarr", zarr.storage.ZipStore(tmp_path / "a", mode="r")):
         root = zarr.open_group(store, mode="r")
-        assert root.attrs["version"] == 1
+        assert root.attrs["version"] == layout.VERSION
         np.testing.assert_array_equal(root["model/response.values"][...], GAPPY["y"])
         for name, record in fit._draws.tiles[0].chains[1].items():
             np.testing.assert_array_equal(root[f"tiles/0/1/{name}"][...], record)
@@ -116,12 +116,15 @@ def test_large_arrays_by_chunk(tmp_path):
 def test_chains_written_apart(fit, tmp_path):
     folder, tile = Folder(tmp_path), fit._draws.tiles[0]
     layout.write_chain(folder, 0, 1, tile.chains[1])
-    header = layout.Header("dense", 1, fit.settings, origin_of(fit))
+    header = layout.Header("dense", 1, fit.settings, origin_of(fit), joined=True)
     layout.write_model(folder, header, dense_tree(fit._graph, fit._design, fit.rows))
     layout.write_constants(folder, 0, tile.constants)
     with pytest.raises(wf.InputError, match="unfinished.*tiles/0/0"):
         wf.load(tmp_path)
     layout.write_chain(folder, 0, 0, tile.chains[0])
+    with pytest.raises(wf.InputError, match="unfinished.*tiles/0/joint"):
+        wf.load(tmp_path)
+    layout.write_joint(folder, 0, tile.joint)
     np.testing.assert_array_equal(wf.load(tmp_path).fitted(), fit.fitted())
 
 

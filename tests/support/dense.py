@@ -1,4 +1,4 @@
-"""A fitted Gaussian model at one draw, written out as dense matrices on the grid."""
+"""A fitted Gaussian model of independent coefficients at one draw, written out as dense matrices on the grid."""
 
 import numpy as np
 from scipy import linalg
@@ -28,7 +28,7 @@ STRUCTURES = {
 
 def one_draw(name, data=TINY):
     formula, options = STRUCTURES[name]
-    return wf.fit(formula, data, chains=1, warmup=30, draws=1, seed=2, threads=1, **options)
+    return wf.fit(formula, data, chains=1, warmup=30, draws=1, seed=2, threads=1, dependence=False, **options)
 
 
 def moments(fit, data=TINY):

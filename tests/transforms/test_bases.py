@@ -118,8 +118,13 @@ STORED = [
 def test_stored_transforms_are_plain_data_and_the_same_map(tmp_path):
     curves, seen = walks((9, 18)), ""
     masked = (wf.Wavelet(), np.random.default_rng(1).random((9, 18)) < 0.8)
-    for transform, mask in [*((transform, None) for transform in STORED), masked]:
-        bound = wf.Model("y ~ 1", {"y": curves}, transform=transform, mask=mask).transform
+    cases = [
+        *((transform, None, 1) for transform in STORED),
+        (*masked, 1),
+        (wf.Wavelet(), None, np.arange(18) > 3),
+    ]
+    for transform, mask, varying in cases:
+        bound = wf.Model("y ~ 1", {"y": curves * varying}, transform=transform, mask=mask).transform
         data = to_data(bound)
         arrays = {name: value for name, value in data.items() if isinstance(value, np.ndarray)}
         np.savez(tmp_path / "arrays.npz", **arrays)
@@ -196,5 +201,6 @@ def test_covariance_and_density_are_right_for_a_basis_that_is_not_orthogonal():
     curves = 50 + 7 * np.random.default_rng(3).normal(size=(4005, 6)) @ basis.T
     fit = wf.fit("y ~ 1", {"y": curves[5:]}, transform=wf.Basis(inverse=basis), prior="flat", **QUICK)
     truth = stats.multivariate_normal(np.full(6, 50), 49 * basis @ basis.T)
-    assert_allclose(fit.covariance(), truth.cov, rtol=0.08, atol=1e-9)
+    scale = np.sqrt(np.outer(*[np.diag(truth.cov)] * 2))  # the zeros are estimated too
+    assert_allclose(fit.covariance() / scale, truth.cov / scale, atol=4 / np.sqrt(4000))
     assert_allclose(fit.log_density({"y": curves[:5]}), truth.logpdf(curves[:5]), atol=0.25)

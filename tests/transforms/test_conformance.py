@@ -119,4 +119,4 @@ class Overconfident(wf.Prior):
 
 def test_a_wrong_prior_step_is_caught_without_a_simulator():
     with pytest.raises(AssertionError, match="not draw from the posterior"):
-        check_prior(Overconfident(), replicates=800)
+        check_prior(Overconfident(), replicates=2000)

@@ -111,10 +111,10 @@ def test_variance_and_jacobian_are_those_of_the_matrix(shape, options):
 @pytest.mark.parametrize("wild", [1e9, -1e15])
 def test_a_wild_value_leaves_the_decorrelation_alone(wild):
     curves = walks((16,), 200) + 3 * np.random.default_rng(1).normal(size=(200, 16))
-    clean = wf.Wavelet().bind(curves).log_jacobian
+    clean = wf.Wavelet(decorrelate=True).bind(curves).log_jacobian
     curves[3, 8] = wild
     assert clean > 1
-    assert wf.Wavelet().bind(curves).log_jacobian == pytest.approx(clean, rel=0.1)
+    assert wf.Wavelet(decorrelate=True).bind(curves).log_jacobian == pytest.approx(clean, rel=0.1)
 
 
 @pytest.mark.parametrize(

@@ -93,7 +93,7 @@ def _work(task: Task, job: bytes) -> int:
             checked = time.monotonic()
 
     if left := [chain for chain in chains if not ledger.finished(number, chain)]:
-        with _ONE_BLAS_THREAD.held():
+        with ONE_BLAS_THREAD.held():
             tile = problem.prepare(number)
             for chain in left:
                 run_into(ledger, tile, settings, number, chain, tick)
@@ -121,4 +121,4 @@ class _BlasLimit:
                     self._limit.restore_original_limits()
 
 
-_ONE_BLAS_THREAD = _BlasLimit()
+ONE_BLAS_THREAD = _BlasLimit()

@@ -1,9 +1,12 @@
 """What the engine runs, and what it returns."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 import numpy as np
+
+from .settings import Settings
 
 Arrays = dict[str, np.ndarray]
 
@@ -80,8 +83,14 @@ class Ledger(Protocol):
 class TileDraws:
     """A tile's constants and, for each chain, its draws, probes and totals by name.
 
-    Draws and probes are single precision, with the draw as their first axis.
+    Draws and probes are single precision, with the draw as their first axis. ``joint`` is what a `Join`
+    made of them.
     """
 
     constants: Arrays
     chains: list[Arrays]
+    joint: Arrays = field(default_factory=dict)
+
+
+#: A step that needs all the chains of a tile, given its number. Tiles take it apart, as they were sampled.
+Join = Callable[[int, TileDraws, Settings], Arrays]

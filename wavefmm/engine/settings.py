@@ -9,6 +9,9 @@ from ..errors import require_count
 
 _MOST_PROBES = 200
 
+#: The chains' streams have keys of two numbers. All others are longer, and start with their purpose.
+RANDOM_STREAM, NEW_STREAM, DENSITY_STREAM, LOO_STREAM, CHECK_STREAM, JOINT_STREAM, VARIANCE_STREAM = range(7)
+
 
 @dataclass(frozen=True)
 class Settings:

@@ -56,7 +56,7 @@ class _NothingToSample:
 class Tile:
     """The coefficients ``data`` (curves, width) in groups of ``sizes``, with starting values and priors set.
 
-    ``smooth`` marks the coefficients of the broad shape.
+    ``smooth`` marks the coefficients of the broad shape, and ``names`` gives the name of each group.
 
     ``constants`` describe the tile's draws. ``live`` lists the coefficients that are sampled, and
     ``bounds`` their groups. ``estimate`` and ``variance`` are the unshrunken effects and their variance.
@@ -71,6 +71,8 @@ class Tile:
         data: np.ndarray,
         sizes: np.ndarray,
         smooth: np.ndarray,
+        names: np.ndarray,
+        dimensions: int,
     ) -> None:
         estimate = np.linalg.pinv(plan.design) @ data
         live = np.flatnonzero(~is_pinned(plan.design, data, estimate))
@@ -84,10 +86,12 @@ class Tile:
             "variance": variance,
             "origin": origin,
         }
+        self._dimensions = dimensions
         self._prior, self._memory = prior, plan.blocks[0].likelihood._memory
         if not len(live):
             return
         data, self._smooth = data[:, live], smooth[live[bounds[:-1]]]
+        self._names = tuple(np.repeat(names, sizes)[live[bounds[:-1]]].tolist())
         robust = any(block.likelihood.heavy_tailed for block in plan.blocks)
         start, scale = rough_fit(plan.design, data, robust)
         scales = term_scales(plan.design, plan.blocks[1:], data - plan.design @ start, scale, robust)
@@ -128,7 +132,9 @@ class Tile:
         estimate, variance, origin = (
             np.ascontiguousarray(self.constants[name][:, live]) for name in ("estimate", "variance", "origin")
         )
-        context = EffectContext(estimate, variance, self.constants["bounds"], self._smooth, self._memory)
-        chain = Chain(solver, self._prior.start(context), origin)
+        known = self.constants["bounds"], self._smooth, self._memory, self._names, self._dimensions
+        step = self._prior.start(EffectContext(estimate, variance, *known))
+        self._prior._scatter(step, rng)
+        chain = Chain(solver, step, origin)
         chain.effects[:] = estimate
         return chain

@@ -108,3 +108,25 @@ def back_substitute(
                 shift[k] -= values[entry, k] * solution[row, k]
         for k in range(lanes):
             solution[column, k] = values[diagonal, k] * shift[k] + np.sqrt(values[diagonal, k]) * noise[k]
+
+
+@kernel
+def solve_random(starts: np.ndarray, rows: np.ndarray, values: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """Solve the random effects' own equations, as `eliminate` factored them, for another right-hand side."""
+    count, lanes = right.shape
+    result = right.copy()
+    for column in range(count):
+        diagonal, entry = starts[column], starts[column] + 1
+        while rows[entry] < count:
+            for k in range(lanes):
+                result[rows[entry], k] -= values[entry, k] * values[diagonal, k] * result[column, k]
+            entry += 1
+    for column in range(count - 1, -1, -1):
+        diagonal, entry = starts[column], starts[column] + 1
+        while rows[entry] < count:
+            for k in range(lanes):
+                result[column, k] -= values[entry, k] * result[rows[entry], k]
+            entry += 1
+        for k in range(lanes):
+            result[column, k] *= values[diagonal, k]
+    return result

@@ -13,7 +13,7 @@ from .cholesky import back_substitute, eliminate
 from .covariance import stretch
 from .equations import Equations, add_prior, add_rows, multiply, parts_of, random_design, sum_cells
 from .jump import Jump
-from .missing import Gaps, impute
+from .missing import Gaps, imputation, impute
 from .rotation import rotate_terms
 from .solver import TileData
 from .spread import Spread
@@ -103,14 +103,18 @@ class GeneralTile:
             self.data = np.ascontiguousarray(np.vstack([lead, *(pool.data for pool in pools)]))
             self.leftover = np.array([pool.leftover for pool in pools])[:, None, None]
         if plan.gaps:
-            self.basis = parts_of(plan.gaps.basis if live is None else plan.gaps.basis[:, live])
+            self.live = slice(None) if live is None else live
+            self.basis = parts_of(plan.gaps.basis[:, self.live])
 
     def start(self) -> "GeneralSolver":
         return GeneralSolver(self)
 
 
 class GeneralSolver:
-    """One chain's random effects, blocks and imputed values."""
+    """One chain's random effects, blocks and imputed values.
+
+    After ``system()``, ``factor`` is the sparse factor, and ``cells`` are the whitened rows of [Z X].
+    """
 
     def __init__(self, tile: GeneralTile) -> None:
         self._tile, self._plan = tile, tile.plan
@@ -121,11 +125,11 @@ class GeneralSolver:
         ]
         self._residual, *self._terms = self.spreads
         self._data = tile.data.copy() if plan.gaps else tile.data
-        self._cells, self._joined = parts_of(plan.cells), parts_of(plan.joined)
+        self.cells, self._joined = parts_of(plan.cells), parts_of(plan.joined)
         self._sums = np.empty((2, plan.cells.shape[0], lanes))
         self._fitted = np.empty(self._sums.shape[1:])
         self._residuals = np.empty((len(self._data), 1, lanes))
-        self._values = np.empty((len(equations.pattern.rows), lanes))
+        self.factor = np.empty((len(equations.pattern.rows), lanes))
         self._system = np.zeros((equations.fixed + 1, equations.fixed, lanes))
         self._solution = np.zeros((equations.count + equations.fixed, lanes))
         self._accepted = np.zeros((len(self._terms), 2))
@@ -141,33 +145,38 @@ class GeneralSolver:
             self._residual.weights[:] = np.minimum(1, 9 * tile.tile.scale**2 / (whitened**2 + 1e-100))
         if plan.proportional:
             self._add_data(np.ones_like(self._residual.precision))
-            self._at_unit_precision = self._sums.copy(), self._values.copy()
+            self._at_unit_precision = self._sums.copy(), self.factor.copy()
+
+    @property
+    def cell_precisions(self) -> np.ndarray:
+        """The total precision of each distinct row of the equations, at the latest ``system()``."""
+        return np.asarray(self._sums[0])
 
     def system(self) -> np.ndarray:
         plan, precision, pattern = self._plan, self._residual.precision, self._plan.equations.pattern
         if plan.proportional:
-            _scale(*self._at_unit_precision, precision[0, 0, 0], self._sums, self._values)
+            _scale(*self._at_unit_precision, precision[0, 0, 0], self._sums, self.factor)
         else:
             self._add_data(precision)
         for term, slots in zip(self._terms, plan.equations.prior_slots, strict=True):
-            add_prior(term.whitener, slots, term.strata, term.weights, term.precision, self._values)
-        eliminate(pattern.starts, pattern.rows, self._values, self._system)
+            add_prior(term.whitener, slots, term.strata, term.weights, term.precision, self.factor)
+        eliminate(pattern.starts, pattern.rows, self.factor, self._system)
         return self._system
 
     def _add_data(self, precision: np.ndarray) -> None:
         plan, residual = self._plan, self._residual
         if residual.block.whitening:
-            self._cells = (*self._cells[:2], plan.whitening @ residual.whitener[2])
+            self.cells = (*self.cells[:2], plan.whitening @ residual.whitener[2])
         self._whitened = residual.whiten(self._data)
         sum_cells(self._whitened, residual.weights, precision, residual.strata, plan.cell, self._sums)
-        add_rows(self._cells, plan.slots, plan.equations.pattern.starts, self._sums, self._values)
+        add_rows(self.cells, plan.slots, plan.equations.pattern.starts, self._sums, self.factor)
 
     def draw_random_effects(self, effects: np.ndarray, rng: np.random.Generator | None) -> None:
         """Draw them given these effects and the latest ``system()``; without ``rng``, take their mean."""
         pattern, count = self._plan.equations.pattern, self._plan.equations.count
         self._solution[count:] = effects
         stream = None if rng is None else held(rng)
-        back_substitute(pattern.starts, pattern.rows, self._values, count, self._solution, stream)
+        back_substitute(pattern.starts, pattern.rows, self.factor, count, self._solution, stream)
 
     def random_effects(self, number: int) -> np.ndarray:
         """Return the (levels, columns, coefficients) effects of block ``number``."""
@@ -175,7 +184,7 @@ class GeneralSolver:
 
     def update(self, effects: np.ndarray, rng: np.random.Generator, gain: float) -> None:
         self.draw_random_effects(effects, rng)
-        multiply(self._cells, self._solution, self._fitted)
+        multiply(self.cells, self._solution, self._fitted)
         for number, term in enumerate(self._terms):
             values = self.random_effects(number + 1)
             if term.block.estimates_correlation:
@@ -188,7 +197,7 @@ class GeneralSolver:
 
     def _stretch(self, number: int, rng: np.random.Generator, gain: float) -> None:
         term, q = self._terms[number], self._terms[number].block.dimension
-        shared = self._cells, self._sums, self._fitted, self._solution
+        shared = self.cells, self._sums, self._fitted, self._solution
         for positions, precision in zip(self._positions[number], term.precision, strict=True):
             for target in range(q):
                 other = [(target + int(rng.integers(1, q))) % q] if q > 1 else []
@@ -231,6 +240,11 @@ class GeneralSolver:
     def scatter(self, rng: np.random.Generator) -> None:
         for spread in self.spreads:
             spread.scatter(rng)
+        if gaps := self._plan.gaps:
+            runs = rng.standard_normal(len(gaps.runs) - 1) * np.median(self._residual.precision) ** -0.5
+            shifts = np.repeat(runs, np.diff(gaps.runs))
+            self.state["imputed"] += shifts
+            self._data += imputation(gaps, shifts, len(self._data))[:, self._tile.live].toarray()
 
     def draw(self) -> dict[str, np.ndarray]:
         draw = _numbered([spread.draw() for spread in self.spreads])

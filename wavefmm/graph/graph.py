@@ -18,6 +18,7 @@ from .blocks import Block
 from .chain import Tile
 from .effects import InternalDesign, centre_design
 from .general import GeneralPlan
+from .identification import Blind
 from .pooled import PooledPlan, plan_pooled
 from .response import Response
 
@@ -34,20 +35,30 @@ class Tiles:
     smooth: np.ndarray
     sizes: list[np.ndarray]
     starts: np.ndarray
+    groups: dict[str, int]
+    dimensions: int
 
     @property
     def tile_count(self) -> int:
         return len(self.sizes)
 
+    def data(self, number: int) -> np.ndarray:
+        """Return a tile's (curves, coefficients). Sums round by the layout in memory, so it is fixed."""
+        return np.ascontiguousarray(self.coefficients[:, self.starts[number] : self.starts[number + 1]])
+
     def prepare(self, number: int) -> Tile:
         """Return a tile ready to sample."""
-        columns = slice(self.starts[number], self.starts[number + 1])
-        data = np.ascontiguousarray(self.coefficients[:, columns])  # sums round by the layout in memory
-        return Tile(self.plan, self.prior, data, self.sizes[number], self.smooth[columns])
+        smooth = self.smooth[self.starts[number] : self.starts[number + 1]]
+        sizes, ends = self.sizes[number], np.cumsum(list(self.groups.values()))
+        names = np.array(list(self.groups))[np.searchsorted(ends, self.starts[number] + np.cumsum(sizes))]
+        return Tile(self.plan, self.prior, self.data(number), sizes, smooth, names, self.dimensions)
 
 
 class Graph:
-    """``blocks`` holds the residuals, then each random term. ``tiles`` lists each tile's group sizes."""
+    """``blocks`` holds the residuals, then each random term. ``tiles`` lists each tile's group sizes.
+
+    With ``dependence``, the tiles are joined after they are sampled.
+    """
 
     def __init__(
         self,
@@ -57,15 +68,25 @@ class Graph:
         blocks: list[Block],
         transform: Transform,
         prior: Prior,
+        dependence: bool,
     ) -> None:
-        self.fixed, self.blocks, self.prior = fixed, blocks, prior
+        if not isinstance(dependence, bool | np.bool_):
+            raise InputError(
+                f"dependence= is True, or False for independent coefficients, not {dependence!r}."
+            )
+        self.fixed, self.blocks, self.prior, self.dependence = fixed, blocks, prior, bool(dependence)
         self.design = centre_design(fixed)
         self.response = Response(values, domain, transform, self.design.constant is not None)
         gaps = self.response.gaps
         self.coupled = gaps is not None or any(block.estimates_correlation for block in blocks)
         #: Otherwise they are Gaussian given what is stored, and are drawn on request.
         self.stores_random_effects = self.coupled or any(block.likelihood.heavy_tailed for block in blocks)
+        #: Fits of the first release gave numbers there, and keep them.
+        self.marks_unidentified = True
         self._check_terms_vary()
+        groups = self.response.transform.groups
+        smooth = self.response.transform.smooth[np.cumsum(list(groups.values())) - 1]
+        prior._check_groups(dict(zip(groups, smooth.tolist(), strict=True)))
         width = self.response.transform.size if self.coupled else self.plan.tile_width
         self.tiles = _pack(list(self.response.transform.groups.values()), width)
 
@@ -80,13 +101,20 @@ class Graph:
         tiles: list[np.ndarray],
         coupled: bool,
         stores_random_effects: bool,
+        dependence: bool,
+        marks_unidentified: bool,
     ) -> "Graph":
         """The graph of a saved fit, whose centring and tiles stay as they were."""
         graph = cls.__new__(cls)
         graph.response, graph.fixed, graph.design, graph.blocks = response, fixed, design, blocks
-        graph.prior, graph.tiles = prior, tiles
+        graph.prior, graph.tiles, graph.dependence = prior, tiles, dependence
         graph.coupled, graph.stores_random_effects = coupled, stores_random_effects
+        graph.marks_unidentified = marks_unidentified
         return graph
+
+    @cached_property
+    def blind(self) -> Blind:
+        return Blind(self.design.matrix, self.response.gaps, self.response.domain.size)
 
     @cached_property
     def plan(self) -> PooledPlan | GeneralPlan:
@@ -104,8 +132,11 @@ class Graph:
 
     def problem(self, coefficients: Any) -> Tiles:
         """Return the tiles, which read the response's coefficients from this array."""
-        smooth = self.response.transform.smooth
-        return Tiles(self.plan, self.prior, coefficients, smooth, self.tiles, self.tile_starts)
+        smooth, groups = self.response.transform.smooth, self.response.transform.groups
+        dimensions = sum(length > 1 for length in self.response.domain.shape)
+        return Tiles(
+            self.plan, self.prior, coefficients, smooth, self.tiles, self.tile_starts, groups, dimensions
+        )
 
     def with_data(self, values: Any, coefficients: Any) -> "Graph":
         """The same graph, with its curves and coefficients held elsewhere."""
@@ -129,10 +160,11 @@ class Graph:
         response, transform = self.response, self.response.transform
         gaps = f", {len(response.gaps.curve):,} values missing" if response.gaps else ""
         points = " x ".join(map(str, response.domain.shape))
+        dependence = "correlated as in the data" if self.dependence else "taken as independent"
         lines = [
             f"{len(response.values):,} curves of {points} points{gaps}",
             f"`- transform: {transform.description}",
-            f"   `- {transform.size:,} coefficients in {sum(map(len, self.tiles))} groups",
+            f"   `- {transform.size:,} coefficients in {sum(map(len, self.tiles))} groups, {dependence}",
             f"      |- fixed effects: {self.prior}",
             *(f"      |    {name}" for name in self.fixed.names),
             *(f"      |- {b.label}, {b.rows:,} levels: {b.likelihood}" for b in self.blocks[1:]),

@@ -43,6 +43,12 @@ def find_gaps(missing: np.ndarray, transform: BoundTransform) -> Gaps:
     return Gaps(curve, point, runs, basis_row, sparse.csr_array(sparse.vstack(parts)))
 
 
+def imputation(gaps: Gaps, shifts: np.ndarray, curves: int) -> sparse.csr_array:
+    """Return what these values of the "imputed" record add to the (curves, coefficients) data."""
+    shape = curves, gaps.basis.shape[0]
+    return sparse.csr_array((shifts, (gaps.curve, gaps.basis_row)), shape=shape) @ gaps.basis
+
+
 @kernel
 def impute(
     gaps: tuple[np.ndarray, ...],

@@ -15,14 +15,16 @@ from ..transforms.base import BoundTransform, Transform
 from ..transforms.checks import require_valid
 from ..transforms.energy import lost_energy, lost_shares, tamer
 from ..transforms.linear import batch_rows, batches, one_batch_of, sample_of, sample_step
-from ..transforms.masked import BoundMasked
-from ..transforms.sampling import needs_every_curve
+from ..transforms.masked import BoundMasked, BoundVarying
+from ..transforms.sampling import follows_any_edge, needs_every_curve
 from .missing import find_gaps
 
 #: Copies that exist at once, of a sample of the curves or of all, while a transform is bound to them.
 _COPIES_OF_SAMPLE, _COPIES_OF_ALL = 3, 5
 _FOR_GAPS = "Missing points need all curves at once. Use mask= to leave them out, or fill them in beforehand"
 _FOR_TRANSFORM = "This transform needs all curves at once. Use Wavelet(), with drop_levels= to compress it"
+#: Whole-number scores can tie by chance where few curves have a value.
+_TIES_TO_PIN = 10
 
 #: Returns some of the curves, ready for the transform.
 Scaled = Callable[[slice], np.ndarray]
@@ -52,7 +54,7 @@ class Response:
         )
         lowest, highest, seen = self._ranges()
         self._require_observed(np.flatnonzero(inside)[seen == 0])
-        pinned = (lowest == highest) & (seen > 1) & (shiftable | (lowest == 0))
+        pinned = (lowest == highest) & (seen >= min(count, _TIES_TO_PIN)) & (shiftable | (lowest == 0))
         if pinned.all():
             raise InputError("All curves are the same, so there is nothing to model. Check the response.")
         incomplete = bool((seen < count).any())
@@ -71,8 +73,15 @@ class Response:
         missing &= ~pinned
         self.first_guess = flat[missing]
         curves = self._scale(flat)
-        bound = transform.bind(curves) if domain.mask is None else transform.bind_inside(flat, domain.mask)
-        require_valid(bound, curves.shape[1:])
+        if follows_any_edge(transform) and (still := _stretches(self.pinned.reshape(domain.shape))).any():
+            varying = ~still[domain.inside]
+            inner = transform.bind_inside(flat[:, varying], domain.inside & ~still)
+            bound: BoundTransform = BoundVarying(inner, varying.reshape(curves.shape[1:]))
+        else:
+            bound = (
+                transform.bind(curves) if domain.mask is None else transform.bind_inside(flat, domain.mask)
+            )
+            require_valid(bound, curves.shape[1:])
         scaled = curves.__getitem__ if len(curves) == count else self._scaled
         self.coefficients: Rows = _Coefficients(bound, scaled, count)
         if isinstance(values, np.ndarray) or whole:
@@ -186,6 +195,16 @@ def _require_room(count: int, held: int, points: int, remedy: str) -> None:
         f"Transforming {count:,} curves of {points:,} points",
         f"{remedy}, or a larger machine.",
     )
+
+
+def _stretches(pinned: np.ndarray) -> np.ndarray:
+    """Mark the pinned points that have a pinned neighbour. A lone one would cut its curve in two."""
+    paired = np.zeros_like(pinned)
+    for axis in range(pinned.ndim):
+        own, found = np.moveaxis(pinned, axis, 0), np.moveaxis(paired, axis, 0)
+        found[1:] |= own[1:] & own[:-1]
+        found[:-1] |= own[1:] & own[:-1]
+    return paired
 
 
 def _typical_size(deviations: np.ndarray) -> float:

@@ -9,7 +9,7 @@ from .equations import Rows, level_whitener, multiply, parts_of
 from .solver import TileData, starting_step
 
 _TARGET_ACCEPTANCE = 0.44
-_CORRELATION_STEPS = 2
+_CORRELATION_STEPS, _LEAP_RATE = 2, 0.1
 
 
 class Spread:
@@ -72,7 +72,10 @@ class Spread:
         draw_precision(scatter, self.counts, self.runs, self.scale, self.precision, held(rng))
 
     def update_correlation(self, values: np.ndarray, rng: np.random.Generator, gain: float) -> None:
-        """Random-walk Metropolis on the correlation parameter, given the values before whitening."""
+        """Random-walk Metropolis on the correlation parameter, given the values before whitening.
+
+        Odd lags can give it a second mode of the other sign, so some proposals are leaps.
+        """
         whitening = self.block.whitening
         assert whitening is not None
 
@@ -84,22 +87,31 @@ class Spread:
             return float(values[0].size * log_determinant - 0.5 * np.vdot(self._distances, self.weights))
 
         current = log_likelihood(self.correlation[0])
-        for _ in range(_CORRELATION_STEPS):
+        for leap in [True] * (rng.random() < _LEAP_RATE + 3 * gain) + [False] * _CORRELATION_STEPS:
             proposal = self.correlation[0] + self.state["step"][0] * rng.standard_normal()
+            if leap:
+                proposal = -self.correlation[0] if rng.random() < 0.3 else rng.uniform(*whitening.bounds)
             inside = whitening.bounds[0] < proposal < whitening.bounds[1]
             proposed = log_likelihood(proposal) if inside else -np.inf
             accept = proposed - current > -rng.standard_exponential()
             if accept:
                 self.correlation[0], current = proposal, proposed
-            self.state["step"] *= 1 + gain * (accept - _TARGET_ACCEPTANCE)
-            self.state["accepted"] += (0, 0) if gain else (accept, 1)
+            if not leap:
+                self.state["step"] *= 1 + gain * (accept - _TARGET_ACCEPTANCE)
+                self.state["accepted"] += (0, 0) if gain else (accept, 1)
 
     def scatter(self, rng: np.random.Generator) -> None:
         sizes = np.diff(self.runs)
         spread = np.minimum(starting_step(self.counts[:, None] * sizes / 2), 1)
-        self.precision *= np.repeat(np.exp(spread * rng.standard_normal(spread.shape)), sizes, 1)[
-            :, None, None
-        ]
+        q = self.block.dimension
+        shears = 0.5 * spread[..., None, None] * rng.standard_normal((*spread.shape, q, q))
+        roots = np.repeat(np.tril(shears, -1) + np.exp(shears) * np.eye(q), sizes, axis=1)
+        self.precision[...] = np.einsum("skab,sbck,skdc->sadk", roots, self.precision, roots)
+        self.block.likelihood._scatter(self.weight_step, rng)
+        if self.block.whitening and self.block.estimates_correlation:
+            low, high = self.block.whitening.bounds
+            self.correlation[0] = low + (high - low) * rng.uniform(0.05, 0.95)
+            self.state["step"][0] = max(self.state["step"][0], 0.05 * (high - low))
 
     def covariance(self) -> np.ndarray:
         if self.block.dimension == 1:

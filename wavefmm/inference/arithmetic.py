@@ -23,8 +23,8 @@ _OPERATORS = {
 class Arithmetic(DrawStream):
     __array_ufunc__ = None  # so that array + curve comes here
 
-    def _derived(self, source: Source, label: str) -> Self:
-        return type(self)(source, self._shape, self._domain, label)
+    def _derived(self, source: Source, label: str, freedom: float = np.inf) -> Self:
+        return type(self)(source, self._shape, self._domain, label, min(self._freedom, freedom))
 
     def _operand(self, other: Any) -> tuple[Source, str]:
         shape = self._domain.shape
@@ -53,6 +53,7 @@ class Arithmetic(DrawStream):
         return self._derived(
             lambda chain, rows: _OPERATORS[symbol](left(chain, rows), right(chain, rows)),
             f"{_bracketed(left_label)} {symbol} {_bracketed(right_label)}",
+            other._freedom if isinstance(other, DrawStream) else np.inf,
         )
 
     def __add__(self, other: Any) -> Self:

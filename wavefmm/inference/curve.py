@@ -36,7 +36,11 @@ class PosteriorCurve(Arithmetic):
         return f"<PosteriorCurve {self.label}: {self._shape[0]} x {self._shape[1]} draws of {points} points>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return curve_from_draws, (self.draws, self._domain, self.label)
+        return (
+            curve_from_draws,
+            (self.draws, self._domain, self.label, self._freedom),
+            {"_range": self._range},
+        )
 
     @property
     def grid(self) -> Any:
@@ -64,12 +68,12 @@ class PosteriorCurve(Arithmetic):
     def band(self, level: float = 0.95) -> tuple[np.ndarray, np.ndarray]:
         """The limits of a simultaneous band, which holds the whole curve with this probability.
 
-        It is the mean plus and minus a multiple of the standard deviation. Points that never vary
-        have no width, and no say in the multiple.
+        It is the mean plus and minus a multiple of the standard deviation, and is wider where the draws
+        have rare spikes. Points that never vary have no width, and no say in the multiple.
         """
         multiple = np.quantile(self._largest_deviations, require_fraction("level", level))
-        mean, sd = self._moments
-        return mean - multiple * sd, mean + multiple * sd
+        mean, scale = self._moments[0], self._scale
+        return np.clip(mean - multiple * scale, *self._range), np.clip(mean + multiple * scale, *self._range)
 
     def probability(
         self, above: float | None = None, below: float | None = None, beyond: float | None = None
@@ -156,7 +160,7 @@ class PosteriorCurve(Arithmetic):
         if not shape:
             return PosteriorValue(values.reshape(self._shape), label)
         domain = self._domain if shape == self._domain.shape else make_domain(shape, name="index")
-        return curve_from_draws(values.reshape(*self._shape, *shape), domain, label)
+        return curve_from_draws(values.reshape(*self._shape, *shape), domain, label, self._freedom)
 
     def to_frame(self, level: float = 0.95) -> pd.DataFrame:
         """A row for each point, with the mean, sd, pointwise interval and simultaneous band."""
@@ -226,8 +230,10 @@ class PosteriorCurve(Arithmetic):
         return PosteriorValue(values.reshape(self._shape), label)
 
 
-def curve_from_draws(draws: np.ndarray, domain: Domain, label: str) -> PosteriorCurve:
+def curve_from_draws(
+    draws: np.ndarray, domain: Domain, label: str, freedom: float = np.inf
+) -> PosteriorCurve:
     """Wrap a (chain, draw, *grid) array."""
     return PosteriorCurve(
-        lambda chain, rows: draws[chain, rows], (draws.shape[0], draws.shape[1]), domain, label
+        lambda chain, rows: draws[chain, rows], (draws.shape[0], draws.shape[1]), domain, label, freedom
     )

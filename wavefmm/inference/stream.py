@@ -1,12 +1,15 @@
 """The draws of a curve, rebuilt a batch at a time, and kept only if they fit in memory."""
 
 from collections.abc import Callable, Iterator
-from functools import cached_property
+from functools import cached_property, lru_cache
+from typing import Self
 
 import numpy as np
+from scipy.special import stdtrit
 
 from ..data.domain import Domain
 from ..limits import crowds_memory, require_memory, slab_bytes
+from .few_curves import FewCurves
 
 #: Given a chain and a slice of its draws, returns those curves as (draws, *shape).
 Source = Callable[[int, slice], np.ndarray]
@@ -14,15 +17,35 @@ Source = Callable[[int, slice], np.ndarray]
 _BATCH_VALUES = 250_000
 #: Draws are kept if they are no more values than this, and no more than this share of the memory.
 _KEPT_VALUES, _KEPT_SHARE = 50_000_000, 1 / 8
+#: Tails are taken as heavier than a t's only past this factor, which chance seldom reaches.
+_SLACK = 1.1
+
+
+@lru_cache(maxsize=64)
+def _t_sample(count: int, freedom: float) -> np.ndarray:
+    """Evenly spaced quantiles of a t, with a mean square of 1."""
+    values = stdtrit(min(max(freedom, 3), 1e4), (np.arange(max(count, 2)) + 0.5) / max(count, 2))
+    return np.asarray(values / values.std())
 
 
 class DrawStream:
-    """Draws of shape (chain, draw, *grid), in which a point outside a mask is NaN."""
+    """Draws of shape (chain, draw, *grid), in which a point outside a mask is NaN.
 
-    def __init__(self, source: Source, shape: tuple[int, int], domain: Domain, label: str) -> None:
-        self._source, self._shape, self._domain = source, shape, domain
+    ``_freedom`` is the degrees of freedom with which their correlation between points was estimated.
+    """
+
+    def __init__(
+        self, source: Source, shape: tuple[int, int], domain: Domain, label: str, _freedom: float = np.inf
+    ) -> None:
+        self._source, self._shape, self._domain, self._freedom = source, shape, domain, _freedom
         self.label = label
         self._kept: np.ndarray | None = None
+        #: The values that the quantity can take.
+        self._range = -np.inf, np.inf
+
+    def _within(self, lowest: float, highest: float = np.inf) -> Self:
+        self._range = lowest, highest
+        return self
 
     @property
     def _count(self) -> int:
@@ -106,21 +129,44 @@ class DrawStream:
         """Marks the points that are neither pinned nor masked out, and so can be flagged."""
         return np.asarray(self._moments[1] > 0)
 
+    @cached_property
+    def _scale(self) -> np.ndarray:
+        """What a band is a multiple of: the sd, or more where the tails are heavier than a t's.
+
+        Where a spike and slab is nearly always zero, its rare draws lie dozens of sds out. They would
+        set the multiple for every other point, so such a point is measured by its eighth moment instead.
+        """
+        total = np.zeros(self._domain.shape)
+        for scores in self._standardised(self._moments[1]):
+            for _ in range(2):
+                np.square(scores, out=scores)
+            total += np.einsum("i...,i...->...", scores, scores)
+        usual = np.mean(_t_sample(self._count, self._freedom) ** 8)
+        return np.asarray(self._moments[1] * np.maximum((total / self._count / usual) ** (1 / 8) / _SLACK, 1))
+
+    def _standardised(self, scale: np.ndarray) -> Iterator[np.ndarray]:
+        """Yield each batch's distances from the mean in units of ``scale``, or zero where nothing varies."""
+        inverse = np.divide(1, scale, out=np.zeros_like(scale), where=self._varies)
+        for batch in self._each_batch():
+            scores = batch - self._moments[0]
+            scores *= inverse
+            yield scores if self._varies.all() else np.nan_to_num(scores, copy=False)
+
     @property
     def _scores(self) -> np.ndarray:
-        """The distance of the mean from zero in standard deviations, or zero where nothing varies."""
-        mean, sd = self._moments
-        return np.asarray(np.divide(np.abs(mean), sd, out=np.zeros_like(sd), where=self._varies))
+        """The distance of the mean from zero in units of `_scale`, or zero where nothing varies."""
+        mean, scale = self._moments[0], self._scale
+        return np.asarray(np.divide(np.abs(mean), scale, out=np.zeros_like(scale), where=self._varies))
 
     @cached_property
     def _largest_deviations(self) -> np.ndarray:
-        """Each draw's largest distance from the mean, in standard deviations."""
-        mean, sd = self._moments
-        inverse = np.divide(1, sd, out=np.zeros_like(sd), where=self._varies)
-        deviations = (
-            (np.abs(batch - mean) * inverse).reshape(len(batch), -1) for batch in self._each_batch()
-        )
-        return np.concatenate([np.fmax.reduce(part, axis=1, initial=0.0) for part in deviations])
+        """Each draw's largest distance from the mean, in units of `_scale`."""
+        few = FewCurves(self._freedom, self._domain.size)
+        parts = []
+        for scores in self._standardised(self._scale):
+            few.add(flat := scores.reshape(len(scores), -1))
+            parts.append(np.maximum(flat.max(axis=1), -flat.min(axis=1)))
+        return few.corrected(np.concatenate(parts))
 
     def _share(self, holds: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         """Return the share of the draws in which a condition holds at each point."""

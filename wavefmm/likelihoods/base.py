@@ -102,6 +102,10 @@ class Likelihood(ABC):
     ) -> np.ndarray:
         """Draw weights from their prior. ``parameters`` broadcast against ``shape``."""
 
+    def _scatter(self, step: WeightStep, rng: np.random.Generator) -> None:
+        """Move a new step's parameters at random, so that chains start apart."""
+        return
+
     def variance_factor(self, parameters: Parameters) -> np.ndarray | float:
         """What the covariance is multiplied by to give the variance that is reported."""
         return 1.0

@@ -46,6 +46,10 @@ class StudentT(Likelihood):
     def start(self, dimension: int, bounds: np.ndarray) -> WeightStep:
         return _StudentStep(dimension, bounds, self.df)
 
+    def _scatter(self, step: WeightStep, rng: np.random.Generator) -> None:
+        if (df := step.parameters.get("df")) is not None:
+            df[...] = 1 + (df - 1) * np.exp(0.5 * rng.standard_normal(df.shape))
+
     def log_density(self, distances: np.ndarray, dimension: int, parameters: Parameters) -> np.ndarray:
         return student_log_density(distances, dimension, self._df(parameters))
 

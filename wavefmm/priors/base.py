@@ -1,6 +1,7 @@
 """What a prior on the fixed effects must provide."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -15,6 +16,8 @@ class EffectContext:
     A prior scaled by ``variance`` does not depend on units. ``smooth`` marks the groups that hold
     a curve's broad shape. ``memory`` is a hint that a prior may ignore: below zero, the chain mixes
     faster if each draw is overrelaxed, with this correlation, against the effects that it is given.
+    ``groups`` names the groups, as the transform does; one that was split has the same name in each part.
+    ``dimensions`` is 1 for curves, and more for images.
     """
 
     estimate: np.ndarray
@@ -22,6 +25,8 @@ class EffectContext:
     bounds: np.ndarray
     smooth: np.ndarray
     memory: float = 0.0
+    groups: tuple[str, ...] = ()
+    dimensions: int = 1
 
 
 class EffectStep(Protocol):
@@ -46,3 +51,15 @@ class Prior(ABC):
     @abstractmethod
     def start(self, context: EffectContext) -> EffectStep:
         """Return the step for one tile of one chain."""
+
+    def _leaves_alone(self, smooth: np.ndarray) -> np.ndarray:
+        """Mark the coefficients on which this prior is flat, given those of the broad shape."""
+        return np.zeros_like(smooth)
+
+    def _check_groups(self, groups: Mapping[str, bool]) -> None:
+        """Refuse a transform that does not suit this prior, given which of its groups are smooth."""
+        return
+
+    def _scatter(self, step: EffectStep, rng: np.random.Generator) -> None:
+        """Move a new step's state at random, so that chains start apart."""
+        return

@@ -15,6 +15,9 @@ class Flat(Prior):
     def start(self, context: EffectContext) -> EffectStep:
         return _FlatStep(context.estimate.shape, context.memory)
 
+    def _leaves_alone(self, smooth: np.ndarray) -> np.ndarray:
+        return np.ones_like(smooth)
+
 
 class _FlatStep:
     def __init__(self, shape: tuple[int, ...], memory: float) -> None:

@@ -1,10 +1,11 @@
 """A point mass at zero mixed with a slab, for each effect and group of coefficients."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import require_choice
+from ..errors import InputError, listing, require_choice, require_number
 from ..kernels import Held, held, kernel, log
 from ..variates import fill_normal_and_uniform, latent_variance
 from .base import EffectContext, EffectStep, Prior
@@ -19,21 +20,26 @@ WIDTH_SHAPE, WIDTH_SCALE = 4.0, 8.0
 #: The size of group at which the prior of the inclusion probability is uniform.
 EVEN_ODDS_SIZE = 64
 
+_IMAGE_SHARE = 0.125
+#: A chain starts with an effect of this many standard errors, as it could be trapped without it.
+_CLEAR_SCORE = 4.0
+_FLAT_WIDTH = 1e20  # standard errors
 _MIRROR = -0.8  # the correlation between a hyperparameter and its overrelaxed proposal
 _FRESH = 0.1  # the share of ordinary steps, which bring a chain in from the tails
 _NEARLY_NORMAL = 1.0
 _NEWTON_STEPS = 2
 
 
-def inclusion_shape(sizes: np.ndarray) -> np.ndarray:
+def inclusion_shape(sizes: np.ndarray, dimensions: int) -> np.ndarray:
     """Return a in the Beta(a, 1) prior of each group's inclusion probability.
 
-    Small groups are coarse levels, which are seldom sparse and say little of their own sparsity.
+    Small groups are coarse levels, which are seldom sparse and say little of their own sparsity. In an
+    image, an edge touches many coefficients of every level, each too slightly to show that it is there.
     """
-    return np.asarray(np.maximum(0.5, EVEN_ODDS_SIZE / sizes))
+    return np.asarray(np.maximum(0.5 if dimensions < 2 else _IMAGE_SHARE * sizes, EVEN_ODDS_SIZE / sizes))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class SpikeSlab(Prior):
     """Adaptive shrinkage: each coefficient is exactly zero, or comes from a slab.
 
@@ -44,38 +50,95 @@ class SpikeSlab(Prior):
             "laplace" (double exponential) or "normal".
         hyper: "bayes" samples each group's inclusion probability and slab width;
             "empirical" fixes them as Morris and Carroll (2006, section 4.4) do.
+        shrink_smooth: Give the smooth group a slab too. That lowers the error where there is no effect, but
+            also the height of broad features, and the power to find them. By default, this is done only
+            with ``hyper="empirical"``, as in the paper.
+        probability: Fix the probability that a coefficient is not zero: one number, or one for each group
+            of coefficients by name, such as ``{"level 1": 0.01}``. Other groups follow ``hyper``.
+        width: Fix the slab's scale, in standard errors, likewise.
     """
 
     slab: str = "student"
     hyper: str = "bayes"
+    shrink_smooth: bool | None = None
+    probability: float | Mapping[str, float] | None = None
+    width: float | Mapping[str, float] | None = None
 
     def __post_init__(self) -> None:
         require_choice("slab", self.slab, SLABS)
         require_choice("hyper", self.hyper, ["bayes", "empirical"])
+        if not isinstance(self.shrink_smooth, bool | np.bool_ | None):
+            raise InputError(f"shrink_smooth= is True or False, not {self.shrink_smooth!r}.")
+        for name, most, words in (("probability", 1.0, " and at most 1"), ("width", np.inf, "")):
+            given = getattr(self, name)
+            for value in given.values() if isinstance(given, Mapping) else [given] * (given is not None):
+                if not 0 < require_number(name, value) <= most:
+                    raise InputError(f"{name} must be above 0{words}, not {value!r}.")
+
+    def __repr__(self) -> str:
+        given = (f"{name}={value!r}" for name, value in vars(self).items() if value is not None)
+        return f"{type(self).__name__}({', '.join(given)})"
+
+    def _leaves_alone(self, smooth: np.ndarray) -> np.ndarray:
+        return smooth & (
+            not (self.hyper == "empirical" if self.shrink_smooth is None else self.shrink_smooth)
+        )
+
+    def _check_groups(self, groups: Mapping[str, bool]) -> None:
+        for name, given in (("probability", self.probability), ("width", self.width)):
+            for group in given if isinstance(given, Mapping) else ():
+                if group not in groups:
+                    raise InputError(
+                        f"{name}= names no group of the transform: {group!r}. Use {listing(groups)}."
+                    )
+                if self._leaves_alone(np.array(groups[group])):
+                    raise InputError(f"{name}= names {group!r}, which is not shrunk. Add shrink_smooth=True.")
 
     def start(self, context: EffectContext) -> EffectStep:
         return _SpikeSlabStep(self, context)
+
+    def _scatter(self, step: EffectStep, rng: np.random.Generator) -> None:
+        if isinstance(step, _SpikeSlabStep):  # a subclass may bring its own
+            step.scatter(rng)
 
 
 class _SpikeSlabStep:
     def __init__(self, prior: SpikeSlab, context: EffectContext) -> None:
         self._variance, self._bounds, self._memory = context.variance, context.bounds, context.memory
-        self._slab, self._sampled = SLABS.index(prior.slab), prior.hyper == "bayes"
-        sizes = np.diff(context.bounds)
-        self._shape = np.where(context.smooth, np.inf, inclusion_shape(sizes))
+        self._slab, sampled, sizes = SLABS.index(prior.slab), prior.hyper == "bayes", np.diff(context.bounds)
         scores = np.split(context.estimate / np.sqrt(context.variance), context.bounds[1:-1], axis=1)
         # Sampled hyperparameters need only a rough start.
-        fits = [empirical_bayes(own, steps=3) if self._sampled else empirical_bayes(own) for own in scores]
+        fits = [empirical_bayes(own, steps=3) if sampled else empirical_bayes(own) for own in scores]
         probability, ratio = (np.column_stack(part) for part in zip(*fits, strict=True))
-        if self._sampled:
-            probability[:, context.smooth] = 1
+        flat, widths = (
+            prior._leaves_alone(context.smooth),
+            np.sqrt(ratio if self._slab == _NORMAL else ratio / 2),
+        )
+        probability[:, context.smooth & sampled] = 1
+        given = _by_group(prior.probability, context, context.smooth), _by_group(prior.width, context, flat)
+        for values, fixed in zip((probability, widths), given, strict=True):
+            np.copyto(values, fixed, where=fixed > 0)
+        probability[:, flat], widths[:, flat] = 1, _FLAT_WIDTH
+        self._clear = context.estimate**2 > _CLEAR_SCORE**2 * context.variance
+        self._learns_width = sampled & ~flat & (given[1] == 0)
+        self._shape = np.where(
+            sampled & ~context.smooth & (given[0] == 0), inclusion_shape(sizes, context.dimensions), np.inf
+        )
         self.state = {
-            "slab_width": np.sqrt(ratio if self._slab == _NORMAL else ratio / 2),
+            "slab_width": widths,
             "included": np.ones(context.estimate.shape),
-            "slab_precision": 1 / (context.variance * np.repeat(ratio, sizes, axis=1)),
+            "slab_precision": 1 / (context.variance * np.repeat(widths**2, sizes, axis=1)),
             "exclusion_odds": np.repeat(1 / probability - 1, sizes, axis=1),
         }
         self._arrays = tuple(self.state.values())
+
+    def scatter(self, rng: np.random.Generator) -> None:
+        widths, included, _, odds = self._arrays
+        widths *= np.exp(0.5 * rng.standard_normal(widths.shape) * self._learns_width)
+        odds *= np.repeat(
+            np.exp(rng.standard_normal(widths.shape) * (self._shape < np.inf)), np.diff(self._bounds), 1
+        )
+        included[...] = self._clear | (rng.random(odds.shape) * (1 + odds) <= 1)
 
     def update(self, system: np.ndarray, effects: np.ndarray, rng: np.random.Generator) -> None:
         _update(
@@ -85,11 +148,20 @@ class _SpikeSlabStep:
             self._bounds,
             self._shape,
             self._slab,
-            self._sampled,
+            self._learns_width,
             self._memory,
             self._arrays,
             held(rng),
         )
+
+
+def _by_group(
+    given: float | Mapping[str, float] | None, context: EffectContext, spared: np.ndarray
+) -> np.ndarray:
+    """Return each group's fixed value, or zero. A single number is for all groups but the ``spared``."""
+    if isinstance(given, Mapping):
+        return np.array([given.get(name, 0.0) for name in context.groups or [""] * len(spared)])
+    return np.where(spared, 0.0, given or 0.0)
 
 
 @kernel
@@ -100,7 +172,7 @@ def _update(
     bounds: np.ndarray,
     shape: np.ndarray,
     slab: int,
-    sampled: bool,
+    learns_width: np.ndarray,
     memory: float,
     state: tuple[np.ndarray, ...],
     stream: Held,
@@ -108,7 +180,7 @@ def _update(
     """Draw the effects; each group's hyperparameters given them; and last the slab's latent precisions.
 
     The width is drawn with those precisions integrated out, so they must follow it. A group whose
-    ``shape`` is infinite has no spike.
+    ``shape`` is infinite keeps its odds of exclusion.
     """
     rng = stream[0]
     widths, included, slab_precision, exclusion_odds = state
@@ -120,15 +192,13 @@ def _update(
             squares[k] = effects[j, k] * effects[j, k] / variance[j, k]
         for g in range(len(shape)):
             first, end = bounds[g], bounds[g + 1]
-            if sampled:
-                count = _gather(squares[first:end], included[j, first:end], chosen)
+            count = _gather(squares[first:end], included[j, first:end], chosen)
+            if learns_width[g]:
                 widths[j, g] = _draw_width(widths[j, g], chosen, normal, count, slab, rng)
-                if shape[g] < np.inf:
-                    inside, outside = shape[g] + count, 1.0 + end - first - count
-                    _fill(
-                        exclusion_odds[j, first:end],
-                        _draw_odds(exclusion_odds[j, first], inside, outside, rng),
-                    )
+            if shape[g] < np.inf:
+                inside, outside = shape[g] + count, 1.0 + end - first - count
+                odds = _draw_odds(exclusion_odds[j, first], inside, outside, rng)
+                _fill(exclusion_odds[j, first:end], odds)
             _fill(spread[first:end], widths[j, g] ** 2)
         if slab != _NORMAL:
             fill_normal_and_uniform(normal, uniform, rng)

@@ -15,6 +15,9 @@ from .sections import Parts, Results
 
 #: Each is listed if the paragraph cites it.
 _REFERENCES = {
+    "Iman and Conover": "Iman, R. L. and Conover, W. J. (1982). A distribution-free approach to inducing "
+    "rank correlation among input variables. Communications in Statistics: Simulation and Computation, 11, "
+    "311–334.",
     "Morris and Carroll": "Morris, J. S. and Carroll, R. J. (2006). Wavelet-based functional mixed models. "
     "Journal of the Royal Statistical Society, Series B, 68, 179–199.",
     "Thompson and Rosen": "Thompson, W. K. and Rosen, O. (2008). A Bayesian model for sparse functional "
@@ -26,6 +29,10 @@ _REFERENCES = {
     "regression in functional mixed model framework. Journal of the American Statistical Association, 106, "
     "1167–1179.",
 }
+_JOINED = (
+    "sampled apart. Their draws were then reordered (Iman and Conover, 1982) to have the correlation between "
+    "coefficients that was estimated for each random term and for the residuals."
+)
 _FAMILIES = {Gaussian: "Gaussian", NEG: "double exponential", StudentT: "Student t"}
 
 
@@ -66,8 +73,9 @@ def methods(results: Results) -> Parts:
             f"bulk effective sample size {effects['ess_bulk'].min():,.0f} (Vehtari et al., 2021)."
         )
     sentences.append(
-        f"An effect was taken to differ from zero where its {100 * results.level:g}% simultaneous credible "
-        "band excluded zero."
+        "Each effect was tested over the whole domain by its largest standard score, at single points and in "
+        "moving averages of several widths, with one adjustment for all. It was taken to differ from zero "
+        f"where its {100 * results.level:g}% simultaneous credible band excluded zero."
     )
     if results.delta is not None:
         sentences.append(
@@ -85,7 +93,8 @@ def _dense(fit: DenseFit) -> list[str]:
         f"We fitted a Bayesian functional mixed model (Morris and Carroll, 2006), {formula}, "
         f"to the data ({sizes}).",
         f"Each observation was represented by {graph.response.transform.size:,} coefficients of the "
-        f"transform {graph.response.transform.description}, which were modelled as independent.",
+        f"transform {graph.response.transform.description}, which were "
+        + (_JOINED if graph.dependence else "modelled as independent."),
         f"The fixed effects had the {'adaptive shrinkage ' * str(graph.prior).startswith('SpikeSlab(')}prior "
         f"{graph.prior}.",
         f"The residuals were {_distribution(residual.likelihood)}.",

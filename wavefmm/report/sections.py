@@ -62,9 +62,10 @@ class Results:
         frame = pd.concat([summary.effects, terms])[list(names)].rename(columns=names)
         yield table(
             frame.reset_index(names="effect"),
-            f"An effect differs from zero where its {100 * self.level:g}% simultaneous band leaves out zero; "
-            "share is how much of the grid that is. p is 1 less the highest level at which the band does so "
-            "anywhere. Lowest and highest are the extremes of the posterior mean.",
+            "p is for the whole curve, at single points and over windows of several widths. An effect that "
+            f"passes that test differs from zero where its {100 * self.level:g}% simultaneous band leaves "
+            "out zero, or else as noted. Lowest and highest are the extremes of the posterior mean. "
+            + summary.notes[0],
             share=_PERCENT,
             p=lambda value: f"{value:.2g}" if value else f"<{1 / draws:.2g}",
         )
@@ -156,7 +157,7 @@ class Results:
             else:
                 what = "subjects are flagged for their residuals."
             yield Text(f"{len(flagged):,} of {len(scores):,} {what}")
-            caption = "Scores above the median plus 1.5 interquartile ranges are flagged. None was left out."
+            caption = f"{self.fit._outlier_rule} None was left out."
             yield picture(partial(self.fit.plot_outliers, term), caption)
             if len(flagged):
                 flagged.insert(0, str(flagged.index.name), flagged.index.map(str), allow_duplicates=True)

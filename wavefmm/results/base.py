@@ -4,7 +4,7 @@ import os
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -15,9 +15,10 @@ from ..data.domain import Domain
 from ..engine.settings import Settings
 from ..errors import ConvergenceWarning, InputError, MissingCodeError, require_count, require_fraction, warn
 from ..inference.curve import PosteriorCurve
-from ..inference.joint import TermTest, joint_test
+from ..inference.joint import Evidence, TermTest, evidence, joint_test
 from . import diagnostics, export
 from .contrasts import contrast_weights, effect_index, term_columns
+from .hypotheses import centred_weights, condition
 from .prediction import stack_frames
 from .summary import Summary, effect_row, page, term_table
 from .versions import versions
@@ -26,9 +27,14 @@ _SUMMARY_POINTS = 48
 #: With more values than this in the effects' draws, a summary is too slow to show unasked.
 _DISPLAYED_VALUES = 100_000_000
 
+Quantities = Iterator[tuple[str, PosteriorCurve | np.ndarray, float]]
+
 
 class Fit(ABC):
     """A fitted model. ``settings`` holds the sampler's settings, with the seed that repeats it."""
+
+    #: How `outliers` flags a score, in words.
+    _outlier_rule: ClassVar[str]
 
     def __init__(self, design: Design | None, fixed: FixedDesign, domain: Domain, settings: Settings) -> None:
         self._design, self._fixed, self._domain = design, fixed, domain
@@ -42,12 +48,28 @@ class Fit(ABC):
         """Return a weighted sum of the fixed effects."""
 
     @abstractmethod
-    def _other_quantities(self) -> Iterator[tuple[str, PosteriorCurve | np.ndarray, float]]:
+    def _other_quantities(self) -> Quantities:
         """Yield (name, curve or (points, chain, draw) array, acceptance rate) for all but the effects."""
 
     @abstractmethod
     def _describe(self) -> list[str]:
         """Return the lines that say what was fitted to what."""
+
+    @property
+    @abstractmethod
+    def _to_user(self) -> np.ndarray:
+        """The map from the effects of the centred design to the user's."""
+
+    def _unshrunken_draws(self, weights: np.ndarray) -> PosteriorCurve | None:
+        """Return a weighted sum of the effects as it would be with no shrinkage, if that is at hand."""
+        return None
+
+    def _as_sampled(self, effect: PosteriorCurve) -> PosteriorCurve:
+        """Return an effect with its draws in the order of the chains, from which convergence is judged."""
+        return effect
+
+    def _other_quantities_as_sampled(self) -> Quantities:
+        return self._other_quantities()
 
     def _variation(self) -> pd.DataFrame:
         """Return the ``sd`` and ``share`` of each source of variation, for the summary."""
@@ -102,12 +124,27 @@ class Fit(ABC):
     def test(self, term: str | Sequence[str], level: float = 0.95) -> TermTest:
         """Whether any effect of a term, or of several, differs from zero anywhere; and where.
 
-        One simultaneous band covers all of these effects and all points.
+        It looks at single points and at moving averages of several widths, and allows for all of them.
         """
         require_fraction("level", level)
         names, terms = self._fixed.names, list(term) if isinstance(term, list | tuple) and term else [term]
         columns = dict.fromkeys(i for one in terms for i in term_columns(str(one), names, self._fixed.terms))
-        return joint_test(" + ".join(map(str, terms)), (self.effect(names[i]) for i in columns), level)
+        place = condition(self._fixed, list(columns))
+        remark = f"This is at {place}. To test it everywhere, name the terms that contain it too." * bool(
+            place
+        )
+        return joint_test(" + ".join(map(str, terms)), self._evidence(list(columns)), level, remark)
+
+    def _evidence(
+        self, columns: Sequence[int], known: Mapping[int, Evidence] | None = None
+    ) -> list[Evidence]:
+        """Take the effects one at a time, so that the draws of only one are in memory."""
+        return [
+            known[i]
+            if known and np.count_nonzero(weights) == 1
+            else evidence(self._combination(weights, self._fixed.names[i]), self._unshrunken_draws(weights))
+            for i, weights in zip(columns, centred_weights(self._to_user, columns), strict=True)
+        ]
 
     def regions(
         self, delta: float | None = None, fdr: float | None = None, level: float = 0.95
@@ -139,9 +176,9 @@ class Fit(ABC):
         Each row gives the worst of up to ``points`` evenly spaced grid points.
         """
         require_count("points", points, 1)
-        effects = ((name, self.effect(name), np.nan) for name in self._fixed.names)
+        effects = ((name, self._as_sampled(self.effect(name)), np.nan) for name in self._fixed.names)
         rows = {}
-        for source in (effects, self._other_quantities()):
+        for source in (effects, self._other_quantities_as_sampled()):
             for name, values, acceptance in source:
                 if isinstance(values, PosteriorCurve):
                     values = values._at_points(diagnostics.spaced_points(values, points))
@@ -154,18 +191,21 @@ class Fit(ABC):
     def summary(self, level: float = 0.95) -> Summary:
         """Whether and where each effect differs from zero, its size, and whether the chains agree."""
         require_fraction("level", level)
-        curves, rows, run = self._effects(None), {}, self.settings
-        for curve in curves:
-            rows[curve.label] = effect_row(curve, level)
+        rows, known, run = {}, {}, self.settings
+        for i, weights in enumerate(np.eye(len(self._fixed.names))):
+            curve = self._combination(weights, self._fixed.names[i])
+            known[i] = evidence(curve, self._unshrunken_draws(weights))
+            rows[curve.label] = effect_row(curve, joint_test(curve.label, [known[i]], level))
             points = diagnostics.spaced_points(curve, _SUMMARY_POINTS)
-            rows[curve.label] |= diagnostics.convergence_row(curve._at_points(points))
-            curve._release()
+            rows[curve.label] |= diagnostics.convergence_row(self._as_sampled(curve)._at_points(points))
         table = pd.DataFrame.from_dict(rows, orient="index")
         several = {term: span for term, span in self._fixed.terms.items() if len(span) > 1}
-        tests = [joint_test(term, (curves[i] for i in span), level) for term, span in several.items()]
+        tests = [joint_test(term, self._evidence(span, known), level) for term, span in several.items()]
         chains = f"{run.chains} chain{'s' * (run.chains > 1)} of {run.draws} draws, seed {run.seed}"
         axes = ", ".join(self._domain.names)
-        notes = ["share_nonzero is the share of the grid in those regions; p_value is the least simbas()."]
+        notes = ["share_nonzero is the share of the grid in those regions. p_value is for the whole curve."]
+        places = {term: condition(self._fixed, span) for term, span in self._fixed.terms.items()}
+        notes[0] += "".join(f" {term} is taken at {place}." for term, place in places.items() if place)
         try:
             variation = self._variation()
         except MissingCodeError as error:
@@ -175,9 +215,9 @@ class Fit(ABC):
             (*self._describe(), chains),
             table[["min", "max", "share_nonzero", "p_value", "rhat", "ess_bulk", "where"]],
             (*notes, *filter(None, [self._advice(table)]), *self._notes()),
-            term_table(tests, curves[0]),
+            term_table(tests, self._domain),
             variation,
-            f"Where the {100 * level:g}% simultaneous band leaves out zero ({axes}):",
+            f"Where each effect differs from zero, at the {100 * level:g}% level ({axes}):",
             run.chains * run.draws,
         )
 
@@ -204,10 +244,10 @@ class Fit(ABC):
         """
         from .figures import plot_traces
 
-        others = {name: values for name, values, _ in self._other_quantities()}
+        others = {name: values for name, values, _ in self._other_quantities_as_sampled()}
         names = self._names(effects)
         return plot_traces(
-            {name: others[name] if name in others else self.effect(name) for name in names}, at, ax
+            {n: others[n] if n in others else self._as_sampled(self.effect(n)) for n in names}, at, ax
         )
 
     def save(self, path: str | os.PathLike[str]) -> Path:
@@ -246,6 +286,7 @@ class Fit(ABC):
         return diagnostics.advice(table, self._fixed.names, self.settings.warmup, self.settings.draws)
 
     def _warn_if_chains_disagree(self) -> None:
-        curves = [self.effect(name) for name in self._fixed.names]
-        if problem := diagnostics.gross_failure(curves, self.settings.warmup, self.settings.draws):
+        curves = {name: self._as_sampled(self.effect(name)) for name in self._fixed.names}
+        others = {name: values for name, values, _ in self._other_quantities_as_sampled()}
+        if problem := diagnostics.gross_failure(curves, others, self.settings.warmup, self.settings.draws):
             warn(problem, ConvergenceWarning)

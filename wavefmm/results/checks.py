@@ -8,10 +8,12 @@ import pandas as pd
 from scipy.sparse.linalg import splu
 
 from ..data.domain import Domain
+from ..engine.settings import CHECK_STREAM
 from ..errors import require_fraction
 from ..graph.equations import level_whitener
 from .fitted import lost_parts
-from .random_effects import CHECK_STREAM, RandomEffects
+from .random_effects import RandomEffects
+from .states import Run, State
 from .summary import html_table, page
 
 _QUANTILES = (0.05, 0.5, 0.95)
@@ -85,6 +87,21 @@ def _curve_quantiles(curves: np.ndarray) -> np.ndarray:
     return np.take_along_axis(ordered, ranks.round().astype(int), axis=0)
 
 
+def _scales_and_normals(run: Run, state: State, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """Return each residual's scale, and new standard normals, both (curves, sampled coefficients)."""
+    strata, variances = run.graph.blocks[0].strata, state.covariances[0][:, 0, 0]
+    if run.dependence is None:
+        return np.sqrt(variances)[strata], rng.standard_normal((len(strata), variances.shape[1]))
+    # A draw's variances err apart, and so would roughen a smooth curve. Their means take a shared error.
+    if "residual variances" not in run.remembered:
+        run.remembered["residual variances"] = run.mean("covariance.0", len(variances))[
+            :, 0, 0, run.draws.live
+        ]
+    errors = [factor.variance_error(rng, 1) for factor in run.dependence.factors[0]]
+    normals = run.dependence.noise(rng, 0, strata)[:, 0]
+    return np.sqrt(run.remembered["residual variances"] * errors)[strata], normals
+
+
 def predictive_check(effects: RandomEffects, replicates: int) -> PredictiveCheck:
     """Each replicate keeps a draw's fixed and random effects, and has new residuals."""
     run, graph = effects.run, effects.run.graph
@@ -97,22 +114,23 @@ def predictive_check(effects: RandomEffects, replicates: int) -> PredictiveCheck
     lost = 0.0 if response.transform.lossless else lost_parts(run, slice(None))
     ranks = np.unique(np.geomspace(1, max(1, data.size // 2), 40).round().astype(int))
     features, tails, quantiles = [], [], [_curve_quantiles(observed)]
-    for state in run.states(run.spans(replicates)):
+    for state, random in effects.joint(run.spans(replicates)):
         rng = run.settings.stream(CHECK_STREAM, state.chain, state.draw)
-        fitted = run.fitted(state.effects, effects.at(state))
+        fitted = run.fitted(state.effects, random)
         residuals = run.data(state, data) - fitted
-        scales = np.sqrt(state.covariances[0][:, 0, 0])[block.strata]
+        scales, normals = _scales_and_normals(run, state, rng)
         weights = block.likelihood.draw_weights(rng, data.shape, 1, state.parameters[0])
-        standard = residuals / scales, rng.standard_normal(data.shape) / np.sqrt(weights)
+        standard = residuals / scales, normals / np.sqrt(weights)
         new = standard[1] * scales
         if block.whitening:
             whitener = level_whitener(block, state.correlations[0])
             standard, new = (whitener @ standard[0], standard[1]), splu(whitener.tocsc()).solve(new)
         on_grid = [response.to_curves(run.widen(own)) for own in (residuals, new)]
+        on_grid = [np.where(np.isnan(observed), np.nan, own) for own in on_grid]
         features.append(list(map(_features, on_grid, standard)))
         tails.append([np.sort(np.abs(own), axis=None)[-ranks] for own in standard])
         curves = response.to_curves(pinned + run.widen(fitted), run.constant_share(graph.fixed.matrix[0]))
-        quantiles.append(_curve_quantiles(np.where(np.isnan(observed), np.nan, curves + on_grid[1] + lost)))
+        quantiles.append(_curve_quantiles(curves + on_grid[1] + lost))
     own, replicated = np.swapaxes(features, 0, 1)
     lower, middle, upper = np.quantile(replicated, [0.025, 0.5, 0.975], axis=0)
     table = {"observed": own.mean(axis=0), "replicated": middle, "lower": lower, "upper": upper}

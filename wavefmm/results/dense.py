@@ -1,6 +1,7 @@
 """The fit of curves on a shared grid."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from wavefmm_formulas import Design
 
 from ..engine.protocols import TileDraws
 from ..engine.settings import Settings
-from ..errors import InputError, require_count
+from ..errors import InputError, MissingCodeError, require_count
 from ..graph.graph import Graph
 from ..inference.curve import PosteriorCurve
 from . import export
@@ -19,15 +20,18 @@ from .classes import class_probabilities, classes_of
 from .contrasts import contrast_weights, effect_index
 from .dense_variation import VariationFit
 from .density import log_densities
-from .draws import Draws
-from .fitted import fitted_curves, imputed_curve
+from .draws import JOINT_EFFECTS, Draws
+from .fitted import fitted_curves
+from .imputation import imputed_curve
 from .loo import Loo, complete_curves, curve_log_likelihood, leave_one_out
 from .new_rows import new_curves, new_rows
 from .outliers import Outliers, heavy_tail_note
 from .prediction import Prediction, predict
 from .random_effects import RandomEffects
-from .shrinkage import inclusion_table, unshrunken_curve
+from .shrinkage import inclusion_table, unshrunken_curve, unshrunken_draws
 from .states import Run
+from .variance_guard import variance_note
+from .variation import contributions
 
 _MOST_GROUPS = 28
 
@@ -37,6 +41,8 @@ class DenseFit(VariationFit):
 
     ``rows`` gives the position in the user's data of each curve that was fitted.
     """
+
+    _outlier_rule = "Scores above the median plus 1.5 interquartile ranges are flagged."
 
     def __init__(
         self,
@@ -79,7 +85,7 @@ class DenseFit(VariationFit):
         """The curve at this position of the data, with its missing points drawn from their posterior."""
         if isinstance(curve, bool) or curve not in self.rows:
             raise InputError(f"Row {curve!r} of the data was not fitted. fit.rows lists those that were.")
-        return imputed_curve(self._run, int(np.searchsorted(self.rows, curve)), f"curve {curve}")
+        return imputed_curve(self._random, int(np.searchsorted(self.rows, curve)), f"curve {curve}")
 
     def outliers(self, term: str = "residual", level: float = 0.95) -> pd.DataFrame:
         """A row for each curve, or each level of a random term, in input order.
@@ -190,16 +196,34 @@ class DenseFit(VariationFit):
             means, self._design.formula.response if self._design else "Y", ax, level, plane, shown
         )
 
-    def _combination(self, weights: np.ndarray, label: str) -> PosteriorCurve:
+    def _combination(self, weights: np.ndarray, label: str, record: str = JOINT_EFFECTS) -> PosteriorCurve:
         internal, share = weights @ self._graph.design.to_user, self._run.constant_share(weights)
 
         def source(chain: int, rows: slice) -> np.ndarray:
-            return self._graph.response.to_curves(self._draws.combination(internal, chain, rows), share)
+            coefficients = self._draws.combination(internal, chain, rows, record)
+            return self._run.where_identified(self._graph.response.to_curves(coefficients, share), internal)
 
-        return self._run.curve(source, label)
+        dependence = self._run.dependence
+        return self._run.curve(source, label, dependence.freedom(internal) if dependence else np.inf)
+
+    def _unshrunken_draws(self, weights: np.ndarray) -> PosteriorCurve | None:
+        return unshrunken_draws(self._run, weights)
+
+    @property
+    def _to_user(self) -> np.ndarray:
+        return self._graph.design.to_user
+
+    def _as_sampled(self, effect: PosteriorCurve) -> PosteriorCurve:
+        if not self._graph.dependence:
+            return effect
+        weights = np.eye(len(self._fixed.names))[self._fixed.names.index(effect.label)]
+        return self._combination(weights, effect.label, "effects")
 
     def _notes(self) -> list[str]:
-        return list(filter(None, [heavy_tail_note(self._run)]))
+        notes = [heavy_tail_note(self._run)]
+        with suppress(MissingCodeError):  # the summary says so itself
+            notes.append(variance_note(self._run, np.sum(contributions(self._run), axis=0)))
+        return list(filter(None, notes))
 
     def _describe(self) -> list[str]:
         graph = self._graph

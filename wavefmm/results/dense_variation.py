@@ -1,7 +1,7 @@
 """The half of a dense fit that says how curves vary."""
 
 import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from ..inference.convergence import ess_bulk, rhat
 from ..inference.curve import PosteriorCurve
 from ..inference.value import tails
 from . import variation
-from .base import Fit
+from .base import Fit, Quantities
 from .draws import Draws
 from .prediction import random_curves
 from .random_effects import RandomEffects
@@ -136,10 +136,13 @@ class VariationFit(Fit):
         ]
         return whitening.reported(np.array([chains]))
 
-    def _other_quantities(self) -> Iterator[tuple[str, PosteriorCurve | np.ndarray, float]]:
+    def _other_quantities_as_sampled(self) -> Quantities:
+        return self._other_quantities(as_sampled=True)
+
+    def _other_quantities(self, as_sampled: bool = False) -> Quantities:
         for number, block in enumerate(self._graph.blocks):
             for stratum, column in itertools.product(range(len(block.stratum_names)), range(block.dimension)):
-                curve = variation.variance_curve(self._run, number, column, stratum)
+                curve = variation.variance_curve(self._run, number, column, stratum, as_sampled)
                 yield curve.label, curve, self._draws.average(f"acceptance.{number}")
             if block.whitening and block.estimates_correlation:
                 name = f"{block.whitening.parameter}({block.term.group if block.term else 'residual'})"

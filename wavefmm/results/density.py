@@ -1,25 +1,24 @@
 """The predictive density of new curves.
 
-Coefficients are independent in the posterior, but for the hyperparameters that they share. So each
-is averaged over the draws on its own. An average of whole curves would rest on a single draw.
+With heavy tails, or with no dependence, each coefficient is averaged over the draws on its own. An average
+of whole curves would rest on a single draw.
 """
 
 import functools
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import logsumexp
 
+from ..engine.settings import DENSITY_STREAM
 from ..errors import InputError
 from ..likelihoods.base import Likelihood
 from ..likelihoods.gaussian import Gaussian
+from .annealing import log_integral
 from .new_rows import NewRow
 from .prediction import fresh_spread, known_part
-from .random_effects import DENSITY_STREAM, Level, RandomEffects
+from .random_effects import Level, RandomEffects
 from .states import Run
-
-_MOST_DRAWS, _LEAST_DRAWS, _MOST_VALUES = 1000, 100, 4_000_000
-_PROPOSALS = 200
+from .whole_curves import WholeCurve, density_spans, is_correlated_normal
 
 Columns = slice | np.ndarray
 
@@ -55,8 +54,7 @@ class _Predictive:
     """
 
     def __init__(self, effects: RandomEffects, windows: dict[Level, tuple[Level, ...]], row: NewRow) -> None:
-        run = effects.run
-        spans = run.spans(int(np.clip(_MOST_VALUES // len(run.draws.live), _LEAST_DRAWS, _MOST_DRAWS)))
+        run, spans, self._settings = effects.run, density_spans(effects.run), effects.run.settings
         run.require_room(8 * run.count(spans) / run.graph.blocks[0].rows, "A predictive density")
         rng = run.settings.stream(DENSITY_STREAM, 0, 0)  # shared by all rows, so that errors cancel in ratios
         self.means = np.concatenate([known_part(effects, windows, row, *span) for span in spans])
@@ -85,8 +83,8 @@ class _Predictive:
                 others = functools.reduce(np.logaddexp, surprises[:own] + surprises[own + 1 :])
                 self._turns.append((sum(draws) - draws[own], others))
 
-    def log_density(self, coefficients: np.ndarray, columns: Columns = slice(None)) -> float:
-        """Return the log density of the coefficients at ``columns``."""
+    def _each(self, coefficients: np.ndarray, columns: Columns) -> np.ndarray:
+        """Return the log density of each of the coefficients at ``columns``."""
         residuals = coefficients - self.means[:, columns]
         if self._turns:
             terms = np.concatenate(
@@ -100,25 +98,23 @@ class _Predictive:
         else:
             terms = self.parts[0].log_density(residuals, columns)
         top = terms.max(axis=0)
-        return float((top + np.log(np.exp(terms - top).sum(axis=0) / len(residuals))).sum())
+        return np.asarray(top + np.log(np.exp(terms - top).sum(axis=0) / len(residuals)))
 
-    def integrated(self, coefficients: np.ndarray, basis: np.ndarray, rng: np.random.Generator) -> float:
-        """Integrate out a multiple of each row of ``basis``, by importance sampling from a normal."""
+    def log_density(self, coefficients: np.ndarray, basis: np.ndarray) -> float:
+        """Integrate out a multiple of each row of ``basis``."""
         touched = np.asarray(basis.any(axis=0))
-        rest = self.log_density(coefficients[~touched], ~touched)
+        if not touched.any():
+            return float(self._each(coefficients, slice(None)).sum())
         spreads = (
             np.median(p.variance * p.likelihood.variance_factor(p.parameters), axis=0) for p in self.parts
         )
-        variance = (self.means.var(axis=0) + sum(spreads))[touched]
-        basis, start = basis[:, touched], coefficients[touched]
-        curvatures, axes = np.linalg.eigh(basis / variance @ basis.T)
-        informed = curvatures > 1e-14 * curvatures[-1]
-        steps = (axes[:, informed] / np.sqrt(curvatures[informed])).T @ basis
-        centre = start - steps @ ((start - self.means.mean(axis=0)[touched]) / variance) @ steps
-        noise = rng.standard_normal((_PROPOSALS, len(steps)))
-        ratios = [self.log_density(centre + z @ steps, touched) + z @ z / 2 for z in noise]
-        volume = np.log(2 * np.pi / curvatures[informed]).sum() / 2
-        return float(rest + logsumexp(ratios) - np.log(_PROPOSALS) + volume)
+        normal = self.means.mean(axis=0)[touched], np.sqrt(self.means.var(axis=0) + sum(spreads))[touched]
+        each, rng = (
+            functools.partial(self._each, columns=touched),
+            self._settings.stream(DENSITY_STREAM, 0, 1),
+        )
+        rest = self._each(coefficients[~touched], ~touched).sum()
+        return float(rest + log_integral(each, coefficients[touched], basis[:, touched], normal, rng))
 
 
 def log_constant(run: Run) -> float:
@@ -137,7 +133,7 @@ def log_densities(effects: RandomEffects, rows: list[NewRow], curves: np.ndarray
         alike.setdefault(row, []).append(position)
     result = np.full(len(rows), np.nan)
     for row, positions in alike.items():
-        predictive = _Predictive(effects, windows, row)
+        predictive = (WholeCurve if is_correlated_normal(run) else _Predictive)(effects, windows, row)
         for position in positions:
             flat = np.array(curves[position], dtype=float).ravel()
             gaps = np.flatnonzero(np.isnan(flat) & modelled)
@@ -146,12 +142,8 @@ def log_densities(effects: RandomEffects, rows: list[NewRow], curves: np.ndarray
             flat[response.pinned] = response.pinned_values
             scaled = np.nan_to_num((flat - response.offset) / response.unit).reshape(1, *shape)
             coefficients = response.transform.forward(scaled)[0, run.draws.live]
-            if len(gaps):
-                rng = run.settings.stream(DENSITY_STREAM, 0, 1)
-                density = predictive.integrated(coefficients, _spikes(run, gaps), rng)
-                result[position] = density + len(gaps) * np.log(response.unit)
-            else:
-                result[position] = predictive.log_density(coefficients)
+            basis = _spikes(run, gaps) if len(gaps) else np.zeros((0, len(coefficients)))
+            result[position] = predictive.log_density(coefficients, basis) + len(gaps) * np.log(response.unit)
     return result + log_constant(run)
 
 

@@ -1,6 +1,6 @@
 """Whether the chains can be trusted, and what to do if not."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -12,8 +12,10 @@ LARGEST_RHAT = 1.02
 LEAST_ESS = 100
 #: Variances matter less, and the largest of hundreds of noisy values is high by chance.
 _LARGEST_VARIANCE_RHAT = 1.05
-_GROSS_RHAT = 1.15
+_GROSS_RHAT, _GROSS_VARIANCE_RHAT = 1.15, 1.3
 _POINTS_AT_ONCE = 64
+
+Quantities = Mapping[str, PosteriorCurve | np.ndarray]
 
 
 def spaced_points(curve: PosteriorCurve, most: int) -> np.ndarray:
@@ -23,6 +25,7 @@ def spaced_points(curve: PosteriorCurve, most: int) -> np.ndarray:
 
 def convergence_row(draws: np.ndarray) -> dict[str, float]:
     """Summarise (points, chain, draw) by the worst point. A point that never varies is no alarm."""
+    draws = np.nan_to_num(draws)  # where an effect is not identified, nothing varies
     blocks = np.array_split(draws, -(-len(draws) // _POINTS_AT_ONCE))
 
     def varying(statistic: Callable[[np.ndarray], np.ndarray]) -> pd.Series:
@@ -54,16 +57,16 @@ def advice(table: pd.DataFrame, effects: tuple[str, ...], warmup: int, draws: in
     return f"{problem} {_remedy(warmup, draws)}"
 
 
-def gross_failure(curves: list[PosteriorCurve], warmup: int, draws: int) -> str | None:
+def gross_failure(effects: Quantities, others: Quantities, warmup: int, draws: int) -> str | None:
     """A quick look, on a few points and draws, for chains that plainly disagree."""
     if draws < 100:
         return None
-    for curve in curves:
-        worst = pd.Series(rhat(curve._at_points(spaced_points(curve, 16), every=draws // 100))).max()
-        if worst > _GROSS_RHAT:
-            return (
-                f"The chains disagree: R-hat is about {worst:.2f} for {curve.label}. {_remedy(warmup, draws)}"
-            )
+    for quantities, limit in ((effects, _GROSS_RHAT), (others, _GROSS_VARIANCE_RHAT)):
+        for name, values in quantities.items():
+            if isinstance(values, PosteriorCurve):
+                values = values._at_points(spaced_points(values, 16), every=draws // 100)
+            if (worst := pd.Series(rhat(np.nan_to_num(values))).max()) > limit:
+                return f"The chains disagree: R-hat is about {worst:.2f} for {name}. {_remedy(warmup, draws)}"
     return None
 
 

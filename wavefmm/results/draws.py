@@ -8,11 +8,20 @@ from ..engine.protocols import TileDraws
 from ..limits import slab_bytes
 from .read_ahead import ReadAhead
 
+#: The effects that a fit reports. The record "effects" has them as sampled, paired with all other records.
+JOINT_EFFECTS = "joint effects"
+
 
 def _fitting(draws: int, width: int) -> int:
     """Cut a chunk's draws into even parts, if it was written with more memory than there is now."""
     most = max(1, slab_bytes(np.inf) // (8 * width))
     return -(-draws // -(-draws // most))
+
+
+def _record(tile: TileDraws, name: str, chain: int) -> np.ndarray:
+    if name == JOINT_EFFECTS:
+        return tile.joint[f"effects.{chain}"] if tile.joint else tile.chains[chain]["effects"]
+    return tile.chains[chain][name]
 
 
 class Draws:
@@ -51,7 +60,7 @@ class Draws:
         """
         result = None
         for tile, columns in self.sampled:
-            part = np.asarray(tile.chains[chain][name][index])
+            part = np.asarray(_record(tile, name, chain)[index])
             if name.startswith("parameter."):
                 part = np.repeat(part, np.diff(tile.constants["bounds"]), axis=-1)
             if result is None:
@@ -72,7 +81,7 @@ class Draws:
             start += len(columns)
             if own.start >= own.stop:
                 continue
-            record = tile.chains[chain][name]
+            record = _record(tile, name, chain)
             if name.startswith("parameter."):
                 pieces.append(np.repeat(record[index], np.diff(tile.constants["bounds"]), axis=-1)[..., own])
             else:
@@ -104,18 +113,20 @@ class Draws:
             for name, key in self.parameter_records(block).items()
         }
 
-    def combination(self, weights: np.ndarray, chain: int, rows: slice) -> np.ndarray:
+    def combination(
+        self, weights: np.ndarray, chain: int, rows: slice, name: str = JOINT_EFFECTS
+    ) -> np.ndarray:
         """Return a weighted sum of the sampler's effects, as (draws, coefficients)."""
 
         def read(rows: slice) -> np.ndarray:
             total = np.concatenate([weights @ tile.constants["origin"] for tile in self.tiles])
             for effect in np.flatnonzero(weights).tolist() or [0]:
-                part = self.read("effects", chain, (rows, effect))
+                part = self.read(name, chain, (rows, effect))
                 part *= weights[effect]
                 total = np.add(total, part, out=part)
             return np.asarray(total)
 
-        return self.streamed((weights.tobytes(), chain), rows, read)
+        return self.streamed((name, weights.tobytes(), chain), rows, read)
 
     def average(self, name: str) -> float:
         """Return the mean of a total over tiles and chains, or NaN if it was not recorded."""

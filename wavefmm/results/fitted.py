@@ -1,11 +1,11 @@
 """Posterior means of the effects, the random effects and the residuals, as coefficients."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from ..inference.curve import PosteriorCurve
-from .random_effects import Conditional
+from .draws import JOINT_EFFECTS
+from .random_effects import conditional
 from .states import Run
 
 #: A conditional mean hardly moves with the variances, so few of their draws are needed.
@@ -41,20 +41,20 @@ def posterior_means(run: Run) -> PosteriorMeans:
 
 def mean_effects(run: Run) -> np.ndarray:
     origin = run.draws.constant("origin")
-    return np.asarray(origin + run.mean("effects", len(origin)))
+    return np.asarray(origin + run.mean(JOINT_EFFECTS, len(origin)))
 
 
 def _mean_random_effects(run: Run, effects: np.ndarray) -> list[np.ndarray]:
     terms = run.graph.blocks[1:]
     if run.graph.stores_random_effects or not terms:
         return [run.mean(f"random.{n}", b.rows * b.dimension) for n, b in enumerate(terms, 1)]
-    spans, conditional = run.spans(_VARIANCE_DRAWS), Conditional(run)
+    spans, equations = run.spans(_VARIANCE_DRAWS), conditional(run)
     # Centre these few draws of the effects on the mean of all, so that their Monte Carlo error cancels.
     shift = effects[:, run.draws.live] - sum(state.effects for state in run.states(spans)) / run.count(spans)
     totals = [np.zeros((b.rows, b.dimension, len(run.draws.live))) for b in terms]
     for state in run.states(spans):
-        means = conditional.solve(replace(state, effects=state.effects + shift))
-        for total, mean in zip(totals, means, strict=True):
+        equations.given(state.covariances, state.correlations)
+        for total, mean in zip(totals, equations.random_effects(state.effects + shift), strict=True):
             total += mean
     return [run.widen(total / run.count(spans)) for total in totals]
 
@@ -71,20 +71,3 @@ def lost_parts(run: Run, rows: np.ndarray | slice) -> np.ndarray:
     """Return what a lossy transform leaves out of these curves, beyond their mean."""
     response, share = run.graph.response, run.constant_share(run.graph.fixed.matrix[0])
     return np.asarray(response.values[rows] - response.to_curves(response.coefficients[rows], share))
-
-
-def imputed_curve(run: Run, row: int, label: str) -> PosteriorCurve:
-    """Return a fitted curve with its missing points drawn from their posterior."""
-    response = run.graph.response
-    observed = np.where(response.domain.inside, response.values[row], np.nan).astype(float).ravel()
-    observed[response.pinned] = response.pinned_values
-
-    def source(chain: int, rows: slice) -> np.ndarray:
-        curves = np.tile(observed, (len(range(run.settings.draws)[rows]), 1))
-        if response.gaps:
-            own = slice(*np.searchsorted(response.gaps.curve, [row, row + 1]))
-            shifts = run.draws.shared("imputed", chain, (rows, own))
-            curves[:, response.gaps.point[own]] = response.first_guess[own] + response.unit * shifts
-        return curves.reshape(-1, *response.domain.shape)
-
-    return run.curve(source, label)

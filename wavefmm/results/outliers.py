@@ -9,14 +9,15 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from ..engine.settings import CHECK_STREAM
 from ..graph.equations import level_whitener
 from ..graph.lookup import find_column, terms_named
 from ..inference.regions import region_table
 from ..inference.value import tails
+from .covariances import variances_on_grid
 from .fitted import posterior_means
-from .random_effects import CHECK_STREAM, Conditional, RandomEffects
+from .random_effects import RandomEffects, conditional
 from .states import ALL, Run, State
-from .variation import variances_on_grid
 
 _GAUSSIAN_DRAWS = 100
 _SCORE_FENCE = 1.5
@@ -145,7 +146,9 @@ def heavy_tail_note(run: Run) -> str | None:
     state = next(run.states([(0, slice(run.settings.draws - 1, run.settings.draws))], part))
     random = state.random or []
     if state.random is None and len(run.graph.blocks) > 1:
-        random = Conditional(run, part).solve(state, run.settings.stream(CHECK_STREAM, 0, 0, 0))
+        equations = conditional(run, part)
+        equations.given(state.covariances, state.correlations)
+        random = equations.random_effects(state.effects, run.settings.stream(CHECK_STREAM, 0, 0, 0))
     whitened = level_whitener(block, state.correlations[0]) @ _residuals(run, state, random, part)
     squares = whitened**2 / state.covariances[0][block.strata, 0, 0]
     excess = np.mean(squares**2) / squares.mean() ** 2 - 3

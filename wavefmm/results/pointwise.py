@@ -5,9 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
+from ..engine.settings import LOO_STREAM
+from ..graph.conditional import Conditional
 from ..graph.equations import Rows, level_whitener, parts_of
 from ..kernels import kernel
-from .random_effects import LOO_STREAM, Conditional
+from .random_effects import conditional
 from .states import Run, Span, State
 
 _REPLACEMENTS = 8
@@ -33,15 +35,18 @@ class LeftOut:
         """Yield a (curves, coefficients) array for each draw, at ``draws.live[part]``."""
         run = self.run
         data = run.graph.response.coefficients[:, run.draws.live[part]]
-        conditional = Conditional(run, part) if self.plan else None
-        for state in run.states(spans, part, random=conditional is None):
+        equations = conditional(run, part) if self.plan else None
+        for state in run.states(spans, part, random=equations is None):
             self._correlate(state.correlations[0])
-            random = conditional.solve(state) if conditional else state.random
+            random = state.random
+            if equations:
+                equations.given(state.covariances, state.correlations)
+                random = equations.random_effects(state.effects)
             residuals = run.data(state, data, part) - run.fitted(state.effects, random)
             if self.block.likelihood.heavy_tailed:
                 yield self._heavy_tailed(state, residuals, part)
             else:
-                yield self._gaussian(state, residuals, conditional)
+                yield self._gaussian(state, residuals, equations)
 
     def _correlate(self, value: float) -> None:
         if value != self._value:
@@ -54,14 +59,14 @@ class LeftOut:
                     self.plan.equations.join(self._inverse @ self.run.random_design, no_fixed)
                 )
 
-    def _gaussian(self, state: State, residuals: np.ndarray, conditional: Conditional | None) -> np.ndarray:
+    def _gaussian(self, state: State, residuals: np.ndarray, equations: Conditional | None) -> np.ndarray:
         """With Q the inverse covariance of all curves, row i given the rest has precision Q[i, i]."""
         weights = (1 / state.covariances[0][:, 0, 0])[self.block.strata]
         scores = self._inverse @ residuals if self.block.whitening else residuals
         share = self._diagonal
-        if conditional:
-            pattern, factor = conditional.plan.equations.pattern, conditional.factor
-            count = conditional.plan.equations.count
+        if equations:
+            pattern, factor = equations.plan.equations.pattern, equations.solver.factor
+            count = equations.plan.equations.count
             leverage = _quadratic_forms(self._reach, pattern.starts, pattern.rows, factor, count)
             share = np.maximum(share - weights * leverage, 1e-12)
         return np.asarray(0.5 * (np.log(weights * share / (2 * np.pi)) - scores**2 * weights / share))

@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..engine.settings import NEW_STREAM
 from ..errors import InputError, suggestion
 from ..inference.curve import PosteriorCurve
 from ..inference.stream import Source
+from .covariances import coefficient_sds
 from .fitted import lost_parts
 from .new_rows import Fresh, NewRow
-from .random_effects import NEW_STREAM, Level, RandomEffects
+from .random_effects import Level, RandomEffects
 from .states import Run
 
 _STREAM_VALUES, _STREAM_DRAWS = 250_000, 250
@@ -153,11 +155,23 @@ def predict(effects: RandomEffects, rows: list[NewRow]) -> Prediction:
                 curves += lost_parts(
                     run, rng.integers(run.graph.blocks[0].rows, size=run.settings.draws)[span]
                 )
-            return curves
+            return run.where_identified(curves, np.array(row.weights) @ run.graph.design.to_user)
 
-        return run.curve(source, f"prediction {position}")
+        return run.curve(source, f"prediction {position}", _freedom(run, row))
 
     return Prediction(curve, len(rows))
+
+
+def _freedom(run: Run, row: NewRow) -> float:
+    """Satterthwaite's degrees of freedom for what is new in a row."""
+    if run.dependence is None or not row.fresh:
+        return np.inf
+    sds = [
+        np.array(part.values)[:, None] * coefficient_sds(run, part.block, part.stratum) for part in row.fresh
+    ]
+    shares = np.array([(own**2).sum() for own in sds])
+    freedom = [run.dependence.factors[part.block][part.stratum].freedom for part in row.fresh]
+    return float(shares.sum() ** 2 / (shares**2 / freedom).sum())
 
 
 def known_part(
@@ -182,6 +196,20 @@ def _key(identity: tuple[Any, ...]) -> int:
     return int.from_bytes(hashlib.sha256(repr(identity).encode()).digest()[:8])
 
 
+def _correlated(
+    run: Run, part: Fresh, count: int, parameters: dict[str, np.ndarray], rng: np.random.Generator
+) -> np.ndarray:
+    """Draw whole curves. Each has one weight, as weights of its coefficients would roughen a smooth curve."""
+    assert run.dependence is not None
+    block, factor = run.graph.blocks[part.block], run.dependence.factors[part.block][part.stratum]
+    sds = np.array(part.values)[:, None] * coefficient_sds(run, part.block, part.stratum)
+    shares = (sds**2).sum(axis=0) / (sds**2).sum()
+    typical = {name: own @ shares for name, own in parameters.items()}
+    weights = block.likelihood.draw_weights(rng, (count,), block.dimension, typical)
+    variances = factor.variance_error(rng, count) / weights / block.likelihood.variance_factor(typical)
+    return np.asarray((factor.noise(rng, count) * sds).sum(axis=1) * np.sqrt(variances)[:, None])
+
+
 def _fresh(run: Run, part: Fresh, identity: tuple[Any, ...]) -> Source:
     """Each stream serves a fixed run of draws, so that a draw is the same however it is asked for."""
     block, lanes = run.graph.blocks[part.block], len(run.draws.live)
@@ -190,6 +218,8 @@ def _fresh(run: Run, part: Fresh, identity: tuple[Any, ...]) -> Source:
     def run_of_draws(chain: int, number: int) -> np.ndarray:
         rng = run.settings.stream(NEW_STREAM, part.block, _key(identity), chain, number)
         covariance, parameters = fresh_spread(run, part, chain, slice(number * size, (number + 1) * size))
+        if run.dependence:
+            return _correlated(run, part, len(covariance), parameters, rng)
         if block.dimension == 1:
             loadings = part.values[0] * np.sqrt(covariance[:, 0])
         else:

@@ -1,16 +1,16 @@
 """Random effects: read if they were stored, and otherwise drawn from their Gaussian conditional."""
 
 from collections.abc import Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from ..graph.solver import TileData
+from ..dependence.reorder import follow
+from ..engine.settings import RANDOM_STREAM
+from ..graph.conditional import Conditional
+from .draws import JOINT_EFFECTS
 from .states import ALL, Run, State
-
-#: The sampler's streams have keys of two numbers. Those of results are longer, and start with a purpose.
-RANDOM_STREAM, NEW_STREAM, DENSITY_STREAM, LOO_STREAM, CHECK_STREAM = range(5)
 
 _WINDOW_VALUES = 40_000_000
 
@@ -18,43 +18,11 @@ _WINDOW_VALUES = 40_000_000
 Level = tuple[int, int]
 
 
-class Conditional:
-    """All random effects of a Gaussian model given a draw of the rest, at ``draws.live[part]``."""
-
-    def __init__(self, run: Run, part: slice = ALL) -> None:
-        graph = run.graph
-        if part == ALL:
-            run.require_room(5, "Drawing the random effects")
-        self.plan = run.conditional_plan
-        data = graph.response.coefficients[:, run.draws.live[part]]
-        lanes, effects = data.shape[1], graph.design.matrix.shape[1]
-        tile = TileData(data, np.array([0, lanes]), np.ones(lanes), np.zeros((effects, lanes)))
-        self.solver = self.plan.bind(tile).start()
-
-    @property
-    def factor(self) -> np.ndarray:
-        """The sparse factor of the latest `solve`, on the pattern of ``plan.equations``."""
-        return self.solver._values
-
-    def solve(self, state: State, rng: np.random.Generator | None = None) -> list[np.ndarray]:
-        """Return each term's (levels, columns, coefficients) draw; without ``rng``, its mean."""
-        solver = self.solver
-        for spread, covariance, value in zip(
-            solver.spreads, state.covariances, state.correlations, strict=True
-        ):
-            spread.precision[...] = _inverse(covariance)
-            spread.correlation[0] = value
-        solver.system()
-        solver.draw_random_effects(state.effects, rng)
-        return [solver.random_effects(number) for number in range(1, len(solver.spreads))]
-
-
-def _inverse(covariance: np.ndarray) -> np.ndarray:
-    if covariance.shape[1] == 1:
-        return 1 / covariance
-    # Single precision can round a nearly singular matrix to an indefinite one.
-    padded = covariance.transpose(0, 3, 1, 2) * (1 + 1e-6 * np.eye(covariance.shape[1]))
-    return np.asarray(np.linalg.inv(padded).transpose(0, 2, 3, 1))
+def conditional(run: Run, part: slice = ALL) -> Conditional:
+    """The equations of the model as if it were Gaussian and complete, at ``draws.live[part]``."""
+    if part == ALL:
+        run.require_room(5, "Drawing the random effects")
+    return Conditional(run.conditional_plan, run.graph.response.coefficients[:, run.draws.live[part]])
 
 
 class RandomEffects:
@@ -72,15 +40,51 @@ class RandomEffects:
 
     @cached_property
     def _conditional(self) -> Conditional:
-        return Conditional(self.run)
+        return conditional(self.run)
 
     def at(self, state: State) -> list[np.ndarray]:
-        """Return each term's (levels, columns, sampled coefficients) effects at one draw."""
+        """Return each term's (levels, columns, sampled coefficients) effects, as the sampler has them."""
         if state.random is not None or len(self.run.graph.blocks) == 1:
             return state.random or []
-        return self._conditional.solve(
-            state, self.run.settings.stream(RANDOM_STREAM, state.chain, state.draw)
+        self._conditional.given(state.covariances, state.correlations)
+        return self._conditional.random_effects(state.effects, self._stream(state))
+
+    def joint(self, spans: list[tuple[int, slice]]) -> Iterator[tuple[State, list[np.ndarray]]]:
+        """Yield each draw of the effects that the fit reports, with random effects to go with it."""
+        run = self.run
+        for state in run.states(spans, random=not run.dependence, effects=JOINT_EFFECTS):
+            if run.dependence is None or len(run.graph.blocks) == 1:
+                yield state, self.at(state)
+                continue
+            noise = partial(run.dependence.noise, self._stream(state))
+            if run.graph.stores_random_effects:  # a normal approximation, about the mean of those stored
+                equations, effects, means = self._typical
+                found = equations.perturbed(state.effects - effects, noise)
+                yield state, [mean + own for mean, own in zip(means, found, strict=True)]
+            else:
+                self._conditional.given(state.covariances, state.correlations)
+                yield state, self._conditional.perturbed(state.effects, noise)
+
+    def _stream(self, state: State) -> np.random.Generator:
+        return self.run.settings.stream(RANDOM_STREAM, state.chain, state.draw)
+
+    @cached_property
+    def _typical(self) -> tuple[Conditional, np.ndarray, list[np.ndarray]]:
+        """Equations with no data at the mean variances; the mean effects; and the mean random effects."""
+        run, blocks = self.run, list(enumerate(self.run.graph.blocks))
+        run.require_room(5, "Drawing the random effects")
+
+        def mean(name: str, values: int) -> np.ndarray:
+            return run.mean(name, values)[..., run.draws.live]
+
+        equations = Conditional(run.conditional_plan, np.zeros((blocks[0][1].rows, len(run.draws.live))))
+        covariances = [mean(f"covariance.{n}", len(b.stratum_names) * b.dimension**2) for n, b in blocks]
+        equations.given(
+            covariances, np.mean([s.correlations for s in run.states(run.spans(100), random=False)], axis=0)
         )
+        origin = run.draws.constant("origin")[:, run.draws.live]
+        means = [mean(f"random.{n}", b.rows * b.dimension) for n, b in blocks[1:]]
+        return equations, origin + mean("effects", len(origin)), means
 
     def windows(self, wanted: Sequence[Level]) -> dict[Level, tuple[Level, ...]]:
         """Say with which others each level is kept, given the order in which they will be read."""
@@ -93,22 +97,31 @@ class RandomEffects:
 
     def read(self, level: Level, window: tuple[Level, ...], chain: int, rows: slice) -> np.ndarray:
         """Return one level's (draws, columns, sampled coefficients) effects."""
-        run = self.run
-        if run.graph.stores_random_effects:
+        run, stored = self.run, self.run.graph.stores_random_effects
+        if stored and run.dependence is None:
             return run.draws.read_live(f"random.{level[0]}", chain, (rows, level[1]))
-        picked = range(run.settings.draws)[rows]
+        drawn, wanted = (ALL, rows) if stored else (rows, ALL)  # stored draws are reordered a chain at a time
         starts = np.cumsum([0, *(run.graph.blocks[number].dimension for number, _ in window)])
-        key = window, chain, picked
-        if key not in self._kept:
+        if (key := (window, chain, range(run.settings.draws)[drawn])) not in self._kept:
             while sum(kept.size for kept in self._kept.values()) > 2 * _WINDOW_VALUES:
                 del self._kept[next(iter(self._kept))]
-            values = np.empty((len(picked), starts[-1], len(run.draws.live)), dtype=np.float32)
-            for row, state in zip(values, run.states([(chain, rows)]), strict=True):
-                terms = self.at(state)
+            values = np.empty((len(key[2]), starts[-1], len(run.draws.live)), dtype=np.float32)
+            for row, (_, terms) in zip(values, self.joint([(chain, drawn)]), strict=True):
                 np.concatenate([terms[number - 1][own] for number, own in window], out=row)
+            for (number, own), first, end in zip(window if stored else (), starts, starts[1:], strict=False):
+                _reorder(run.draws.read_live(f"random.{number}", chain, (ALL, own)), values[:, first:end])
             self._kept[key] = values
         place = window.index(level)
-        return self._kept[key][:, starts[place] : starts[place + 1]].astype(float)
+        return self._kept[key][wanted, starts[place] : starts[place + 1]].astype(float)
+
+
+def _reorder(stored: np.ndarray, guides: np.ndarray) -> None:
+    """Replace the guides by the stored draws, in their order. Both are (draws, columns, coefficients)."""
+    centred = guides - guides.mean(axis=0)
+    standard = np.ascontiguousarray((centred / (centred.std(axis=0) + 1e-30)).transpose(1, 2, 0))
+    ordered = np.sort(np.ascontiguousarray(stored.transpose(1, 2, 0), dtype=np.float32), axis=2)
+    follow(ordered, standard, stored.mean(axis=0), stored.std(axis=0))
+    guides[...] = standard.transpose(2, 0, 1)
 
 
 def _pieces(levels: list[Level], size: int) -> Iterator[tuple[Level, ...]]:

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from ..inference.curve import PosteriorCurve
 from .states import Run
 
 
@@ -22,5 +23,23 @@ def inclusion_table(run: Run, effect: int) -> pd.DataFrame:
 
 
 def unshrunken_curve(run: Run, weights: np.ndarray) -> np.ndarray:
-    coefficients = weights @ run.graph.design.to_user @ run.draws.constant("estimate")
-    return np.asarray(run.graph.response.to_curves(coefficients[None], run.constant_share(weights))[0])
+    internal = weights @ run.graph.design.to_user
+    curve = run.graph.response.to_curves(
+        internal[None] @ run.draws.constant("estimate"), run.constant_share(weights)
+    )
+    return np.asarray(run.where_identified(curve, internal)[0])
+
+
+def unshrunken_draws(run: Run, weights: np.ndarray) -> PosteriorCurve | None:
+    if run.dependence is None or run.dependence.unshrunken is None:
+        return None
+    internal = weights @ run.graph.design.to_user
+    origin, draws = internal @ run.draws.constant("origin"), run.dependence.unshrunken.of(internal)
+
+    def source(chain: int, rows: slice) -> np.ndarray:
+        coefficients = origin + run.widen(draws(chain, rows))
+        return run.where_identified(
+            run.graph.response.to_curves(coefficients, run.constant_share(weights)), internal
+        )
+
+    return run.curve(source, "unshrunken", run.dependence.freedom(internal))

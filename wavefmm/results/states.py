@@ -1,18 +1,22 @@
 """The sampler's whole state at each draw, for the work that needs more than one curve."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from ..dependence.correlation import Dependence
 from ..engine.settings import Settings
 from ..graph.equations import random_design
 from ..graph.general import GeneralPlan
 from ..graph.graph import Graph
+from ..graph.missing import imputation
 from ..inference.curve import PosteriorCurve
 from ..inference.stream import Source
+from ..likelihoods.gaussian import Gaussian
 from ..limits import crowds_memory, require_memory
 from .draws import Draws
 
@@ -41,11 +45,17 @@ class State:
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """A model with its draws."""
+    """A model with its draws. ``remembered`` keeps small results that take a pass over the draws."""
 
     graph: Graph
     draws: Draws
     settings: Settings
+    remembered: dict[Any, Any] = field(default_factory=dict)
+
+    @cached_property
+    def dependence(self) -> Dependence | None:
+        joints = [tile.joint for tile, _ in self.draws.sampled]
+        return Dependence(self.graph.blocks, joints, self.settings) if self.graph.dependence else None
 
     @cached_property
     def random_design(self) -> sparse.csr_array:
@@ -54,7 +64,8 @@ class Run:
     @cached_property
     def conditional_plan(self) -> GeneralPlan:
         """The equations that give Gaussian random effects, whichever way the model was sampled."""
-        return GeneralPlan(self.graph.design.matrix, self.graph.blocks, None, True)
+        blocks = [replace(block, likelihood=Gaussian()) for block in self.graph.blocks]
+        return GeneralPlan(self.graph.design.matrix, blocks, None, True)
 
     def fitted(self, effects: np.ndarray, random: list[np.ndarray] | None) -> np.ndarray:
         """Return Xb + Zu, given each term's (levels, columns, coefficients) effects."""
@@ -63,9 +74,9 @@ class Run:
             fitted += self.random_design @ np.concatenate([u.reshape(-1, u.shape[-1]) for u in random])
         return np.asarray(fitted)
 
-    def curve(self, source: Source, label: str) -> PosteriorCurve:
+    def curve(self, source: Source, label: str, freedom: float = np.inf) -> PosteriorCurve:
         shape = self.settings.chains, self.settings.draws
-        return PosteriorCurve(source, shape, self.graph.response.domain, label)
+        return PosteriorCurve(source, shape, self.graph.response.domain, label, freedom)
 
     def require_room(self, copies: float, work: str) -> None:
         """Refuse ``work`` that cannot stream, if this many arrays the size of the data would not fit."""
@@ -77,6 +88,12 @@ class Run:
                 "machine, or fit a part of the grid."
             )
             require_memory(size, work, remedy)
+
+    def where_identified(self, curves: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """Put NaN where the data say nothing of this sum of the sampler's effects."""
+        if self.graph.response.gaps and self.graph.marks_unidentified:
+            curves[:, self.graph.blind.points(weights).reshape(curves.shape[1:])] = np.nan
+        return curves
 
     def constant_share(self, weights: np.ndarray) -> float:
         """The share of a constant curve that a sum of effects holds: 1 for a mean, 0 for a difference."""
@@ -107,8 +124,10 @@ class Run:
         total = sum(self.draws.read(name, chain, (rows, *index)).sum(axis=0) for chain, rows in batches)
         return np.asarray(total / self.count(self.spans()))
 
-    def states(self, spans: list[Span], part: slice = ALL, random: bool = True) -> Iterator[State]:
-        """Yield each draw at the coefficients ``draws.live[part]``."""
+    def states(
+        self, spans: list[Span], part: slice = ALL, random: bool = True, effects: str = "effects"
+    ) -> Iterator[State]:
+        """Yield each draw at the coefficients ``draws.live[part]``, with this record for its ``effects``."""
         blocks, draws = self.graph.blocks, self.draws
         origin = draws.constant("origin")[:, draws.live[part]]
         stored = range(1, len(blocks)) if random and self.graph.stores_random_effects else None
@@ -116,10 +135,10 @@ class Run:
         values += sum(blocks[n].rows * blocks[n].dimension for n in stored or ())
         records = [draws.parameter_records(n) for n in range(len(blocks))]
         for chain, rows in self.batches(spans, values * origin.shape[1]):
-            names = ["effects", *(f"covariance.{n}" for n in range(len(blocks)))]
+            names = [effects, *(f"covariance.{n}" for n in range(len(blocks)))]
             names += [f"random.{n}" for n in stored or ()] + [key for own in records for key in own.values()]
             read = {name: draws.read_live(name, chain, (rows,), part) for name in names}
-            correlations = np.zeros((len(read["effects"]), len(blocks)))
+            correlations = np.zeros((len(read[effects]), len(blocks)))
             for n, block in enumerate(blocks):
                 if block.estimates_correlation:
                     correlations[:, n] = draws.shared(f"correlation.{n}", chain, (rows, 0))
@@ -127,7 +146,7 @@ class Run:
                 yield State(
                     chain,
                     draw,
-                    read["effects"][i] + origin,
+                    read[effects][i] + origin,
                     [read[f"covariance.{n}"][i] for n in range(len(blocks))],
                     [{name: read[key][i] for name, key in own.items()} for own in records],
                     correlations[i].tolist(),
@@ -138,8 +157,7 @@ class Run:
         """Return what these values of the "imputed" record add to the (curves, coefficients) data."""
         gaps = self.graph.response.gaps
         assert gaps is not None
-        shape = self.graph.blocks[0].rows, gaps.basis.shape[0]
-        return sparse.csr_array((shifts, (gaps.curve, gaps.basis_row)), shape=shape) @ gaps.basis
+        return imputation(gaps, shifts, self.graph.blocks[0].rows)
 
     def data(self, state: State, data: np.ndarray, part: slice = ALL) -> np.ndarray:
         """Complete ``data``, the coefficients ``draws.live[part]``, with a draw's missing points."""

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..data.domain import Domain
 from ..inference.curve import PosteriorCurve
 from ..inference.joint import TermTest
 from ..inference.regions import in_words, region_table
@@ -86,12 +87,12 @@ def page(header: tuple[str, ...], body: str, notes: tuple[str, ...]) -> str:
     return f'<div class="tex2jax_ignore mathjax_ignore"><p>{top}</p>{body}<p>{bottom}</p></div>'
 
 
-def effect_row(curve: PosteriorCurve, level: float) -> dict[str, Any]:
-    """The range of the posterior mean, and where the simultaneous band leaves out zero."""
-    mean, signs, domain = curve.mean(), curve._signs(None, None, level), curve._domain
+def effect_row(curve: PosteriorCurve, test: TermTest) -> dict[str, Any]:
+    """The range of the posterior mean, and where the test of this one effect finds that it is not zero."""
+    mean, signs, domain = curve.mean(), test._signs * test.nonzero, curve._domain
     findings = []
     for sign, word in ((1, "positive"), (-1, "negative")):
-        if (signs == sign).sum() == curve._varies.sum() > 0:
+        if (signs == sign)[curve._varies].all() and curve._varies.any():
             findings.append(
                 f"{word} everywhere{'' if curve._varies[domain.inside].all() else ' that it varies'}"
             )
@@ -103,18 +104,17 @@ def effect_row(curve: PosteriorCurve, level: float) -> dict[str, Any]:
         "min": np.nanmin(mean),
         "max": np.nanmax(mean),
         "share_nonzero": np.count_nonzero(signs) / domain.inside.sum(),
-        "p_value": np.nanmin(curve.simbas()),
-        "where": "; ".join(findings) or _NOTHING,
+        "p_value": test.p_value,
+        "where": ("; ".join(findings) or _NOTHING) + test._how,
     }
 
 
-def term_table(tests: list[TermTest], curve: PosteriorCurve) -> pd.DataFrame:
-    domain = curve._domain
+def term_table(tests: list[TermTest], domain: Domain) -> pd.DataFrame:
     rows = [
         (
             test.regions["points"].sum() / domain.inside.sum(),
             test.p_value,
-            f"not zero at {in_words(domain, test.regions)}" if test.nonzero else _NOTHING,
+            (f"not zero at {in_words(domain, test.regions)}" if test.nonzero else _NOTHING) + test._how,
         )
         for test in tests
     ]

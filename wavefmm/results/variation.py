@@ -11,34 +11,11 @@ from ..graph.blocks import Block
 from ..graph.lookup import find_column, find_stratum, quantity_name, terms_named
 from ..inference.curve import PosteriorCurve
 from ..inference.positions import window_indices
-from ..transforms.linear import BATCH_VALUES
-from .states import Run, Span
+from .covariances import independent_draws, mean_covariance, mean_variance, variance_draws
+from .states import Run
 
 LARGEST_SURFACE = 10_000
 _SUMMARY_DRAWS = 200
-
-
-def _weighted_covariance(run: Run, number: int, weights: np.ndarray, chain: int, rows: slice) -> np.ndarray:
-    """Return a weighted sum of a block's (strata, q, q) covariances, as (draws, coefficients)."""
-
-    def read(rows: slice) -> np.ndarray:
-        total: Any = 0.0
-        for entry in np.argwhere(weights).tolist():
-            part = run.draws.read(f"covariance.{number}", chain, (rows, *entry))
-            part *= weights[tuple(entry)]
-            total = np.add(total, part, out=part)
-        total *= run.graph.blocks[number].likelihood.variance_factor(
-            run.draws.parameters(number, chain, rows)
-        )
-        return np.asarray(total)
-
-    return run.draws.streamed((number, weights.tobytes(), chain), rows, read)
-
-
-def _mean_covariance(run: Run, number: int, weights: np.ndarray, spans: list[Span]) -> np.ndarray:
-    batches = run.batches(spans, int(run.draws.starts[-1]))
-    total = sum(_weighted_covariance(run, number, weights, *batch).sum(axis=0) for batch in batches)
-    return np.asarray(total / run.count(spans))
 
 
 def _entry(block: Block, stratum: int, first: int, second: int) -> np.ndarray:
@@ -48,20 +25,13 @@ def _entry(block: Block, stratum: int, first: int, second: int) -> np.ndarray:
     return weights
 
 
-def variances_on_grid(run: Run, variances: np.ndarray) -> np.ndarray:
-    response = run.graph.response
-    curves = response.transform.variance(variances) * response.unit**2
-    curves[:, response.pinned.reshape(response.domain.shape)] = 0
-    return curves
-
-
-def variance_curve(run: Run, number: int, column: int, stratum: int) -> PosteriorCurve:
+def variance_curve(
+    run: Run, number: int, column: int, stratum: int, as_sampled: bool = False
+) -> PosteriorCurve:
     block = run.graph.blocks[number]
-    weights = _entry(block, stratum, column, column)
-    return run.curve(
-        lambda chain, rows: variances_on_grid(run, _weighted_covariance(run, number, weights, chain, rows)),
-        f"variance({quantity_name(block, column, stratum)})",
-    )
+    draws = independent_draws if as_sampled else variance_draws
+    label = f"variance({quantity_name(block, column, stratum)})"
+    return run.curve(draws(run, number, _entry(block, stratum, column, column)), label)._within(0)
 
 
 def row_variances(block: Block) -> np.ndarray:
@@ -89,25 +59,32 @@ def variance_share(run: Run, term: str) -> PosteriorCurve:
     own = (
         [0] if term == "residual" else [n + 1 for n in terms_named(term, [b.term for b in blocks if b.term])]
     )
-    weights = [_contribution(block) for block in blocks]
+    sources = [variance_draws(run, n, _contribution(block)) for n, block in enumerate(blocks)]
 
     def source(chain: int, rows: slice) -> np.ndarray:
-        parts = np.array([_weighted_covariance(run, n, w, chain, rows) for n, w in enumerate(weights)])
+        parts = np.array([each(chain, rows) for each in sources])
         with np.errstate(invalid="ignore"):
-            return np.asarray(
-                variances_on_grid(run, parts[own].sum(axis=0)) / variances_on_grid(run, parts.sum(axis=0))
-            )
+            return np.asarray(parts[own].sum(axis=0) / parts.sum(axis=0))
 
-    return run.curve(source, f"share({term})")
+    return run.curve(source, f"share({term})")._within(0, 1)
+
+
+def contributions(run: Run) -> list[np.ndarray]:
+    """Return what each block adds to the variance of a curve, at each point."""
+    if "contributions" not in run.remembered:
+        blocks = enumerate(run.graph.blocks)
+        run.remembered["contributions"] = [
+            mean_variance(run, n, _contribution(b), _SUMMARY_DRAWS) for n, b in blocks
+        ]
+    return list(run.remembered["contributions"])
 
 
 def variation_table(run: Run) -> pd.DataFrame:
     """Return each source's standard deviation and share of the variance, over the whole grid."""
     variances: dict[str, float] = {}
-    for number, block in enumerate(run.graph.blocks):
-        mean = _mean_covariance(run, number, _contribution(block), run.spans(_SUMMARY_DRAWS))
+    for block, variance in zip(run.graph.blocks, contributions(run), strict=True):
         name = block.term.group if block.term else "residual"
-        variances[name] = variances.get(name, 0.0) + float(np.nanmean(variances_on_grid(run, mean[None])))
+        variances[name] = variances.get(name, 0.0) + float(np.nanmean(variance))
     series = pd.Series(variances).iloc[np.roll(np.arange(len(variances)), -1)]
     return pd.DataFrame({"sd": np.sqrt(series), "share": series / series.sum()})
 
@@ -131,37 +108,13 @@ def surface(
             "variance() gives the diagonal at any size."
         )
     place, block = find_stratum(blocks[number], stratum), blocks[number]
-    means = {
-        entry: _mean_covariance(run, number, _entry(block, place, *entry), run.spans())
-        for entry in {(first, second), (first, first), (second, second)}
-    }
     flat = np.ravel_multi_index(np.ix_(*indices), response.domain.shape).ravel()
-    result = _from_basis(run, means[first, second], flat)
+    result = mean_covariance(run, number, _entry(block, place, first, second), flat)
     if normalised:
-        left, right = (
-            np.sqrt(variances_on_grid(run, means[i, i][None]).ravel()[flat]) for i in (first, second)
-        )
+        variances = {i: mean_variance(run, number, _entry(block, place, i, i)) for i in {first, second}}
+        left, right = (np.sqrt(variances[i].ravel()[flat]) for i in (first, second))
         with np.errstate(invalid="ignore", divide="ignore"):
             result /= left[:, None]
             result /= right
         np.clip(result, -1, 1, out=result)
-    return result
-
-
-def _from_basis(run: Run, variances: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """Sum each basis function's outer product at these points, weighted by its coefficient's variance."""
-    response = run.graph.response
-    inside, size = response.domain.inside.ravel()[points], len(variances)
-    result = np.zeros((len(points), len(points)))
-    step, rows = max(1, BATCH_VALUES // max(size, response.domain.size)), BATCH_VALUES // len(points)
-    for start in range(0, size, step):
-        basis = response.to_curves(np.eye(min(step, size - start), size, start))
-        basis = np.nan_to_num(basis.reshape(len(basis), -1)[:, points])
-        reaches = basis.any(axis=1)
-        basis, weights = basis[reaches], variances[start : start + step][reaches]
-        for first in range(
-            0, len(points) if len(basis) else 0, rows
-        ):  # so that there is one surface, not two
-            result[first : first + rows] += (basis[:, first : first + rows].T * weights) @ basis
-    result[~inside] = result[:, ~inside] = np.nan
     return result

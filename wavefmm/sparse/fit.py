@@ -14,6 +14,7 @@ from ..data.domain import make_domain
 from ..engine.protocols import TileDraws
 from ..engine.settings import Settings
 from ..errors import InputError, require_choice, require_count
+from ..graph.effects import centre_design
 from ..inference.curve import PosteriorCurve
 from ..results.classes import classes_of
 from ..results.loo import Loo
@@ -38,6 +39,10 @@ class SparseFit(SparsePredictions):
         options: Every choice of `fit_sparse`, resolved to text, numbers, lists and dicts.
         rows: The position in the user's data of each row of ``table``.
     """
+
+    _outlier_rule = (
+        "A score is flagged if its square root is over 1.5 interquartile ranges above the upper quartile."
+    )
 
     def __init__(
         self,
@@ -180,6 +185,10 @@ class SparseFit(SparsePredictions):
 
     def _combination(self, weights: np.ndarray, label: str) -> PosteriorCurve:
         return self._curve(self._basis, self._posterior.mean(weights), label)
+
+    @property
+    def _to_user(self) -> np.ndarray:
+        return centre_design(self._fixed).to_user
 
     def _describe(self) -> list[str]:
         data, splines, shares = self._data, self._posterior.splines, self.breakpoints()["probability"]

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, require_count, require_number, suggestion
+from .observations import Observations
+from .refinement import refined
 
 #: Standard deviations are in units of the response's, so no default depends on the data's units.
 PRIOR = {
@@ -26,8 +28,7 @@ _GRID_POINTS = 121
 
 
 def resolve_options(
-    grid: str,
-    times: np.ndarray,
+    data: Observations,
     breakpoints: Any,
     degree: Any,
     bounds: Any,
@@ -36,7 +37,7 @@ def resolve_options(
     prior: Any,
 ) -> dict[str, Any]:
     """Check the user's choices, and return them as text, numbers, lists and dicts."""
-    distinct = np.unique(times)
+    grid, distinct = data.grid, np.unique(data.times)
     if len(distinct) < 2:
         raise InputError(f"Every row has {grid} {distinct[0]:g}, so there is no curve. Check grid=.")
     degree = min(3, len(distinct) - 1) if degree is None else require_count("degree", degree, 1)
@@ -51,11 +52,12 @@ def resolve_options(
         raise InputError(
             f"bounds= is (start, end), and must hold every {grid}: {distinct[0]:g} to {distinct[-1]:g}."
         )
+    places = _breakpoints(breakpoints, distinct, len(data.times), degree, ends)
     return {
         "grid": grid,
         "bounds": ends.tolist(),
         "degree": degree,
-        "breakpoints": _breakpoints(breakpoints, distinct, len(times), degree, ends).tolist(),
+        "breakpoints": (refined(places, data, degree, ends) if breakpoints is None else places).tolist(),
         "select": bool(select),
         "block": int(block),
         "prior": _prior(prior),

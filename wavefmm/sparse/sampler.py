@@ -78,7 +78,7 @@ class SparseChain:
         tile, state = self._tile, self.state
         factor = self._draw_roughness(self._select(rng), rng)
         span = tile.subspaces.of(state["selected"]).span
-        state["effects"][...] = span @ _draw_normal(factor, rng).reshape(tile.subjects.effects, -1).T
+        self._draw_effects(span, factor, rng)
         self._shear(span, rng)
         scatter, products = self._draw_subjects(span, -1, rng)
         self._draw_scales(products, rng)
@@ -152,6 +152,12 @@ class SparseChain:
             if -rng.standard_exponential() < new_value - value + math.log((old + 1 / old) / (new + 1 / new)):
                 roughness[...], value, factor = proposal, new_value, new_factor
         return factor
+
+    def _draw_effects(self, span: np.ndarray, factor: np.ndarray, rng: np.random.Generator) -> None:
+        """Step 2(b), with the subjects integrated out."""
+        self.state["effects"][...] = (
+            span @ _draw_normal(factor, rng).reshape(self._tile.subjects.effects, -1).T
+        )
 
     def _draw_subjects(self, span: np.ndarray, pivot: int, rng: np.random.Generator) -> list[np.ndarray]:
         """Step 2(c). Only the sums that the next update needs are kept."""

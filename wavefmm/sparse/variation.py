@@ -50,16 +50,18 @@ class SparseVariation(Fit):
         """The variance along the curve: between subjects, or of the residuals, where it is constant."""
         posterior, basis = self._posterior, self._basis
         if self._is_residual(term, column, stratum):
-            return self._curve(np.ones((len(basis), 1)), posterior.variance[None], "variance(residual)")
+            return self._curve(
+                np.ones((len(basis), 1)), posterior.variance[None], "variance(residual)"
+            )._within(0)
         products = (basis[:, :, None] * basis[:, None]).reshape(len(basis), -1)
         covariance = posterior.covariance.reshape(-1, posterior.count)
-        return self._curve(products, covariance, f"variance({self._data.group})")
+        return self._curve(products, covariance, f"variance({self._data.group})")._within(0)
 
     def variance_share(self, term: str = "residual") -> PosteriorCurve:
         """A term's share of the variance at each point."""
         share = self.variance(term) / (self.variance(self._data.group) + self.variance())
         share.label = f"share({term})"
-        return share
+        return share._within(0, 1)
 
     def covariance(
         self,

@@ -9,7 +9,7 @@ import numpy as np
 from wavefmm_formulas import Design
 
 from ..data.domain import Domain
-from ..engine.protocols import TileDraws
+from ..engine.protocols import Arrays, TileDraws
 from ..engine.settings import Settings
 from ..graph.blocks import Block
 from ..graph.effects import InternalDesign
@@ -65,6 +65,8 @@ def dense_tree(graph: Graph, design: Design | None, rows: np.ndarray) -> Tree:
         "tiles": [sizes.tolist() for sizes in graph.tiles],
         "coupled": graph.coupled,
         "stores_random_effects": graph.stores_random_effects,
+        "dependence": graph.dependence,
+        "marks_unidentified": graph.marks_unidentified,
     }
 
 
@@ -87,6 +89,8 @@ def dense_fit(tree: Tree, settings: Settings, tiles: list[TileDraws], code: OwnC
         [np.array(sizes) for sizes in tree["tiles"]],
         tree["coupled"],
         tree["stores_random_effects"],
+        tree.get("dependence", False),
+        tree.get("marks_unidentified", False),
     )
     _check_draws(graph, settings, tiles)
     terms = [block.term for block in blocks if block.term]
@@ -152,3 +156,15 @@ def _check_draws(graph: Graph, settings: Settings, tiles: list[TileDraws]) -> No
             check(
                 all(chain[name].shape == (settings.draws, *shape) for name, shape in shapes.items()), "draws"
             )
+        if graph.dependence and len(live):
+            _check_joint(graph, settings, tile.joint, len(live))
+
+
+def _check_joint(graph: Graph, settings: Settings, joint: Arrays, lanes: int) -> None:
+    effects = len(graph.fixed.names)
+    sources = [(n, s, b.dimension) for n, b in enumerate(graph.blocks) for s in range(len(b.stratum_names))]
+    shapes = {"freedom": (len(sources),), "errors": (len(sources), effects, effects)}
+    shapes |= {f"effects.{chain}": (settings.draws, effects, lanes) for chain in range(settings.chains)}
+    shapes |= {f"borrowed.{n}.{s}": (q, lanes) for n, s, q in sources if n}
+    check(all(joint[name].shape == shape for name, shape in shapes.items()), "joint draws")
+    check(all(joint[f"factor.{n}.{s}"].shape[1:] == (q, lanes) for n, s, q in sources), "factors")

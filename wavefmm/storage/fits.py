@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..atomic import writable
-from ..engine.protocols import TileDraws
-from ..errors import InputError
+from ..engine.protocols import Arrays, TileDraws
+from ..errors import InputError, warn
 from ..likelihoods.base import Likelihood
 from ..limits import memory_limit, require_disk, require_memory
 from ..readers.files import existing
@@ -20,7 +20,7 @@ from . import layout
 from .checksum import origin_of
 from .damage import reporting_damage
 from .dense import OwnCode, dense_fit, dense_tree
-from .ledger import RUN, unfinished_chains
+from .ledger import RUN, unfinished_chains, unjoined_tiles
 from .sparse import sparse_fit, sparse_tree
 from .stores import Archive, Folder, Source, new_archive
 
@@ -40,10 +40,11 @@ def save(fit: Fit, path: Any) -> Path:
         model = sparse_tree(fit._formula, fit._table, fit.rows, fit._options, fit._data)
         kind, tiles, data = "sparse", fit._tiles, 8 * fit._table.size
     require_disk(data + _size(tiles), target, "Free some space, or save it on another disk.")
+    header = layout.Header(kind, len(tiles), fit.settings, origin_of(fit), any(t.joint for t in tiles))
     with new_archive(target) as sink:
-        layout.write_model(sink, layout.Header(kind, len(tiles), fit.settings, origin_of(fit)), model)
+        layout.write_model(sink, header, model)
         for number, tile in enumerate(tiles):
-            layout.write_tile(sink, number, tile)
+            layout.write_tile(sink, number, tile, header.joined)
     return target
 
 
@@ -77,7 +78,8 @@ def load(
             if (found / RUN).is_dir():
                 _require_finished(found)
             header = layout.read_header(source)
-            tiles = [layout.read_tile(source, n, header.settings.chains) for n in range(header.tiles)]
+            chains = header.settings.chains
+            tiles = [layout.read_tile(source, n, chains, header.joined) for n in range(header.tiles)]
             sizes = _size(tiles), layout.data_bytes(source, header.kind)
             if lazy is not None:
                 draws_stay = data_stay = lazy
@@ -97,6 +99,11 @@ def load(
             if isinstance(source, Archive) and not on_disk:
                 source.close()
     fit._origin = header.origin
+    if header.origin.get(layout.PREDATES_DEPENDENCE):
+        warn(
+            "This fit predates the correction for dependence between coefficients. Its draws are as they "
+            "were saved, and on real curves its bands and variances can be far off. Fit the model again."
+        )
     return fit
 
 
@@ -106,8 +113,12 @@ def stays_in_store(size: int) -> bool:
 
 
 def bring_in(tiles: list[TileDraws]) -> None:
-    for chain in (chain for tile in tiles for chain in tile.chains):
-        chain.update({name: np.asarray(record) for name, record in chain.items()})
+    for group in _groups(tiles):
+        group.update({name: np.asarray(record) for name, record in group.items()})
+
+
+def _groups(tiles: list[TileDraws]) -> list[Arrays]:
+    return [group for tile in tiles for group in (*tile.chains, tile.joint)]
 
 
 def _require_finished(store: Path) -> None:
@@ -115,9 +126,10 @@ def _require_finished(store: Path) -> None:
     if (store / "zarr.json").is_file():
         header = layout.read_header(Folder(store))
         left = unfinished_chains(store, header.tiles, header.settings.chains)
-        if not left:
+        if not left and not (header.joined and unjoined_tiles(store, header.tiles)):
             return
         state = f"{header.tiles - len(left):,} of its {header.tiles:,} tiles are done"
+        state = state if left else "its tiles are sampled, but not all joined"
     raise InputError(f"The store {store.name} is unfinished: {state}. Run the same fit again to resume it.")
 
 
@@ -131,4 +143,4 @@ def _open(path: Path) -> Source:
 
 
 def _size(tiles: list[TileDraws]) -> int:
-    return sum(record.nbytes for tile in tiles for chain in tile.chains for record in chain.values())
+    return sum(record.nbytes for group in _groups(tiles) for record in group.values())

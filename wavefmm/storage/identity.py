@@ -59,6 +59,7 @@ def dense_identity(graph: Graph, design: Design | None, rows: np.ndarray) -> Tre
         "correlation": [[own.get(name) for name in ("row", "column", "gaps")] for own in series],
         "prior": [components.prior_tree(graph.prior), _numbers(graph.prior)],
         "transform": [transform.description, list(transform.groups.items())],
+        "dependence": graph.dependence,
         "tiling": graph.tiles,
     }
     return {

@@ -12,7 +12,8 @@ from .damage import check
 from .groups import open_array, read_attributes, read_group, write_group
 from .stores import Sink, Source
 
-FORMAT, VERSION = "wavefmm", 1
+FORMAT, VERSION = "wavefmm", 2
+PREDATES_DEPENDENCE = "predates_dependence"
 _SETTINGS = ("chains", "warmup", "draws", "thin", "seed")
 _READ_BY_CURVE = ("effects", "covariance")
 _DATA = ("values", "coefficients")
@@ -20,12 +21,13 @@ _DATA = ("values", "coefficients")
 
 @dataclass(frozen=True)
 class Header:
-    """The root of a saved fit. ``origin`` is `Fit._origin`."""
+    """The root of a saved fit. ``origin`` is `Fit._origin`. If ``joined``, each tile has a joint group."""
 
     kind: str
     tiles: int
     settings: Settings
     origin: dict[str, Any]
+    joined: bool
 
 
 def write_model(sink: Sink, header: Header, model: Mapping[str, Any]) -> None:
@@ -45,14 +47,23 @@ def write_constants(sink: Sink, tile: int, constants: Arrays) -> None:
 
 def write_chain(sink: Sink, tile: int, chain: int, records: Arrays, chunk_draws: int | None = None) -> None:
     """``chunk_draws`` is for draws that will be read from disk: see `by_curve`."""
+    write_group(sink, f"tiles/{tile}/{chain}", _chunked(records, chunk_draws))
+
+
+def write_joint(sink: Sink, tile: int, joint: Arrays, chunk_draws: int | None = None) -> None:
+    write_group(sink, f"tiles/{tile}/joint", _chunked(joint, chunk_draws))
+
+
+def _chunked(records: Arrays, chunk_draws: int | None) -> dict[str, Any]:
     curves = [name for name in records if chunk_draws and name.partition(".")[0] in _READ_BY_CURVE]
-    chunked = {name: by_curve(records[name], chunk_draws or 1) for name in curves}
-    write_group(sink, f"tiles/{tile}/{chain}", {**records, **chunked})
+    return {**records, **{name: by_curve(records[name], chunk_draws or 1) for name in curves}}
 
 
-def write_tile(sink: Sink, number: int, tile: TileDraws) -> None:
+def write_tile(sink: Sink, number: int, tile: TileDraws, joined: bool) -> None:
     for chain, records in enumerate(tile.chains):
         write_chain(sink, number, chain, records)
+    if joined:
+        write_joint(sink, number, tile.joint)
     write_constants(sink, number, tile.constants)
 
 
@@ -72,7 +83,10 @@ def read_header(source: Source) -> Header:
     check(attributes["version"] in range(1, VERSION + 1), "versions")
     root = read_group(source, "")
     settings = Settings.checked(*(root["settings"][name] for name in _SETTINGS))
-    return Header(root["kind"], root["tiles"], settings, root["origin"])
+    if attributes["version"] == 1:  # the mark stays with the fit if it is saved again
+        root["joined"] = False
+        root["origin"] |= {PREDATES_DEPENDENCE: True} if root["kind"] == "dense" else {}
+    return Header(root["kind"], root["tiles"], settings, root["origin"], root["joined"])
 
 
 def read_model(source: Source, lazy: bool = False) -> dict[str, Any]:
@@ -89,7 +103,8 @@ def data_bytes(source: Source, kind: str) -> int:
     return sum(open_data(source, name).nbytes for name in _DATA if kind == "dense")
 
 
-def read_tile(source: Source, number: int, chains: int) -> TileDraws:
+def read_tile(source: Source, number: int, chains: int, joined: bool) -> TileDraws:
     """The chains' records stay on disk, as `StoredArray`."""
     records = [read_group(source, f"tiles/{number}/{chain}", lazy=True) for chain in range(chains)]
-    return TileDraws(read_group(source, f"tiles/{number}"), records)
+    joint = read_group(source, f"tiles/{number}/joint", lazy=True) if joined else {}
+    return TileDraws(read_group(source, f"tiles/{number}"), records, joint)

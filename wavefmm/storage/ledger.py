@@ -11,9 +11,11 @@ from pathlib import Path
 import numpy as np
 
 from ..atomic import replacing
-from ..engine.protocols import Arrays, Checkpoint
+from ..engine.protocols import Arrays, Checkpoint, Join
+from ..engine.settings import Settings
 from ..errors import InputError
 from . import layout
+from .damage import reporting_damage
 from .stores import Folder
 
 #: The folder of a store that holds all that is not part of the saved fit.
@@ -39,6 +41,10 @@ def is_finished(path: Path, tile: int, chain: int) -> bool:
 def unfinished_chains(path: Path, tiles: int, chains: int) -> dict[int, tuple[int, ...]]:
     left = {n: tuple(c for c in range(chains) if not is_finished(path, n, c)) for n in range(tiles)}
     return {number: own for number, own in left.items() if own}
+
+
+def unjoined_tiles(path: Path, tiles: int) -> list[int]:
+    return [n for n in range(tiles) if not (path / f"tiles/{n}/joint/zarr.json").is_file()]
 
 
 @dataclass(frozen=True)
@@ -80,6 +86,16 @@ class StoreLedger:
                 layout.write_constants(folder, tile, constants)
             layout.write_chain(folder, tile, chain, records, self.chunk_draws)
             self._file(tile, chain).unlink(missing_ok=True)
+
+    def join(self, join: Join, settings: Settings, tile: int) -> None:
+        """Take the step that follows a tile's chains, and keep its result."""
+        folder = Folder(self.path)
+        with reporting_damage(self.path):
+            draws = layout.read_tile(folder, tile, self.chains, joined=False)
+        joint = join(tile, draws, settings)
+        self.require_current()
+        with reporting_writes(self.path):
+            layout.write_joint(folder, tile, joint, self.chunk_draws)
 
     def keep_checkpoint(self, tile: int, chain: int, checkpoint: Checkpoint) -> None:
         self.require_current()

@@ -19,7 +19,7 @@ from . import layout
 from .damage import reporting_damage
 from .designs import Tree
 from .identity import differences
-from .ledger import RUN, StoreLedger, reporting_writes
+from .ledger import RUN, StoreLedger, reporting_writes, unjoined_tiles
 from .stores import Folder
 
 _CLAIM = f"{RUN}/claim.json"
@@ -121,6 +121,11 @@ class Writer:
 
     def require_same(self, identity: Tree) -> None:
         if self.claim and (other := differences(self.claim["identity"], identity)):
+            if "dependence" in other and "dependence" not in self.claim["identity"]["parts"]:
+                raise InputError(
+                    f"The store {self.path} predates the correction for dependence between coefficients. "
+                    "Give store= another folder. If the old one is finished, wf.load opens it."
+                )
             raise self._refusal(f"for a fit that differs in its {other[0]}")
 
     def begin(
@@ -145,7 +150,8 @@ class Writer:
             shutil.rmtree(self.path / "model", ignore_errors=True)
         left = ledger.unfinished()
         drafts = [*self.path.glob(".*.partial"), *(self.path / RUN).glob(".*.partial")]
-        for draft in drafts + [d for n in left for d in (self.path / f"tiles/{n}").rglob(".*.partial")]:
+        unfinished = {*left, *unjoined_tiles(self.path, ledger.tiles)}
+        for draft in drafts + [d for n in unfinished for d in (self.path / f"tiles/{n}").rglob(".*.partial")]:
             draft.unlink(missing_ok=True)
         for saved in (self.path / RUN).glob("*.*.checkpoint"):
             if ledger.finished(*map(int, saved.stem.split("."))):

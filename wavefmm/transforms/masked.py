@@ -8,8 +8,10 @@ from .base import BoundTransform
 class BoundMasked(BoundTransform):
     """``inner`` maps ``curves[:, mask]``. The background is never read, and comes back as NaN."""
 
+    _background, _points = np.nan, "points of a mask"
+
     def __init__(self, inner: BoundTransform, mask: np.ndarray) -> None:
-        super().__init__(mask.shape, inner.groups, f"{inner.description} on {mask.sum():,} points of a mask")
+        super().__init__(mask.shape, inner.groups, f"{inner.description} on {mask.sum():,} {self._points}")
         self.inner, self.mask = inner, mask
         self.lossless = inner.lossless
 
@@ -26,6 +28,12 @@ class BoundMasked(BoundTransform):
         return self.inner.log_jacobian
 
     def _placed(self, values: np.ndarray) -> np.ndarray:
-        curves = np.full((*self.shape, len(values)), np.nan)
+        curves = np.full((*self.shape, len(values)), self._background)
         curves[self.mask] = values.T
         return np.moveaxis(curves, -1, 0)
+
+
+class BoundVarying(BoundMasked):
+    """Leaves out points that never vary. They come back as zero, and the response knows their values."""
+
+    _background, _points = 0.0, "points that vary"

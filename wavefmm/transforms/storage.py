@@ -15,7 +15,7 @@ from .chain import BoundChain
 from .compression import BoundSubset
 from .filters import Level
 from .identity import BoundIdentity
-from .masked import BoundMasked
+from .masked import BoundMasked, BoundVarying
 from .matrix import BoundMatrix
 from .region import BoundSteps
 from .spline import BoundTensor
@@ -36,6 +36,7 @@ KINDS: dict[str, tuple[type, tuple[str, ...]]] = {
     "matrix": (BoundMatrix, (*_COMMON, "analysis", "synthesis")),
     "subset": (BoundSubset, ("inner", "kept")),
     "masked": (BoundMasked, ("inner", "mask")),
+    "varying": (BoundVarying, ("inner", "mask")),
     "chain": (BoundChain, ("steps",)),
 }
 _NAMES = {made: kind for kind, (made, _) in KINDS.items()}

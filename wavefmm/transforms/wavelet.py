@@ -35,8 +35,8 @@ class Wavelet(Transform):
         boundary: "adapted" (orthogonal filters fitted to the ends), "symmetric" (mirrored, with
             more coefficients than points) or "periodic" (for curves that truly wrap). The default
             is "adapted", or "symmetric" for a wavelet that is not orthogonal.
-        decorrelate: Whiten neighbouring smooth coefficients, which the model takes as independent.
-            By default, this is done with the "adapted" boundary alone.
+        decorrelate: Whiten neighbouring smooth coefficients as an AR(1) series. It is off by default, as
+            the model learns their dependence itself.
         compress: Keep only the coefficients that hold this share, such as 0.999, of every curve's
             energy about the mean curve. The smooth ones are always kept.
         drop_levels: Leave out this many of the finest levels.
@@ -69,7 +69,7 @@ class Wavelet(Transform):
         shape, wavelet = curves.shape[1:], exact_wavelet(self.name)
         count = self._level_count(shape)
         axes = [_axis_levels(wavelet, self._boundary, length, count) for length in shape]
-        if self._decorrelates and count:
+        if self.decorrelate and count:
             axes = decorrelated(axes, curves)
         orthogonal = wavelet.orthogonal and self._boundary != "symmetric"
         return self._reduced(BoundWavelet(shape, axes, self._describe(count), orthogonal), curves)
@@ -81,17 +81,13 @@ class Wavelet(Transform):
                 "Use an orthogonal wavelet with boundary='adapted', as Wavelet() does."
             )
         mask = mask[tuple(slice(index.min(), index.max() + 1) for index in np.nonzero(mask))]
-        count, curves = self._level_count(mask.shape), values if self._decorrelates else None
+        count, curves = self._level_count(mask.shape), values if self.decorrelate else None
         bound = region_wavelet(exact_wavelet(self.name), mask, count, curves, self._describe(count))
         return self._reduced(bound, values)
 
     @property
     def _boundary(self) -> str:
         return self.boundary or ("adapted" if pywt.Wavelet(self.name).orthogonal else "symmetric")
-
-    @property
-    def _decorrelates(self) -> bool:
-        return self._boundary == "adapted" if self.decorrelate is None else bool(self.decorrelate)
 
     def _level_count(self, shape: tuple[int, ...]) -> int:
         most = (max(shape) - 1).bit_length()
@@ -106,7 +102,8 @@ class Wavelet(Transform):
         return int(self.levels or min(most, usual))
 
     def _describe(self, count: int) -> str:
-        options = [f"levels={count}", f"boundary={self._boundary!r}", f"decorrelate={self._decorrelates}"]
+        options = [f"levels={count}", f"boundary={self._boundary!r}"]
+        options += ["decorrelate=True"] if self.decorrelate else []
         options += [f"drop_levels={self.drop_levels}"] if self.drop_levels else []
         return f"Wavelet({self.name!r}, {', '.join(options + describe_compress(self.compress))})"
 

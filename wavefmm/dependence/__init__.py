@@ -1,0 +1,1 @@
+"""The dependence between coefficients, which are sampled apart and then joined."""

@@ -1,0 +1,161 @@
+"""Join the fixed effects: each keeps its draws at every coefficient, in the order of correlated errors."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from ..kernels import kernel
+from .guides import Guides
+from .matrices import correlations, diagonals, power, reciprocal, transposed
+from .reorder import follow
+
+_VALUES_AT_ONCE, _FEWEST_LANES = 250_000, 16
+#: Gaps that raise a variance by more than this factor decide how it is correlated.
+_MOST_INFLATION = 2.5
+#: Chains are kept apart if this share of the variance lies between them, so that R-hat still shows it.
+_DISAGREEMENT, _CHANCE_DISAGREEMENT = 0.05, 10.0
+
+
+@dataclass(frozen=True, eq=False)
+class Unshrunken:
+    """The (coefficients, p) ``mean`` and its ``covariance`` with a flat prior and no missing point.
+
+    ``flat`` marks the coefficients whose prior is flat, and ``exact`` those of them whose posterior has
+    just these moments, which are then free of Monte Carlo error.
+    """
+
+    mean: np.ndarray
+    covariance: np.ndarray
+    flat: np.ndarray
+    exact: np.ndarray
+    incomplete: bool
+
+
+def join_effects(draws: np.ndarray, guides: Guides, unshrunken: Unshrunken) -> np.ndarray:
+    """Reorder the (chain, draw, p, coefficients) ``draws`` in place, and return their variances.
+
+    A guide is the simulated error of the data for one share of its variance, and the chain's own draw for
+    the rest. So where the prior decides, the draws stay nearly as they were.
+    """
+    chains, each, p, width = draws.shape
+    flat, count, variances = draws.reshape(-1, p, width), chains * each, np.empty((width, p))
+    step = max(_FEWEST_LANES, _VALUES_AT_ONCE // (count * p))
+    normal_scores = ndtri((np.arange(count) + 0.5) / count)
+    normal_scores = (normal_scores / np.linalg.norm(normal_scores) / np.sqrt(count)).astype(np.float32)
+    for lanes in (slice(first, min(first + step, width)) for first in range(0, width, step)):
+        sampled = np.empty((lanes.stop - lanes.start, p, count), np.float32)
+        _turn(flat, lanes.start, sampled, True)
+        means, covariance, included = _moments(sampled, chains)
+        mean, ordered = means.mean(axis=2), np.sort(sampled, axis=2)
+        inverse = reciprocal(np.sqrt(diagonals(covariance)))
+        apart = (means - mean[..., None]) * inverse[..., None]
+        between = (apart**2).mean(axis=2)
+        between *= between > max(_DISAGREEMENT, _CHANCE_DISAGREEMENT / each)
+        # The first Hermite coefficient of a spike and slab: how much of its guide's correlation it keeps.
+        straight = np.where(included < 1, ordered @ normal_scores * inverse, 1)
+        exact = unshrunken.exact[lanes]
+        mean[exact], covariance[exact] = unshrunken.mean[lanes][exact], unshrunken.covariance[lanes][exact]
+        variances[lanes] = diagonals(covariance)
+        share = _noise_share(variances[lanes], included, unshrunken, lanes, count)
+        rest = np.sqrt(np.where(diagonals(guides.covariances[:, lanes].sum(axis=0)) > 0, 1 - share, 1))
+        wanted = _before_reordering(covariance, straight) - correlations(covariance) * _outer(rest)
+        wanted = power(wanted, 1)
+        scale = np.sqrt(np.maximum(1 - between, 0) * reciprocal(diagonals(wanted) + rest**2))
+        errors, rest = guides.errors(wanted * _outer(scale), lanes), rest * scale * inverse
+        offsets = apart * (between > 0)[..., None] - (rest * mean)[..., None]
+        _mix(errors, guides.order, rest, offsets, sampled)
+        follow(ordered, sampled, mean, np.sqrt(variances[lanes]))
+        _turn(flat, lanes.start, sampled, False)
+    return variances
+
+
+def _outer(values: np.ndarray) -> np.ndarray:
+    return np.asarray(values[..., None] * values[..., None, :])
+
+
+def _moments(sampled: np.ndarray, chains: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return each chain's means, the covariance of all draws, and the share of them that are not zero."""
+    lanes, p, count = sampled.shape
+    means, covariance = (
+        sampled.reshape(lanes, p, chains, -1).mean(axis=3, dtype=float),
+        np.empty((lanes, p, p)),
+    )
+    for pair in (slice(first, first + 2) for first in range(0, lanes, 2)):  # so that they stay in the cache
+        centred = sampled[pair] - means[pair].mean(axis=2, keepdims=True)
+        covariance[pair] = centred @ transposed(centred) / count
+    return means, covariance, _nonzero_shares(sampled)
+
+
+def _noise_share(
+    variances: np.ndarray, included: np.ndarray, unshrunken: Unshrunken, lanes: slice, count: int
+) -> np.ndarray:
+    """Return the share of each posterior variance that is the data's noise, and so is correlated as that is.
+
+    Under a normal prior, it is the posterior variance over the unshrunken one. The rest is the prior's
+    uncertainty, that of the gaps, and the Monte Carlo error of the mean.
+    """
+    ratio = variances / diagonals(unshrunken.covariance[lanes])
+    share = np.minimum(np.where(unshrunken.flat[lanes, None], 1, np.minimum(ratio, included)), 1 - 2 / count)
+    if unshrunken.incomplete:
+        share = np.minimum(share, _MOST_INFLATION * reciprocal(ratio))
+    return np.where(unshrunken.exact[lanes, None], 1, share)
+
+
+def _before_reordering(covariance: np.ndarray, straight: np.ndarray) -> np.ndarray:
+    """Return the correlation that guides need, for their followers to have that of ``covariance``.
+
+    Guides with the correlation r give about k r + (1 - k) r³, for k the product of their ``straight``.
+    """
+    wanted, kept = correlations(covariance), np.clip(_outer(straight), 0.05, 1)
+    needed = wanted.copy()
+    for _ in range(6):
+        squares = (1 - kept) * needed * needed
+        needed -= ((kept + squares) * needed - wanted) / (kept + 3 * squares)
+    return needed
+
+
+@kernel
+def _turn(draws: np.ndarray, first: int, turned: np.ndarray, forward: bool) -> None:
+    """Copy some coefficients of (draws, p, coefficients) to or from (coefficients, p, draws), in blocks."""
+    lanes, p, count = turned.shape
+    for start in range(0, count, 32):
+        end = min(start + 32, count)
+        for j in range(p):
+            for k in range(lanes):
+                row, column = turned[k, j, start:end], draws[start:end, j, first + k]
+                for s in range(end - start if forward else 0):
+                    row[s] = column[s]
+                for s in range(0 if forward else end - start):
+                    column[s] = row[s]
+
+
+@kernel
+def _nonzero_shares(sampled: np.ndarray) -> np.ndarray:
+    shares = np.empty(sampled.shape[:2])
+    for k in range(len(shares)):
+        for j in range(sampled.shape[1]):
+            count = 0
+            for s in range(sampled.shape[2]):
+                count += sampled[k, j, s] != 0
+            shares[k, j] = count / sampled.shape[2]
+    return shares
+
+
+@kernel
+def _mix(
+    errors: np.ndarray, order: np.ndarray, rest: np.ndarray, offsets: np.ndarray, sampled: np.ndarray
+) -> None:
+    """Make ``sampled`` the guides: ``rest`` times itself, plus its chain's offset, plus its errors."""
+    each = len(order) // offsets.shape[2]
+    for k in range(len(sampled)):
+        for j in range(sampled.shape[1]):
+            error, weight = errors[k, j], rest[k, j]
+            for chain in range(offsets.shape[2]):
+                row, places, offset = (
+                    sampled[k, j, chain * each :],
+                    order[chain * each :],
+                    offsets[k, j, chain],
+                )
+                for s in range(each):
+                    row[s] = weight * row[s] + offset + error[np.uint64(places[s])]
