@@ -45,5 +45,6 @@ r-bridge: $(VENV)/.package
 	@if ! command -v Rscript >/dev/null; then \
 	    echo "R is not installed, so what needs R will be skipped."; \
 	elif ! $(BIN)/python -c "import rpy2" 2>/dev/null; then \
-	    $(INSTALL) ".[r]" || echo "rpy2 could not be built, so what needs the R bridge will be skipped."; \
+	    $(INSTALL) ".[r]" "$$($(BIN)/python -c 'from wavefmm_r.embedding import rpy2_requirement as r; print(r())')" \
+	        || echo "rpy2 could not be built, so what needs the R bridge will be skipped."; \
 	fi

@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 from .engine import cluster, threads
-from .engine.each import run_each, run_each_on_cluster
 from .engine.protocols import Join, Problem, TileDraws
 from .engine.settings import Settings
 from .errors import InputError, require_count, require_number, warn
@@ -78,7 +77,7 @@ class Execution:
         tiles = threads.sample(problem, settings, self.threads, self.progress)
         if join is None:
             return tiles
-        joints = run_each(lambda n: join(n, tiles[n], settings), range(len(tiles)), self.threads)
+        joints = threads.run_each(lambda n: join(n, tiles[n], settings), range(len(tiles)), self.threads)
         return [replace(tile, joint=joint) for tile, joint in zip(tiles, joints, strict=True)]
 
     def sample_into_store(
@@ -115,9 +114,9 @@ class Execution:
             if job.join:
                 work = partial(ledger.join, job.join(problem), settings)
                 if self.client is None:
-                    run_each(work, unjoined, size.joins_at_once(self.threads))
+                    threads.run_each(work, unjoined, size.joins_at_once(self.threads))
                 else:
-                    run_each_on_cluster(work, unjoined, self.client)
+                    cluster.run_each_on_cluster(work, unjoined, ledger, self.client)
             with reporting_damage(path):
                 tiles = [
                     layout.read_tile(writer.folder, n, settings.chains, joined) for n in range(size.tiles)

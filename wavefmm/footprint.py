@@ -4,10 +4,9 @@ from dataclasses import dataclass
 
 from .dependence.factors import kept_rows
 from .engine.settings import Settings
-from .engine.threads import available_cores
 from .graph.graph import Graph
 from .graph.pooled import PooledPlan
-from .limits import memory_limit, require_memory, slab_bytes
+from .limits import memory_limit, require_memory, slab_bytes, usable_cores
 
 #: Arrays the size of its tile's data that a chain holds: while its rows are pooled, or as it runs.
 _COPIES_TO_POOL, _COPIES_TO_SAMPLE = 6, 8
@@ -53,11 +52,11 @@ class Footprint:
     def joins_at_once(self, threads: int | None) -> int:
         """Joining a tile holds all of its chains, so fewer threads may have room for it."""
         room = (memory_limit() - self.resident) // max(1, 2 * self.joining)
-        return int(max(1, min(threads or available_cores(), room)))
+        return int(max(1, min(threads or usable_cores(), room)))
 
     def require_memory(self, threads: int | None, stored: bool) -> None:
         chains, draws = self.settings.chains, self.settings.draws
-        running = min(threads or available_cores(), self.tiles * chains)
+        running = min(threads or usable_cores(), self.tiles * chains)
         work = f"Sampling {chains} chain{'s' * (chains > 1)} of {draws:,} draws"
         if stored:
             size = self.resident + max(running * (self.chain + self.scratch), self.joining)

@@ -1,5 +1,7 @@
-"""Refuse work that cannot fit in memory or on disk, before it starts."""
+"""What this process may use. Work that cannot fit in memory or on disk is refused before it starts."""
 
+import contextlib
+import math
 import os
 import shutil
 from pathlib import Path
@@ -10,6 +12,7 @@ _OVERRIDE = "WAVEFMM_MEMORY_GB"
 #: Below this, asking the system for its limit would cost more than the work.
 _SLIGHT = 1 << 22
 _SLAB_SHARE, _USUAL_SLAB, _MOST_SLABS = 1 / 8, 1 << 27, 16
+_GROUPS, _GROUP_ROOT = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 
 
 class TooLargeError(InputError):
@@ -38,22 +41,47 @@ def memory_limit() -> float:
     return float(min([psutil.virtual_memory().total, *_group_limits()]))
 
 
-def _group_limits(groups: Path = Path("/proc/self/cgroup"), root: Path = Path("/sys/fs/cgroup")) -> list[int]:
-    """The limits of this process's Linux control group, and of those above it."""
-    limits = []
+def memory_in_use() -> int:
+    import psutil
+
+    return int(psutil.Process().memory_info().rss)
+
+
+def usable_cores() -> int:
+    """The cores that this process may run on, or fewer if a container's quota allows less."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min([cores, *map(math.ceil, _group_quotas())])
+
+
+def _group_limits(groups: Path = _GROUPS, root: Path = _GROUP_ROOT) -> list[int]:
+    found = (_numbers(own, "memory.max", "memory.limit_in_bytes") for own in _group_folders(groups, root))
+    return [numbers[0] for numbers in found if numbers]
+
+
+def _group_quotas(groups: Path = _GROUPS, root: Path = _GROUP_ROOT) -> list[float]:
+    """A quota is a time that may be used in each period, and so a number of cores."""
+    names = "cpu.max", "cpu.cfs_quota_us", "cpu.cfs_period_us"
+    found = (_numbers(own, *names) for own in _group_folders(groups, root))
+    return [numbers[0] / numbers[1] for numbers in found if len(numbers) == 2 and all(numbers)]
+
+
+def _group_folders(groups: Path, root: Path) -> list[Path]:
+    """The folders of this process's Linux control groups, and of those above them."""
     try:
-        for line in groups.read_text().splitlines():
-            _, controllers, name = line.split(":", 2)
-            own = Path(name.lstrip("/"))
-            for folder in (own, *own.parents):
-                file = (
-                    root / controllers / folder / ("memory.limit_in_bytes" if controllers else "memory.max")
-                )
-                if file.is_file() and (text := file.read_text().strip()).isdigit():
-                    limits.append(int(text))
+        entries = [line.split(":", 2)[1:] for line in groups.read_text().splitlines()]
+        places = [(root / controllers, Path(name.lstrip("/"))) for controllers, name in entries]
     except (OSError, ValueError):
-        pass
-    return limits
+        return []
+    return [top / folder for top, own in places for folder in (own, *own.parents)]
+
+
+def _numbers(folder: Path, *names: str) -> list[int]:
+    """The numbers in those of the files that exist. No limit is written as "max" or -1."""
+    words: list[str] = []
+    for name in names:
+        with contextlib.suppress(OSError):
+            words += (folder / name).read_text().split()
+    return [int(word) for word in words if word.isdigit()]
 
 
 def crowds_memory(size: float) -> bool:

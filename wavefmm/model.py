@@ -12,9 +12,9 @@ from wavefmm_formulas import Design, compile_design, parse_formula
 
 from .components import as_prior, as_transform
 from .data.arrays import design_matrix, fixed_from_matrix, term_from_matrix
-from .data.layouts import check_lengths
+from .data.layouts import check_lengths, find_curves
 from .data.lazy import Rows
-from .data.mask import find_masked_curves
+from .data.wide import account_for_columns
 from .engine.settings import Settings
 from .errors import InputError, listing, suggestion, warn
 from .execution import Execution
@@ -50,6 +50,7 @@ class Model:
         functions: Your own functions for the formula to call, by name.
         dependence: Give the draws the correlation between coefficients that the data show. False takes
             them as independent, as the papers do, which misstates the uncertainty of most real curves.
+        unwrap: For angles, "degrees", "radians" or the size of a turn. False says that they are not angles.
     """
 
     def __init__(
@@ -68,12 +69,15 @@ class Model:
         mask: Any = None,
         functions: Mapping[str, Callable[..., Any]] | None = None,
         dependence: bool = True,
+        unwrap: str | float | None = None,
     ) -> None:
         parsed = parse_formula(formula)
         structure = Structure(likelihood, random, correlation)
         components = as_transform(transform), as_prior(prior, structure.residual)
         data = read_if_path(data)
-        curves = find_masked_curves(data, parsed.response, mask, curve=curve, grid=grid, resample=resample)
+        layout = {"curve": curve, "grid": grid, "resample": resample, "mask": mask, "unwrap": unwrap}
+        curves = find_curves(data, parsed.response, **layout)
+        self._unused = account_for_columns(curves, [*parsed.names, *structure.columns])
         check_lengths(data, [*parsed.names, *structure.columns], curves)
         present = _present(curves.values)
         design = compile_design(
@@ -104,6 +108,7 @@ class Model:
         names: Sequence[str] | None = None,
         covariates: Any = None,
         dependence: bool = True,
+        unwrap: str | float | None = None,
     ) -> "Model":
         """Build a model from matrices, each with a row for each curve.
 
@@ -113,8 +118,8 @@ class Model:
         """
         structure = Structure(likelihood, random, correlation)
         components = as_transform(transform), as_prior(prior, structure.residual)
-        data = {**dict(covariates if covariates is not None else {}), "Y": Y}
-        curves = find_masked_curves(data, "Y", mask, grid=grid)
+        data = {**dict(read_if_path(covariates) if covariates is not None else {}), "Y": Y}
+        curves = find_curves(data, "Y", grid=grid, mask=mask, unwrap=unwrap)
         for name in structure.columns:
             if name not in curves.table:
                 raise InputError(f"covariates= needs a column {name!r}, with a value for each curve.")
@@ -127,7 +132,7 @@ class Model:
         kept = present & ~np.any(list(lacking.values()), axis=0)
         _report_dropped(kept, present, [name for name, rows in lacking.items() if rows.any()])
         model = cls.__new__(cls)
-        model._design, model._rows = None, np.flatnonzero(kept)
+        model._design, model._rows, model._unused = None, np.flatnonzero(kept), []
         design = fixed_from_matrix(fixed[kept], X, names)
         terms = [term_from_matrix(matrix[model._rows], name) for name, matrix in matrices.items()]
         blocks = structure.bind(terms, table[kept], kept)
@@ -142,7 +147,8 @@ class Model:
         return self._graph.response.transform
 
     def __repr__(self) -> str:
-        return f"{self._design.formula.text if self._design else 'Y = XB + ZU + E'}\n{self._graph}"
+        unused = f"\nleft out of the formula: {listing(self._unused)}" if self._unused else ""
+        return f"{self._design.formula.text if self._design else 'Y = XB + ZU + E'}\n{self._graph}{unused}"
 
     def fit(
         self,
@@ -166,7 +172,7 @@ class Model:
             draws: Draws kept from each chain.
             thin: Iterations for each draw kept.
             seed: Gives the same draws whatever the number of threads.
-            threads: By default, one for each core.
+            threads: By default, one for each core that the process may use.
             progress: Show a bar; by default, in a terminal or notebook.
             store: A folder that takes the data and the draws, so that they need not fit in memory. The
                 same call resumes it after a crash, with the same draws, and `load` opens it.

@@ -1,6 +1,7 @@
 """The input file of the WFMM program of the MD Anderson Cancer Center."""
 
 import inspect
+import itertools
 import os
 from collections.abc import Mapping
 from dataclasses import replace
@@ -10,12 +11,13 @@ import numpy as np
 import pywt
 from scipy import sparse
 
-from .components import as_likelihood
-from .errors import InputError, listing, suggestion, warn
+from .components import as_likelihood, as_transform
+from .errors import InputError, listing, require_number, suggestion, warn
 from .model import Model
 from .readers.files import read_if_path
 from .results.dense import DenseFit
 from .transforms.wavelet import Wavelet
+from .wfmm_compression import Voted
 
 _SAMPLER = {"B": "draws", "burnin": "warmup", "thin": "thin"}
 _BOUNDARIES = {
@@ -35,7 +37,8 @@ def fit_wfmm(path: str | os.PathLike[str] | Mapping[str, Any], **options: Any) -
 
 
 def is_wfmm(data: Any) -> bool:
-    return isinstance(data, Mapping) and isinstance(data.get("model"), Mapping) and "X" in data["model"]
+    model = data.get("model", {}) if isinstance(data, Mapping) else None
+    return isinstance(model, Mapping) and ("Y" in data or "Y" in model or "X" in model)
 
 
 def wfmm_model(data: Any, options: Mapping[str, Any]) -> tuple[Model, dict[str, Any]]:
@@ -45,39 +48,55 @@ def wfmm_model(data: Any, options: Mapping[str, Any]) -> tuple[Model, dict[str, 
     for name in options.keys() - for_fit - for_model:
         raise InputError(f"A WFMM file takes no {name}=. {suggestion(name, sorted(for_fit | for_model))}")
     if not is_wfmm(data) or ("Y" not in data and "Y" not in data["model"]):
+        raise InputError("A WFMM input file is a MAT file with the curves Y. For other data, give a formula.")
+    left = _settings(data)  # each is taken out as it is used, which leaves those that are not
+    for name in (name for name in "XZ" if name in left and f"model.{name}" not in left):
         raise InputError(
-            "A WFMM input file is a MAT file with Y and model.X. For other data, give a formula."
+            f"{name} is outside the struct model, where WFMM would not see it. Make it model.{name}."
         )
-    # Each setting is taken out as it is used, which leaves those that are not.
-    left = {name: value for name, value in data.items() if not isinstance(value, Mapping)}
-    for name, fields in data.items():
-        if isinstance(fields, Mapping):
-            left |= {f"{name}.{field}": value for field, value in fields.items()}
-    basis = "basis_specs" if "basis_specs" in data else "wavespecs"
-    curves, fixed = _curves(left.pop("Y" if "Y" in left else "model.Y"), left, basis), left.pop("model.X")
+    basis, sampler = _struct(left, "basis_specs", "wavespecs"), _struct(left, "MCMCspecs")
+    curves = _curves(left.pop("Y" if "Y" in left else "model.Y"), left, basis)
+    given = left.pop("model.X", [])
+    fixed: Any = np.ones(len(curves)) if 0 in np.shape(given) else given
     axes = [np.arange(1, length + 1) for length in curves.shape[1:]]
     chosen: dict[str, Any] = {
         "grid": axes[0] if len(axes) == 1 else axes,
         "names": [f"X{n + 1}" for n in range(np.shape(fixed)[1] if np.ndim(fixed) > 1 else 1)],
     }
     if options.get("transform") is None:
-        chosen["transform"] = _transform(left, basis)
+        chosen["transform"] = _compressed(_transform(left, basis), curves, left, basis)
     for field, name in _SAMPLER.items():
-        if f"MCMCspecs.{field}" in left:
-            chosen[name] = _whole(left, f"MCMCspecs.{field}")
+        if f"{sampler}.{field}" in left:
+            chosen[name] = _whole(left, f"{sampler}.{field}")
     chosen |= {name: value for name, value in options.items() if value is not None}
     strata = _strata(left.pop("model.C", []), len(curves))
     if strata is not None:
         likelihood = as_likelihood(chosen.get("likelihood"))
         chosen["likelihood"] = replace(likelihood, by=likelihood.by or "C")
         chosen["covariates"] = {**dict(chosen.get("covariates", {})), "C": strata}
-    random = _random(left.pop("model.Z", []))
+    random = _random(left.pop("model.Z", []), left.pop("model.m", []))
     if left:
         warn(f"These settings of the WFMM file were ignored: {listing(left, 100)}.")
     model = Model.from_arrays(
         curves, fixed, random, **{name: chosen[name] for name in chosen.keys() & for_model}
     )
     return model, {name: chosen[name] for name in chosen.keys() & for_fit}
+
+
+def _settings(data: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Name each field of each struct in full, as in model.wavespecs.nlevels."""
+    found: dict[str, Any] = {}
+    for name, value in data.items():
+        found |= (
+            _settings(value, f"{prefix}{name}.") if isinstance(value, Mapping) else {prefix + name: value}
+        )
+    return found
+
+
+def _struct(left: dict[str, Any], *names: str) -> str:
+    """Settings may stand beside the model or inside it. Return the first of these that the file has."""
+    places = [*names, *(f"model.{name}" for name in names)]
+    return next((place for place in places if any(key.startswith(f"{place}.") for key in left)), names[0])
 
 
 def _whole(left: dict[str, Any], name: str) -> int:
@@ -96,7 +115,7 @@ def _curves(values: Any, left: dict[str, Any], basis: str) -> np.ndarray:
     if dimensions == 1 or curves.ndim > 2:
         return curves
     sides = [left.pop(f"{basis}.t{n + 1}", 0) for n in range(min(dimensions, 3))]
-    shape = np.ravel(left.pop(f"{basis}.t", sides)).astype(int)
+    shape = np.ravel(left.pop(f"{basis}.t") if np.size(left.get(f"{basis}.t", 0)) > 1 else sides).astype(int)
     if len(shape) != dimensions or shape.min() < 1 or shape.prod() != curves.shape[1]:
         raise InputError(
             f"{basis}.t must give {dimensions} sides whose product is {curves.shape[1]}, as in Y."
@@ -130,9 +149,31 @@ def _transform(left: dict[str, Any], basis: str) -> Wavelet | str:
     return Wavelet(**chosen)
 
 
-def _random(matrices: Any) -> dict[str, Any]:
+def _compressed(transform: Any, curves: np.ndarray, left: dict[str, Any], basis: str) -> Any:
+    """``alphawav`` is a share of each curve's energy, and ``t`` a number of curves. At 1, all is kept."""
+    if f"{basis}.alphawav" not in left or transform == "pca":
+        return transform
+    share = require_number(f"{basis}.alphawav", left.pop(f"{basis}.alphawav"))
+    votes = require_number(f"{basis}.t", left.pop(f"{basis}.t", 0))
+    if not 0 < share <= 1:
+        raise InputError(f"{basis}.alphawav is {share:g}. Give a share of the energy, above 0 and at most 1.")
+    return transform if share == 1 else Voted(as_transform(transform), curves, share, votes)
+
+
+def _random(matrices: Any, counts: Any) -> dict[str, Any]:
+    """``counts`` is ``model.m``: the number of columns of each term, which may lie side by side in one Z."""
     listed = matrices if isinstance(matrices, list) else [matrices]
-    listed = [matrix for matrix in listed if 0 not in np.shape(matrix)]
+    listed = [own[:, None] if np.ndim(own) == 1 else own for own in listed if 0 not in np.shape(own)]
+    widths = [np.shape(own)[1] if np.ndim(own) else 0 for own in listed]
+    sizes = [require_number("model.m", size) for size in np.ravel(counts).tolist() if size != 0]
+    if sizes and sizes != widths:
+        if len(listed) != 1 or sum(sizes) != widths[0] or any(size < 0 or size % 1 for size in sizes):
+            raise InputError(
+                f"model.m counts {listing(f'{size:g}' for size in sizes)} columns, but model.Z has "
+                f"{listing(widths) or 'none'}. Give m the number of columns of each random term."
+            )
+        edges = np.cumsum([0, *sizes]).astype(int)
+        listed = [listed[0][:, start:end] for start, end in itertools.pairwise(edges)]
     return {"Z": listed[0]} if len(listed) == 1 else {f"Z{n + 1}": matrix for n, matrix in enumerate(listed)}
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 import patsy
 
 from .columns import as_factor
+from .contrasts import R_CONTRASTS
 
 MAX_BASIS = 200
 
@@ -23,7 +24,11 @@ class Coded:
     contrast: Any = None
 
 
-def _factor(values: Any, contrast: Any = None, levels: Sequence[Any] | None = None) -> Coded:
+def _factor(values: Any, contrast: Any = None, levels: Sequence[Any] | None = None, **options: Any) -> Coded:
+    if options and contrast not in R_CONTRASTS.values():
+        raise TypeError(f"it takes no {next(iter(options))}=")
+    if contrast in R_CONTRASTS.values():  # as in C(dose, contr.treatment, base=2)
+        contrast = contrast(**options)
     factor = as_factor(values.factor if isinstance(values, Coded) else values)
     if isinstance(contrast, list) and levels is None:  # R's second argument is the levels
         contrast, levels = None, contrast
@@ -108,10 +113,7 @@ _ELEMENTWISE = ["log2", "log10", "log1p", "exp", "sqrt", "abs", "sin", "cos", "t
 
 CONTRASTS = {
     **{name: getattr(patsy, name) for name in ("Treatment", "Sum", "Helmert", "Diff", "Poly")},
-    "contr.treatment": patsy.Treatment,
-    "contr.sum": patsy.Sum,
-    "contr.helmert": patsy.Helmert,
-    "contr.poly": patsy.Poly,
+    **R_CONTRASTS,
 }
 
 #: Functions of their arguments alone.

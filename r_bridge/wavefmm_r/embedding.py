@@ -6,9 +6,10 @@ import shutil
 import subprocess
 import sys
 from functools import cache
+from importlib import metadata
 from typing import Any
 
-from wavefmm.errors import InputError
+from wavefmm.errors import InputError, warn
 
 #: Recent releases of rpy2 call a function that R has had only since this version.
 _RECENT_R = (4, 5)
@@ -26,16 +27,36 @@ def find_program(name: str) -> str:
     return found
 
 
+def rpy2_requirement() -> str:
+    """The releases of rpy2 that suit the R that is installed."""
+    return "rpy2>=3.6.7,<3.7" if _r_version() >= _RECENT_R else "rpy2==3.5.17"
+
+
 def rpy2_problem(cause: str) -> InputError:
-    """Name the release of rpy2 that suits the R that is installed."""
+    return InputError(f"rpy2 does not work with {_r_name()} ({cause}). {_replace_rpy2()}")
+
+
+def warn_of_old_rpy2() -> None:
+    """It seems to work with a recent R, but only by a route that its authors do not support."""
+    if _r_version() >= _RECENT_R and (own := metadata.version("rpy2")).startswith("3.5."):
+        warn(f"rpy2 {own} does not support {_r_name()}. {_replace_rpy2()}", UserWarning)
+
+
+def _r_version() -> tuple[int, ...]:
     banner = subprocess.run([find_program("R"), "--version"], capture_output=True, text=True)
     found = re.search(r"version (\d+)\.(\d+)", banner.stdout + banner.stderr)
-    recent = found is None or (int(found[1]), int(found[2])) >= _RECENT_R
+    return tuple(map(int, found.groups())) if found else _RECENT_R
+
+
+def _r_name() -> str:
+    return "R " + ".".join(map(str, _r_version()))
+
+
+def _replace_rpy2() -> str:
     pip = f"{sys.executable} -m pip"
-    return InputError(
-        f"rpy2 does not work with {f'R {found[1]}.{found[2]}' if found else 'this R'} ({cause}). "
+    return (
         f"Replace it with one that matches: {pip} uninstall -y rpy2 rpy2-rinterface rpy2-robjects && "
-        f"{pip} install --no-cache-dir {'rpy2' if recent else 'rpy2==3.5.17'}"
+        f'{pip} install --no-cache-dir "{rpy2_requirement()}"'
     )
 
 
@@ -61,7 +82,8 @@ def interface(*options: str) -> Any:
     except Exception as error:  # a mismatch may surface as cffi's own error, or as any other
         if isinstance(error, ModuleNotFoundError) and error.name == "rpy2":
             raise InputError(
-                f'The R bridge needs rpy2. Install it with: {sys.executable} -m pip install "rpy2<3.6"'
+                "The R bridge needs rpy2. Install it with: "
+                f'{sys.executable} -m pip install "{rpy2_requirement()}"'
             ) from error
         raise rpy2_problem(" ".join(str(error).split())) from error
     return rinterface

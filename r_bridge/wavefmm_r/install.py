@@ -9,7 +9,7 @@ from tempfile import TemporaryDirectory
 
 from wavefmm.errors import InputError, listing
 
-from .embedding import find_program, rpy2_problem
+from .embedding import find_program, rpy2_problem, warn_of_old_rpy2
 
 _HERE = Path(__file__).parent
 #: A wheel has the R package inside this one, and a checkout has it alongside.
@@ -37,6 +37,7 @@ def install(library: str | os.PathLike[str] | None = None) -> Path:
     """Return the library installed into; by default, the one that install.packages() would choose."""
     program, chosen = find_program("R"), None if library is None else Path(library).expanduser().absolute()
     _require_rpy2()
+    warn_of_old_rpy2()
     with TemporaryDirectory() as folder:
         script = Path(folder, "ask.R")
         script.write_text(_ASK_R)

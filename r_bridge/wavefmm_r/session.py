@@ -3,20 +3,18 @@
 import dataclasses
 import hashlib
 import os
+import re
 import warnings
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
 import wavefmm as wf
 from wavefmm.errors import InputError
-from wavefmm.readers.frames import _positions
 from wavefmm.storage.checksum import origin_of
 from wavefmm_formulas import parse_formula
 
+from .conventions import as_r_reads, default_grid
 from .fits import new_key, s3_fit
 from .from_r import from_r
 from .steps import STEPS, checked_call
@@ -29,7 +27,15 @@ _WARNINGS: dict[type, str] = {
     wf.DataWarning: "wavefmm_data_warning",
     wf.ConvergenceWarning: "wavefmm_convergence_warning",
 }
-_R_SPELLINGS = {"wf.fit_sparse": "wfmm_sparse", "fit_sparse()": "wfmm_sparse()", "wf.load": "wfmm_load"}
+_R_SPELLINGS = {
+    "wf.fit_sparse": "wfmm_sparse",
+    "fit_sparse()": "wfmm_sparse()",
+    "wf.load": "wfmm_load",
+    "wf.read": "wfmm_file",
+    "read()": "wfmm_file()",
+    "=True": "=TRUE",
+    "=False": "=FALSE",
+}
 
 
 class Session:
@@ -40,13 +46,12 @@ class Session:
         self._fits: dict[str, Any] = {}
         self._commands: dict[str, Callable[..., Any]] = {
             "fit": lambda *given, **own: self._hand_over(_fit(*given, **own), own.get("store")),
-            "fit_sparse": lambda *given, **own: self._hand_over(
-                wf.fit_sparse(*given, **own), own.get("store")
-            ),
+            "fit_sparse": lambda *given, **own: self._hand_over(_fit_sparse(*given, **own), own.get("store")),
             "load": lambda path: self._hand_over(wf.load(path), path if os.path.isdir(path) else None),
             "hand_over": self._hand_over,
             "restore": self._restore,
             "save": lambda fit, path: str(fit.save(path).absolute()),
+            "nifti": _write_nifti,
             "report": lambda fit, path, **options: str(fit.report(path, **options).absolute()),
         }
 
@@ -109,24 +114,26 @@ class Session:
 
 
 def _fingerprint(fit: Any) -> str:
-    facts = origin_of(fit)["checksum"], *dataclasses.astuple(fit.settings), *fit._describe()
+    """R objects of earlier releases hold one, so it leaves out the span that the description has gained."""
+    lines = [line.replace(f"points, {fit._domain.span}", "points") for line in fit._describe()]
+    facts = origin_of(fit)["checksum"], *dataclasses.astuple(fit.settings), *lines
     return hashlib.sha256(repr(facts).encode()).hexdigest()
 
 
 def _fit(formula: str, data: Any, /, **options: Any) -> Any:
-    """Without a grid, the points of an array are counted from 1, as R counts them."""
-    if "grid" not in options and "curve" not in options and isinstance(data, pd.DataFrame | dict):
-        values = data.get(parse_formula(formula).response)
-        if isinstance(values, pd.Series):  # the cells of an array column
-            shape = np.shape(values.iloc[0]) if len(values) else ()
-        else:
-            shape = getattr(values, "shape", ())[1:]
-        if isinstance(values, pd.DataFrame):
-            options["grid"] = list(map(float, _positions(values)))
-        elif shape:
-            grid = [np.arange(1, size + 1) for size in shape]
-            options["grid"] = grid if len(grid) > 1 else grid[0]
+    data = as_r_reads(data)
+    if "grid" not in options and "curve" not in options:
+        options["grid"] = default_grid(data, parse_formula(formula).response)
     return wf.fit(formula, data, **options)
+
+
+def _fit_sparse(formula: str, data: Any, /, **options: Any) -> Any:
+    return wf.fit_sparse(formula, as_r_reads(data), **options)
+
+
+def _write_nifti(fit: Any, values: Any, path: str) -> str:
+    fit.to_nifti(values, path)
+    return os.path.abspath(path)
 
 
 def _require_version(version: str) -> None:
@@ -140,4 +147,5 @@ def _require_version(version: str) -> None:
 def _condition(message: str, kind: str | None = None) -> dict[str, Any]:
     for python, r in _R_SPELLINGS.items():
         message = message.replace(python, r)
+    message = re.sub(r"\b(header=)\[([0-9, ]+)\]", r"\1c(\2)", message)
     return {"message": message, "class": kind}

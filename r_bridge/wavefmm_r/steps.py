@@ -16,6 +16,7 @@ from wavefmm.components import as_transform
 from wavefmm.errors import InputError, suggestion
 from wavefmm.readers.r import as_data, from_serialised
 
+from .conventions import read_file
 from .fits import axes
 from .to_r import label
 
@@ -94,6 +95,7 @@ def _value_summary(value: Any, level: float) -> dict[str, float]:
 
 def _figure(curve: Any, level: float, shade: bool, delta: Any = None, fdr: Any = None) -> dict[str, Any]:
     parts = {"mean": curve.mean(), "flagged": curve._signs(delta, fdr, level) != 0 if shade else None}
+    parts["titles"] = list(curve._domain.labels)
     if len(curve._domain.shape) == 1:
         parts |= {"interval": curve.interval(level), "band": curve.band(level)}
     return parts
@@ -149,6 +151,7 @@ STEPS: dict[str, Callable[..., Any]] = {
     "Chain": lambda *parts: as_transform(parts),
     "Known": _known,
     "data": _data,
+    "file": read_file,
     "arithmetic": _arithmetic,
     "function": _function,
     "describe": _describe,

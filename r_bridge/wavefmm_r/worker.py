@@ -39,7 +39,8 @@ class _Progress(io.StringIO):
 
 def _leave(folder: Path) -> NoReturn:
     """Skip the usual shutdown, which would wait for the sampler's threads."""
-    shutil.rmtree(folder, ignore_errors=True)
+    for _ in range(3):  # the other thread may be writing a last reply into it
+        shutil.rmtree(folder, ignore_errors=True)
     os._exit(0)
 
 

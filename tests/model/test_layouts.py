@@ -91,7 +91,7 @@ def test_differing_grids_are_resampled_on_request():
         (wide("z_{}"), {}, "No columns hold the curves"),
         (long(), {}, "curve= and grid="),
         (long(), {"curve": "subject", "grid": "t"}, "two values at"),
-        (DATA, {"grid": np.arange(11)[::-1]}, "increasing"),
+        (DATA, {"grid": np.arange(11) // 2}, "no position twice"),
         (DATA, {"likelihood": "gausian"}, "Did you mean 'gaussian'"),
         (DATA, {"prior": wf.Flat}, "Call it"),
         (DATA, {"random": {"subjet": "neg"}}, "Did you mean 'subject'"),

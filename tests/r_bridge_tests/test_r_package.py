@@ -135,3 +135,32 @@ def test_r_has_the_arguments_that_python_has(r, tmp_path):
 def test_the_versions_agree():
     version = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
     assert f"\nVersion: {version}\n" in (PACKAGE / "DESCRIPTION").read_text()
+
+
+def test_text_has_the_levels_that_lm_gives_it(r, tmp_path):
+    """Not among R's own tests, as testthat sorts text as C does."""
+    code = f"""
+    d <- data.frame(arm = c("control", "Patient"), y = I(matrix(rnorm(160), 20)))
+    write.csv(d, "d.csv")
+    theirs <- levels(factor(d$arm))[2]
+    for (data in list(d, "d.csv")) cat(grepl(theirs, wfmm(y ~ arm, data, {SETTINGS})$effects[2]))
+    cat(theirs)
+    """
+    output = r.run(code, tmp_path, LC_ALL="C.UTF-8")
+    assert output.startswith("TRUETRUE")
+    if not output.endswith("Patient"):
+        pytest.skip("this R sorts text as Python does, so the two cannot be told apart")
+
+
+def test_nifti_goes_in_and_out(r, tmp_path):
+    nibabel, affine = pytest.importorskip("nibabel"), np.diag([2.0, -2, 3, 1])
+    volumes = np.random.default_rng(0).normal(size=(4, 5, 6, 12))
+    nibabel.Nifti1Image(volumes, affine).to_filename(tmp_path / "y.nii")
+    code = f"""
+    fit <- wfmm(y ~ 1, list(y = "y.nii"), prior = "flat", {SETTINGS})
+    wfmm_nifti(fit, mean(effect(fit, 1)), "mean.nii")
+    """
+    r.run(code, tmp_path)
+    written = nibabel.load(tmp_path / "mean.nii")
+    np.testing.assert_allclose(written.get_fdata(), volumes.mean(axis=-1), atol=0.2)
+    np.testing.assert_array_equal(written.affine, affine)

@@ -1,6 +1,7 @@
 """R, MATLAB, NumPy and Parquet files, WFMM input, and the limits on size."""
 
 import gzip
+import os
 import shutil
 import subprocess
 from types import SimpleNamespace
@@ -13,6 +14,7 @@ from scipy import io, sparse
 import wavefmm as wf
 from support.external import real_data, require_r
 from support.studies import small_study
+from support.tables import GROUPS, VALUES, assert_curves, curves_of, wide
 from wavefmm import footprint, limits
 from wavefmm.engine.settings import Settings
 
@@ -175,3 +177,86 @@ def test_limit_of_a_cluster_job(tmp_path):
     (tmp_path / "job/step/memory.max").write_text("max\n")
     (tmp_path / "job/memory.max").write_text("4000\n")
     assert limits._group_limits(tmp_path / "groups", tmp_path) == [4000]
+
+
+def test_the_quota_of_a_container_sets_the_threads(tmp_path, monkeypatch):
+    (tmp_path / "groups").write_text("0::/job\n3:cpu,cpuacct:/\n")
+    for name, text in [
+        ("cpu.max", "max 100000"),
+        ("job/cpu.max", "250000 100000"),
+        ("cpu,cpuacct/cpu.cfs_quota_us", "400000"),
+        ("cpu,cpuacct/cpu.cfs_period_us", "100000"),
+    ]:
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_text(text)
+    quotas = limits._group_quotas(tmp_path / "groups", tmp_path)
+    monkeypatch.setattr(limits, "_group_quotas", lambda: quotas)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
+    assert quotas == [2.5, 4] and limits.usable_cores() == 3
+
+
+def test_running_out_of_memory_is_not_damage(tmp_path, monkeypatch):
+    wide([1, 2]).to_csv(tmp_path / "a.csv")
+    monkeypatch.setattr(np, "concatenate", lambda _: np.empty(2**60, np.uint8))
+    with pytest.raises(wf.InputError, match="Memory ran out while reading a.csv"):
+        wf.read(tmp_path / "a.csv")
+
+
+@pytest.mark.filterwarnings("error")
+def test_labels_and_strangers_in_files_written_by_r(tmp_path):
+    require_r()
+    np.savetxt(tmp_path / "values", VALUES)
+    code = """
+        y <- unname(as.matrix(read.table("values"))); g <- rep(c("a", "b"), each = 6)
+        colnames(y) <- -2:5 / 4; saveRDS(list(y = y, g = g), "list.rds")
+        write.csv(data.frame(g, y = y), "mangled.csv"); write.csv2(data.frame(g, y), "bare.csv")
+        d <- data.frame(g, id = as.character(c(1:11, NA)), f = addNA(c(NA, g[-1])))
+        colnames(y) <- paste(900:907, "nm"); d$y <- y
+        m <- glm(y[, 1] ~ g, data = d); smooth <- loess(y[, 1] ~ y[, 2], span = 2); bytes <- as.raw(1:3)
+        f <- compiler::cmpfun(function(x) sapply(x, function(z) paste("a", z))); home <- .BaseNamespaceEnv
+        save(m, smooth, bytes, f, home, d, file = "workspace.RData")
+    """
+    subprocess.run(["Rscript", "-"], input=code, text=True, cwd=tmp_path, check=True)
+    for name in ("list.rds", "mangled.csv", "bare.csv"):
+        assert_curves(curves_of(tmp_path / name), np.arange(-2, 6) / 4)
+    assert_curves(found := curves_of(tmp_path / "workspace.RData"), range(900, 908), unit="nm")
+    assert found.table["id"].dropna().tolist() == list(map(str, range(1, 12)))
+    assert found.table["f"].tolist() == ["NA", *GROUPS[1:]]
+
+
+def test_a_sparse_matrix_in_a_mat_file_of_version_4(tmp_path):
+    io.savemat(tmp_path / "a.mat", {"Z": sparse.csc_array(Z)}, format="4")
+    np.testing.assert_array_equal(wf.read(tmp_path / "a.mat")["Z"].toarray(), Z)
+
+
+def test_mat_files_of_version_7_3(tmp_path):
+    writer, h5py = pytest.importorskip("hdf5storage"), pytest.importorskip("h5py")
+    content = {
+        "y": VALUES,
+        "g": np.array(GROUPS, dtype=object),
+        "images": VALUES.reshape(12, 1, 8),
+        "model": {"X": X, "Z": np.fromiter([Z, X], object), "name": "maïs", "B": 7.0, "C": np.empty((0, 0))},
+        "trials": np.array([(1.0, "a"), (2.0, "b")], dtype=[("n", object), ("g", object)]),
+    }
+    io.savemat(tmp_path / "old.mat", content)
+    writer.savemat(str(tmp_path / "new.mat"), content, store_python_metadata=False)
+    np.testing.assert_equal(wf.read(tmp_path / "new.mat"), wf.read(tmp_path / "old.mat"))
+    with h5py.File(tmp_path / "new.mat", "a") as file:
+        own, group = sparse.csc_array(Z), file.create_group("Z")
+        group.update({"data": own.data, "ir": own.indices.astype("u8"), "jc": own.indptr.astype("u8")})
+        group.attrs.update({"MATLAB_class": np.bytes_("double"), "MATLAB_sparse": np.uint64(48)})
+        file.create_dataset("kinds", data=np.ones((1, 6), "u4")).attrs["MATLAB_class"] = b"categorical"
+    with pytest.warns(wf.DataWarning, match=r"variables \(kinds\)"):
+        np.testing.assert_array_equal(wf.read(tmp_path / "new.mat")["Z"].toarray(), Z)
+
+
+def test_workbooks_of_excel_97(tmp_path):
+    xlwt, _ = pytest.importorskip("xlwt"), pytest.importorskip("xlrd")
+    book, table = xlwt.Workbook(), wide(["400", 410.5, "420"]).assign(ok=True)
+    book.add_sheet("notes").write(0, 0, "Simulated")
+    sheet = book.add_sheet("data")
+    for row, cells in enumerate([list(table), *table.to_numpy().tolist()]):
+        for column, cell in enumerate(cells):
+            sheet.write(row, column, cell)
+    book.save(tmp_path / "a.xls")
+    pd.testing.assert_frame_equal(wf.read(tmp_path / "a.xls"), table.rename(columns=str))

@@ -1,4 +1,5 @@
 import dataclasses
+import errno
 import json
 import os
 import pickle
@@ -24,6 +25,8 @@ from support.stores import (
 )
 from support.studies import small_study
 from wavefmm.cli.main import main
+from wavefmm.engine import retries
+from wavefmm.storage.ledger import StoreLedger, reporting_writes
 from wavefmm.storage.writer import Writer
 
 SHORT = {"chains": 2, "warmup": 10, "draws": 20, "seed": 1}
@@ -129,3 +132,61 @@ def test_a_killed_worker_changes_no_draw(client, tmp_path):
     client.wait_for_workers(2)
     assert victim not in client.run(os.getpid).values()
     assert not checkpoints(store)
+
+
+def failing(monkeypatch, fail, times, marks, progress=True):
+    """Have the workers call ``fail`` at each of the first checkpoints."""
+
+    class Failing(StoreLedger):
+        def keep_checkpoint(self, *arguments):
+            if progress:
+                super().keep_checkpoint(*arguments)
+            if (count := len(os.listdir(marks))) < times:
+                (marks / str(count)).touch()
+                fail()
+
+    begin = Writer.begin
+    marks.mkdir()
+    monkeypatch.setattr(Writer, "begin", lambda *a: Failing(**vars(begin(*a))))
+
+
+def test_a_fit_outlives_more_deaths_than_dask_allows(client, tmp_path, monkeypatch):
+    model, settings = wf.Model(FORMULA, small_study()), LONG | {"chains": 1}
+    monkeypatch.setattr(client.cluster.scheduler, "allowed_failures", 0)  # each death costs seconds
+    failing(monkeypatch, lambda: os._exit(1), 2, tmp_path / "marks")
+    fit = model.fit(**settings, client=client, store=tmp_path / "s", checkpoint=0)
+    assert len(os.listdir(tmp_path / "marks")) == 2
+    assert_same_draws(model.fit(**settings), fit)
+    client.wait_for_workers(2)
+
+
+@pytest.mark.parametrize("times", [1, 100])
+def test_only_a_lasting_error_of_the_disk_stops_a_fit(client, tmp_path, monkeypatch, times):
+    def fail():
+        with reporting_writes(tmp_path):
+            raise OSError(errno.EIO, "Input/output error")
+
+    model, settings = wf.Model(FORMULA, small_study()), LONG | {"chains": 1}
+    failing(monkeypatch, fail, times, tmp_path / "marks", progress=False)
+    if times == 1:
+        assert_same_draws(model.fit(**settings), model.fit(**settings, client=client, checkpoint=0))
+    else:
+        with pytest.raises(wf.InputError, match="Input/output error"):
+            model.fit(**settings, client=client, checkpoint=0)
+    assert len(os.listdir(tmp_path / "marks")) == min(times, 3)
+
+
+def test_a_cluster_without_workers_says_so(monkeypatch):
+    monkeypatch.setattr(retries, "_QUIET_SECONDS", 0.05)
+    options = {
+        "host": "127.0.0.1",
+        "processes": False,
+        "protocol": "tcp://",
+        "dashboard_address": "127.0.0.1:0",
+    }
+    with LocalCluster(n_workers=0, **options) as cluster, Client(cluster, set_as_default=False) as own:
+        said = []
+        monkeypatch.setattr(retries, "warn", lambda words, _: (said.append(words), cluster.scale(1)))
+        fit = wf.fit(FORMULA, small_study(), **SHORT, client=own)
+    assert len(said) == 1 and "no workers" in said[0]
+    assert_same_draws(wf.fit(FORMULA, small_study(), **SHORT), fit)

@@ -12,8 +12,8 @@ import numpy as np
 import pytest
 
 import wavefmm as wf
-from wavefmm.storage.layout import VERSION
 from wavefmm.storage.groups import read_group, write_group
+from wavefmm.storage.layout import VERSION
 from wavefmm.storage.stores import Folder
 
 SAVED = Path(__file__).parent / "fixtures" / "dense-1.wavefmm"

@@ -7,7 +7,8 @@ from typing import Any, TextIO
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _UNDERLINED = re.compile(r"\n    (.*)\n    ( *)(\^+)")
-_ARGUMENT = re.compile(r"(?<![\w(=-])([a-z]+)=(True|'[^'\n]*'|[0-9]+|(?![\w'\"]))")
+_ARGUMENT = re.compile(r"(?<![\w(=-])([a-z]+)=(True|False|'[^'\n]*'|[0-9]+|\[[0-9, ]+\]|(?![\w'\"]))")
+_VALUES = {"True": "", "False": "no"}
 
 
 def write(text: str, stream: TextIO) -> None:
@@ -51,7 +52,8 @@ class Console:
         def option(found: re.Match[str]) -> str:
             if found[1] not in self._options:
                 return found[0]
-            return f"--{found[1]}" + ("" if found[2] in ("", "True") else f" {found[2]}")
+            value = re.sub(r"[][ ]", "", found[2]) if found[2][:1] == "[" else found[2]
+            return f"--{found[1]} {_VALUES.get(value, value)}".strip()
 
         message = _ARGUMENT.sub(option, _UNDERLINED.sub(quoted, message))
         message = message.replace("use wf.fit_sparse", "leave out --curve").replace(

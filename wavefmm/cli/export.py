@@ -1,9 +1,10 @@
-"""Write the numbers of a saved fit as CSV, or as a MAT file.
+"""Write the numbers of a saved fit as CSV, MAT or NIfTI.
 
 examples:
   wavefmm export colon.wavefmm --out effects.csv
   wavefmm export colon.wavefmm --out regions.csv --table regions --delta 1
   wavefmm export colon.wavefmm --out colon_results.mat --with-draws
+  wavefmm export scans.wavefmm --out effects.nii.gz
 """
 
 from argparse import ArgumentParser, Namespace
@@ -17,7 +18,7 @@ TABLES = ("effects", "regions", "variances", "outliers", "diagnostics")
 def add_arguments(parser: ArgumentParser) -> None:
     add_saved_fit(parser)
     parser.add_argument(
-        "--out", required=True, metavar="FILE", help="its ending, .csv or .mat, sets the format"
+        "--out", required=True, metavar="FILE", help="its ending, .csv, .mat or .nii(.gz), sets the format"
     )
     parser.add_argument("--table", choices=TABLES, help="what a CSV file holds (default: effects)")
     parser.add_argument("--with-draws", action="store_true", help="put the effects' draws in a MAT file")
@@ -26,14 +27,20 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
+    from ..data.nifti import is_volume
     from ..errors import InputError
     from ..report import exports
     from ..storage.fits import load
 
     out = Path(arguments.out).expanduser()
     is_mat, rule = out.suffix.lower() == ".mat", (arguments.level, arguments.delta, arguments.fdr)
+    if is_volume(out):
+        _write_volumes(arguments, out)
+        return
     if not is_mat and out.suffix.lower() != ".csv":
-        raise InputError(f"The name {out.name!r} must end in .csv or .mat, which sets the format.")
+        raise InputError(
+            f"The name {out.name!r} must end in .csv or .mat, or .nii or .nii.gz, which sets the format."
+        )
     if arguments.table if is_mat else arguments.with_draws:
         raise InputError("--table is for CSV files, and --with-draws for MAT files. Leave it out.")
     if rule[1:] != (None, None) and not is_mat and arguments.table != "regions":
@@ -45,3 +52,18 @@ def run(arguments: Namespace) -> None:
     else:
         exports.write_csv(exports.named_table(fit, arguments.table or "effects", *rule), out)
     arguments.console.progress(f"Wrote {out}")
+
+
+def _write_volumes(arguments: Namespace, out: Path) -> None:
+    from ..errors import InputError
+    from ..storage.fits import load
+
+    if arguments.table or arguments.with_draws or (arguments.delta, arguments.fdr) != (None, None):
+        raise InputError("A NIfTI file takes no --table, --with-draws, --delta or --fdr. Leave it out.")
+    claim([out], [arguments.fit], arguments.force)
+    fit = load(arguments.fit)
+    curves = map(fit.effect, fit.effect_names)
+    fit.to_nifti([part for curve in curves for part in (curve.mean(), curve.sd(), curve.simbas())], out)
+    arguments.console.progress(
+        f"Wrote {out}: the mean, sd and simbas of each of {', '.join(fit.effect_names)}"
+    )

@@ -13,14 +13,27 @@ examples:
     wavefmm fit scans.npy --covariates people.csv --formula "y ~ age + sex" --store scans.store
 """
 
-from argparse import ArgumentParser, Namespace
+import re
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
 
 from .outputs import add_force, add_rule, claim, write_results
 
 
+def _rows(text: str) -> int | list[int]:
+    if not re.fullmatch(r"-?[0-9]+(,[0-9]+)*", text):
+        raise ArgumentTypeError(f"{text!r} is not the number of a row, or several with commas between")
+    return [int(part) for part in text.split(",")] if "," in text else int(text)
+
+
+def _turn(text: str) -> str | float:
+    return float(text) if re.fullmatch(r"[0-9]+\.?[0-9]*", text) else text != "no" and text
+
+
 def add_arguments(parser: ArgumentParser) -> None:
     parser.usage = "%(prog)s FILE --formula FORMULA [--out FILE] [--report [FILE]] [options]"
-    parser.add_argument("file", metavar="FILE", help="CSV, TSV, Excel, Parquet, NPZ, RDS, RData or MAT")
+    parser.add_argument(
+        "file", metavar="FILE", help="CSV, TSV, Excel, Parquet, NPZ, RDS, RData, MAT, NIfTI, or a folder"
+    )
     add = parser.add_argument_group("model").add_argument
     add("--formula", help='as in lme4, in quotes: "y ~ diet*time + (1|rat)"; none for a WFMM file')
     add("--likelihood", metavar="NAME", help="gaussian (default); or neg or student, which resist outliers")
@@ -30,6 +43,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="wavelet (default), db8 and the like, fourier, cosine, spline, pca, identity",
     )
     add("--prior", metavar="NAME", help="spikeslab (default) or flat")
+    add("--independent", action="store_true", default=None, help="take coefficients as independent")
     add("--by", metavar="COLUMN", help="give each level of this column its own residual variance")
     add("--correlation", choices=["ar1", "exponential", "compound"], help="between the residuals of curves")
     add("--time", metavar="COLUMN", help="what orders the curves, for ar1 and exponential")
@@ -53,14 +67,20 @@ def add_arguments(parser: ArgumentParser) -> None:
     add(
         "--resample", nargs="?", const=True, type=int, metavar="POINTS", help="interpolate curves to one grid"
     )
-    add("--mask", metavar="NAME", help="the array of the file that marks the points to model")
+    add("--layout", choices=["rows", "columns"], help="what each curve of a table fills (default: rows)")
+    add("--unwrap", type=_turn, metavar="TURN", help="for angles: degrees, radians or a number; or no")
+    add(
+        "--mask",
+        metavar="NAME",
+        help="the array of the file, or a NIfTI file, that marks the points to model",
+    )
     add("--covariates", metavar="FILE", help="a second file, with a row for each value of --key")
     add("--key", nargs="+", metavar="COLUMN", help="what joins the two (default: the columns they share)")
 
     add = parser.add_argument_group("reading (an error names the one that a file needs)").add_argument
     add("--sheet", metavar="NAME", help="the sheet of a workbook, or the object of an R file")
     add("--covariates-sheet", metavar="NAME", help="the same, for the covariates")
-    add("--header", type=int, metavar="ROW", help="the row of column names; 0 if there is none")
+    add("--header", type=_rows, metavar="ROW", help="the row of column names, or several, as 3,4; 0 if none")
     add("--delimiter", metavar="CHARACTER", help="what separates cells, or the word tab")
     add("--decimal", metavar="MARK", help="the decimal mark: . or ,")
     add("--encoding", metavar="NAME", help="such as cp1250")
@@ -85,9 +105,10 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> None:
     from ..report.page import check_rule
     from .fitting import fit_file
+    from .inputs import input_files
 
     rule = {name: getattr(arguments, name) for name in ("level", "delta", "fdr")}
-    claim([arguments.out, arguments.report], [arguments.file, arguments.covariates], arguments.force)
+    claim([arguments.out, arguments.report], input_files(arguments), arguments.force)
     check_rule(**rule)
     write_results(fit_file(arguments), arguments, arguments.out, arguments.report, **rule)
     if arguments.out is None and arguments.store is None:

@@ -11,23 +11,34 @@ from typing import Any
 
 from ..components import as_likelihood
 from ..engine.settings import Settings
-from ..errors import InputError, suggestion
+from ..errors import InputError
 from ..execution import Execution
 from ..footprint import SMALLER, Footprint, dense_footprint
 from ..likelihoods.correlation import AR1, CompoundSymmetry, Correlation, Exponential
 from ..limits import require_disk
 from ..model import Model
-from ..readers.files import existing
 from ..results.base import Fit
 from ..sparse_model import SparseModel
 from ..storage.writer import record_origin, store_path
 from ..wfmm import is_wfmm, wfmm_model
-from .inputs import given, read_data
+from .inputs import given, input_files, read_data, read_mask
 from .placement import check_store, connected
 
 _SETTINGS = ("chains", "warmup", "draws", "thin", "seed")
 _EXECUTION = ("threads", "progress", "store", "client", "checkpoint")
-_COMPONENTS = ("likelihood", "transform", "prior", "by", "correlation", "time", "within", "resample", "mask")
+_COMPONENTS = (
+    "likelihood",
+    "transform",
+    "prior",
+    "by",
+    "correlation",
+    "time",
+    "within",
+    "resample",
+    "mask",
+    "unwrap",
+    "independent",
+)
 
 
 def fit_file(arguments: Namespace) -> Fit:
@@ -45,7 +56,7 @@ def _fit_file(arguments: Namespace, client: Any) -> Fit:
     console = arguments.console
     console.progress(f"Reading {arguments.file}")
     data = read_data(arguments)
-    files = [existing(name) for name in dict.fromkeys([arguments.file, arguments.covariates]) if name]
+    files = input_files(arguments)
     digests = [[path.name, _sha256(path)] for path in files]
     sampler = given(arguments, *_SETTINGS, "threads", "store", "checkpoint") | {"client": client}
     sampler["progress"] = arguments.progress or (False if arguments.quiet else None)
@@ -110,17 +121,15 @@ def _require_room(arguments: Namespace, footprint: Footprint, execution: Executi
 
 
 def _fit_dense(arguments: Namespace, data: Any, sampler: dict[str, Any]) -> Fit:
-    options = given(arguments, "likelihood", "transform", "prior", "curve", "grid", "resample")
+    options = given(arguments, "likelihood", "transform", "prior", "curve", "grid", "resample", "unwrap")
+    if arguments.independent:
+        options["dependence"] = False
     if arguments.by:
         options["likelihood"] = replace(as_likelihood(arguments.likelihood), by=arguments.by)
     if correlation := _correlation(arguments):
         options["correlation"] = correlation
     if arguments.mask:
-        if arguments.mask not in data:
-            raise InputError(
-                f"The file has no {arguments.mask!r} for --mask. {suggestion(arguments.mask, data)}"
-            )
-        options["mask"] = data[arguments.mask]
+        options["mask"] = read_mask(arguments.mask, data)
     if arguments.formula is None:
         model, sampler = wfmm_model(data, options | sampler)
     else:

@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
+from ..data.nifti import is_volume
+from ..errors import InputError, suggestion
 from ..readers.files import existing, read
+from ..readers.folder import data_files
 
 
 def given(arguments: Namespace, *names: str) -> dict[str, Any]:
@@ -17,13 +19,25 @@ def given(arguments: Namespace, *names: str) -> dict[str, Any]:
 
 def read_data(arguments: Namespace) -> Any:
     common, covariates = given(arguments, "decimal", "encoding", "missing", "text"), arguments.covariates
-    if arguments.covariates_sheet is not None:
-        covariates = read(covariates or arguments.file, sheet=arguments.covariates_sheet, **common)
     if covariates is not None and not arguments.key and _is_bare_array(existing(arguments.file)):
-        return _array_with_table(arguments, covariates, common)
+        return _array_with_table(arguments, read(covariates, sheet=arguments.covariates_sheet, **common))
     delimiter = "\t" if arguments.delimiter in ("tab", r"\t") else arguments.delimiter
-    own = given(arguments, "key", "sheet", "header")
+    own = given(arguments, "key", "sheet", "header", "layout", "covariates_sheet")
     return read(arguments.file, covariates, delimiter=delimiter, **own, **common)
+
+
+def input_files(arguments: Namespace) -> list[Path]:
+    """Every file that the data may come from."""
+    mask = arguments.mask if is_volume(arguments.mask) else None
+    paths = [existing(name) for name in (arguments.file, arguments.covariates, mask) if name]
+    return list(dict.fromkeys(file for own in paths for file in (data_files(own) if own.is_dir() else [own])))
+
+
+def read_mask(name: str, data: Any) -> Any:
+    """The mask is a NIfTI file, or an array of the data's own file."""
+    if name not in data and not is_volume(name):
+        raise InputError(f"The file has no {name!r} for --mask. {suggestion(name, data)}")
+    return data.get(name, name)
 
 
 def _is_bare_array(path: Path) -> bool:
@@ -33,9 +47,8 @@ def _is_bare_array(path: Path) -> bool:
         return file.read(6) == b"\x93NUMPY"
 
 
-def _array_with_table(arguments: Namespace, covariates: Any, options: dict[str, Any]) -> dict[str, Any]:
+def _array_with_table(arguments: Namespace, table: Any) -> dict[str, Any]:
     """An NPY file has no key, so the table follows its order. It stays on disk, bar --missing."""
-    table = read(covariates, **options) if isinstance(covariates, str) else covariates
     if arguments.missing:
         curves = read(arguments.file, missing=arguments.missing)["y"]
     else:

@@ -21,7 +21,7 @@ def add_rule(parser: Any, regions: bool = True) -> None:
         parser.add_argument("--fdr", type=float, help="their false discovery rate (default: 0.1)")
 
 
-def claim(outputs: Sequence[str | Path | None], inputs: Sequence[str | None], force: bool) -> None:
+def claim(outputs: Sequence[str | Path | None], inputs: Sequence[str | Path | None], force: bool) -> None:
     """Check before any work that the outputs can be written, and would replace nothing unasked."""
     from ..atomic import writable
     from ..errors import InputError

@@ -10,18 +10,54 @@ from ..errors import InputError
 from .domain import Domain
 from .lazy import Rows, require_finite
 
+#: What a reader may note in a table's ``attrs``: a dict of the columns' units; the name of a wide table's
+#: axis; and the columns of a long table that have the curve and the position.
+UNITS, AXIS_NAME, LONG_COLUMNS = "units", "wavefmm.axis", "wavefmm.long"
+
 
 @dataclass(frozen=True, eq=False)
 class Curves:
     """``values`` is (curves, *shape), with NaN where a point is missing; ``table`` has a row a curve.
 
-    ``varying`` names the columns of a long table that change within a curve.
+    ``varying`` names the columns of a long table that change within a curve. ``doubts`` says why a column
+    may have been misread, if the model does not use it.
     """
 
     values: Rows
     table: pd.DataFrame
     domain: Domain
     varying: frozenset[str] = field(default_factory=frozenset)
+    doubts: dict[Any, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Ragged:
+    """As `Curves`, but each has its own increasing ``positions``, along the axis ``name``."""
+
+    values: list[np.ndarray]
+    positions: list[np.ndarray]
+    table: pd.DataFrame
+    name: str
+    unit: str = ""
+    varying: frozenset[str] = field(default_factory=frozenset)
+    doubts: dict[Any, str] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, curves: Curves) -> "Ragged":
+        if curves.values.ndim > 2:
+            raise InputError("resample= works on curves, not images. Resize the images beforehand.")
+        values, domain = list(np.asarray(curves.values)), curves.domain
+        axis = domain.names[0], domain.unit(0)
+        return cls(values, [domain.grid] * len(values), curves.table, *axis, curves.varying, curves.doubts)
+
+    @classmethod
+    def stretched(
+        cls, values: list[np.ndarray], table: pd.DataFrame, varying: frozenset[str] = frozenset()
+    ) -> "Ragged":
+        """Each curve runs from 0 to 100% of its own length."""
+        if short := [number for number, own in enumerate(values) if len(own) < 2]:
+            raise InputError(f"Curve {short[0] + 1} of {len(values)} has under two points. Leave it out.")
+        return cls(values, [np.linspace(0, 100, len(own)) for own in values], table, "position", "%", varying)
 
 
 def numeric_array(values: Any, name: str) -> np.ndarray:
@@ -38,7 +74,8 @@ def numeric_array(values: Any, name: str) -> np.ndarray:
     except (TypeError, ValueError) as error:
         raise InputError(
             f"{name} must be a rectangular array of real numbers ({error}). "
-            "For curves of differing lengths, give grid= one array for each, and resample=True."
+            "For curves of differing lengths, resample=101 stretches each to 0 to 100%; or with a grid= for "
+            "each curve, puts them on one."
         ) from error
     require_finite(array, name)
     return array

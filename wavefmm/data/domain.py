@@ -1,23 +1,80 @@
 """The grid that all curves share."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
+from .angles import Turns
+from .labels import Axis, axis_of
+from .nifti import Space
 
 
 @dataclass(frozen=True, eq=False)
 class Domain:
     """The positions along each axis of a curve or image, and what to call each axis.
 
-    ``mask`` is True at the points that are modelled, or is None if all are.
+    ``mask`` is True at the points that are modelled, or is None if all are. ``reordered`` says that the
+    user's points were in another order. ``space`` places NIfTI voxels, and ``turns`` unwraps angles.
     """
 
     axes: tuple[np.ndarray, ...]
     names: tuple[str, ...]
     mask: np.ndarray | None = None
+    units: tuple[str, ...] = ()
+    reordered: bool = False
+    space: Space | None = None
+    turns: Turns | None = None
+
+    @classmethod
+    def given(cls, shape: tuple[int, ...], grid: Any = None, name: str = "position") -> "Domain":
+        """Check a grid, in any order, against the shape of a curve. Without one, positions count from 0."""
+        names = (name,) if len(shape) == 1 else tuple(f"axis {n}" for n in range(len(shape)))
+        if len(shape) == 2:
+            names = ("row", "column")
+        if grid is None:
+            grid = np.arange(shape[0]) if len(shape) == 1 else map(np.arange, shape)
+        axes = [_axis(own) for own in (grid if len(shape) > 1 and np.iterable(grid) else [grid])]
+        if [axis.positions.shape for axis in axes] != [(size,) for size in shape]:
+            found = " and ".join(str(axis.positions.shape) for axis in axes[:3])
+            raise InputError(
+                f"grid= has shape {found}, but each curve has shape {shape}. Give one position for each "
+                "point, with one array for each axis of an image."
+            )
+        return cls(tuple(axis.positions for axis in axes), names, units=tuple(axis.unit for axis in axes))
+
+    def sorted(self) -> tuple["Domain", tuple[Any, ...]]:
+        """Return the domain with increasing axes, and the index that puts a curve in that order."""
+        axes = tuple(np.sort(axis) for axis in self.axes)
+        if not all(np.isfinite(axis).all() and (np.diff(axis) > 0).all() for axis in axes):
+            raise InputError("The grid must be finite, and increasing once sorted. Give no position twice.")
+        index = np.ix_(*map(np.argsort, self.axes))
+        if all(map(np.array_equal, axes, self.axes)):
+            return self, index
+        mask = None if self.mask is None else self.mask[index]
+        return replace(self, axes=axes, mask=mask, reordered=True), index
+
+    def unit(self, axis: int) -> str:
+        return self.units[axis] if self.units else ""
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        """The names of the axes with their units, such as "time (ms)"."""
+        return tuple(
+            f"{name} ({self.unit(n)})" if self.unit(n) else name for n, name in enumerate(self.names)
+        )
+
+    @property
+    def span(self) -> str:
+        """Where the axes start and end, such as "-200 to 550 ms"."""
+        ends = (f"{axis[0]:.7g} to {axis[-1]:.7g} {self.unit(n)}" for n, axis in enumerate(self.axes))
+        return " x ".join(map(str.strip, ends))
+
+    @property
+    def description(self) -> str:
+        """What was read, such as "16 points, -200 to 550 ms"."""
+        return f"{' x '.join(map(str, self.shape))} points, {self.span}{', unwrapped' * bool(self.turns)}"
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -43,22 +100,39 @@ class Domain:
 
 
 def make_domain(shape: tuple[int, ...], grid: Any = None, name: str = "position") -> Domain:
-    """Check a grid against the shape of a curve. Without one, positions count from 0."""
-    names = (name,) if len(shape) == 1 else tuple(f"axis {n}" for n in range(len(shape)))
-    if len(shape) == 2:
-        names = ("row", "column")
-    if grid is None:
-        return Domain(tuple(np.arange(size, dtype=float) for size in shape), names)
+    """As `Domain.given`, for a grid that has no curves to sort with it."""
+    domain = Domain.given(shape, grid, name).sorted()[0]
+    if domain.reordered:
+        raise InputError("The positions must be increasing. Sort them.")
+    return domain
+
+
+def domain_tree(domain: Domain) -> dict[str, Any]:
+    """The saved form."""
+    tree = {"axes": list(domain.axes), "names": list(domain.names), "mask": domain.mask}
+    parts = {"space": domain.space and vars(domain.space), "turns": domain.turns and vars(domain.turns)}
+    return tree | parts | {"units": list(domain.units), "reordered": domain.reordered}
+
+
+def domain_from(tree: dict[str, Any]) -> Domain:
+    """Early files have only the axes, their names and the mask."""
+    space, turns = tree.get("space"), tree.get("turns")
+    return Domain(
+        tuple(tree["axes"]),
+        tuple(tree["names"]),
+        tree["mask"],
+        tuple(tree.get("units", ())),
+        tree.get("reordered", False),
+        Space(**space) if space else None,
+        Turns(**turns) if turns else None,
+    )
+
+
+def _axis(positions: Any) -> Axis:
     try:
-        axes = tuple(np.array(axis, dtype=float) for axis in ([grid] if len(shape) == 1 else grid))
+        return Axis(np.array(positions, dtype=float))
     except (TypeError, ValueError) as error:
+        words = np.iterable(positions) and all(isinstance(one, str) for one in positions)
+        if words and (axis := axis_of(positions)):
+            return axis
         raise InputError("grid= must hold numbers: the position of each point of a curve.") from error
-    if [axis.shape for axis in axes] != [(size,) for size in shape]:
-        raise InputError(
-            f"grid= has shape {' and '.join(str(axis.shape) for axis in axes[:3])}, but each curve has shape "
-            f"{shape}. Give one position for each point, with one array for each axis of an image."
-        )
-    for axis in axes:
-        if not (np.isfinite(axis).all() and (np.diff(axis) > 0).all()):
-            raise InputError("grid= must be finite and increasing. Sort it, and the curves' points with it.")
-    return Domain(axes, names)

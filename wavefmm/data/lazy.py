@@ -95,13 +95,20 @@ class LazyCurves(LazyRows):
         dtype = dtype.newbyteorder("=") if dtype.kind == "f" else np.dtype(float)
         super().__init__(shape, dtype, _block_rows(source, max(1, dtype.itemsize * math.prod(shape[1:]))))
         self._source, self._name, self._mask = source, name, mask
+        self._order: tuple[Any, ...] = ()
+
+    def reordered(self, index: tuple[np.ndarray, ...]) -> "LazyCurves":
+        """The same curves, still unread, with their points taken in this order."""
+        other = copy.copy(self)
+        other._order, other._latest = index, None
+        return other
 
     def _make(self, rows: slice) -> np.ndarray:
         block = np.asarray(_read(self._source, rows), self.dtype)
         if self._mask is not None:
             block = np.where(self._mask, block, np.nan)
         require_finite(block, self._name, rows.start)
-        return block
+        return block[:, *self._order]
 
 
 def require_finite(values: np.ndarray, name: str, first_row: int = 0) -> None:

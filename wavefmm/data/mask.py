@@ -1,6 +1,5 @@
 """Leave the background of curves or images out of the model."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -8,29 +7,30 @@ import numpy as np
 
 from ..errors import InputError
 from .curves import Curves
-from .layouts import find_curves
 from .lazy import LazyCurves, stays_put
+from .nifti import Space, is_volume, read_volumes
 
 
-def find_masked_curves(data: Any, response: str, mask: Any, **layout: Any) -> Curves:
-    """As `find_curves`, with NaN outside the mask, and the mask on the domain."""
-    if mask is None:
-        return find_curves(data, response, **layout)
-    if layout.get("resample") is not None and layout["resample"] is not False:
-        raise InputError("resample= would blend the background into mask=. Resample the curves beforehand.")
-    mask = _as_mask(mask)
-    values = data.get(response) if isinstance(data, Mapping) else None
-    if values is not None and stays_put(values):
+def without_background(values: Any, name: str, mask: np.ndarray | None) -> Any:
+    """Blank it before any check, as an infinite value is an error anywhere but in the background."""
+    if mask is not None and stays_put(values):
         _require_shape(mask, tuple(values.shape[1:]))
-        curves = find_curves({**data, response: LazyCurves(values, response, mask)}, response, **layout)
-    elif type(values) is np.ndarray and values.dtype.kind == "f" and values.shape[1:] == mask.shape:
-        # Done first, as an infinite value is an error anywhere but in the background.
-        curves = find_curves({**data, response: np.where(mask, values, np.nan)}, response, **layout)
-    else:
-        curves = find_curves(data, response, **layout)
-        _require_shape(mask, curves.domain.shape)
-        curves = replace(curves, values=np.where(mask, curves.values, np.nan))
-    return curves if mask.all() else replace(curves, domain=replace(curves.domain, mask=mask))
+        return LazyCurves(values, name, mask)
+    if mask is not None and type(values) is np.ndarray and values.dtype.kind == "f":
+        return np.where(mask, values, np.nan) if values.shape[1:] == mask.shape else values
+    return values
+
+
+def with_mask(curves: Curves, mask: np.ndarray, space: Space | None) -> Curves:
+    """Return the curves with NaN outside the mask, and the mask on their domain."""
+    _require_shape(mask, curves.domain.shape)
+    if curves.domain.space:
+        curves.domain.space.require_same(space, "mask=")
+    values = curves.values
+    if isinstance(values, np.ndarray) and not np.isnan(values).all(where=~mask):
+        values = np.where(mask, values, np.nan)
+    domain = replace(curves.domain, mask=None if mask.all() else mask, space=curves.domain.space or space)
+    return replace(curves, values=values, domain=domain)
 
 
 def _require_shape(mask: np.ndarray, shape: tuple[int, ...]) -> None:
@@ -41,7 +41,12 @@ def _require_shape(mask: np.ndarray, shape: tuple[int, ...]) -> None:
         )
 
 
-def _as_mask(mask: Any) -> np.ndarray:
+def as_mask(mask: Any) -> tuple[np.ndarray, Space | None]:
+    """Return the mask as truth values, and its space if it is a NIfTI image."""
+    space = None
+    if is_volume(mask):
+        volumes, space = read_volumes(mask)
+        mask = volumes[0] if len(volumes) == 1 else volumes
     problem = "mask= must be an array of True (modelled) and False (background), or of 1 and 0."
     try:
         values = np.asarray(mask, dtype=float)
@@ -51,4 +56,4 @@ def _as_mask(mask: Any) -> np.ndarray:
         raise InputError(f"{problem} Apply a threshold, as in mask > 0.5.")
     if not values.any():
         raise InputError("mask= is False everywhere. It must be True at the points to model.")
-    return np.asarray(values == 1)
+    return np.asarray(values == 1), space

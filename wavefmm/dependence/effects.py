@@ -12,7 +12,7 @@ from .reorder import follow
 
 _VALUES_AT_ONCE, _FEWEST_LANES = 250_000, 16
 #: Gaps that raise a variance by more than this factor decide how it is correlated.
-_MOST_INFLATION = 2.5
+_MOST_INFLATION = 6.0
 #: Chains are kept apart if this share of the variance lies between them, so that R-hat still shows it.
 _DISAGREEMENT, _CHANCE_DISAGREEMENT = 0.05, 10.0
 

@@ -1,10 +1,12 @@
 """Run the tiles on dask.distributed. Workers read and write the store; only the model's design is sent."""
 
 import pickle
+import secrets
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 from threadpoolctl import threadpool_limits
@@ -12,6 +14,7 @@ from threadpoolctl import threadpool_limits
 from ..errors import InputError
 from .chain import run_into
 from .protocols import Ledger, Problem
+from .retries import Task, finished_tasks
 from .settings import Settings
 from .threads import progress_bar
 
@@ -20,9 +23,6 @@ _TILES_A_THREAD = 4
 #: A guess at the size of a cluster whose workers have not started yet.
 _THREADS_IF_QUEUED = 64
 _CHECK_SECONDS = 1.0
-
-#: A tile, and some of its chains.
-Task = tuple[int, tuple[int, ...]]
 
 
 def distributed() -> Any:
@@ -49,39 +49,53 @@ def sample_on_cluster(
     problem: Problem, settings: Settings, ledger: Ledger, client: Any, progress: bool | None
 ) -> None:
     """Run the chains that the ledger lacks. If a worker dies, another goes on from its checkpoints."""
-    import cloudpickle
-
-    dask, tasks = distributed(), list(ledger.unfinished().items())
+    tasks = list(ledger.unfinished().items())
     if not tasks:
         return
     threads = sum(client.nthreads().values()) or _THREADS_IF_QUEUED
     if len(tasks) < _TILES_A_THREAD * threads:
         tasks = [(number, (chain,)) for number, chains in tasks for chain in chains]
+    total = problem.tile_count * settings.chains
+    with progress_bar(total, progress, total - sum(len(chains) for _, chains in tasks)) as bar:
+        for count in _run(partial(_work, problem, settings, ledger), tasks, ledger, client):
+            bar.update(count)
+
+
+def run_each_on_cluster(
+    work: Callable[[int], None], tiles: Sequence[int], ledger: Ledger, client: Any
+) -> None:
+    list(_run(lambda task: work(task[0]), [(tile, ()) for tile in tiles], ledger, client))
+
+
+def _run(work: Callable[[Task], Any], tasks: Sequence[Task], ledger: Ledger, client: Any) -> Iterator[Any]:
+    import cloudpickle
+
     try:
-        job = cloudpickle.dumps((problem, settings, ledger))
+        # Dask keeps a large argument under its name, so each run needs a name of its own.
+        job = {f"job_{secrets.token_hex(8)}": cloudpickle.dumps(work)}
     except (pickle.PicklingError, TypeError, AttributeError) as error:
         raise InputError(
             f"The model cannot be sent to the workers ({error}). Make your own components picklable."
         ) from error
-    futures = client.map(_work, tasks, job=job, key="wavefmm", pure=False)
-    total = problem.tile_count * settings.chains
     try:
-        with progress_bar(total, progress, total - sum(len(chains) for _, chains in tasks)) as bar:
-            for future in dask.as_completed(futures, loop=client.loop):
-                bar.update(future.result())
-    except dask.KilledWorker as error:
+        yield from finished_tasks(
+            tasks, partial(client.map, _on_worker, key="wavefmm", pure=False, **job), ledger, client
+        )
+    except distributed().KilledWorker as error:
         raise InputError(
             "Several workers died on the same tile, perhaps for want of memory or time. Give each worker "
             "more, or fewer threads, and run this again: a store= keeps what is finished."
         ) from error
-    finally:
-        if client.status == "running":
-            client.cancel(futures)
 
 
-def _work(task: Task, job: bytes) -> int:
+def _on_worker(task: Task, **job: bytes) -> Any:
+    (work,) = map(pickle.loads, job.values())
+    with _ONE_BLAS_THREAD.held():
+        return work(task)
+
+
+def _work(problem: Problem, settings: Settings, ledger: Ledger, task: Task) -> int:
     """Run on a worker, and return the number of chains. The task may have been begun by one that died."""
-    problem, settings, ledger = pickle.loads(job)
     number, chains = task
     ledger.require_current()
     checked = time.monotonic()
@@ -93,10 +107,9 @@ def _work(task: Task, job: bytes) -> int:
             checked = time.monotonic()
 
     if left := [chain for chain in chains if not ledger.finished(number, chain)]:
-        with ONE_BLAS_THREAD.held():
-            tile = problem.prepare(number)
-            for chain in left:
-                run_into(ledger, tile, settings, number, chain, tick)
+        tile = problem.prepare(number)
+        for chain in left:
+            run_into(ledger, tile, settings, number, chain, tick)
     return len(chains)
 
 
@@ -121,4 +134,4 @@ class _BlasLimit:
                     self._limit.restore_original_limits()
 
 
-ONE_BLAS_THREAD = _BlasLimit()
+_ONE_BLAS_THREAD = _BlasLimit()

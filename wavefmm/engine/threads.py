@@ -1,6 +1,5 @@
 """Run every (tile, chain) on a pool of threads."""
 
-import os
 import sys
 import threading
 from collections.abc import Callable, Mapping, Sequence
@@ -11,6 +10,7 @@ from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from ..errors import require_count
+from ..limits import usable_cores
 from .chain import Tick, run_chain, run_into
 from .protocols import Arrays, Ledger, Problem, Tile, TileDraws
 from .settings import Settings
@@ -18,10 +18,6 @@ from .settings import Settings
 _POLL_SECONDS = 0.1
 
 T = TypeVar("T")
-
-
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def progress_bar(total: int, progress: bool | None, done: int = 0) -> tqdm:
@@ -73,6 +69,16 @@ def sample_into(
     _run_all(run, problem, ledger.unfinished(), settings, threads, progress, patient=True)
 
 
+def run_each(work: Callable[[int], T], tiles: Sequence[int], threads: int | None) -> list[T]:
+    """Take a step once for each of these tiles."""
+    pool = ThreadPoolExecutor(threads or usable_cores(), thread_name_prefix="wavefmm")
+    with threadpool_limits(1, "blas"):
+        try:
+            return list(pool.map(work, tiles))
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
 def _run_all(
     run: Callable[[Tile, int, int, Tick], T],
     problem: Problem,
@@ -83,7 +89,7 @@ def _run_all(
     patient: bool,
 ) -> list[T]:
     """Run these chains of each tile. If ``patient``, no thread is still at work when an error leaves."""
-    workers = available_cores() if threads is None else require_count("threads", threads, 1)
+    workers = usable_cores() if threads is None else require_count("threads", threads, 1)
     tiles = {number: _SharedTile(problem, number, len(own)) for number, own in chains.items()}
     tasks = [(number, chain) for number, own in chains.items() for chain in own]
     done, stop = [0] * len(tasks), threading.Event()

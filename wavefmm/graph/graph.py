@@ -159,10 +159,9 @@ class Graph:
     def __str__(self) -> str:
         response, transform = self.response, self.response.transform
         gaps = f", {len(response.gaps.curve):,} values missing" if response.gaps else ""
-        points = " x ".join(map(str, response.domain.shape))
         dependence = "correlated as in the data" if self.dependence else "taken as independent"
         lines = [
-            f"{len(response.values):,} curves of {points} points{gaps}",
+            f"{len(response.values):,} curves of {response.domain.description}{gaps}",
             f"`- transform: {transform.description}",
             f"   `- {transform.size:,} coefficients in {sum(map(len, self.tiles))} groups, {dependence}",
             f"      |- fixed effects: {self.prior}",

@@ -50,7 +50,7 @@ def draw_curve(
     axes.margins(x=0)
     if ax is None:
         legend([axes])
-    return finish(axes, domain.names[0], "value", label)
+    return finish(axes, domain.labels[0], "value", label)
 
 
 def draw_probability(
@@ -75,7 +75,7 @@ def draw_probability(
     axes.set_ylim(-0.02, 1.02)
     axes.margins(x=0)
     legend([axes], outside=ax is None)
-    return finish(axes, domain.names[0], quantity, label)
+    return finish(axes, domain.labels[0], quantity, label)
 
 
 def draw_overlay(
@@ -100,4 +100,4 @@ def draw_overlay(
         axes.plot(domain.grid, mean, linewidth=1.5, zorder=3, label=label, **style)
     axes.margins(x=0)
     legend([axes], outside=ax is None)
-    return finish(axes, domain.names[0], quantity)
+    return finish(axes, domain.labels[0], quantity)

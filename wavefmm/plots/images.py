@@ -32,7 +32,7 @@ def draw_image(
         _outline(axes, _edges(columns), _edges(rows), flagged[index])
     if not axes.yaxis_inverted():
         axes.invert_yaxis()
-    return finish(axes, domain.names[kept[1]], domain.names[kept[0]], title + where)
+    return finish(axes, domain.labels[kept[1]], domain.labels[kept[0]], title + where)
 
 
 def draw_surface(

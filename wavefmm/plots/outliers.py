@@ -55,5 +55,5 @@ def draw_outliers(
     functions.yaxis.set_major_formatter("{x:g}")
     functions.margins(x=0)
     functions.legend(frameon=False, fontsize="small")
-    finish(functions, domain.names[0], "outlier function / median", "thick where flagged")
+    finish(functions, domain.labels[0], "outlier function / median", "thick where flagged")
     return axes

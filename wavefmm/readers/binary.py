@@ -1,4 +1,4 @@
-"""NumPy and Parquet files, which state their own types."""
+"""NumPy, NIfTI and Parquet files, which state their own types."""
 
 from pathlib import Path
 from typing import Any
@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..data.objects import as_pandas, labelled
 from ..errors import InputError
 from .options import Options
 from .packing import check_archive, require_room
@@ -38,6 +39,10 @@ def read_npy(path: Path, options: Options) -> dict[str, Any]:
     return {"y": np.load(path, allow_pickle=False)}
 
 
+def read_nifti(path: Path, options: Options) -> dict[str, Any]:
+    return {"y": labelled(path)}
+
+
 def read_parquet(path: Path, options: Options) -> pd.DataFrame:
     from pyarrow import parquet
 
@@ -45,9 +50,6 @@ def read_parquet(path: Path, options: Options) -> pd.DataFrame:
         file = parquet.ParquetFile(source)
         groups = [file.metadata.row_group(n) for n in range(file.num_row_groups)]
         require_room(16 * sum(g.column(n).num_values for g in groups for n in range(g.num_columns)))
-        table = file.read().to_pandas(integer_object_nulls=True)
-    for name in table.select_dtypes(exclude="number"):  # whole numbers with gaps, which floats would round
-        if table[name].dtype == object and pd.api.types.infer_dtype(table[name]) == "integer":
-            table[name] = pd.array(table[name].tolist())
+        table = as_pandas(file.read())
     named = any(name is not None and name not in table.columns for name in table.index.names)
     return table.reset_index(drop=not named)

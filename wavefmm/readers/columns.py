@@ -1,69 +1,44 @@
 """Columns of text cells to numbers, truth values and labels."""
 
 import re
-import unicodedata
 from collections import Counter
-from dataclasses import dataclass
-from itertools import compress
+from itertools import compress, count
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..errors import InputError, warn
-from .numbers import decimal_marks, loose_number, plain_number
+from .cells import MISSING_LABELS, MISSING_NUMBERS, Cells, tidy
+from .numbers import decimal_marks, loose_number, plain_number, with_decimal_points
 from .options import Options
+from .packing import require_room_for_strings
 
-#: Among labels, only what could hardly be a level: "None", "-" and "Na" all can.
-_MISSING_LABELS = {"", ".", "NA", "N/A", "n/a", "#N/A", "#NA", "<NA>", "NaN", "nan", "NULL", "null", r"\N"}
-_MISSING_NUMBERS = {word.lower() for word in _MISSING_LABELS} | {
-    *("none", "nil", "missing", "n.a.", "n.a", "-nan", "#nv", "#null!", "(blank)"),
-    *("?", "-", "--", "---", "..", "...", "\u2013", "\u2014"),
-}
 _MISSING_CODES = (-999, -9999, -99999)
-_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff")) | {0xA0: " "}
 #: Amounts, and fractions with a unit. "12 h" or "<40" is as likely to be the name of a level.
 _MEASURE = re.compile(r"-?[$€£¥] ?-?[0-9][0-9.,]*|-?[0-9][0-9.,]* ?[%$€£]|-?[0-9]+[.,][0-9]+ ?[^0-9]{1,8}")
 #: What stands among numbers for a negative one, or for one beyond a limit of detection.
 _NEARLY_NUMBER = re.compile(r"\([0-9][0-9.,]*\)|[0-9][0-9.,]*-|[<>≤≥]=? ?[0-9][0-9.,]*")
+_IDENTIFIER = re.compile(
+    r"(.*[\W_])?(\w*(?-i:I[dD])|id|subj(ect)?|participant|patient|person|animal|rat|mouse|sample|specimen|plot"
+    r"|well|site|cage|litter|batch|cell|trial|session|code|name|label)s?([\W_]?(id|no|nr|number|code))?",
+    re.IGNORECASE,
+)
+_POINT_NAME = re.compile(r".*[0-9]\D{0,8}")
 _VOTING_ROWS = 50
-
-
-@dataclass(frozen=True, eq=False)
-class Cells:
-    """One column as the file has it. ``number`` and ``lines`` count from 1."""
-
-    name: str
-    number: int
-    cells: np.ndarray
-    lines: np.ndarray
-
-    def place(self, row: int) -> str:
-        return f"Row {self.lines[row]}, column {self.number} ({self.name!r}) has {tidy(self.cells[row])!r}"
-
-
-def tidy(cell: str) -> str:
-    """Take away what cannot be seen, so that cells that look the same are the same."""
-    return (cell if cell.isascii() else unicodedata.normalize("NFC", cell).translate(_INVISIBLE)).strip()
+#: A column of numbers with more distinct values than this holds measurements, and not labels.
+_MOST_LEVELS = 50_000
 
 
 def convert_columns(columns: list[Cells], options: Options, usual_decimal: str | None) -> pd.DataFrame:
     free = [column for column in columns if column.name not in options.text]
     decimal = options.decimal or options.known_decimal or _find_decimal(free, usual_decimal)
     remarks: dict[str, str] = {}  # the first of each kind, as a table may have thousands of columns
-    names = [_position_in_name(column.name, decimal) for column in columns]
+    names = with_decimal_points([column.name for column in columns], decimal, options.decimal is not None)
     values = [_convert(column, decimal, options, remarks) for column in columns]
     for remark in remarks.values():
         warn(remark)
     return pd.DataFrame(dict(enumerate(values))).set_axis(names, axis=1)
-
-
-def _position_in_name(name: str, decimal: str) -> str:
-    """Write a position as Python does. A lone point stays a decimal point, as R's write.csv2 means it."""
-    stem, bar, position = name.rpartition("_")
-    marks = decimal_marks(position)
-    mark = marks if len(marks) == 1 else decimal if "," in position else "."
-    return stem + bar + (plain_number(position, mark) or position)
 
 
 def _find_decimal(columns: list[Cells], usual: str | None) -> str:
@@ -72,8 +47,9 @@ def _find_decimal(columns: list[Cells], usual: str | None) -> str:
     for rows in (slice(_VOTING_ROWS), slice(_VOTING_ROWS, None)):
         votes: Counter[str] = Counter()
         for column in columns[:: max(1, len(columns) // 200) if rows.stop else 1]:
-            for row, cell in enumerate(column.cells[rows].tolist(), rows.start or 0):
-                marks = decimal_marks(cell.strip())
+            marked = np.maximum(*(np.strings.find(column.cells[rows], mark) for mark in ".,")) >= 0
+            for row in np.flatnonzero(marked) + (rows.start or 0):
+                marks = decimal_marks((cell := column.cells[row]).strip())
                 votes[marks] += 1
                 if len(marks) > 1 and (mark := "," if "," in cell else ".") not in doubtful:
                     doubtful[mark] = column.place(row)
@@ -89,19 +65,19 @@ def _find_decimal(columns: list[Cells], usual: str | None) -> str:
 
 
 def _convert(column: Cells, decimal: str, options: Options, remarks: dict[str, str]) -> Any:
-    if column.name not in options.text and not options.missing:
-        numbers = _plain_floats(column.cells, decimal)
-        if numbers is not None:
+    if column.name not in options.text:
+        numbers = _plain_floats(column, decimal, options.missing)
+        if numbers is not None and (_POINT_NAME.fullmatch(column.name) or _spelled_alike(numbers, column)):
             return _checked_for_codes(numbers, column, remarks)
-    codes, distinct = pd.factorize(column.cells.astype(object))
-    cells = [tidy(cell) for cell in distinct]
+    codes, cells = _distinct(column)
     declared = _declared_missing(cells, options.missing)
-    labels = [
-        None if no or cell in _MISSING_LABELS else cell for cell, no in zip(cells, declared, strict=True)
-    ]
+    blank = {""} if column.name in options.text else MISSING_LABELS
+    labels = [None if no or cell in blank else cell for cell, no in zip(cells, declared, strict=True)]
     if column.name in options.text:
         return _spread(labels, codes)
-    absent = declared | np.array([cell.lower() in _MISSING_NUMBERS for cell in cells])
+    if "null" not in options.missing:
+        _remark_on_null(cells, codes, column, remarks)
+    absent = declared | np.array([cell.lower() in MISSING_NUMBERS for cell in cells])
     plain = [None if no else plain_number(cell, decimal) for cell, no in zip(cells, absent, strict=True)]
     words = ~absent & np.array([number is None for number in plain])
     if absent.all() and not any(labels):
@@ -109,7 +85,9 @@ def _convert(column: Cells, decimal: str, options: Options, remarks: dict[str, s
     if not words.any() and not absent.all():
         if not options.decimal:
             _remark_on_thousands(cells, codes, column, decimal, remarks)
-        return _checked_for_codes(_numbers(plain, codes, column, remarks), column, remarks)
+        if _are_labels(plain, codes, column, remarks):
+            return _spread([number and cell for number, cell in zip(plain, cells, strict=True)], codes)
+        return _checked_for_codes(_numbers(plain, codes), column, remarks)
     if words.any() and all(cell.lower() in ("true", "false") for cell in compress(cells, ~absent)):
         truth = pd.array([None if no else c.lower() == "true" for c, no in zip(cells, absent, strict=True)])
         return truth[codes] if absent.any() else truth[codes].to_numpy(bool)
@@ -120,16 +98,51 @@ def _convert(column: Cells, decimal: str, options: Options, remarks: dict[str, s
     return _spread(labels, codes)
 
 
-def _plain_floats(cells: np.ndarray, decimal: str) -> np.ndarray | None:
+def _remark_on_null(cells: list[str], codes: np.ndarray, column: Cells, remarks: dict[str, str]) -> None:
+    """Among labels, it is as likely to be a genotype."""
+    if "null" in cells and all(loose_number(cell) is None for cell in cells):
+        place = column.place(int(np.argmax(codes == cells.index("null"))))
+        remarks.setdefault(
+            "null", f"{place}, which was read as missing. To keep it, use text={column.name!r}."
+        )
+
+
+def _plain_floats(column: Cells, decimal: str, missing: tuple[str, ...]) -> np.ndarray | None:
     """The fast way, for the usual column of a curve: fractions, and nothing odd."""
-    text = "\n".join(cells.tolist())
-    if decimal not in text or re.search(rf"[^-+0-9eE\n{decimal}]", text):
-        return None
-    parts = text.replace(",", ".").split("\n")
-    try:
-        return np.array([float(part or "nan") for part in parts]) if len(parts) == len(cells) else None
-    except ValueError:
-        return None
+    blanks, blocks, fractions = {"NA", "NaN", "nan", *missing}, [], False
+    for cells in column.blocks():
+        text = "\n".join(cells if blanks.isdisjoint(cells) else ["" if c in blanks else c for c in cells])
+        parts, fractions = text.replace(",", ".").split("\n"), fractions or decimal in text
+        if re.search(rf"[^-+0-9eE\n{decimal}]", text) or len(parts) != len(cells):
+            return None
+        try:
+            blocks.append(np.array([float(part or "nan") for part in parts]))
+        except ValueError:
+            return None
+    numbers = np.concatenate(blocks)
+    for code in {loose_number(word) for word in missing} - {None}:
+        numbers[numbers == code] = np.nan
+    return numbers if fractions else None
+
+
+def _spelled_alike(numbers: np.ndarray, column: Cells) -> bool:
+    """Whether no number is written in two ways, which calls for a closer look."""
+    levels, seen = len(np.unique(numbers)), set()
+    for cells in column.blocks() if levels <= _MOST_LEVELS else ():
+        seen.update(cells)
+    return len(seen) <= levels
+
+
+def _distinct(column: Cells) -> tuple[np.ndarray, list[str]]:
+    """Return the number of each cell among the distinct ones, and those."""
+    numbers: dict[str, int] = {}
+    codes = []
+    for cells in column.blocks():
+        numbers.update(zip([c for c in dict.fromkeys(cells) if c not in numbers], count(len(numbers))))
+        codes.append(np.fromiter(map(numbers.__getitem__, cells), np.int32, len(cells)))
+        if len(numbers) > _MOST_LEVELS:
+            require_room_for_strings(len(numbers), at_once=True)
+    return np.concatenate(codes), [tidy(cell) for cell in numbers]
 
 
 def _declared_missing(cells: list[str], missing: tuple[str, ...]) -> np.ndarray:
@@ -139,23 +152,40 @@ def _declared_missing(cells: list[str], missing: tuple[str, ...]) -> np.ndarray:
 
 
 def _spread(labels: list[str | None], codes: np.ndarray) -> pd.Series:
-    return pd.Series(np.array(labels, dtype=object)[codes].tolist())
+    return pd.Series(labels).take(codes).reset_index(drop=True)
 
 
-def _numbers(plain: list[str | None], codes: np.ndarray, column: Cells, remarks: dict[str, str]) -> Any:
+def _are_labels(plain: list[str | None], codes: np.ndarray, column: Cells, remarks: dict[str, str]) -> bool:
+    """Whether to keep 1.1 and 1.10 apart: in a column named as an identifier, or in a balanced design."""
+    first: dict[float, str] = {}
+    for number in () if _POINT_NAME.fullmatch(column.name) else filter(None, plain):
+        number = re.sub(r"^\+|^-(?=[0.]*$)|(?<=[0-9])\.0*$", "", number)  # +1, 1.0 and 1 are alike
+        if (other := first.setdefault(int(number) if number.isdigit() else float(number), number)) != number:
+            break
+    else:
+        return False
+    sizes = np.bincount(codes)
+    kept = bool(_IDENTIFIER.fullmatch(column.name) or 1 < sizes.min() == sizes.max())
+    outcome = (
+        "so it was read as labels. If they are one, write them alike"
+        if kept
+        else f"which were read as one. If they are different labels, say so with text={column.name!r}"
+    )
+    remarks.setdefault(
+        f"spellings {kept}",
+        f"Column {column.name!r} has {other!r} and {number!r}, the same number but for leading zeros or the "
+        f"like, {outcome}.",
+    )
+    return kept
+
+
+def _numbers(plain: list[str | None], codes: np.ndarray) -> Any:
     """Whole numbers stay exact, since they may be identifiers."""
     written = [number for number in plain if number]
     if not all(number.lstrip("+-").isdigit() for number in written):
         return np.array([float(number or "nan") for number in plain])[codes]
     if any(len(number) > 30 or abs(int(number)) >= 2**63 for number in written):
         return _spread(plain, codes)
-    spellings = {number.lstrip("+") for number in written} - {"-0"}
-    if len(set(map(int, spellings))) < len(spellings):
-        remarks.setdefault(
-            "zeros",
-            f"Column {column.name!r} has the same number with and without leading zeros, and they were read "
-            f"as one. If they are different labels, say so with text={column.name!r}.",
-        )
     whole = pd.array([int(number) if number else None for number in plain], dtype="Int64")[codes]
     if len(written) == len(plain):
         return whole.to_numpy(np.int64)

@@ -1,7 +1,6 @@
 """CSV and its relatives."""
 
 import csv
-import io
 import itertools
 import re
 from collections import Counter
@@ -11,15 +10,16 @@ from pathlib import Path
 import pandas as pd
 
 from ..errors import InputError
+from .cells import Row
 from .decoding import decode
-from .layout import Row, table_from_rows
+from .layout import table_from_rows
 from .options import Options
-from .packing import unpacked
+from .packing import require_room, unpacked
 
 #: A comma comes last, as decimal commas divide the rows of any other kind evenly too.
 _DELIMITERS = "\t;|,"
 _SAMPLE_ROWS = 100
-_MEMORY_PER_BYTE = 12
+_MEMORY_PER_BYTE, _MEMORY_PER_CELL = 5, 48
 
 
 def read_delimited(path: Path, options: Options) -> pd.DataFrame:
@@ -33,6 +33,7 @@ def read_delimited(path: Path, options: Options) -> pd.DataFrame:
         text = re.sub(r"(?m)^ +| +$", "", text)
     elif '"' in text:
         text = re.sub(rf'(?m)" +(?={re.escape(delimiter)}|$)', '"', text)  # padding after a closing quote
+    require_room(_MEMORY_PER_BYTE * len(text) + _MEMORY_PER_CELL * (text.count(delimiter) + text.count("\n")))
     return table_from_rows(_rows(text, delimiter), options, usual_decimal=None if delimiter == ";" else ".")
 
 
@@ -52,7 +53,8 @@ def _find_delimiter(text: str) -> str:
 
 def _rows(text: str, delimiter: str) -> Iterator[Row]:
     """Yield each row with the number of the line on which it starts."""
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
+    lines = (found[0] for found in re.finditer(r"[^\n]*\n|[^\n]+", text))  # StringIO would copy it fourfold
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
     line = 1
     try:
         for cells in reader:

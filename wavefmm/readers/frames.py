@@ -1,15 +1,13 @@
 """Columns, some of them matrices, as one wide table. R's data frames come this way."""
 
-import re
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..data.labels import axis_of_matrix
 from ..errors import InputError
-
-_POSITION = re.compile(r"(|.*_|[^0-9]*?[^0-9.+-]\.?)([-+]?[0-9]+\.?[0-9]*(?:[eE][-+]?[0-9]+)?)")
 
 
 def wide_frame(columns: Mapping[str, Any], rows: int) -> pd.DataFrame:
@@ -24,7 +22,7 @@ def wide_frame(columns: Mapping[str, Any], rows: int) -> pd.DataFrame:
         dimensions = getattr(column, "ndim", 1)
         if dimensions == 2 and column.shape[1] > 1:
             part = pd.DataFrame(column).reset_index(drop=True)
-            parts.append(part.set_axis([f"{name}_{label}" for label in _positions(column)], axis=1))
+            parts.append(part.set_axis([f"{name}_{label}" for label in _labels(column)], axis=1))
         elif dimensions == 2:  # as scale() returns
             parts.append(pd.DataFrame({name: pd.DataFrame(column).iloc[:, 0].array}))
         elif dimensions == 1 and type(column) is np.ndarray:  # gathered, as a Series for each is slow
@@ -38,9 +36,6 @@ def wide_frame(columns: Mapping[str, Any], rows: int) -> pd.DataFrame:
     return pd.concat([pd.DataFrame(part) if isinstance(part, dict) else part for part in parts], axis=1)
 
 
-def _positions(matrix: Any) -> list[str]:
-    labels = [str(label) for label in getattr(matrix, "columns", ())]
-    found = [match for label in labels if (match := _POSITION.fullmatch(label))]
-    if labels and len({float(m[2]) for m in found}) == len(labels) and len({m[1] for m in found}) == 1:
-        return [match[2] for match in found]
-    return [str(number + 1) for number in range(np.shape(matrix)[1])]
+def _labels(matrix: Any) -> list[str]:
+    axis = axis_of_matrix(getattr(matrix, "columns", ()))
+    return axis.labels() if axis else [str(number + 1) for number in range(np.shape(matrix)[1])]

@@ -10,28 +10,21 @@ import numpy as np
 from scipy import io, sparse
 
 from ..errors import InputError, listing, suggestion, warn
+from .matlab_hdf5 import load_hdf5
 from .options import Options
 from .packing import require_room
 
 _MEMORY_PER_VALUE = 16
+#: How the system ends a process that takes too much memory.
+_KILLED = -9
 _TRIAL = "import sys, scipy.io; scipy.io.loadmat(sys.argv[1], appendmat=False)"
 
 
 def read_matlab(path: Path, options: Options) -> dict[str, Any]:
     """Return the variables by name. A struct is a dict, a vector has one axis, and text is str."""
-    with path.open("rb") as file, warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about objects, which are reported below
-        if io.matlab.matfile_version(file)[0] == 2:
-            raise InputError("It is a version 7.3 MAT file. In MATLAB, save it again with save(name, '-v7').")
-        try:
-            shapes = [shape for _, shape, kind in io.whosmat(file) if kind != "sparse"]
-        except TypeError:  # an object has no shape
-            shapes = []
-        values = sum(np.prod(shape, dtype=float) for shape in shapes)
-        require_room(max(_MEMORY_PER_VALUE * values, 2 * path.stat().st_size))
-        _require_no_crash(path)
-        file.seek(0)
-        raw = io.loadmat(file)
+    with path.open("rb") as file:
+        is_hdf5 = io.matlab.matfile_version(file)[0] == 2
+    raw = load_hdf5(path, _MEMORY_PER_VALUE) if is_hdf5 else _load(path)
     found = {name: _convert(value) for name, value in raw.items() if not name.startswith("__")}
     if unread := [name for name, value in found.items() if value is None]:
         warn(
@@ -49,15 +42,33 @@ def read_matlab(path: Path, options: Options) -> dict[str, Any]:
     return found
 
 
+def _load(path: Path) -> Any:
+    with path.open("rb") as file, warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about objects, which the caller reports
+        try:
+            shapes = [shape for _, shape, kind in io.whosmat(file) if kind != "sparse"]
+        except TypeError:  # an object has no shape
+            shapes = []
+        values = sum(np.prod(shape, dtype=float) for shape in shapes)
+        require_room(max(_MEMORY_PER_VALUE * values, 2 * path.stat().st_size))
+        _require_no_crash(path)
+        file.seek(0)
+        return io.loadmat(file)
+
+
 def _require_no_crash(path: Path) -> None:
     """SciPy's reader can crash Python on a damaged file, so another process tries it first."""
     command = [sys.executable, "-P", "-c", _TRIAL, str(path)]
-    if subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True).returncode not in (0, 1):
+    status = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True).returncode
+    if status == _KILLED:
+        raise MemoryError
+    if status not in (0, 1):
         raise ValueError("it crashes the MAT reader")  # 1 is an exception, which the real reading reports
 
 
 def _convert(value: Any) -> Any:
     if sparse.issparse(value):
+        value = value.tocsc()  # version 4 gives coordinates
         value.check_format(full_check=True)  # compiled code trusts the indices
         return sparse.csr_array(value)
     if type(value) is not np.ndarray:

@@ -2,6 +2,8 @@
 
 import re
 
+from ..errors import InputError
+
 _SIGNS = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"}
 )
@@ -16,6 +18,7 @@ def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
 
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 _PLAIN = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ". '")}
+_NUMBER_IN_NAME = re.compile(r"(.*_|)([-+\u2212]?[0-9](?:[0-9.,' \u00a0\u202f]*[0-9])?)( ?[^\d_.,]*| cm-1)")
 
 
 def plain_number(cell: str, decimal: str) -> str | None:
@@ -35,3 +38,29 @@ def decimal_marks(cell: str) -> str:
     if "." not in cell and "," not in cell:
         return ""
     return "".join(mark for mark in ".," if plain_number(cell, mark))
+
+
+def with_decimal_points(names: list[str], decimal: str, stated: bool) -> list[str]:
+    """Write the positions in column names as Python does, given the ``decimal`` mark of the values.
+
+    R's write.csv2 keeps decimal points in names. So among decimal commas, 1.050 has a mark of thousands
+    only if all the names agree, and something shows it: the user ``stated`` the mark, or 950 is there too.
+    """
+    found = {n: parts for n, name in enumerate(names) if (parts := _NUMBER_IN_NAME.fullmatch(name))}
+    marks = {n: decimal_marks(parts[2]) for n, parts in found.items()}
+    doubtful = [n for n in found if marks[n] == ".," and "." in found[n][2]]
+    point = "."
+    if decimal == "," and doubtful and "." not in marks.values():
+        hundreds = any(re.fullmatch("[0-9]{3}", parts[2]) for parts in found.values())
+        if stated or hundreds or "," in marks.values():
+            point = ","
+        elif len(doubtful) > 1 and not any(re.fullmatch("-?[0-9]{1,2}", own[2]) for own in found.values()):
+            raise InputError(
+                f"In the column name {names[doubtful[0]]!r}, the point could mark decimals or thousands. For "
+                "thousands, say decimal=','. For decimals, write the names with commas, as the values are."
+            )
+    written = list(names)
+    for n, (stem, number, unit) in ((n, parts.groups()) for n, parts in found.items()):
+        mark = marks[n] if len(marks[n]) == 1 else decimal if "," in number else point
+        written[n] = stem + (plain_number(number, mark) or number) + unit
+    return written

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from ..limits import memory_limit, require_memory
+from ..limits import memory_in_use, memory_limit, require_memory
 
 _OPENERS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
@@ -17,10 +17,19 @@ _OPENERS: dict[bytes, Callable[..., Any]] = {
     b"\xfd7zXZ\x00": lzma.open,
 }
 _BLOCK = 1 << 24
+_STRINGS, _MEMORY_PER_STRING = 1 << 16, 400
+SMALLER_FILE = "Save the curves as a NumPy or Parquet file, or use a larger machine."
 
 
 def require_room(size: float) -> None:
-    require_memory(size, "Reading it", "Save the curves as a NumPy or Parquet file, or use a larger machine.")
+    """A large read must also leave room for all that the process holds already."""
+    require_memory(size + (memory_in_use() if size > _BLOCK else 0), "Reading it", SMALLER_FILE)
+
+
+def require_room_for_strings(count: int, at_once: bool = False) -> None:
+    """Distinct strings cost far more than their bytes, so look again each time that many have been met."""
+    if at_once or not count % _STRINGS:
+        require_room(_MEMORY_PER_STRING * count)
 
 
 def unpacked(path: Path, cost: float) -> bytes:

@@ -1,6 +1,5 @@
 """R's saved objects, read without R. Only data are converted: a function or a call is never looked into."""
 
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -9,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, listing, suggestion, warn
-from .columns import tidy
+from .cells import tidy
 from .frames import wide_frame
 from .layout import ROW_NAMES
 from .options import Options
@@ -66,11 +65,9 @@ def from_serialised(data: bytes, encoding: str | None = None) -> Any:
     A data frame becomes a wide table, a named list a dict, a factor a Categorical with its levels in
     order, and a matrix an array, or a DataFrame if it has column names. What is not data becomes None.
     """
-    from rdata.parser import parse_data
+    from .r_parser import parse
 
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module="rdata")  # about the file's extension
-        parsed = parse_data(data)
+    parsed = parse(data)
     return _Converter(encoding or parsed.extra.encoding or "utf-8").convert(parsed.object)
 
 
@@ -78,14 +75,14 @@ class _Converter:
     def __init__(self, encoding: str) -> None:
         self._encoding = encoding
 
-    def convert(self, node: Any) -> Any:
+    def convert(self, node: Any, in_workspace: bool = False) -> Any:
         node = node.referenced_object or node
         kind = node.info.type.name
         if kind == "LIST":  # the objects of a workspace
             return {
                 name: v
                 for name, part in self._pairs(node)
-                if name[:1] != "." and (v := self.convert(part)) is not None
+                if name[:1] != "." and (v := self.convert(part, in_workspace=True)) is not None
             }
         if kind not in ("VEC", "STR", "INT", "REAL", "LGL"):
             return None
@@ -94,14 +91,22 @@ class _Converter:
             name: self.convert(part) for name, part in self._pairs(node.attributes) if name in wanted
         }
         classes = list(attributes.get("class", ()))
+        if (
+            kind == "VEC"
+            and classes
+            and "data.frame" not in classes
+            and in_workspace
+            and "call" in attributes.get("names", ())
+        ):
+            return None  # a fitted model or the like, which has its own copy of some data
         if kind == "VEC":
             return self._list([self.convert(part) for part in node.value], attributes, classes)
-        values = (
-            np.array([self._text(part) for part in node.value], dtype=object) if kind == "STR" else node.value
-        )
+        values = self._texts(node.value) if kind == "STR" else node.value
         if "factor" in classes:
-            codes = np.ma.filled(values, 0).astype(int) - 1
-            levels = pd.Categorical(attributes["levels"], pd.unique(pd.Series(attributes["levels"]).dropna()))
+            absent = "<NA>" if "NA" in attributes["levels"] else "NA"  # the level that addNA() makes
+            names = [absent if name is None else name for name in attributes["levels"]]
+            levels = pd.Categorical(names, list(dict.fromkeys(names)))
+            codes = np.ma.filled(values, 0).astype(np.int32) - 1
             return levels.take(codes, allow_fill=True).set_ordered("ordered" in classes)
         if "integer64" in classes:
             whole = np.ascontiguousarray(values, dtype=float).view(np.int64)
@@ -111,7 +116,7 @@ class _Converter:
             return pd.arrays.BooleanArray(np.ma.getdata(values).astype(bool), np.ma.getmaskarray(values))
         values = np.ma.filled(values.astype(float), np.nan) if np.ma.is_masked(values) else np.asarray(values)
         if values.dtype.kind == "f":
-            values = np.where(np.isnan(values), np.nan, values)  # R's NA is a NaN that signals
+            values[np.isnan(values)] = np.nan  # R's NA is a NaN that signals
         if "Date" in classes or "POSIXct" in classes:
             return pd.to_datetime(values, unit="D" if "Date" in classes else "s").array
         if not shaped:
@@ -145,6 +150,11 @@ class _Converter:
             if node.tag is not None:
                 yield self._text((node.tag.referenced_object or node.tag).value) or "", node.value[0]
             node = node.value[1]
+
+    def _texts(self, nodes: list[Any]) -> np.ndarray:
+        """Equal strings are one node, and become one object."""
+        texts = {key: self._text(node) for key, node in {id(node): node for node in nodes}.items()}
+        return np.fromiter((texts[id(node)] for node in nodes), object, len(nodes))
 
     def _text(self, node: Any) -> str | None:
         if node.value is None:

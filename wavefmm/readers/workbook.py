@@ -1,8 +1,9 @@
 """Excel workbooks. Their cells go the way of a text table's, so both get the same checks."""
 
 import datetime
+import io
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -10,21 +11,53 @@ from typing import Any
 
 import pandas as pd
 
+from ..data.optional import optional
 from ..errors import InputError, listing, suggestion
 from .layout import table_from_rows
 from .options import Options
-from .packing import check_archive
+from .packing import check_archive, require_room
 
-_MEMORY_PER_BYTE = 4
+_MEMORY_PER_BYTE, _MEMORY_PER_OLD_BYTE = 4, 30
 
 
 def read_workbook(path: Path, options: Options) -> pd.DataFrame:
     check_archive(path, _MEMORY_PER_BYTE)
     with _opened(path, values=True) as book:
-        sheet = _choose(book, options.sheet)
+        sheets = {sheet.title: sheet for sheet in book.worksheets}
+        sheet = _choose(sheets, options.sheet, lambda s: s.sheet_state == "visible" and _is_table(_rows(s)))
         title, rows = sheet.title, list(_rows(sheet))
     if any(None in row for row in rows):
         _require_computed(path, title)
+    return _table(rows, options)
+
+
+def read_old_workbook(path: Path, options: Options) -> pd.DataFrame:
+    """Read the .xls format of Excel 97 to 2003."""
+    xlrd = optional("xlrd", "formats")
+    require_room(_MEMORY_PER_OLD_BYTE * path.stat().st_size)
+    try:
+        book = xlrd.open_workbook(file_contents=path.read_bytes(), logfile=io.StringIO())
+    except xlrd.XLRDError as error:
+        raise InputError(
+            f"It has a password, or is not a workbook ({error}). Save it as plain .xlsx or CSV."
+        ) from error
+
+    def value(cell: Any) -> Any:
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            return xlrd.xldate_as_datetime(cell.value, book.datemode)
+        if cell.ctype == xlrd.XL_CELL_ERROR:
+            return xlrd.error_text_from_code[cell.value]
+        return bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value
+
+    def rows(sheet: Any) -> Iterator[list[Any]]:
+        return ([value(cell) for cell in row] for row in sheet.get_rows())
+
+    sheets = {sheet.name: sheet for sheet in book.sheets()}
+    sheet = _choose(sheets, options.sheet, lambda own: not own.visibility and _is_table(rows(own)))
+    return _table(list(rows(sheet)), options)
+
+
+def _table(rows: Sequence[Sequence[Any]], options: Options) -> pd.DataFrame:
     decimal = options.decimal or "."
     if any(isinstance(cell, float) and cell % 1 for row in rows for cell in row):
         options = replace(options, known_decimal=decimal)
@@ -50,23 +83,20 @@ def _rows(sheet: Any) -> Iterator[tuple[Any, ...]]:
     return (tuple(row) for row in sheet.iter_rows(values_only=True))
 
 
-def _choose(book: Any, name: str | None) -> Any:
-    sheets = {sheet.title: sheet for sheet in book.worksheets}
+def _is_table(rows: Iterator[Sequence[Any]]) -> bool:
+    wide = (row for row in rows if sum(cell not in (None, "") for cell in row) > 1)
+    return next(wide, None) is not None and next(wide, None) is not None
+
+
+def _choose(sheets: dict[str, Any], name: str | None, is_table: Callable[[Any], bool]) -> Any:
     if name is not None:
         if name not in sheets:
             raise InputError(f"It has no sheet {name!r}. {suggestion(name, sheets)}")
         return sheets[name]
-
-    def is_table(sheet: Any) -> bool:
-        wide = (row for row in _rows(sheet) if sum(cell is not None for cell in row) > 1)
-        return (
-            sheet.sheet_state == "visible" and next(wide, None) is not None and next(wide, None) is not None
-        )
-
     tables = [title for title, sheet in sheets.items() if is_table(sheet)]
     if len(tables) > 1:
         raise InputError(f"It has several sheets: {listing(map(repr, tables))}. Choose one with sheet=.")
-    return sheets[tables[0]] if tables else book.worksheets[0]
+    return sheets[tables[0]] if tables else next(iter(sheets.values()))
 
 
 def _require_computed(path: Path, title: str) -> None:

@@ -12,6 +12,7 @@ import pandas as pd
 from wavefmm_formulas import Design, FixedDesign
 
 from ..data.domain import Domain
+from ..data.nifti import write_volumes
 from ..engine.settings import Settings
 from ..errors import ConvergenceWarning, InputError, MissingCodeError, require_count, require_fraction, warn
 from ..inference.curve import PosteriorCurve
@@ -160,9 +161,20 @@ class Fit(ABC):
 
     def to_arviz(self, points: int | None = None) -> Any:
         """The effects and variance functions as ArviZ's InferenceData, at all or this many ``points``."""
+        return self._inference_data(points, as_sampled=False)
+
+    def _inference_data(self, points: int | None, as_sampled: bool) -> Any:
         most = None if points is None else require_count("points", points, 1)
-        others = {name: values for name, values, _ in self._other_quantities()}
-        return export.inference_data(self._effects(None), others, most)
+        quantities = self._other_quantities_as_sampled() if as_sampled else self._other_quantities()
+        effects = [self._as_sampled(own) if as_sampled else own for own in self._effects(None)]
+        return export.inference_data(effects, {name: values for name, values, _ in quantities}, most)
+
+    def to_nifti(self, values: Any, path: str | os.PathLike[str] | None = None) -> Any:
+        """Values on the grid, such as ``fit.effect(name).mean()``, as an image in the space of the data.
+
+        A list of such arrays gives a 4D image. With a ``path``, it is also saved.
+        """
+        return write_volumes(values, self._domain.shape, self._domain.space, path)
 
     def to_r(self) -> Any:
         """The fit as the R package's S3 object, in this process's R. It needs rpy2."""

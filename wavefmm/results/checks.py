@@ -48,7 +48,7 @@ class PredictiveCheck:
 
         require_fraction("level", level)
         axes, domain, quantiles = panels(2, ax), self._domain, self._quantiles
-        x, name = domain.grid, domain.names[0]
+        x, name = domain.grid, domain.labels[0]
         if len(domain.shape) > 1:
             order = np.argsort(quantiles[1:, 1].mean(axis=0))[: domain.inside.sum()]
             x, name, quantiles = (

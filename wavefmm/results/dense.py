@@ -162,13 +162,21 @@ class DenseFit(VariationFit):
         """Compare the residuals with those of data simulated from up to this many draws."""
         return predictive_check(self._random, require_count("replicates", replicates, 1))
 
-    def to_arviz(self, points: int | None = None, log_likelihood: bool = True) -> Any:
+    def to_arviz(
+        self, points: int | None = None, log_likelihood: bool = True, *, as_sampled: bool = False
+    ) -> Any:
         """The effects and variance functions as ArviZ's InferenceData, at all or this many ``points``.
 
-        It also has the data, and the ``log_likelihood`` that ``loo(by="curve")`` uses.
+        It also has the data, and the ``log_likelihood`` that ``loo(by="curve")`` uses. For R-hat and
+        effective sample sizes, take the draws ``as_sampled``: in the chains' order, without their dependence.
         """
         self._run.require_room(2, "Handing the curves to ArviZ")
-        data, run, values, scored = super().to_arviz(points), self._run, None, np.ones(0, dtype=bool)
+        data, run, values, scored = (
+            self._inference_data(points, as_sampled),
+            self._run,
+            None,
+            np.ones(0, dtype=bool),
+        )
         if log_likelihood and (scored := complete_curves(run)).any():
             values = curve_log_likelihood(run, run.spans()).reshape(
                 run.settings.chains, run.settings.draws, -1
@@ -227,7 +235,7 @@ class DenseFit(VariationFit):
 
     def _describe(self) -> list[str]:
         graph = self._graph
-        sizes = [f"{len(self.rows):,} curves of {' x '.join(map(str, self._domain.shape))} points"]
+        sizes = [f"{len(self.rows):,} curves of {self._domain.description}"]
         sizes += dict.fromkeys(f"{b.rows:,} levels of {b.term.group}" for b in graph.blocks if b.term)
         parts = (
             graph.response.transform.description,

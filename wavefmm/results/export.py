@@ -1,4 +1,4 @@
-"""A fit as ArviZ's InferenceData."""
+"""A fit as ArviZ holds one: InferenceData before its release 1.0, and xarray's DataTree since."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -45,7 +45,7 @@ def inference_data(
         import arviz
         import xarray
     except ImportError as error:
-        raise ImportError("to_arviz() needs ArviZ. Install it with: pip install 'arviz<1'") from error
+        raise ImportError("to_arviz() needs ArviZ. Install it with: pip install arviz") from error
 
     domain, (chains, draws) = effects[0]._domain, effects[0]._shape
     points = spaced_points(effects[0], most or domain.size)
@@ -73,8 +73,18 @@ def inference_data(
     }:
         variables["correlation"] = ["chain", "draw", "parameter"], np.stack(list(scalars.values()), axis=-1)
         coordinates["parameter"] = list(scalars)
-    attributes = {"inference_library": "wavefmm"}
-    return arviz.InferenceData(posterior=xarray.Dataset(variables, coordinates, attributes))
+    posterior = xarray.Dataset(variables, coordinates, {"inference_library": "wavefmm"})
+    if arviz.__version__.startswith("0."):
+        return arviz.InferenceData(posterior=posterior)
+    return xarray.DataTree.from_dict({"posterior": posterior})
+
+
+def add_groups(data: Any, groups: Mapping[str, Any]) -> None:
+    if hasattr(data, "add_groups"):
+        data.add_groups(groups)
+    else:
+        for name, group in groups.items():
+            data[name] = group
 
 
 def add_curves(
@@ -89,4 +99,4 @@ def add_curves(
     if log_likelihood is not None:
         axes = {"chain": data.posterior["chain"], "draw": data.posterior["draw"], "curve": rows[scored]}
         groups["log_likelihood"] = xarray.Dataset({"y": (list(axes), log_likelihood[..., scored])}, axes)
-    data.add_groups(groups)
+    add_groups(data, groups)

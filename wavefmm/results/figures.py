@@ -82,4 +82,4 @@ def plot_surface(run: Run, term: str, kind: str, column: Any, stratum: Any, wind
     values = surface(run, term, column, stratum, window, every, kind == "correlation")
     title = ", ".join(str(part) for part in (term, column, stratum) if part is not None)
     positions = domain.grid[window_indices(domain, window, every)[0]]
-    return draw_surface(ax, positions, domain.names[0], title, values, kind)
+    return draw_surface(ax, positions, domain.labels[0], title, values, kind)

@@ -154,7 +154,7 @@ def _fingerprints(run: Run, scored: np.ndarray) -> tuple[str, str]:
     for row in np.flatnonzero(scored):
         digest.update(np.asarray(response.values[row][response.domain.inside], dtype=float).tobytes())
     transform = response.transform
-    square = transform.lossless and transform.size == response.domain.inside.sum()
+    square = transform.lossless and transform.size <= response.domain.inside.sum()
     return digest.hexdigest(), f"{len(run.draws.live)} {'' if square else transform.description}"
 
 

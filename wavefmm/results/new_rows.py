@@ -1,6 +1,6 @@
 """New data, put in the terms of the fitted model."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sized
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,10 +10,12 @@ from scipy import sparse
 
 from wavefmm_formulas import Design
 
+from ..data.angles import unwrapped
 from ..data.arrays import design_matrix
 from ..data.curves import numeric_array
 from ..data.domain import Domain
 from ..data.layouts import check_lengths, find_curves
+from ..data.objects import as_data, covariates_of
 from ..errors import InputError, listing
 from ..graph.blocks import Block
 from ..graph.graph import Graph
@@ -75,15 +77,18 @@ def new_curves(
 ) -> tuple[np.ndarray, Any]:
     """Return the curves of new data on the fitted grid, and their covariates."""
     name, new = design.formula.response if design else "Y", read_if_path(new)
-    if isinstance(new, Mapping) and curve is None and np.iterable(new.get(name)):
+    new, curve = as_data(new, name, curve)
+    if isinstance(new, Mapping) and curve is None and isinstance(new.get(name), Sized):
         count = len(new[name])  # so that one value can serve for all curves
         new = {key: [value] * count if np.isscalar(value) else value for key, value in new.items()}
-    found = find_curves(new, name, curve=curve, grid=grid)
+    found = find_curves(new, name, curve=curve, grid=grid, unwrap=False)
     check_lengths(new, list(design.table) if design else [], found)
     values, own = np.asarray(found.values), found.domain
-    if curve is not None and len(domain.shape) == 1 and np.isin(own.grid, domain.grid).all():
-        values = np.full((len(values), domain.size), np.nan)
-        values[:, np.searchsorted(domain.grid, own.grid)] = found.values
+    if domain.space:
+        domain.space.require_same(own.space, "The new image")
+    if found.varying and len(domain.shape) == 1 and (places := _places(own.grid, domain.grid)) is not None:
+        values = np.full((len(values), domain.size), np.nan)  # a long table may lack some positions
+        values[:, places] = found.values
     elif own.shape != domain.shape:
         raise InputError(
             f"The new curves have shape {own.shape}, but the fitted ones {domain.shape}. "
@@ -91,17 +96,31 @@ def new_curves(
         )
     elif not all(map(np.allclose, own.axes, domain.axes)):
         counted = all(axis[0] in (0, 1) and (np.diff(axis) == 1).all() for axis in own.axes)
+        if domain.reordered or (own.reordered and grid is None):
+            raise InputError(
+                "The points of the fitted or the new curves were put in another order, and their positions "
+                "differ. Pass grid= with the position of each new point, in the order of the new data."
+            )
         if grid is not None or not counted:
             raise InputError(
                 "The new curves are at other positions than the fitted ones. Interpolate them to fit.grid; "
                 "or, if they do match point for point, pass grid=fit.grid."
             )
+    if domain.turns:
+        values = domain.turns.align(np.array(unwrapped(values, domain.turns.period)))
     return values, found.table if design else new
+
+
+def _places(positions: np.ndarray, grid: np.ndarray) -> np.ndarray | None:
+    """Return where each position is on the grid, if all are on it but for rounding."""
+    places = np.rint(np.interp(positions, grid, np.arange(len(grid)))).astype(int)
+    near = np.abs(grid[places] - positions) <= 1e-4 * np.diff(grid).min(initial=np.ptp(grid))
+    return places if near.all() and len(np.unique(places)) == len(places) else None
 
 
 def new_rows(graph: Graph, design: Design | None, new: Any, residual: bool) -> list[NewRow]:
     """Code each row with the training data's levels, contrasts and centring."""
-    new = read_if_path(new)
+    new = covariates_of(read_if_path(new))
     if design:
         table = covariate_table(new)
         fixed = design.fixed_rows(table)

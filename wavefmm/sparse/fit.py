@@ -17,6 +17,7 @@ from ..errors import InputError, require_choice, require_count
 from ..graph.effects import centre_design
 from ..inference.curve import PosteriorCurve
 from ..results.classes import classes_of
+from ..results.export import add_groups
 from ..results.loo import Loo
 from . import checks
 from .new_subjects import NewSubjects, require_inside
@@ -130,7 +131,7 @@ class SparseFit(SparsePredictions):
             groups["log_likelihood"] = xarray.Dataset(
                 {"y": (list(axes), values.reshape(*posterior.shape, -1))}, axes
             )
-        result.add_groups(groups)
+        add_groups(result, groups)
         return result
 
     def plot_means(

@@ -8,7 +8,7 @@ import numpy as np
 
 from wavefmm_formulas import Design
 
-from ..data.domain import Domain
+from ..data.domain import domain_from, domain_tree
 from ..engine.protocols import Arrays, TileDraws
 from ..engine.settings import Settings
 from ..graph.blocks import Block
@@ -54,7 +54,7 @@ def dense_tree(graph: Graph, design: Design | None, rows: np.ndarray) -> Tree:
     return {
         "formula": design and designs.design_tree(design),
         "rows": rows,
-        "domain": {"axes": list(domain.axes), "names": list(domain.names), "mask": domain.mask},
+        "domain": domain_tree(domain),
         "response": _parts(response, _RESPONSE),
         "gaps": response.gaps and _parts(response.gaps, _GAPS),
         "transform": to_data(response.transform),
@@ -101,7 +101,7 @@ def dense_fit(tree: Tree, settings: Settings, tiles: list[TileDraws], code: OwnC
 def _response(tree: Tree) -> Response:
     response = Response.__new__(Response)
     vars(response).update({name: tree["response"][name] for name in _RESPONSE})
-    domain = Domain(tuple(tree["domain"]["axes"]), tuple(tree["domain"]["names"]), tree["domain"]["mask"])
+    domain = domain_from(tree["domain"])
     response.domain, response.transform = domain, from_data(tree["transform"])
     response.gaps = gaps = tree["gaps"] and Gaps(*(tree["gaps"][name] for name in _GAPS))
     check(response.values.shape[1:] == domain.shape == response.transform.shape, "grids")

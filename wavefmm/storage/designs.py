@@ -1,6 +1,7 @@
 """Design matrices as trees, and the formula that codes new rows in the same way."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext, suppress
 from typing import Any, NoReturn
 
 import numpy as np
@@ -102,10 +103,12 @@ def design_from(
     check(len(table) == len(rows), "covariates")
     reason = lacking_functions(names, functions)
     if reason is None:
-        design = Design(formula, table, rows, {name: functions[name] for name in names})
-        pairs: Any = zip((design.fixed, *design.random), (fixed, *terms), strict=True)
-        if all(same_matrix(made.matrix, stored.matrix) for made, stored in pairs):
-            return design
+        # Release 0.1 took the 1 of contr.treatment(1) as the reference, and it is now a wrong count.
+        with suppress(InputError) if "contr." in formula.text else nullcontext():
+            design = Design(formula, table, rows, {name: functions[name] for name in names})
+            pairs: Any = zip((design.fixed, *design.random), (fixed, *terms), strict=True)
+            if all(same_matrix(made.matrix, stored.matrix) for made, stored in pairs):
+                return design
         if names:
             raise InputError(
                 "functions= gives another design than the fit has. Give those that it was made with."

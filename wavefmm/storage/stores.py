@@ -1,6 +1,8 @@
 """Where the files of a Zarr hierarchy are kept: a zip archive, or a folder."""
 
+import io
 import os
+import weakref
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -41,11 +43,37 @@ class Folder:
             file.write(data)
 
 
+class _OwnOffset(io.FileIO):
+    """A file that keeps its own place. The system's is shared with every process that is forked."""
+
+    _place = 0
+
+    def tell(self) -> int:
+        return self._place
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        place = offset + (0, self._place, os.fstat(self.fileno()).st_size)[whence]
+        if place < 0:
+            raise OSError("the file is too short")
+        self._place = place
+        return place
+
+    def read(self, size: int | None = -1) -> bytes:
+        left = max(0, os.fstat(self.fileno()).st_size - self._place)
+        left, parts = left if size is None or size < 0 else min(size, left), []
+        while left and (part := os.pread(self.fileno(), left, self._place)):
+            parts.append(part)
+            left, self._place = left - len(part), self._place + len(part)
+        return b"".join(parts)
+
+
 class Archive:
     """A zip archive to read. It may hold the hierarchy in one folder, as file managers zip it."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self._zip = path.absolute(), zipfile.ZipFile(path)
+        file = (_OwnOffset if hasattr(os, "pread") else io.FileIO)(path)
+        self._close_file = weakref.finalize(self, file.close)
+        self.path, self._zip = path.absolute(), zipfile.ZipFile(file)
         roots = (name for name in self._zip.namelist() if os.path.basename(name) == "zarr.json")
         self._prefix = min(roots, key=len, default="").removesuffix("zarr.json")
 
@@ -64,6 +92,7 @@ class Archive:
 
     def close(self) -> None:
         self._zip.close()
+        self._close_file()
 
 
 class _ArchiveSink:

@@ -11,8 +11,8 @@
 #' @param ... Not used.
 #' @return `coef()` and `fixef()` give effects by grid, and `confint()` adds a last axis for the two limits.
 #'   `ranef()` gives a list with levels by grid for each grouping factor, and for each slope as `g[x]`.
-#'   `fitted()` and `residuals()` give curves by grid, or for a sparse fit a vector, named by the number
-#'   of the curve or row in the data.
+#'   `fitted()` and `residuals()` give curves by grid, or for a sparse fit a vector, named by the data's
+#'   row names or, failing those, by the number of the curve or row.
 #' @examples
 #' crypts <- simulate_crypts(seed = 1, rats = 20, crypts = 4, points = 32)
 #' fit <- wfmm(y ~ diet + (1 | rat), crypts, chains = 2, seed = 1)
@@ -68,5 +68,6 @@ residuals.wfmm <- function(object, random = TRUE, ...) {
 }
 
 by_row <- function(values, fit) {
-  if (fit$sparse) stats::setNames(values, fit$rows) else by_grid(values, fit$rows, fit$axes)
+  rows <- if (is.null(fit$row_names)) fit$rows else fit$row_names
+  if (fit$sparse) stats::setNames(values, rows) else by_grid(values, rows, fit$axes)
 }

@@ -158,6 +158,9 @@ correlation_parameters <- function(fit, level = 0.95) {
 #'
 #' @param slab `"student"`, `"laplace"` or `"normal"`.
 #' @param hyper `"bayes"` to sample the amount of shrinkage, or `"empirical"` to estimate it once.
+#' @param shrink_smooth Whether to shrink the broad shape too, which lowers broad features.
+#' @param probability,width Fix the probability that a coefficient is not zero, or the slab's scale in
+#'   standard errors: one number, or numbers named by group, such as `c("level 1" = 0.01)`.
 #' @return A description, for the `prior` argument of [wfmm()].
 #' @examples
 #' wf_spike_slab(hyper = "empirical")
@@ -166,7 +169,11 @@ NULL
 
 #' @rdname priors
 #' @export
-wf_spike_slab <- function(slab = NULL, hyper = NULL) component("SpikeSlab")
+wf_spike_slab <- function(slab = NULL, hyper = NULL, shrink_smooth = NULL, probability = NULL, width = NULL) {
+  probability <- as_entries(probability)
+  width <- as_entries(width)
+  component("SpikeSlab")
+}
 
 #' @rdname priors
 #' @export

@@ -1,6 +1,6 @@
 # Data cross as R's own serialisation, and are read as an RDS file would be. A path is read by the worker.
 data_step <- function(data) {
-  if (is.null(data) || (is.character(data) && length(data) == 1)) {
+  if (is.null(data) || is_file(data)) {
     return(data)
   }
   if (!is.list(data) || is.null(names(data)) || !all(nzchar(names(data)))) {
@@ -17,11 +17,43 @@ data_step <- function(data) {
   new_step("data", list(serialize(plain, NULL, version = 2), encoding))
 }
 
+is_file <- function(data) {
+  inherits(data, "wfmm_step") || (is.character(data) && length(data) == 1)
+}
+
 plain_column <- function(column) {
   if (inherits(column, "POSIXlt")) {
     return(as.POSIXct(column))
   }
+  if (is.character(column) && is.null(dim(column))) { # so that the levels are in R's order, as in lm()
+    return(factor(column))
+  }
   if (inherits(column, "Matrix")) as.matrix(column) else column
+}
+
+#' Say how to read a file of data
+#'
+#' A path alone serves as `data`. This adds the options that an ambiguous file needs, or a second file.
+#'
+#' @param path A file, or a folder with a file for each curve.
+#' @param covariates The path of a second file or, for a folder, of its sample sheet.
+#' @param ... Any of `key`, the columns that join the two; `layout = "columns"`, if each column is a curve;
+#'   `header`, the numbers of the rows of column names; `sheet` and `covariates_sheet`; `delimiter`,
+#'   `decimal` and `encoding`; `missing`, more words for a missing value; and `text`, columns of labels.
+#' @return An object to give as `data` or `newdata`. The file is read when it is used.
+#' @examples
+#' path <- tempfile(fileext = ".csv")
+#' set.seed(1)
+#' write.csv(data.frame(wavelength = 401:416, matrix(rnorm(160), 16)), path, row.names = FALSE)
+#' wfmm(y ~ 1, wfmm_file(path, layout = "columns"), chains = 2, seed = 1)
+#' @export
+wfmm_file <- function(path, covariates = NULL, ...) {
+  new_step("file", list(path), list(covariates = data_step(covariates), ...))
+}
+
+# The names that lm() would give the rows. Those of long data name points, and not curves.
+row_labels <- function(data, options) {
+  if (is.data.frame(data) && is.null(options$curve) && .row_names_info(data) > 0) rownames(data)
 }
 
 warn_of_contrasts <- function(data, formula) {

@@ -31,3 +31,17 @@ wfmm_report <- function(fit, path = "report.html", title = NULL, level = 0.95, d
   options <- list(title = title, level = level, delta = delta, fdr = fdr)
   invisible(ask("report", list(require_fit(fit), path.expand(path)), options))
 }
+
+#' Write results as NIfTI
+#'
+#' For a fit of NIfTI volumes, writes an image in the space of the data.
+#'
+#' @param fit A fit.
+#' @param values An array in the shape of one volume, such as `mean(effect(fit, "age"))`; or several along
+#'   a first axis, as `coef(fit)` has them.
+#' @param path A name that ends in `.nii` or `.nii.gz`.
+#' @return The path, invisibly.
+#' @export
+wfmm_nifti <- function(fit, values, path) {
+  invisible(ask("nifti", list(require_fit(fit), values, path.expand(path))))
+}

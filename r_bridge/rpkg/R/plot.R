@@ -40,6 +40,7 @@ plot.wfmm <- function(x, effects = NULL, ...) {
 #' @export
 plot.wfmm_curve <- function(x, level = 0.95, delta = NULL, fdr = NULL, shade = TRUE, plane = NULL, ...) {
   figure <- c(ask("figure", list(x, level, shade, delta, fdr)), list(label = x$label, axes = x$axes))
+  names(figure$axes) <- figure$titles # with their units
   if (length(x$axes) == 1) {
     draw_curve(figure, delta, ...)
   } else {

@@ -2,7 +2,8 @@
 #'
 #' `regions()` lists the stretches where a curve is larger in size than `delta`, at a false discovery rate.
 #' Without `delta`, it lists those where the simultaneous band leaves out zero. `test_term()` asks whether
-#' any effect of a term differs from zero anywhere, with one band over all of them.
+#' any effect of a term differs from zero anywhere, at single points or on average over windows of
+#' several widths.
 #'
 #' @param x A posterior curve, or a fit for each of its effects in turn.
 #' @param delta The least size that matters.
@@ -12,7 +13,7 @@
 #' @param term The names of one or more terms of the formula.
 #' @return `regions()` gives a data frame with the `start`, `end` and `peak` of each region, in the grid's
 #'   units. For a curve with `delta`, its attributes hold the `threshold` and the error rates.
-#'   `test_term()` gives a list with the `p_value`, `nonzero`, `simbas` and `regions`.
+#'   `test_term()` gives a list with the `p_value`, `nonzero`, `simbas`, `regions` and their `width`.
 #' @examples
 #' crypts <- simulate_crypts(seed = 1, rats = 20, crypts = 4, points = 32)
 #' fit <- wfmm(y ~ diet + factor(time) + (1 | rat), crypts, chains = 2, seed = 1)

@@ -4,16 +4,17 @@
 #'
 #' For a response `y`, the curves may be:
 #' * a matrix column or list entry `y`, with a row for each curve, or an array (curve, row, column, ...)
-#'   of images. Column names such as `"1.5"` or `"t_20"` give the grid; otherwise it counts from 1;
+#'   of images. Column names such as `"1.5"`, `"t_20"` or `"900 nm"` give the grid; otherwise it counts
+#'   from 1. Points are sorted by position, with a warning if that moves them;
 #' * wide columns `y_1`, `y.1` or `y1` and so on;
 #' * long data, with `curve` and `grid` naming the columns.
 #'
 #' `NA` in a curve is imputed. A row with a missing covariate, or no values at all, is dropped with a
 #' warning. Every factor, ordered or not, is coded against its first level, unless the formula says
-#' otherwise, as in `C(f, contr.sum)`. The formula sees only `data`.
+#' otherwise, as in `C(f, contr.sum)`. Text is sorted as [factor()] sorts it. The formula sees only `data`.
 #'
 #' @param formula As in lme4, such as `y ~ diet * time + (1 | rat)`.
-#' @param data A data frame, a named list, or the path of a data file.
+#' @param data A data frame, a named list, or the path of a data file; see [wfmm_file()].
 #' @param transform A name such as `"db8"` or `"spline"`, one of the [transforms], or a list to chain.
 #' @param likelihood `"gaussian"`, `"neg"`, `"student"`, or one of the [likelihoods].
 #' @param prior `"spikeslab"`, `"flat"`, or one of the [priors].
@@ -22,8 +23,10 @@
 #' @param curve For long data, the names of the columns that identify a curve.
 #' @param grid The positions of the points, or a list of them for each axis of an image. For long data,
 #'   the name of the column that has them.
-#' @param resample Interpolate the curves to one grid: `TRUE`, a number of points, or the positions.
+#' @param resample Interpolate the curves to one grid: `TRUE`, a number of points, or the positions. A
+#'   list of curves of differing lengths, with no `grid`, is stretched to 0 to 100%.
 #' @param mask `TRUE` at the points to model, in the shape of one curve. Results are `NA` elsewhere.
+#'   It may be the path of a NIfTI file.
 #' @param chains,warmup,draws,thin The number of chains, of iterations that tune each, of draws kept from
 #'   each, and of iterations for each draw kept.
 #' @param seed A whole number. By default it is drawn from R's generator, so [set.seed()] governs the fit.
@@ -31,6 +34,10 @@
 #' @param progress Whether to show a bar; by default, in an interactive session or a terminal.
 #' @param ... Further named options of the fit. `store` is a folder that takes the draws, so that they need
 #'   not fit in memory. The same call resumes it after a crash, and the result refers to it.
+#' @param unwrap For angles that wrap, `"degrees"`, `"radians"` or the size of a turn. `FALSE` says that the
+#'   curves are not angles.
+#' @param dependence `FALSE` takes the coefficients as independent, as the papers do, which misstates the
+#'   uncertainty of most real curves.
 #' @return An object of class `wfmm`, which holds its data and draws and so survives [saveRDS()]. Its
 #'   `effects` names the fixed effects, `axes` has the grid, `rows` the rows that were fitted, and
 #'   `settings` the sampler's settings.
@@ -49,11 +56,12 @@
 wfmm <- function(formula, data, transform = NULL, likelihood = NULL, prior = NULL, random = NULL,
                  correlation = NULL, curve = NULL, grid = NULL, resample = NULL, mask = NULL,
                  chains = 4, warmup = 500, draws = 1000, thin = 1, seed = NULL, threads = NULL,
-                 progress = NULL, ...) {
+                 progress = NULL, ..., unwrap = NULL, dependence = NULL) {
   options <- list(
     transform = transform, likelihood = likelihood, prior = prior, random = as_entries(random),
     correlation = correlation, curve = curve, grid = unname(grid), resample = resample, mask = mask,
-    chains = chains, warmup = warmup, draws = draws, thin = thin, threads = threads, ...
+    chains = chains, warmup = warmup, draws = draws, thin = thin, threads = threads, unwrap = unwrap,
+    dependence = dependence, ...
   )
   run_fit("fit", match.call(), formula, data, options, seed, progress)
 }
@@ -103,6 +111,7 @@ wfmm_sparse <- function(formula, data, grid = NULL, breakpoints = NULL, degree =
 on_grid <- function(fit, positions) {
   moved <- ask("hand_over", list(new_step("on_grid", list(fit, positions))))
   moved$call <- fit$call
+  moved$row_names <- fit$row_names
   moved
 }
 
@@ -122,6 +131,7 @@ run_fit <- function(command, call, formula, data, options, seed, progress) {
   options <- c(options, list(seed = if (resuming) seed else chosen_seed(seed), progress = progress))
   fit <- ask(command, list(text, data_step(data)), options)
   fit$call <- call
+  fit$row_names <- row_labels(data, options)[fit$rows]
   fit
 }
 

@@ -37,8 +37,8 @@
 \value{
 \code{coef()} and \code{fixef()} give effects by grid, and \code{confint()} adds a last axis for the two limits.
 \code{ranef()} gives a list with levels by grid for each grouping factor, and for each slope as \code{g[x]}.
-\code{fitted()} and \code{residuals()} give curves by grid, or for a sparse fit a vector, named by the number
-of the curve or row in the data.
+\code{fitted()} and \code{residuals()} give curves by grid, or for a sparse fit a vector, named by the data's
+row names or, failing those, by the number of the curve or row.
 }
 \description{
 Posterior means and intervals, as arrays whose first axis is the effect, level or curve, and whose next

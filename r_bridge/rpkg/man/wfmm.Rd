@@ -23,13 +23,14 @@ wfmm(
   seed = NULL,
   threads = NULL,
   progress = NULL,
-  ...
+  ...,
+  unwrap = NULL
 )
 }
 \arguments{
 \item{formula}{As in lme4, such as \code{y ~ diet * time + (1 | rat)}.}
 
-\item{data}{A data frame, a named list, or the path of a data file.}
+\item{data}{A data frame, a named list, or the path of a data file; see \code{\link[=wfmm_file]{wfmm_file()}}.}
 
 \item{transform}{A name such as \code{"db8"} or \code{"spline"}, one of the \link{transforms}, or a list to chain.}
 
@@ -46,9 +47,11 @@ wfmm(
 \item{grid}{The positions of the points, or a list of them for each axis of an image. For long data,
 the name of the column that has them.}
 
-\item{resample}{Interpolate the curves to one grid: \code{TRUE}, a number of points, or the positions.}
+\item{resample}{Interpolate the curves to one grid: \code{TRUE}, a number of points, or the positions. A
+list of curves of differing lengths, with no \code{grid}, is stretched to 0 to 100\%.}
 
-\item{mask}{\code{TRUE} at the points to model, in the shape of one curve. Results are \code{NA} elsewhere.}
+\item{mask}{\code{TRUE} at the points to model, in the shape of one curve. Results are \code{NA} elsewhere.
+It may be the path of a NIfTI file.}
 
 \item{chains, warmup, draws, thin}{The number of chains, of iterations that tune each, of draws kept from
 each, and of iterations for each draw kept.}
@@ -61,6 +64,9 @@ each, and of iterations for each draw kept.}
 
 \item{...}{Further named options of the fit. \code{store} is a folder that takes the draws, so that they need
 not fit in memory. The same call resumes it after a crash, and the result refers to it.}
+
+\item{unwrap}{For angles that wrap, \code{"degrees"}, \code{"radians"} or the size of a turn. \code{FALSE} says that the
+curves are not angles.}
 }
 \value{
 An object of class \code{wfmm}, which holds its data and draws and so survives \code{\link[=saveRDS]{saveRDS()}}. Its
@@ -74,14 +80,15 @@ Fits curves or images that share a grid. For a few irregular points a subject, s
 For a response \code{y}, the curves may be:
 \itemize{
 \item a matrix column or list entry \code{y}, with a row for each curve, or an array (curve, row, column, ...)
-of images. Column names such as \code{"1.5"} or \code{"t_20"} give the grid; otherwise it counts from 1;
+of images. Column names such as \code{"1.5"}, \code{"t_20"} or \code{"900 nm"} give the grid; otherwise it counts
+from 1. Points are sorted by position, with a warning if that moves them;
 \item wide columns \code{y_1}, \code{y.1} or \code{y1} and so on;
 \item long data, with \code{curve} and \code{grid} naming the columns.
 }
 
 \code{NA} in a curve is imputed. A row with a missing covariate, or no values at all, is dropped with a
 warning. Every factor, ordered or not, is coded against its first level, unless the formula says
-otherwise, as in \code{C(f, contr.sum)}. The formula sees only \code{data}.
+otherwise, as in \code{C(f, contr.sum)}. Text is sorted as \code{\link[=factor]{factor()}} sorts it. The formula sees only \code{data}.
 }
 \examples{
 crypts <- simulate_crypts(seed = 1, rats = 20, crypts = 4, points = 32)
