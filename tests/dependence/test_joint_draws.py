@@ -1,4 +1,4 @@
-"""The draws' dependence against dense computations on a small grid, and their marginals against the chains'."""
+"""The draws' dependence against dense computations, and their marginals against the chains'."""
 
 import numpy as np
 import pandas as pd
@@ -85,7 +85,7 @@ def test_effects_are_correlated_as_their_errors_are(name):
     for effect, weights in zip(fit.effect_names, linalg.solve(x.T @ weighted, weighted.T), strict=True):
         expected = sum(weights @ rows @ weights * points for rows, points in sources)
         found = np.corrcoef(draws_of(fit.effect(effect)).T)
-        # The correlation is itself an estimate, from 60 levels at the least; robust scores weaken it a little.
+        # The correlation is itself an estimate, from 60 levels or more. Robust scores weaken it a little.
         error = (1 - (expected / expected[0, 0]) ** 2) / np.sqrt(60)
         assert (np.abs(found - expected / expected[0, 0]) < 3 * error + 0.1).all(), effect
 

@@ -84,7 +84,7 @@ def watch_the_shear(chain, sheared):
 def largest_z(
     replicates=300, steps=3, tile_type=sampler.SparseTile, chain_type=sampler.SparseChain, whole=True
 ):
-    """A chain that stands still keeps any distribution. So for a ``whole`` sampler, that is infinitely bad."""
+    """A chain that stands still keeps any distribution. For a ``whole`` sampler, that is infinitely bad."""
     rng, changes, sheared = np.random.default_rng(1), [], []
     for state in prior_states(replicates, rng):
         mean, covariance = moments(state)

@@ -1,4 +1,4 @@
-"""A fitted Gaussian model of independent coefficients at one draw, written out as dense matrices on the grid."""
+"""A fitted Gaussian model of independent coefficients at one draw, as dense matrices on the grid."""
 
 import numpy as np
 from scipy import linalg

@@ -8,9 +8,9 @@ from scipy.special import ndtri
 from ..kernels import kernel
 from .guides import Guides
 from .matrices import correlations, diagonals, power, reciprocal, transposed
-from .reorder import follow
+from .reorder import follow, mean_of
 
-_VALUES_AT_ONCE, _FEWEST_LANES = 250_000, 16
+_VALUES_AT_ONCE, _FEWEST_LANES, _CACHED_VALUES = 250_000, 16, 40_000
 #: Gaps that raise a variance by more than this factor decide how it is correlated.
 _MOST_INFLATION = 6.0
 #: Chains are kept apart if this share of the variance lies between them, so that R-hat still shows it.
@@ -77,14 +77,13 @@ def _outer(values: np.ndarray) -> np.ndarray:
 def _moments(sampled: np.ndarray, chains: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return each chain's means, the covariance of all draws, and the share of them that are not zero."""
     lanes, p, count = sampled.shape
-    means, covariance = (
-        sampled.reshape(lanes, p, chains, -1).mean(axis=3, dtype=float),
-        np.empty((lanes, p, p)),
-    )
-    for pair in (slice(first, first + 2) for first in range(0, lanes, 2)):  # so that they stay in the cache
-        centred = sampled[pair] - means[pair].mean(axis=2, keepdims=True)
-        covariance[pair] = centred @ transposed(centred) / count
-    return means, covariance, _nonzero_shares(sampled)
+    means, covariance, included = np.empty((lanes, p, chains)), np.empty((lanes, p, p)), np.empty((lanes, p))
+    step = max(1, _CACHED_VALUES // (p * count))
+    centred = np.empty((step, p, count))
+    for few in (slice(first, first + step) for first in range(0, lanes, step)):
+        _centre(sampled[few], means[few], included[few], own := centred[: len(sampled[few])])
+        covariance[few] = own @ transposed(own) / count
+    return means, covariance, included
 
 
 def _noise_share(
@@ -119,27 +118,30 @@ def _before_reordering(covariance: np.ndarray, straight: np.ndarray) -> np.ndarr
 def _turn(draws: np.ndarray, first: int, turned: np.ndarray, forward: bool) -> None:
     """Copy some coefficients of (draws, p, coefficients) to or from (coefficients, p, draws), in blocks."""
     lanes, p, count = turned.shape
-    for start in range(0, count, 32):
-        end = min(start + 32, count)
+    for start in range(0, count, 64):
         for j in range(p):
-            for k in range(lanes):
-                row, column = turned[k, j, start:end], draws[start:end, j, first + k]
-                for s in range(end - start if forward else 0):
-                    row[s] = column[s]
-                for s in range(0 if forward else end - start):
-                    column[s] = row[s]
+            own = turned[:, j]
+            for s in range(start, min(start + 64, count)):
+                row, place = draws[s, j, first:], np.uint64(s)
+                for k in range(lanes if forward else 0):
+                    own[k, place] = row[k]
+                for k in range(0 if forward else lanes):
+                    row[k] = own[k, place]
 
 
 @kernel
-def _nonzero_shares(sampled: np.ndarray) -> np.ndarray:
-    shares = np.empty(sampled.shape[:2])
-    for k in range(len(shares)):
+def _centre(sampled: np.ndarray, means: np.ndarray, included: np.ndarray, centred: np.ndarray) -> None:
+    count, chains = sampled.shape[2], means.shape[2]
+    for k in range(len(sampled)):
         for j in range(sampled.shape[1]):
-            count = 0
-            for s in range(sampled.shape[2]):
-                count += sampled[k, j, s] != 0
-            shares[k, j] = count / sampled.shape[2]
-    return shares
+            row, result, nonzero = sampled[k, j], centred[k, j], 0
+            for chain in range(chains):
+                means[k, j, chain] = mean_of(row[chain * count // chains : (chain + 1) * count // chains])
+            mean = means[k, j].mean()
+            for s in range(count):
+                result[s] = row[s] - mean
+                nonzero += row[s] != 0
+            included[k, j] = nonzero / count
 
 
 @kernel

@@ -93,7 +93,7 @@ class Joiner:
     def _unshrunken(
         self, tile: TileDraws, errors: Errors, data: np.ndarray, columns: np.ndarray
     ) -> Unshrunken:
-        """Where least squares is efficient, it is free of the variances, and its covariance linear in them."""
+        """Where least squares is efficient, it is free of the variances, and its covariance is linear."""
         (plan, to_effects), live = self._orthonormal, tile.constants["live"]
         flat = self.tiles.prior._leaves_alone(self.tiles.smooth[columns])
         distance = np.abs(errors.estimate - plan.design.T @ data).T / np.sqrt(diagonals(errors.covariance))

@@ -6,7 +6,7 @@ from ..kernels import kernel
 
 #: Draws have their guide's shape if 1 - r² between the two, both sorted, is below this over their number.
 _SHAPE_ERROR, _LARGEST_SHAPE_ERROR = 20.0, 0.05
-_BINS_A_DRAW = 4
+_BINS_A_DRAW = 2
 
 
 def follow(ordered: np.ndarray, guides: np.ndarray, mean: np.ndarray, sd: np.ndarray) -> None:
@@ -47,7 +47,7 @@ def _follow(
             starts[place[s]] += 1
         zero = np.searchsorted(own, np.float32(0))
         if zero + 1 >= count or own[zero + 1] != 0:
-            centre, product, squares, spread = _mean(guide), 0.0, 0.0, 0.0
+            centre, product, squares, spread = mean_of(guide), 0.0, 0.0, 0.0
             for s in range(count):
                 product += (guide[s] - centre) * (values[s] - mean[row])
                 squares += (guide[s] - centre) ** 2
@@ -60,8 +60,12 @@ def _follow(
 
 
 @kernel
-def _mean(values: np.ndarray) -> float:
-    total = 0.0
-    for value in values:
-        total += value
-    return total / len(values)
+def mean_of(values: np.ndarray) -> float:
+    """Four running sums do not wait for one another, as a single one must."""
+    first = second = third = fourth = 0.0
+    for s in range(len(values) // 4):
+        first, second = first + values[4 * s], second + values[4 * s + 1]
+        third, fourth = third + values[4 * s + 2], fourth + values[4 * s + 3]
+    for s in range(len(values) // 4 * 4, len(values)):
+        first += values[s]
+    return (first + second + third + fourth) / len(values)

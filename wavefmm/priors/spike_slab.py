@@ -7,7 +7,7 @@ import numpy as np
 
 from ..errors import InputError, listing, require_choice, require_number
 from ..kernels import Held, held, kernel, log
-from ..variates import fill_normal_and_uniform, latent_variance
+from ..variates import latent_variance
 from .base import EffectContext, EffectStep, Prior
 from .empirical import empirical_bayes
 from .selection import draw_effects
@@ -200,8 +200,8 @@ def _update(
                 odds = _draw_odds(exclusion_odds[j, first], inside, outside, rng)
                 _fill(exclusion_odds[j, first:end], odds)
             _fill(spread[first:end], widths[j, g] ** 2)
-        if slab != _NORMAL:
-            fill_normal_and_uniform(normal, uniform, rng)
+        for k in range(lanes if slab != _NORMAL else 0):  # only an included effect needs a normal
+            normal[k], uniform[k] = rng.standard_normal() if included[j, k] else 0.0, 1.0 - rng.random()
         _draw_latent(slab, squares, included[j], normal, uniform, spread)
         for k in range(lanes):
             slab_precision[j, k] = 1 / (spread[k] * variance[j, k])
