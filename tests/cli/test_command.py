@@ -168,3 +168,9 @@ def test_help_imports_nothing_heavy():
         [sys.executable, "-X", "importtime", "-m", "wavefmm", "--help"], capture_output=True
     )
     assert b"export" in done.stdout and b"argparse" in done.stderr and b"numpy" not in done.stderr
+
+
+def test_the_coefficients_can_be_taken_as_independent(run):
+    for flag, dependence in (("", True), ("--independent", False)):
+        assert run(f"fit a.csv --formula 'y ~ group' {TINY} --out fit.wavefmm --force {flag}")[0] == 0
+        assert wf.load("fit.wavefmm")._graph.dependence is dependence

@@ -256,3 +256,15 @@ def test_what_is_not_a_store_is_never_written(tmp_path):
         with pytest.raises(wf.InputError, match=message):
             wf.fit(FORMULA, small_study(), **options)
     assert os.listdir(tmp_path) == ["notes.txt"]
+
+
+def test_a_store_that_died_while_its_tiles_were_joined_resumes(tmp_path):
+    data, store = small_study(subjects=80, points=1200), tmp_path / "store"
+    options = {"chains": 2, "warmup": 5, "draws": 20, "seed": 1, "store": store}
+    expected = wf.fit("y ~ group + (1|subject)", data, **options).effect("group").draws
+    (store / "tiles/1/joint/zarr.json").unlink()
+    with pytest.raises(wf.InputError, match="not all joined"):
+        wf.load(store)
+    assert (wf.fit("y ~ group + (1|subject)", data, **options).effect("group").draws == expected).all()
+    with pytest.raises(wf.InputError, match="differs in its dependence"):
+        wf.fit("y ~ group + (1|subject)", data, dependence=False, **options)

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import patsy
 import pytest
 
 import wavefmm as wf
@@ -20,7 +21,7 @@ from wavefmm.storage.layout import VERSION
 FIXTURES = Path(__file__).parent / "fixtures"
 NEW = {"dense": {"group": "b", "x": 0.3, "subject": 3}, "sparse": {"group": "b", "subject": 3}}
 #: These are drawn on request, from streams that NumPy may change between its releases.
-DRAWN = ("prediction", "random effect")
+DRAWN = ("prediction", "random effect", "p")
 
 
 def all_answers(fit, kind):
@@ -28,6 +29,7 @@ def all_answers(fit, kind):
     if kind == "sparse":
         found = {name: values[..., ::20] if values.ndim == 3 else values for name, values in found.items()}
         return found | {"on grid": fit.on_grid(5).mean_curve(group="b").draws}
+    found["p"] = np.array([fit.test("group").p_value, *fit.effect("group").band()[1]])
     found["known subject"] = fit.predict(NEW[kind], residual=False)[0].draws
     found["rho"] = fit.correlation_parameters()["mean"].to_numpy()
     return found | {"imputed": fit.imputed(2).draws, "unshrunken": fit.unshrunken("x")}
@@ -35,7 +37,7 @@ def all_answers(fit, kind):
 
 @pytest.mark.parametrize("version", range(1, VERSION + 1))
 @pytest.mark.parametrize("kind", NEW)
-@pytest.mark.filterwarnings("ignore::wavefmm.ConvergenceWarning")
+@pytest.mark.filterwarnings("ignore::wavefmm.ConvergenceWarning", "ignore:This fit predates")
 def test_saved_fit_gives_its_answers(kind, version):
     fit = wf.load(FIXTURES / f"{kind}-{version}.wavefmm")
     found = all_answers(fit, kind)
@@ -43,6 +45,26 @@ def test_saved_fit_gives_its_answers(kind, version):
         for name in expected.files:
             np.testing.assert_allclose(found[name], expected[name], rtol=1e-7, atol=1e-9, err_msg=name)
     assert all(np.isfinite(found[name]).all() for name in DRAWN)
+
+
+def test_a_dense_fit_of_version_1_warns_once_even_when_saved_again(tmp_path):
+    path = FIXTURES / "dense-1.wavefmm"
+    for _ in range(2):
+        with pytest.warns(wf.DataWarning, match="predates the correction") as caught:
+            fit = wf.load(path)
+            path = fit.save(tmp_path / "again.wavefmm")
+        assert len(caught) == 1
+    with np.load(FIXTURES / "dense-1.npz") as expected:
+        np.testing.assert_allclose(fit.imputed(2).draws, expected["imputed"])
+
+
+@pytest.mark.parametrize("number", [1, 3])
+def test_a_contrast_as_the_first_release_read_it_still_predicts(number, tmp_path):
+    data, old = small_study(), {"contr.treatment": patsy.Treatment}
+    data["dose"] = data["subject"] % 3 + 1
+    fit = wf.fit(f"y ~ C(dose, contr.treatment({number}))", data, functions=old, warmup=5, draws=5)
+    again = wf.load(wf.load(fit.save(tmp_path / "a.wavefmm")).save(tmp_path / "b.wavefmm"))
+    np.testing.assert_array_equal(again.mean_curve(dose=2).draws, fit.mean_curve(dose=2).draws)
 
 
 def test_components_have_the_fields_of_the_format():

@@ -28,11 +28,13 @@ def mixed(rows: np.ndarray, most: int = _MOST_ROWS) -> np.ndarray:
 
     rng = np.random.default_rng(0)
     signs, kept = rng.choice([-1.0, 1.0], (len(rows), 1, 1)), rng.permutation(len(rows))[:most]
-    return np.asarray(dct(rows * signs, axis=0, norm="ortho")[kept] * np.sqrt(len(rows) / len(kept)))
+    return np.asarray(
+        dct(rows * (signs * np.sqrt(len(rows) / len(kept))), axis=0, norm="ortho", overwrite_x=True)[kept]
+    )
 
 
 def unit(rows: np.ndarray) -> np.ndarray:
-    return np.asarray(rows * reciprocal(np.linalg.norm(rows, axis=0)))
+    return np.asarray(rows * reciprocal(np.sqrt(np.einsum("r...,r...->...", rows, rows))))
 
 
 def term_factor(source: Source, residual: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

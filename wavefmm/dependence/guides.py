@@ -32,7 +32,7 @@ class SharedErrors:
     ) -> None:
         (blocks, each, q, _), rng = rows.shape, settings.stream(JOINT_STREAM, 1, *source)
         draws = -(-settings.chains * settings.draws // blocks)
-        self._rows = np.ascontiguousarray(rows.transpose(0, 3, 2, 1))
+        self._rows = rows.transpose(0, 3, 2, 1)
         self._normals = rng.standard_normal((each, q * p, draws), np.float32)
         variances = 1 / rng.chisquare(max(freedom, LEAST_FREEDOM), draws)
         self._normals *= np.sqrt(variances / variances.mean()).astype(np.float32)

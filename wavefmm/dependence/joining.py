@@ -43,14 +43,13 @@ class Joiner:
         if self.gaps:
             data += imputation(self.gaps, _mean(tile, "imputed"), len(data))[:, columns].toarray()
         errors = find_errors(plan, data, self._parameters(tile))
-        guides, unshrunken = (
-            Guides(errors, to_effects, settings),
-            self._unshrunken(tile, errors, data, columns),
-        )
+        unshrunken = self._unshrunken(tile, errors, data, columns)
+        del data
+        factors, guides = self._factors(errors), Guides(errors, to_effects, settings)
         draws = np.empty((settings.chains, *tile.chains[0]["effects"].shape), np.float32)
         for own, chain in zip(draws, tile.chains, strict=True):
             own[...] = chain["effects"]
-        joint = {f"effects.{chain}": own for chain, own in enumerate(draws)} | self._factors(errors)
+        joint = {f"effects.{chain}": own for chain, own in enumerate(draws)} | factors
         if settings.chains * settings.draws >= _FEWEST_DRAWS:
             variances = join_effects(draws, guides, unshrunken)
             if self._tests_unshrunken(guides):

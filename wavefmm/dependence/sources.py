@@ -4,8 +4,9 @@ A source is one stratum of one block. Its rows are the scores of its curves or l
 weighted as the fit weighted them. They have the correlation between coefficients, with no matrix of it.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -19,6 +20,8 @@ from .strata import about_parents, parents, remover, residual_freedom, term_free
 
 #: With fewer degrees of freedom within the levels, the residuals are taken with what the levels leave.
 _LEAST_WITHIN = 3.0
+#: The equations take a dozen copies of their data, so a tile goes through them in parts.
+_VALUES_AT_ONCE, _FEWEST_LANES = 200_000, 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +31,10 @@ class Parameters:
     covariances: list[np.ndarray]
     correlations: list[float]
     weights: Mapping[int, np.ndarray]
+
+    def at(self, lanes: slice) -> "Parameters":
+        weights = {number: own[:, lanes] for number, own in self.weights.items()}
+        return Parameters([own[..., lanes] for own in self.covariances], self.correlations, weights)
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +74,26 @@ class Errors:
 
 def find_errors(plan: GeneralPlan, data: np.ndarray, parameters: Parameters) -> Errors:
     """``plan`` has orthonormal fixed effects, so that nothing depends on how they were coded."""
+    step = max(_FEWEST_LANES, _VALUES_AT_ONCE // len(data))
+    runs = [slice(first, first + step) for first in range(0, data.shape[1], step)]
+    parts = [_errors(plan, np.ascontiguousarray(data[:, lanes]), parameters.at(lanes)) for lanes in runs]
+
+    def joined(owners: Sequence[Any], name: str, axis: int) -> np.ndarray:
+        return np.concatenate([getattr(owner, name) for owner in owners], axis=axis)
+
+    sources = [
+        replace(
+            own[0],
+            rows=joined(own, "rows", 2),
+            loadings=joined(own, "loadings", 0),
+            noise=joined(own, "noise", 1),
+        )
+        for own in zip(*(part.sources for part in parts), strict=True)
+    ]
+    return Errors(joined(parts, "estimate", 1), joined(parts, "covariance", 0), sources)
+
+
+def _errors(plan: GeneralPlan, data: np.ndarray, parameters: Parameters) -> Errors:
     conditional, (residual, *terms) = Conditional(plan, data), plan.blocks
     system = conditional.given(parameters.covariances, parameters.correlations, parameters.weights)
     lower = np.tril(system[:-1].transpose(2, 0, 1))
@@ -77,10 +104,11 @@ def find_errors(plan: GeneralPlan, data: np.ndarray, parameters: Parameters) -> 
     if terms:
         residuals -= matrix @ np.concatenate([own.reshape(-1, data.shape[1]) for own in random])
     precision = parameters.weights.get(0, 1.0) / parameters.covariances[0][residual.strata, 0, 0]
-    whitener = level_whitener(residual, parameters.correlations[0])
-    sources = _residual_sources(plan, whitener, matrix, precision * (whitener @ residuals))
+    whitener, typical = level_whitener(residual, parameters.correlations[0]), 1 / precision.mean(axis=0)
+    residuals = precision * (whitener @ residuals)
+    sources = _residual_sources(plan, whitener, matrix, residuals)
     if terms:
-        sources += _term_sources(conditional, parameters, estimate, random, 1 / precision.mean(axis=0))
+        sources += _term_sources(conditional, parameters, estimate, random, typical)
     return Errors(estimate, covariance, sources)
 
 

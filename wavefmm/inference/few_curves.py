@@ -15,27 +15,29 @@ _LEVELS = np.array([0.25, 0.5, 0.75, 0.9, 0.95, 0.99])
 
 
 class FewCurves:
-    """Collects sets of draws, each with as many as there are degrees of ``freedom``."""
+    """Takes sets of draws, each with as many as there are degrees of ``freedom``."""
 
     def __init__(self, freedom: float, points: int) -> None:
         self._size = max(round(freedom), 3) if freedom < _MOST_FREEDOM else 0
-        self._points, self._rows = slice(None, None, -(-points // _MOST_POINTS)), list[np.ndarray]()
+        self._points, self._rng = slice(None, None, -(-points // _MOST_POINTS)), np.random.default_rng(0)
+        self._waiting, self._cosines = list[np.ndarray](), list[np.ndarray]()
 
     def add(self, scores: np.ndarray) -> None:
         """Take (draws, points) standard scores."""
-        self._rows.extend(np.array(scores[: _SETS * self._size - len(self._rows), self._points]))
+        for row in scores[: (_SETS - len(self._cosines)) * self._size - len(self._waiting), self._points]:
+            self._waiting.append(_unit(row, 0))
+            if len(self._waiting) == self._size:
+                residuals, self._waiting = _unit(np.array(self._waiting), 0).astype(np.float32), []
+                directions = _unit(self._rng.standard_normal((_DIRECTIONS, self._size)), 1)
+                parts = np.split(directions.astype(np.float32), 4)
+                self._cosines.append(np.concatenate([np.abs(own @ residuals).max(axis=1) for own in parts]))
 
     def corrected(self, largest: np.ndarray) -> np.ndarray:
         """Scale each draw's ``largest`` deviation by the ratio of the two distributions at its rank."""
-        size, rng = self._size, np.random.default_rng(0)
-        if not size or len(self._rows) < size or not largest.any():
+        if not self._cosines or not largest.any():
             return largest
-        sets = len(self._rows) // size
-        rows = _unit(_unit(np.reshape(self._rows[: sets * size], (sets, size, -1)), 2), 1)
-        directions = _unit(rng.standard_normal((sets, _DIRECTIONS, size)), 2)
-        cosines = np.minimum(
-            [np.abs(own @ points).max(axis=1) for own, points in zip(directions, rows, strict=True)], 1 - 1e-9
-        ).ravel()
+        size, rng = self._size, self._rng
+        cosines = np.clip(np.concatenate(self._cosines, dtype=float), 1e-7, 1 - 1e-7)
         # At a single point, both are Student t with one degree of freedom less.
         shape = 8, len(cosines)
         true, shared = (

@@ -64,8 +64,8 @@ class Results:
             frame.reset_index(names="effect"),
             "p is for the whole curve, at single points and over windows of several widths. An effect that "
             f"passes that test differs from zero where its {100 * self.level:g}% simultaneous band leaves "
-            "out zero, or else as noted. Lowest and highest are the extremes of the posterior mean. "
-            + summary.notes[0],
+            "out zero, or else as noted; share is how much of the grid that is. Lowest and highest are the "
+            f"extremes of the posterior mean.{summary._conditions}",
             share=_PERCENT,
             p=lambda value: f"{value:.2g}" if value else f"<{1 / draws:.2g}",
         )

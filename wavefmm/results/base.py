@@ -72,6 +72,10 @@ class Fit(ABC):
     def _other_quantities_as_sampled(self) -> Quantities:
         return self._other_quantities()
 
+    def _quick_look(self) -> dict[str, PosteriorCurve | np.ndarray]:
+        """The other quantities, in a form that is cheap enough to check after every fit."""
+        return {name: values for name, values, _ in self._other_quantities_as_sampled()}
+
     def _variation(self) -> pd.DataFrame:
         """Return the ``sd`` and ``share`` of each source of variation, for the summary."""
         return pd.DataFrame(columns=["sd", "share"])
@@ -215,9 +219,11 @@ class Fit(ABC):
         tests = [joint_test(term, self._evidence(span, known), level) for term, span in several.items()]
         chains = f"{run.chains} chain{'s' * (run.chains > 1)} of {run.draws} draws, seed {run.seed}"
         axes = ", ".join(self._domain.names)
-        notes = ["share_nonzero is the share of the grid in those regions. p_value is for the whole curve."]
         places = {term: condition(self._fixed, span) for term, span in self._fixed.terms.items()}
-        notes[0] += "".join(f" {term} is taken at {place}." for term, place in places.items() if place)
+        conditions = "".join(f" {term} is taken at {place}." for term, place in places.items() if place)
+        notes = [
+            f"share_nonzero is the share of the grid in those regions. p_value is for all of it.{conditions}"
+        ]
         try:
             variation = self._variation()
         except MissingCodeError as error:
@@ -231,6 +237,7 @@ class Fit(ABC):
             variation,
             f"Where each effect differs from zero, at the {100 * level:g}% level ({axes}):",
             run.chains * run.draws,
+            conditions,
         )
 
     def plot(
@@ -299,6 +306,7 @@ class Fit(ABC):
 
     def _warn_if_chains_disagree(self) -> None:
         curves = {name: self._as_sampled(self.effect(name)) for name in self._fixed.names}
-        others = {name: values for name, values, _ in self._other_quantities_as_sampled()}
-        if problem := diagnostics.gross_failure(curves, others, self.settings.warmup, self.settings.draws):
+        if problem := diagnostics.gross_failure(
+            curves, self._quick_look(), self.settings.warmup, self.settings.draws
+        ):
             warn(problem, ConvergenceWarning)

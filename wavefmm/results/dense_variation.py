@@ -136,6 +136,10 @@ class VariationFit(Fit):
         ]
         return whitening.reported(np.array([chains]))
 
+    def _quick_look(self) -> dict[str, PosteriorCurve | np.ndarray]:
+        correlations = {n: own for n, own, _ in self._other_quantities(True) if isinstance(own, np.ndarray)}
+        return {**variation.rough_traces(self._run), **correlations}
+
     def _other_quantities_as_sampled(self) -> Quantities:
         return self._other_quantities(as_sampled=True)
 

@@ -36,6 +36,7 @@ class Summary:
     variation: pd.DataFrame
     _title: str
     _draws: int
+    _conditions: str
 
     def __repr__(self) -> str:
         findings = self._findings()

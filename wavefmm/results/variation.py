@@ -11,11 +11,17 @@ from ..graph.blocks import Block
 from ..graph.lookup import find_column, find_stratum, quantity_name, terms_named
 from ..inference.curve import PosteriorCurve
 from ..inference.positions import window_indices
-from .covariances import independent_draws, mean_covariance, mean_variance, variance_draws
+from .covariances import (
+    coefficient_variances,
+    independent_draws,
+    mean_covariance,
+    mean_variance,
+    variance_draws,
+)
 from .states import Run
 
 LARGEST_SURFACE = 10_000
-_SUMMARY_DRAWS = 200
+_SUMMARY_DRAWS, _TRACE_RUNS = 200, 16
 
 
 def _entry(block: Block, stratum: int, first: int, second: int) -> np.ndarray:
@@ -32,6 +38,26 @@ def variance_curve(
     draws = independent_draws if as_sampled else variance_draws
     label = f"variance({quantity_name(block, column, stratum)})"
     return run.curve(draws(run, number, _entry(block, stratum, column, column)), label)._within(0)
+
+
+def rough_traces(run: Run) -> dict[str, np.ndarray]:
+    """Each variance summed over a few runs of coefficients, as (runs, chain, draw), for about 100 draws."""
+    size, traces = int(run.draws.starts[-1]), {}
+    starts, spans = (
+        np.unique(np.arange(_TRACE_RUNS) * size // _TRACE_RUNS),
+        run.spans(100 * run.settings.chains),
+    )
+    for number, block in enumerate(run.graph.blocks):
+        for stratum, column in np.ndindex(len(block.stratum_names), block.dimension):
+            weights = _entry(block, stratum, column, column)
+            parts = (
+                coefficient_variances(run, number, weights, *batch) for batch in run.batches(spans, size)
+            )
+            sums = np.concatenate([np.add.reduceat(part, starts, axis=1) for part in parts])
+            traces[f"variance({quantity_name(block, column, stratum)})"] = sums.T.reshape(
+                len(starts), len(spans), -1
+            )
+    return traces
 
 
 def row_variances(block: Block) -> np.ndarray:

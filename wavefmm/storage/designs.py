@@ -6,6 +6,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
+import patsy
 
 from wavefmm_formulas import Design, FixedDesign, Formula, RandomTerm, parse_formula
 
@@ -32,6 +33,9 @@ class FrozenDesign(Design):
         raise MissingCodeError(self._reason)
 
     fixed_rows = random_rows = average_row = _refuse
+
+
+_PATSY_CODINGS = {"contr.treatment": patsy.Treatment, "contr.sum": patsy.Sum, "contr.poly": patsy.Poly}
 
 
 def fixed_tree(fixed: FixedDesign) -> Tree:
@@ -72,7 +76,13 @@ def term_from(tree: Tree, curves: int) -> RandomTerm:
 def called_functions(design: Design) -> list[str]:
     """The names of the user's own functions that the formula calls."""
     spelled = " ".join(design.formula.factors)
-    return [name for name in design.functions if f"{name}(" in spelled]
+    own = (name for name, function in design.functions.items() if function is not _PATSY_CODINGS.get(name))
+    return [name for name in own if f"{name}(" in spelled]
+
+
+def readings(formula: str, functions: Functions) -> list[Functions]:
+    """The functions to try a saved formula with. The first release read R's contrasts as patsy's."""
+    return [functions, {**_PATSY_CODINGS, **functions}] if "contr." in formula else [functions]
 
 
 def lacking_functions(names: Sequence[str], functions: Functions) -> str | None:
@@ -103,12 +113,12 @@ def design_from(
     check(len(table) == len(rows), "covariates")
     reason = lacking_functions(names, functions)
     if reason is None:
-        # Release 0.1 took the 1 of contr.treatment(1) as the reference, and it is now a wrong count.
-        with suppress(InputError) if "contr." in formula.text else nullcontext():
-            design = Design(formula, table, rows, {name: functions[name] for name in names})
-            pairs: Any = zip((design.fixed, *design.random), (fixed, *terms), strict=True)
-            if all(same_matrix(made.matrix, stored.matrix) for made, stored in pairs):
-                return design
+        for own in readings(formula.text, {name: functions[name] for name in names}):
+            with suppress(InputError) if "contr." in formula.text else nullcontext():
+                design = Design(formula, table, rows, own)
+                pairs: Any = zip((design.fixed, *design.random), (fixed, *terms), strict=True)
+                if all(same_matrix(made.matrix, stored.matrix) for made, stored in pairs):
+                    return design
         if names:
             raise InputError(
                 "functions= gives another design than the fit has. Give those that it was made with."

@@ -1,6 +1,7 @@
 """The model of a sparse fit as a tree."""
 
 from collections.abc import Mapping
+from contextlib import nullcontext, suppress
 from typing import Any
 
 import numpy as np
@@ -48,10 +49,12 @@ def sparse_fit(tree: Tree, settings: Settings, tiles: list[TileDraws], code: Own
     for chain in tiles[0].chains:
         check(all(chain[name].shape == (settings.draws, *shape) for name, shape in shapes.items()), "draws")
     functions = {name: code.functions[name] for name in formula["functions"]}
-    fit = SparseFit(formula["text"], formula["table"], options, settings, tiles, tree["rows"], functions)
-    if not designs.same_matrix(fit._fixed.matrix, fixed.matrix):
-        raise InputError(
-            "The formula gives another design than the fit has. Give the functions= that it was made with."
-        )
-    vars(fit._data).update({name: tree["scaling"][name] for name in _SCALING})
-    return fit
+    for own in designs.readings(formula["text"], functions):
+        with suppress(InputError) if "contr." in formula["text"] else nullcontext():
+            fit = SparseFit(formula["text"], formula["table"], options, settings, tiles, tree["rows"], own)
+            if designs.same_matrix(fit._fixed.matrix, fixed.matrix):
+                vars(fit._data).update({name: tree["scaling"][name] for name in _SCALING})
+                return fit
+    raise InputError(
+        "The formula gives another design than the fit has. Give the functions= that it was made with."
+    )

@@ -1,7 +1,8 @@
 #' Draws for the posterior package
 #'
 #' These methods make `posterior::as_draws()`, and so `as_draws_df()`, `as_draws_rvars()` and
-#' `summarise_draws()`, work on a fit, a posterior curve or a posterior value.
+#' `summarise_draws()`, work on a fit, a posterior curve or a posterior value. The draws of a dense fit are
+#' reordered to carry the dependence along the curve, so judge convergence with [diagnostics()].
 #'
 #' @param x A fit, posterior curve or posterior value.
 #' @param effects Names or numbers of effects; by default, all.

@@ -22,7 +22,8 @@ curve, and \code{value}. The index counts the points of the grid, along each axi
 }
 \description{
 These methods make \code{posterior::as_draws()}, and so \code{as_draws_df()}, \code{as_draws_rvars()} and
-\code{summarise_draws()}, work on a fit, a posterior curve or a posterior value.
+\code{summarise_draws()}, work on a fit, a posterior curve or a posterior value. The draws of a dense fit are
+reordered to carry the dependence along the curve, so judge convergence with \code{\link[=diagnostics]{diagnostics()}}.
 }
 \examples{
 if (requireNamespace("posterior", quietly = TRUE)) {

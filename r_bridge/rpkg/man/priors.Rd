@@ -6,7 +6,13 @@
 \alias{wf_flat}
 \title{Priors on the fixed effects}
 \usage{
-wf_spike_slab(slab = NULL, hyper = NULL)
+wf_spike_slab(
+  slab = NULL,
+  hyper = NULL,
+  shrink_smooth = NULL,
+  probability = NULL,
+  width = NULL
+)
 
 wf_flat()
 }
@@ -14,6 +20,11 @@ wf_flat()
 \item{slab}{\code{"student"}, \code{"laplace"} or \code{"normal"}.}
 
 \item{hyper}{\code{"bayes"} to sample the amount of shrinkage, or \code{"empirical"} to estimate it once.}
+
+\item{shrink_smooth}{Whether to shrink the broad shape too, which lowers broad features.}
+
+\item{probability, width}{Fix the probability that a coefficient is not zero, or the slab's scale in
+standard errors: one number, or numbers named by group, such as \code{c("level 1" = 0.01)}.}
 }
 \value{
 A description, for the \code{prior} argument of \code{\link[=wfmm]{wfmm()}}.

@@ -25,12 +25,13 @@ test_term(fit, term, level = 0.95)
 \value{
 \code{regions()} gives a data frame with the \code{start}, \code{end} and \code{peak} of each region, in the grid's
 units. For a curve with \code{delta}, its attributes hold the \code{threshold} and the error rates.
-\code{test_term()} gives a list with the \code{p_value}, \code{nonzero}, \code{simbas} and \code{regions}.
+\code{test_term()} gives a list with the \code{p_value}, \code{nonzero}, \code{simbas}, \code{regions} and their \code{width}.
 }
 \description{
 \code{regions()} lists the stretches where a curve is larger in size than \code{delta}, at a false discovery rate.
 Without \code{delta}, it lists those where the simultaneous band leaves out zero. \code{test_term()} asks whether
-any effect of a term differs from zero anywhere, with one band over all of them.
+any effect of a term differs from zero anywhere, at single points or on average over windows of
+several widths.
 }
 \examples{
 crypts <- simulate_crypts(seed = 1, rats = 20, crypts = 4, points = 32)

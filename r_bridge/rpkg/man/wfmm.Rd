@@ -24,7 +24,8 @@ wfmm(
   threads = NULL,
   progress = NULL,
   ...,
-  unwrap = NULL
+  unwrap = NULL,
+  dependence = NULL
 )
 }
 \arguments{
@@ -67,6 +68,9 @@ not fit in memory. The same call resumes it after a crash, and the result refers
 
 \item{unwrap}{For angles that wrap, \code{"degrees"}, \code{"radians"} or the size of a turn. \code{FALSE} says that the
 curves are not angles.}
+
+\item{dependence}{\code{FALSE} takes the coefficients as independent, as the papers do, which misstates the
+uncertainty of most real curves.}
 }
 \value{
 An object of class \code{wfmm}, which holds its data and draws and so survives \code{\link[=saveRDS]{saveRDS()}}. Its

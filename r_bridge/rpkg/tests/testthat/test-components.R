@@ -22,6 +22,13 @@ test_that("likelihood blocks and priors are reachable", {
   expect_error(quick(likelihood = wf_gaussian(variance = "all")), "variance", class = "wavefmm_input_error")
 })
 
+test_that("the prior can be fixed, and the dependence left out", {
+  fixed <- quick(prior = wf_spike_slab(shrink_smooth = TRUE, probability = c("level 1" = 0.01), width = 3))
+  expect_match(fixed$description[3], "shrink_smooth=True.*'level 1': 0.01.*width=3")
+  expect_false(identical(coef(quick(dependence = FALSE)), coef(quick())))
+  expect_equal(test_term(fixed, "group")$width[[1]], 1)
+})
+
 test_that("correlations are reachable", {
   choices <- list(
     wf_ar1("visit", "subject"), wf_exponential("visit", "subject"), wf_compound_symmetry("subject")
