@@ -1,4 +1,5 @@
 import _thread
+import signal
 import threading
 
 import numpy as np
@@ -36,7 +37,10 @@ def test_thinning_keeps_every_nth_draw():
     np.testing.assert_array_equal(full[:, 2::3], thin)
 
 
-def test_an_interrupt_stops_the_workers(monkeypatch):
+def test_an_interrupt_stops_the_workers(monkeypatch, request):
+    # A job started in the background ignores interrupts, and this fit would never end.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     step, once = Chain.step, threading.Lock()
 
     def interrupting(self, rng, gain):

@@ -33,7 +33,8 @@ def test_pinned_points_have_no_width_and_do_not_widen_the_band(likelihood):
     assert np.isfinite(effect.draws).all()
     assert not effect.draws[..., pinned].any()
     np.testing.assert_allclose(fit.mean_curve().mean()[pinned], 3.0)
-    ours, theirs = ((curve.band()[1] - curve.mean())[50] / curve.sd()[50] for curve in (effect, free))
+    # A point of rare spikes has a multiple of its own, so compare the usual one.
+    ours, theirs = (np.median((c.band()[1] - c.mean())[~pinned] / c.sd()[~pinned]) for c in (effect, free))
     assert ours < 1.1 * theirs
     assert np.abs(effect.mean() - 2 * bump(128))[~pinned].mean() < 0.15
 
