@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from .dependence.factors import kept_rows
+from .dependence.unshrunken import MOST_UNSHRUNKEN_VALUES
 from .engine.settings import Settings
 from .graph.graph import Graph
 from .graph.pooled import PooledPlan
@@ -79,8 +80,11 @@ def _recorded(graph: Graph, settings: Settings, width: int, tiles: int) -> int:
 
 
 def _joint(graph: Graph, settings: Settings, width: int) -> int:
-    """What joining adds for this many coefficients: the effects in their new order, and the factors."""
-    rows = sum(kept_rows(b.rows, graph.response.transform.size) * b.dimension for b in graph.blocks)
+    """What joining adds for this many coefficients: reordered effects, factors and the tests' rows."""
+    size = graph.response.transform.size
+    rows = sum(kept_rows(block.rows, size) * block.dimension for block in graph.blocks)
+    tested = sum(block.rows * block.dimension for block in graph.blocks)
+    rows += tested * (tested * size <= MOST_UNSHRUNKEN_VALUES)
     return 4 * width * (settings.chains * settings.draws * len(graph.fixed.names) + rows) * graph.dependence
 
 

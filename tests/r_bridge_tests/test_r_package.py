@@ -31,7 +31,7 @@ def test_the_r_blocks_of_the_manual_run(r, tmp_path):
     require_r("posterior")
     text = (ROOT / "docs" / "r.md").read_text(encoding="utf-8")
     blocks = re.findall(r"(?<!<!-- not run -->\n)^```r\n(.*?)^```", text, re.S | re.M)
-    assert "simultaneous band" in r.run("\n".join(blocks), tmp_path)
+    assert "Where each effect differs from zero" in r.run("\n".join(blocks), tmp_path)
 
 
 def test_the_same_seed_gives_the_same_draws_on_the_colon_data(r, tmp_path):

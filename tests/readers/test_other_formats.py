@@ -148,12 +148,17 @@ def test_wfmm_images_are_in_matlabs_order(tmp_path):
 @pytest.mark.parametrize("likelihood", ["gaussian", "student"])
 def test_estimate_is_the_size_of_the_draws(likelihood):
     fit = wf.fit("y ~ x + (1|subject)", DATA, likelihood=likelihood, **TINY | {"draws": 250})
-    size = sum(record.nbytes for tile in fit._draws.tiles for record in tile.chains[0].values())
+    size = sum(
+        record.nbytes
+        for tile in fit._draws.tiles
+        for own in (tile.chains[0], tile.joint)
+        for record in own.values()
+    )
     assert footprint.draw_bytes(fit._graph, Settings(1, 5, 250, 1, 1)) == pytest.approx(size, rel=0.02)
 
 
 def test_too_large_for_memory(tmp_path, monkeypatch):
-    with pytest.raises(wf.InputError, match=r"needs about 768.0 TB of memory.*thin="):
+    with pytest.raises(wf.InputError, match=r"needs about 1,280.0 TB of memory.*thin="):
         wf.fit("y ~ x", DATA, draws=10**12)
     monkeypatch.setenv("WAVEFMM_MEMORY_GB", "0.00001")
     with pytest.raises(wf.InputError, match="Transforming 48 curves"):

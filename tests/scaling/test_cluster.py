@@ -46,9 +46,14 @@ def client():
 
 
 def test_workers_give_the_local_draws_and_are_sent_no_curves(client, tmp_path, monkeypatch):
-    data, sent, send = small_study(subjects=50, points=4096), [], client.map
+    data, sent = small_study(subjects=50, points=4096), []
     local = wf.fit(FORMULA, data, **SHORT)
-    monkeypatch.setattr(client, "map", lambda *a, **k: (sent.append(pickle.dumps((a, k))), send(*a, **k))[1])
+
+    def watched(send):
+        return lambda *a, **k: (sent.append(pickle.dumps((a, k))), send(*a, **k))[1]
+
+    for name in ("map", "submit"):
+        monkeypatch.setattr(client, name, watched(getattr(client, name)))
     with client.as_current(), dask.config.set(scheduler=lambda *a, **k: pytest.fail("it left the process")):
         lazy = data | {"y": dask.array.from_array(data["y"], chunks=(64, 1000))}
         assert_same_draws(local, wf.fit(FORMULA, lazy, **SHORT, client=client, store=tmp_path / "s"))

@@ -9,6 +9,7 @@ import zarr
 import wavefmm as wf
 from support.stores import FORMULA, assert_same_draws, sparse_study
 from support.studies import small_study
+from wavefmm import footprint
 from wavefmm.cli.main import main
 from wavefmm.data import lazy
 from wavefmm.dependence import factors, joining
@@ -135,7 +136,8 @@ def large(tmp_path_factory):
         patch.setattr(stream, "_BATCH_VALUES", 20_000)
         patch.setattr(states, "_BATCH_VALUES", 40_000)
         patch.setattr(outliers, "_KURTOSIS_VALUES", 40_000)
-        patch.setattr(joining, "_MOST_UNSHRUNKEN_VALUES", 160_000)
+        for module in (joining, footprint):
+            patch.setattr(module, "MOST_UNSHRUNKEN_VALUES", 160_000)
         patch.setattr(factors, "_MOST_VALUES", 320_000)
         run = SHORT | {"draws": 300}
         plain = wf.fit(FORMULA, data, **run)

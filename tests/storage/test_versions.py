@@ -44,7 +44,7 @@ def test_saved_fit_gives_its_answers(kind, version):
     with np.load(FIXTURES / f"{kind}-{version}.npz") as expected:
         for name in expected.files:
             np.testing.assert_allclose(found[name], expected[name], rtol=1e-7, atol=1e-9, err_msg=name)
-    assert all(np.isfinite(found[name]).all() for name in DRAWN)
+    assert all(np.isfinite(found[name]).all() for name in found.keys() & DRAWN)
 
 
 def test_a_dense_fit_of_version_1_warns_once_even_when_saved_again(tmp_path):

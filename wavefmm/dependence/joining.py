@@ -15,11 +15,12 @@ from .factors import kept_rows, mixed, term_factor, unit
 from .guides import Guides
 from .matrices import diagonals
 from .sources import Errors, Parameters, find_errors
+from .unshrunken import MOST_UNSHRUNKEN_VALUES
 
 #: Fewer draws than this say too little of their own distribution to be reordered.
 _FEWEST_DRAWS = 8
-#: Unshrunken draws are made in memory, and know nothing of gaps.
-_MOST_UNSHRUNKEN_VALUES, _MOST_MISSING = 16_000_000, 0.1
+#: Unshrunken draws know nothing of gaps.
+_MOST_MISSING = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +68,7 @@ class Joiner:
     def _tests_unshrunken(self, guides: Guides) -> bool:
         """Whether tests also look at the effects before shrinkage. The answer is the same for every tile."""
         missing = np.bincount(self.gaps.point).max() / len(self.tiles.plan.design) if self.gaps else 0
-        small = guides.row_count * self.tiles.starts[-1] <= _MOST_UNSHRUNKEN_VALUES
+        small = guides.row_count * self.tiles.starts[-1] <= MOST_UNSHRUNKEN_VALUES
         return bool(
             small and missing <= _MOST_MISSING and not self.tiles.prior._leaves_alone(self.tiles.smooth).all()
         )

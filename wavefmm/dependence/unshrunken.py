@@ -10,6 +10,8 @@ from ..engine.settings import Settings
 from .guides import SharedErrors, draw_order
 from .matrices import reciprocal
 
+#: The draws are made in memory, from at most so many rows times coefficients.
+MOST_UNSHRUNKEN_VALUES = 16_000_000
 #: Directions of the shared normals that carry less than this share of a contrast's error are left out.
 _NEGLIGIBLE = 1e-4
 

@@ -1,7 +1,6 @@
 """Run the tiles on dask.distributed. Workers read and write the store; only the model's design is sent."""
 
 import pickle
-import secrets
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -71,16 +70,19 @@ def _run(work: Callable[[Task], Any], tasks: Sequence[Task], ledger: Ledger, cli
     import cloudpickle
 
     try:
-        # Dask keeps a large argument under its name, so each run needs a name of its own.
-        job = {f"job_{secrets.token_hex(8)}": cloudpickle.dumps(work)}
+        job = cloudpickle.dumps(work)
     except (pickle.PicklingError, TypeError, AttributeError) as error:
         raise InputError(
             f"The model cannot be sent to the workers ({error}). Make your own components picklable."
         ) from error
+
+    def submit(own: Sequence[Task]) -> list[Any]:
+        # As a task, the job is sent once and outlives a worker. Dask's map mishandles a large plain argument.
+        sent = client.submit(bytes, job, pure=False)
+        return client.map(_on_worker, own, job=sent, key="wavefmm", pure=False)
+
     try:
-        yield from finished_tasks(
-            tasks, partial(client.map, _on_worker, key="wavefmm", pure=False, **job), ledger, client
-        )
+        yield from finished_tasks(tasks, submit, ledger, client)
     except distributed().KilledWorker as error:
         raise InputError(
             "Several workers died on the same tile, perhaps for want of memory or time. Give each worker "
@@ -88,10 +90,9 @@ def _run(work: Callable[[Task], Any], tasks: Sequence[Task], ledger: Ledger, cli
         ) from error
 
 
-def _on_worker(task: Task, **job: bytes) -> Any:
-    (work,) = map(pickle.loads, job.values())
+def _on_worker(task: Task, job: bytes) -> Any:
     with _ONE_BLAS_THREAD.held():
-        return work(task)
+        return pickle.loads(job)(task)
 
 
 def _work(problem: Problem, settings: Settings, ledger: Ledger, task: Task) -> int:

@@ -51,13 +51,17 @@ class DrawStream:
     def _count(self) -> int:
         return self._shape[0] * self._shape[1]
 
+    @property
+    def _batch_draws(self) -> int:
+        return max(8, _BATCH_VALUES // self._domain.size)
+
     def _batch(self, chain: int, rows: slice) -> np.ndarray:
         """Return some draws of one chain, without rebuilding them if all are at hand."""
         return self._source(chain, rows) if self._kept is None else self._kept[chain, rows]
 
     def _batches(self, every: int = 1) -> Iterator[tuple[int, slice]]:
         chains, draws = self._shape
-        step = every * max(8, _BATCH_VALUES // self._domain.size)
+        step = every * self._batch_draws
         for chain in range(chains):
             for start in range(0, draws, step):
                 yield chain, slice(start, min(start + step, draws), every)

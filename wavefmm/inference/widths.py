@@ -27,8 +27,13 @@ class Windows:
         counts[counts == 0] = np.nan
 
         def source(chain: int, rows: slice) -> np.ndarray:
-            values = curve._batch(chain, rows)
-            return self._sums(np.nan_to_num(values) if np.isnan(values[0]).any() else values) / counts
+            # Many draws of a few windows fit in a batch, but not the whole curves that they come from.
+            draws, sums = range(curve._shape[1])[rows], []
+            for first in range(0, len(draws), curve._batch_draws):
+                own = draws[first : first + curve._batch_draws]
+                values = curve._batch(chain, slice(own.start, min(own.stop, draws.stop), own.step))
+                sums.append(self._sums(np.nan_to_num(values) if np.isnan(values[0]).any() else values))
+            return np.concatenate(sums) / counts
 
         return DrawStream(source, curve._shape, make_domain(counts.shape), curve.label, curve._freedom)
 
