@@ -9,7 +9,7 @@ from ..engine.protocols import Arrays
 from ..engine.settings import Settings
 from ..graph.blocks import Block
 from ..limits import crowds_memory, require_memory
-from .factors import LEAST_FREEDOM, ROWS_A_DRAW
+from .factors import LEAST_FREEDOM, ROWS_A_DRAW, pooled_freedom
 from .matrices import power
 from .unshrunken import UnshrunkenDraws
 
@@ -104,4 +104,4 @@ class Dependence:
     def freedom(self, weights: np.ndarray) -> float:
         """Satterthwaite's degrees of freedom for a weighted sum of the sampler's effects."""
         shares = self._errors @ weights @ weights
-        return float(shares.sum() ** 2 / (shares**2 / self._freedom).sum()) if shares.any() else np.inf
+        return pooled_freedom(shares, self._freedom) if shares.any() else np.inf

@@ -17,6 +17,11 @@ def kept_rows(rows: int, coefficients: int) -> int:
     return min(rows, int(np.clip(_MOST_VALUES // coefficients, _FEWEST_ROWS, _MOST_ROWS)))
 
 
+def pooled_freedom(shares: np.ndarray, freedom: np.ndarray) -> float:
+    """Satterthwaite's degrees of freedom for a variance that is the sum of these ``shares``."""
+    return float(shares.sum() ** 2 / (shares**2 / freedom).sum())
+
+
 def mixed(rows: np.ndarray, most: int = _MOST_ROWS) -> np.ndarray:
     """Rotate the rows at random, and keep at most so many. Any run of them is then a fair sample of all.
 

@@ -6,6 +6,7 @@ weighted as the fit weighted them. They have the correlation between coefficient
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -52,7 +53,7 @@ class Source:
     loadings: np.ndarray
     noise: np.ndarray
 
-    @property
+    @cached_property
     def variances(self) -> np.ndarray:
         return np.asarray(np.einsum("rak,rak->ak", self.rows, self.rows))
 

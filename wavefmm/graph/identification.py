@@ -27,7 +27,9 @@ class Blind:
     def points(self, weights: np.ndarray) -> np.ndarray:
         """Mark the flat points at which this weighted sum of the design's effects is not identified."""
         marked = np.zeros(self._size, dtype=bool)
+        if not self._lost:
+            return marked
+        own = np.linalg.solve(self._triangle.T, weights)
         for points, directions in self._lost:
-            own = np.linalg.solve(self._triangle.T, weights)
             marked[points] = np.linalg.norm(own @ directions) > 1e-6 * np.linalg.norm(own)
         return marked

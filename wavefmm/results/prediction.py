@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..dependence.factors import pooled_freedom
 from ..engine.settings import NEW_STREAM
 from ..errors import InputError, suggestion
 from ..inference.curve import PosteriorCurve
@@ -171,7 +172,7 @@ def _freedom(run: Run, row: NewRow) -> float:
     ]
     shares = np.array([(own**2).sum() for own in sds])
     freedom = [run.dependence.factors[part.block][part.stratum].freedom for part in row.fresh]
-    return float(shares.sum() ** 2 / (shares**2 / freedom).sum())
+    return pooled_freedom(shares, np.array(freedom))
 
 
 def known_part(
