@@ -22,7 +22,7 @@ import numpy as np
 
 import wavefmm as wf
 from common import peak_gigabytes
-from wavefmm.storage import layout
+from wavefmm.storage import hierarchy
 
 FORMULA = "y ~ group + (1|subject)"
 FEW = {"chains": 2, "warmup": 100, "draws": 100, "seed": 1}
@@ -151,9 +151,9 @@ def volumes() -> None:
         def spy(*arguments: Any) -> None:
             writing.append(timed(write_model, *arguments)[2])
 
-        write_model, layout.write_model = layout.write_model, spy
+        write_model, hierarchy.write_model = hierarchy.write_model, spy
         fit, _, fitting = timed(model.fit, seed=1, threads=1, store=folder / "store")
-        layout.write_model = write_model
+        hierarchy.write_model = write_model
         summarising = timed(wf.load(folder / "store", lazy=True).summary)[2]
         robust = wf.Model(formula, data | {"y": np.array(data["y"][:, 0, :8])}, likelihood="student")
         short, long = [timed(robust.fit, 1, count, 1, seed=1, threads=1)[2] for count in (1, 1, 301)][1:]

@@ -17,9 +17,9 @@ import wavefmm as wf
 from common import cpu_seconds, peak_gigabytes
 from peers import jags_run, lme4_seconds, mgcv_seconds
 from shapes import SHAPES, colon
-from wavefmm.engine.chain import Walk
 from wavefmm.engine.settings import Settings
-from wavefmm.inference.convergence import ess_bulk
+from wavefmm.engine.walk import Walk
+from wavefmm.posterior.convergence import ess_bulk
 
 _SMALL_FIT = (
     "import wavefmm as wf; wf.fit('y ~ diet + (1|rat)', wf.datasets.simulate_crypts(1, crypts=4, points=64))"
@@ -37,7 +37,7 @@ def iteration_ratio(model: wf.Model, each: int) -> tuple[float, float]:
             rng.standard_normal(out=buffer)
             rng.random(out=buffer)
 
-    graph, settings, times = model._graph, Settings(1, 0, 10 * repeats, 1, 1), []
+    graph, settings, times = model._job.graph, Settings(1, 0, 10 * repeats, 1, 1), []
     problem = graph.problem(graph.response.coefficients)
     tiles = [problem.prepare(number) for number in range(problem.tile_count)]
     for _ in range(7):  # in turns, so that a change in the machine's load falls on both
@@ -54,7 +54,7 @@ def iterations() -> None:
     for name, make in SHAPES.items():
         for likelihood in ("gaussian", "neg", "student"):
             model = wf.Model(*make(), likelihood=likelihood)
-            curves, effects = model._graph.design.matrix.shape
+            curves, effects = model._job.graph.design.matrix.shape
             seconds, ratio = iteration_ratio(model, effects + 2 if likelihood == "gaussian" else curves)
             print(f"  {name:22} {likelihood:9} {1e3 * seconds:6.2f} ms  {ratio:.2f} times", flush=True)
 
@@ -68,7 +68,7 @@ def compare(name: str, formula: str, data: Any) -> None:
     start = time.process_time()
     fit = wf.fit(formula, data, seed=1, threads=1)
     seconds = time.process_time() - start
-    graph, table = fit._graph, fit._design.table
+    graph, table = fit._backend.graph, fit._design.table
     ess = fit.diagnostics(128).loc[fit.effect_names, "ess_bulk_median"].median()
     print(f"  {name}: {seconds:.2f} CPU s, median ESS {ess:.0f} of 4000, {ess / seconds:,.0f} a second")
     curves, group = graph.response.values, graph.blocks[1].term.index
@@ -79,11 +79,11 @@ def compare(name: str, formula: str, data: Any) -> None:
         print(f"    {peer}: {theirs:.1f} s; the fit takes {seconds / theirs:.2f} of that", flush=True)
     # JAGS is timed on 16 coefficients of a coarse level and scaled up, as its cost is linear in them.
     part = slice(16, 32)
-    variance = fit._draws.constant("variance")[:, part]
+    variance = fit._backend.run.draws.constant("variance")[:, part]
     theirs, draws = jags_run(
         graph.design.matrix, group, graph.response.coefficients[:, part], variance, 500, 1000
     )
-    ours = np.array([fit._draws.read("effects", chain)[:, :, part] for chain in range(4)])
+    ours = np.array([fit._backend.run.draws.read("effects", chain)[:, :, part] for chain in range(4)])
     our_rate = median_ess(ours.reshape(4, 1000, -1).transpose(2, 0, 1)) / seconds
     rate = median_ess(draws.reshape(-1, 1, 1000)) / (theirs * graph.response.transform.size / 16)
     print(

@@ -9,22 +9,25 @@ from pathlib import Path
 from typing import Any
 
 import wavefmm as wf
-from wavefmm.inference.discoveries import Discoveries
-from wavefmm.inference.joint import TermTest
-from wavefmm.results.checks import PredictiveCheck
-from wavefmm.results.dense import DenseFit
-from wavefmm.results.loo import Loo
-from wavefmm.results.prediction import Prediction
-from wavefmm.results.summary import Summary
-from wavefmm.sparse.fit import SparseFit
 
 #: What fits return. Their methods are public, but users never build them.
-RETURNED = [DenseFit, SparseFit, Summary, TermTest, Discoveries, Prediction, Loo, PredictiveCheck]
+_RESULTS = """Fit DenseFit SparseFit PosteriorCurve PosteriorValue Summary TermTest Discoveries Prediction
+    LevelCurves Loo PredictiveCheck PrincipalComponent Description Provenance Settings"""
+RETURNED = [getattr(wf, name) for name in _RESULTS.split()]
 SECTIONS = {
     "Fitting": ["fit", "Model", "fit_sparse", "read", "load", "compare"],
-    "Results": ["Fit", *RETURNED[:2], "PosteriorCurve", "PosteriorValue", *RETURNED[2:]],
+    "Results": _RESULTS.split(),
     "Transforms": ["Wavelet", "Fourier", "Cosine", "Spline", "PCA", "Identity", "Basis", "Chain"],
-    "Likelihoods": ["Gaussian", "NEG", "StudentT", "AR1", "Exponential", "CompoundSymmetry", "Known"],
+    "Likelihoods": [
+        "Gaussian",
+        "NEG",
+        "StudentT",
+        "AR1",
+        "Exponential",
+        "CompoundSymmetry",
+        "Known",
+        "Correlation",
+    ],
     "Priors": ["SpikeSlab", "Flat"],
     "Extension": [
         "Transform",
@@ -36,7 +39,7 @@ SECTIONS = {
         "EffectStep",
     ],
 }
-_NOT_CALLED = (wf.Fit, wf.PosteriorCurve, wf.PosteriorValue, wf.WeightStep, wf.EffectStep, *RETURNED)
+_NOT_CALLED = (wf.Correlation, wf.WeightStep, wf.EffectStep, *RETURNED)
 _COMPONENTS = (wf.Transform, wf.Likelihood, wf.Prior)
 
 
@@ -98,9 +101,7 @@ def page() -> str:
     for title, things in (SECTIONS | {"Errors, data and checks": rest}).items():
         parts.append(f"## {title}")
         for thing in things:
-            parts += (
-                entry(thing, getattr(wf, thing)) if isinstance(thing, str) else entry(thing.__name__, thing)
-            )
+            parts += entry(thing, getattr(wf, thing))
     return "\n\n".join(parts) + "\n"
 
 

@@ -5,7 +5,7 @@ import runpy
 
 import pytest
 
-from support.external import ROOT
+from tests.helpers.external import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

@@ -7,19 +7,37 @@ They are imported on first use, so that the command line can answer at once.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-if TYPE_CHECKING:
+from .support.outputs import OUTPUTS as _OUTPUTS
+
+if TYPE_CHECKING:  # a type checker must not see __getattr__, or it would accept any name
     from ._public import *  # noqa: F403
 
+    __version__: str
+else:
 
-def __getattr__(name: str) -> Any:
-    if name == "__version__":
-        return import_module("importlib.metadata").version("wavefmm")
-    if name == "__all__" or not name.startswith("_"):
-        public = import_module("._public", __name__)
-        if name == "__all__" or name in public.__all__:
+    def __getattr__(name: str) -> Any:
+        if name == "__version__":
+            return import_module("importlib.metadata").version("wavefmm")
+        if name == "__all__":
+            return sorted(own for own in vars(import_module("._public", __name__)) if not own.startswith("_"))
+        if not name.startswith("_") and hasattr(public := import_module("._public", __name__), name):
             return getattr(public, name)
-    raise AttributeError(f"module 'wavefmm' has no attribute {name!r}")
+        raise AttributeError(f"module 'wavefmm' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return [*__getattr__("__all__"), "__version__"]
 
 
-def __dir__() -> list[str]:
-    return [*__getattr__("__all__"), "__version__"]
+def _report(*arguments: Any) -> Any:
+    from .report.page import write_report
+
+    return write_report(*arguments)
+
+
+def _r_object(fit: Any) -> Any:
+    from wavefmm_r.fits import fit_to_r
+
+    return fit_to_r(fit)
+
+
+_OUTPUTS.update(report=_report, r=_r_object)

@@ -1,71 +1,50 @@
 """Every public name. A name added here is kept in all later releases."""
 
-from . import datasets, testing
-from .errors import ConvergenceWarning, DataWarning, InputError
-from .inference.curve import PosteriorCurve
-from .inference.value import PosteriorValue
-from .likelihoods.base import Likelihood, WeightStep
-from .likelihoods.correlation import AR1, CompoundSymmetry, Exponential, Known
-from .likelihoods.gaussian import Gaussian
-from .likelihoods.neg import NEG
-from .likelihoods.student import StudentT
-from .model import Model, fit
-from .priors.base import EffectContext, EffectStep, Prior
-from .priors.flat import Flat
-from .priors.spike_slab import SpikeSlab
-from .readers.files import read
-from .results.base import Fit
-from .results.loo import compare
-from .sparse_model import fit_sparse
-from .storage.fits import load
-from .transforms.base import BoundTransform, Transform
-from .transforms.basis import Basis
-from .transforms.chain import Chain
-from .transforms.identity import Identity
-from .transforms.pca import PCA
-from .transforms.spline import Spline
-from .transforms.wavelet import Wavelet
-from .transforms.waves import Cosine, Fourier
-from .wfmm import fit_wfmm
-
-__all__ = [
-    "AR1",
-    "NEG",
-    "PCA",
-    "Basis",
-    "BoundTransform",
-    "Chain",
-    "CompoundSymmetry",
-    "ConvergenceWarning",
-    "Cosine",
-    "DataWarning",
-    "EffectContext",
-    "EffectStep",
-    "Exponential",
-    "Fit",
-    "Flat",
-    "Fourier",
-    "Gaussian",
-    "Identity",
-    "InputError",
-    "Known",
-    "Likelihood",
-    "Model",
-    "PosteriorCurve",
-    "PosteriorValue",
-    "Prior",
-    "SpikeSlab",
-    "Spline",
-    "StudentT",
-    "Transform",
-    "Wavelet",
-    "WeightStep",
-    "compare",
-    "datasets",
-    "fit",
-    "fit_sparse",
-    "fit_wfmm",
-    "load",
-    "read",
-    "testing",
-]
+from . import datasets as datasets, testing as testing
+from .dense.answers.replicates import PredictiveCheck as PredictiveCheck
+from .dense.fit import DenseFit as DenseFit
+from .dense.model import Model as Model, fit as fit
+from .dense.wfmm import fit_wfmm as fit_wfmm
+from .engine.settings import Settings as Settings
+from .errors import (
+    ConvergenceWarning as ConvergenceWarning,
+    DataWarning as DataWarning,
+    InputError as InputError,
+)
+from .likelihoods.base import Likelihood as Likelihood, WeightStep as WeightStep
+from .likelihoods.correlation import (
+    AR1 as AR1,
+    CompoundSymmetry as CompoundSymmetry,
+    Correlation as Correlation,
+    Exponential as Exponential,
+    Known as Known,
+)
+from .likelihoods.gaussian import Gaussian as Gaussian
+from .likelihoods.neg import NEG as NEG
+from .likelihoods.student import StudentT as StudentT
+from .posterior.curve import PosteriorCurve as PosteriorCurve
+from .posterior.discoveries import Discoveries as Discoveries
+from .posterior.joint import TermTest as TermTest
+from .posterior.value import PosteriorValue as PosteriorValue
+from .priors.base import EffectContext as EffectContext, EffectStep as EffectStep, Prior as Prior
+from .priors.flat import Flat as Flat
+from .priors.spike_slab import SpikeSlab as SpikeSlab
+from .readers.files import read as read
+from .results.backend import Description as Description
+from .results.base import Fit as Fit
+from .results.loo import Loo as Loo, compare as compare
+from .results.prediction import LevelCurves as LevelCurves, Prediction as Prediction
+from .results.summary import Summary as Summary
+from .saving import load as load
+from .sparse.fit import SparseFit as SparseFit
+from .sparse.model import fit_sparse as fit_sparse
+from .sparse.principal import PrincipalComponent as PrincipalComponent
+from .storage.provenance import Provenance as Provenance
+from .transforms.base import BoundTransform as BoundTransform, Transform as Transform
+from .transforms.basis import Basis as Basis
+from .transforms.chain import Chain as Chain
+from .transforms.identity import Identity as Identity
+from .transforms.pca import PCA as PCA
+from .transforms.spline import Spline as Spline
+from .transforms.wavelet import Wavelet as Wavelet
+from .transforms.waves import Cosine as Cosine, Fourier as Fourier

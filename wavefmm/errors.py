@@ -1,15 +1,19 @@
 """What wavefmm raises and warns."""
 
+import inspect
 import numbers
 import os
-import sys
 import warnings
-from collections.abc import Sequence
-from types import FrameType
+from collections.abc import Callable, Mapping, Sequence
+from functools import wraps
+from typing import ParamSpec, TypeVar
 
 from wavefmm_formulas.errors import InputError, listing, suggestion
 
 __all__ = ["ConvergenceWarning", "DataWarning", "InputError", "listing", "suggestion"]
+
+P = ParamSpec("P")
+T = TypeVar("T")
 
 
 class MissingCodeError(InputError):
@@ -27,7 +31,7 @@ class ConvergenceWarning(UserWarning):
 def warn(message: str, category: type[Warning] = DataWarning) -> None:
     """Warn at the line of the user's code that called into the package."""
     package = os.path.dirname(__file__) + os.sep
-    frame: FrameType | None = sys._getframe()
+    frame = inspect.currentframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
@@ -60,3 +64,23 @@ def require_choice(name: str, value: object, choices: Sequence[str]) -> None:
     """Require ``value`` to be one of ``choices``."""
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"{name} cannot be {value!r}. Use one of: {listing(map(repr, choices))}.")
+
+
+def naming_unknown_arguments(
+    hints: Mapping[str, str] | None = None,
+) -> Callable[[Callable[P, T]], Callable[P, T]]:
+    """Have a function answer a keyword that it lacks with an InputError, and a hint or the nearest name."""
+
+    def decorate(function: Callable[P, T]) -> Callable[P, T]:
+        known = sorted(inspect.signature(function).parameters)
+
+        @wraps(function)
+        def checked(*arguments: P.args, **options: P.kwargs) -> T:
+            for name in (name for name in options if name not in known):
+                hint = (hints or {}).get(name) or suggestion(name, known)
+                raise InputError(f"{function.__name__}() has no argument {name!r}. {hint}")
+            return function(*arguments, **options)
+
+        return checked
+
+    return decorate

@@ -10,7 +10,7 @@ import pandas as pd
 from .errors import InputError
 
 
-def as_factor(values: Any) -> pd.Categorical:
+def as_factor(values: Any) -> "pd.Categorical[Any]":
     """Return a factor with no unused level. A declared order is kept; otherwise levels are sorted."""
     series = pd.Series(values)
     if isinstance(series.dtype, pd.CategoricalDtype):

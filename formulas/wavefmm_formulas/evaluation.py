@@ -12,7 +12,7 @@ from . import syntax
 from .columns import as_factor, as_variable
 from .errors import InputError, error_at, suggestion
 from .functions import CONTRASTS, LEARNED, PLAIN, Coded, Function
-from .syntax import Call, Chain, Literal, Name, Node, Parenthesised, Prefix
+from .syntax import Call, Literal, Name, Node, Operation, Parenthesised, Prefix
 from .terms import Formula
 
 _COMPARISONS: dict[str, Function] = {
@@ -118,12 +118,12 @@ class Evaluator:
                 return self._value(inner, table)
             case Prefix(operator=sign, operand=operand):
                 return _PREFIXES[sign](_numbers(self._value(operand, table)))
-            case Chain():
+            case Operation():
                 return self._chain(node, table)
         assert isinstance(node, Call)
         return self._call(node, table)
 
-    def _chain(self, node: Chain, table: pd.DataFrame) -> Any:
+    def _chain(self, node: Operation, table: pd.DataFrame) -> Any:
         result = self._value(node.operands[0], table)
         for symbol, operand in zip(node.operators, node.operands[1:], strict=True):
             right = self._value(operand, table)

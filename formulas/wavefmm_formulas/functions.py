@@ -36,7 +36,7 @@ def _factor(values: Any, contrast: Any = None, levels: Sequence[Any] | None = No
         unlisted = [level for level in factor.categories if level not in levels]
         if unlisted:
             raise ValueError(f"level {unlisted[0]!r} is in the data but not in levels")
-        factor = factor.set_categories(levels).remove_unused_categories()
+        factor = factor.set_categories(list(levels)).remove_unused_categories()
     return Coded(factor, contrast)
 
 

@@ -64,7 +64,7 @@ class Prefix(Node):
 
 
 @dataclass(frozen=True)
-class Chain(Node):
+class Operation(Node):
     """Operands joined by operators of one precedence, kept flat so long sums stay shallow."""
 
     operators: tuple[str, ...]
@@ -107,7 +107,7 @@ def spell(node: Node) -> str:
             return f"({spell(inner)})"
         case Prefix(operator=operator, operand=operand):
             return operator + spell(operand)
-        case Chain(operators=operators, operands=operands):
+        case Operation(operators=operators, operands=operands):
             gaps = ["", *(op if op in ("^", ":") else f" {op} " for op in operators)]
             return "".join(gap + spell(part) for gap, part in zip(gaps, operands, strict=True))
     assert isinstance(node, Call)
@@ -132,7 +132,7 @@ def names_in(node: Node, inside_call: bool = False) -> Iterator[tuple[Name, bool
             yield name, inside_call
         case Parenthesised(inner=child) | Prefix(operand=child):
             children = (child,)
-        case Chain(operands=operands):
+        case Operation(operands=operands):
             children = operands
         case Call(arguments=arguments, keywords=keywords):
             children = (*arguments, *(value for _, value in keywords))
@@ -198,7 +198,7 @@ class _Parser:
                 operators.append(self.take().text)
                 is_power = level == _PRECEDENCE["^"]  # the one operator that groups to the right
                 operands.append(self.expression(level - is_power))
-            left = Chain(left.start, operands[-1].end, tuple(operators), tuple(operands))
+            left = Operation(left.start, operands[-1].end, tuple(operators), tuple(operands))
         self.depth -= 1
         return left
 

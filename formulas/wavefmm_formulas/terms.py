@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from . import syntax
 from .errors import InputError, error_at
-from .syntax import Call, Chain, Literal, Name, Node, Parenthesised, Prefix
+from .syntax import Call, Literal, Name, Node, Operation, Parenthesised, Prefix
 
 MAX_TERMS = 1_000
 MAX_ORDER = 8
@@ -54,7 +54,7 @@ def parse_formula(text: str) -> Formula:
     """Parse ``response ~ terms``. No data are needed and nothing is evaluated."""
     tree = syntax.parse(text)
     expander = _Expander(text)
-    if not (isinstance(tree, Chain) and tree.operators == ("~",)):
+    if not (isinstance(tree, Operation) and tree.operators == ("~",)):
         raise expander.fail("A formula needs exactly one ~, as in 'y ~ x + (1|g)'.", tree)
     response, right = tree.operands
     if not isinstance(response, Name):
@@ -70,7 +70,7 @@ def parse_formula(text: str) -> Formula:
 
 
 def _is_bar(node: Node) -> bool:
-    return isinstance(node, Chain) and node.operators[0] in ("|", "||")
+    return isinstance(node, Operation) and node.operators[0] in ("|", "||")
 
 
 def _unwrap(node: Node) -> Node:
@@ -85,7 +85,7 @@ def _summands(node: Node, added: bool = True) -> list[tuple[bool, Node]]:
         return _summands(node.operand, added == (node.operator == "+"))
     if isinstance(node, Parenthesised) and isinstance(node.inner, Literal | Prefix):
         return _summands(node.inner, added)
-    if isinstance(node, Chain) and node.operators[0] in "+-":
+    if isinstance(node, Operation) and node.operators[0] in "+-":
         signed = zip(("+", *node.operators), node.operands, strict=True)
         return [part for sign, operand in signed for part in _summands(operand, added == (sign == "+"))]
     return [(added, node)]
@@ -113,7 +113,7 @@ class _Expander:
         return TermList(intercept, tuple(sorted(terms, key=len)))
 
     def add_random(self, bar: Node, random: list[RandomSpec]) -> None:
-        assert isinstance(bar, Chain)
+        assert isinstance(bar, Operation)
         if len(bar.operators) > 1:
             raise self.fail("A random term has one bar. Write nested groups as (1|a/b).", bar)
         effects = self.term_list(bar.operands[0], None)
@@ -141,7 +141,7 @@ class _Expander:
             return [(spelling,)]
         if _is_bar(node):
             raise self.fail("A random term stands alone in brackets and is added: y ~ x + (1|g).", node)
-        if not isinstance(node, Chain):
+        if not isinstance(node, Operation):
             raise self.fail("This is not a model term. Put arithmetic inside I(), as in I(2 * x).", node)
         if node.operators[0] in ("^", "**"):
             return self.power(node)
@@ -150,7 +150,7 @@ class _Expander:
             terms = self.combine(terms, operator, self.expand(operand), node)
         return terms
 
-    def power(self, node: Chain) -> list[Term]:
+    def power(self, node: Operation) -> list[Term]:
         base, exponent = self.expand(node.operands[0]), node.operands[1]
         if not (isinstance(exponent, Literal) and type(exponent.value) is int and exponent.value >= 1):
             raise self.fail("^ takes a whole number, as in (a + b)^2. For a power, write I(x^2).", exponent)

@@ -18,7 +18,7 @@ def as_r_reads(data: Any) -> Any:
 
 
 def read_file(path: str, **options: Any) -> Any:
-    data = read(path, **options)
+    data: Any = read(path, **options)
     for name in list(data):
         column = data[name]
         plain = isinstance(column, pd.Series | np.ndarray) and column.ndim == 1 and column.dtype.kind in "OU"

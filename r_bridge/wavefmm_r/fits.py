@@ -8,8 +8,7 @@ from typing import Any
 
 from wavefmm.data.domain import Domain
 from wavefmm.errors import warn
-from wavefmm.results.base import Fit
-from wavefmm.sparse.fit import SparseFit
+from wavefmm.results.base import Fit, backend_of
 
 from .embedding import base, interface
 from .to_r import to_r, with_attributes
@@ -19,16 +18,17 @@ def axes(domain: Domain) -> dict[str, Any]:
     return dict(zip(domain.names, domain.axes, strict=True))
 
 
-def s3_fit(fit: Any, key: str, saved: Any = None, store: dict[str, str] | None = None) -> Any:
+def s3_fit(fit: Fit, key: str, saved: Any = None, store: dict[str, str] | None = None) -> Any:
     """``key`` names the fit in any worker that has loaded the raw vector ``saved``, or the ``store``."""
+    backend = backend_of(fit)
     fields = {
-        "formula": fit._design.formula.text if fit._design else None,
+        "formula": backend.design.formula.text if backend.design else None,
         "effects": fit.effect_names,
-        "axes": axes(fit._domain),
+        "axes": axes(backend.domain),
         "rows": fit.rows + 1,
-        "sparse": isinstance(fit, SparseFit),
+        "sparse": not backend.rows_are_curves,
         "settings": dataclasses.asdict(fit.settings),
-        "description": fit._describe(),
+        "description": backend.headline(),
         "key": key,
         "saved": saved,
         "store": store,

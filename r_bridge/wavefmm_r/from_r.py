@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from wavefmm.errors import InputError
-from wavefmm.readers.r import as_data, from_serialised
+from wavefmm.readers.r import data_of_r_object, from_serialised
 
 from .embedding import base, interface
 
@@ -15,7 +15,7 @@ def data_from_r(value: Any) -> Any:
     """Convert rpy2's data frame or named list, exactly as if it were read from an RDS file."""
     if not isinstance(value, interface().ListSexpVector):
         raise InputError("Data from R must be a data frame or a named list. Select one from the object.")
-    return as_data(from_serialised(raw_bytes(base("serialize", value, interface().NULL, version=2))))
+    return data_of_r_object(from_serialised(raw_bytes(base("serialize", value, interface().NULL, version=2))))
 
 
 def raw_bytes(value: Any) -> bytes:

@@ -11,7 +11,7 @@ from typing import Any
 
 import wavefmm as wf
 from wavefmm.errors import InputError
-from wavefmm.storage.checksum import origin_of
+from wavefmm.results.base import backend_of
 from wavefmm_formulas import parse_formula
 
 from .conventions import as_r_reads, default_grid
@@ -114,9 +114,7 @@ class Session:
 
 
 def _fingerprint(fit: Any) -> str:
-    """R objects of earlier releases hold one, so it leaves out the span that the description has gained."""
-    lines = [line.replace(f"points, {fit._domain.span}", "points") for line in fit._describe()]
-    facts = origin_of(fit)["checksum"], *dataclasses.astuple(fit.settings), *lines
+    facts = fit.provenance.checksum, *dataclasses.astuple(fit.settings), *backend_of(fit).headline(True)
     return hashlib.sha256(repr(facts).encode()).hexdigest()
 
 

@@ -14,7 +14,9 @@ import pandas as pd
 import wavefmm as wf
 from wavefmm.components import as_transform
 from wavefmm.errors import InputError, suggestion
-from wavefmm.readers.r import as_data, from_serialised
+from wavefmm.posterior.curve import flagged_signs, stream_of
+from wavefmm.readers.r import data_of_r_object, from_serialised
+from wavefmm.results.base import backend_of
 
 from .conventions import read_file
 from .fits import axes
@@ -61,7 +63,7 @@ def checked_call(function: Callable[..., Any], /, *arguments: Any, **options: An
 
 
 def _data(serialised: bytes, encoding: str) -> Any:
-    return as_data(from_serialised(serialised, encoding))
+    return data_of_r_object(from_serialised(serialised, encoding))
 
 
 def _known(matrix: Any, labels: Any = None) -> Any:
@@ -80,7 +82,10 @@ def _function(name: str, target: Any) -> Any:
 
 
 def _describe(target: Any) -> dict[str, Any]:
-    return {"label": target.label, "axes": axes(target._domain) if hasattr(target, "grid") else None}
+    return {
+        "label": target.label,
+        "axes": axes(stream_of(target).domain) if hasattr(target, "grid") else None,
+    }
 
 
 def _draws(target: Any) -> np.ndarray:
@@ -94,9 +99,9 @@ def _value_summary(value: Any, level: float) -> dict[str, float]:
 
 
 def _figure(curve: Any, level: float, shade: bool, delta: Any = None, fdr: Any = None) -> dict[str, Any]:
-    parts = {"mean": curve.mean(), "flagged": curve._signs(delta, fdr, level) != 0 if shade else None}
-    parts["titles"] = list(curve._domain.labels)
-    if len(curve._domain.shape) == 1:
+    parts = {"mean": curve.mean(), "flagged": flagged_signs(curve, delta, fdr, level) != 0 if shade else None}
+    parts["titles"] = list(stream_of(curve).domain.labels)
+    if len(stream_of(curve).domain.shape) == 1:
         parts |= {"interval": curve.interval(level), "band": curve.band(level)}
     return parts
 
@@ -106,9 +111,8 @@ def _coefficients(fit: Any) -> np.ndarray:
 
 
 def _random_means(fit: Any) -> dict[str, Any]:
-    terms = fit._design.random if fit._design else [block.term for block in fit._graph.blocks[1:]]
     found = {}
-    for term in terms:
+    for term in backend_of(fit).terms:
         for column in term.columns:
             curves = fit.random_effects(term.group, column)
             found[term.group if column == "Intercept" else f"{term.group}[{column}]"] = {

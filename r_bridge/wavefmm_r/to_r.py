@@ -69,7 +69,7 @@ def _vector(values: np.ndarray) -> Any:
 
 def _frame(table: pd.DataFrame) -> Any:
     """A named index becomes the first column, and an index of text the row names."""
-    attributes, rows = dict(table.attrs), np.arange(1, len(table) + 1)
+    attributes, rows = {str(name): own for name, own in table.attrs.items()}, np.arange(1, len(table) + 1)
     if table.index.name is not None:
         table = table.reset_index(allow_duplicates=True)
     elif len(table) and all(isinstance(name, str) for name in table.index):

@@ -17,7 +17,7 @@ from matplotlib import pyplot
 from scipy import io
 
 import wavefmm as wf
-from support.studies import small_study
+from tests.helpers.studies import small_study
 from wavefmm.cli.main import main
 
 DATA = small_study(points=16)
@@ -78,10 +78,10 @@ def test_the_recorded_command_repeats_the_fit(run):
     options = "--likelihood student --by group --correlation ar1 --time visit --within subject"
     assert run(f"fit a.csv --formula 'y ~ x' {options} --out a.fit --force {TINY}")[0] == 0
     first = wf.load("a.fit")
-    assert first._graph.blocks[0].likelihood == wf.StudentT(
+    assert first._backend.graph.blocks[0].likelihood == wf.StudentT(
         by="group", correlation=wf.AR1("visit", "subject")
     )
-    assert run(first._origin["command"].removeprefix("wavefmm "))[0] == 0
+    assert run(first.provenance.command.removeprefix("wavefmm "))[0] == 0
     np.testing.assert_array_equal(wf.load("a.fit").effect("x").draws, first.effect("x").draws)
 
 
@@ -100,7 +100,7 @@ def test_users_text_stays_text(run):
     assert page.tags.count("img") >= 5 and all(
         link.startswith(("#", "data:image/png")) for link in page.links
     )
-    for fact in (str(fit.settings.seed), fit._origin["checksum"], np.__version__, "Morris and Carroll, 2006"):
+    for fact in (str(fit.settings.seed), fit.provenance.checksum, np.__version__, "Morris and Carroll, 2006"):
         assert fact in page.text
     for name in ("effects", "regions", "variances", "outliers", "diagnostics"):
         assert run(f"export a.fit --out {name}.csv --table {name}")[0] == 0
@@ -173,4 +173,4 @@ def test_help_imports_nothing_heavy():
 def test_the_coefficients_can_be_taken_as_independent(run):
     for flag, dependence in (("", True), ("--independent", False)):
         assert run(f"fit a.csv --formula 'y ~ group' {TINY} --out fit.wavefmm --force {flag}")[0] == 0
-        assert wf.load("fit.wavefmm")._graph.dependence is dependence
+        assert wf.load("fit.wavefmm")._backend.graph.dependence is dependence

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import wavefmm as wf
-from support.studies import QUICK
-from support.tables import curves_of
+from tests.helpers.studies import QUICK
+from tests.helpers.tables import curves_of
 
 GROUP = np.arange(24) % 2
 NOISE = np.random.default_rng(0).normal(0, 2, (24, 32))

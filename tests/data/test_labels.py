@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import wavefmm as wf
-from support.tables import BRIEF, GROUPS, VALUES, assert_curves, curves_of, wide
+from tests.helpers.tables import BRIEF, GROUPS, VALUES, assert_curves, curves_of, wide
 
 pytestmark = pytest.mark.filterwarnings("ignore::wavefmm.ConvergenceWarning")
 TIMES, HALVES = [-200, -100, 0, 100], [-0.5, 0, 0.5, 1]

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from support.external import run_r
+from tests.helpers.external import run_r
 from wavefmm_formulas import compile_design
 
 FORMULAS = [

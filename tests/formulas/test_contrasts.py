@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from support.external import run_r
+from tests.helpers.external import run_r
 from wavefmm_formulas import InputError, compile_design
 
 TABLE = pd.DataFrame({"dose": ["a", "b", "c"] * 3, "mg": [1, 2, 3] * 3})

@@ -6,7 +6,7 @@ from matplotlib import pyplot
 from matplotlib.figure import Figure
 
 import wavefmm as wf
-from support.studies import QUICK, small_study
+from tests.helpers.studies import QUICK, small_study
 
 pytestmark = pytest.mark.filterwarnings("ignore::wavefmm.ConvergenceWarning")
 

@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from support.external import require_r
+from tests.helpers.external import require_r
 
 
 class R:

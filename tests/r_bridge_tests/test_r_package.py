@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 import wavefmm as wf
-from support.external import ROOT, real_data, require_r
-from support.studies import QUICK, small_study
+from tests.helpers.external import ROOT, real_data, require_r
+from tests.helpers.studies import QUICK, small_study
 
 PACKAGE = ROOT / "r_bridge" / "rpkg"
 SETTINGS = ", ".join(f"{name} = {value}" for name, value in QUICK.items()) + ", threads = 1"

@@ -10,7 +10,7 @@ import openpyxl
 import pytest
 
 import wavefmm as wf
-from support.tables import GROUPS, VALUES, curves_of
+from tests.helpers.tables import GROUPS, VALUES, curves_of
 
 GRIDS = [
     *(

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import wavefmm as wf
-from support.tables import GROUPS, VALUES, assert_curves, curves_of, wide
+from tests.helpers.tables import GROUPS, VALUES, assert_curves, curves_of, wide
 from wavefmm.cli.main import main
 
 POINTS = [f"y_{n}" for n in range(8)]

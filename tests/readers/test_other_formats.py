@@ -12,11 +12,12 @@ import pytest
 from scipy import io, sparse
 
 import wavefmm as wf
-from support.external import real_data, require_r
-from support.studies import small_study
-from support.tables import GROUPS, VALUES, assert_curves, curves_of, wide
-from wavefmm import footprint, limits
+from tests.helpers.external import real_data, require_r
+from tests.helpers.studies import small_study
+from tests.helpers.tables import GROUPS, VALUES, assert_curves, curves_of, wide
+from wavefmm.dense.sizes import draw_bytes
 from wavefmm.engine.settings import Settings
+from wavefmm.support import limits
 
 DATA = small_study(points=16)
 TINY = {"chains": 1, "warmup": 5, "draws": 8, "seed": 1, "threads": 1}
@@ -150,11 +151,11 @@ def test_estimate_is_the_size_of_the_draws(likelihood):
     fit = wf.fit("y ~ x + (1|subject)", DATA, likelihood=likelihood, **TINY | {"draws": 250})
     size = sum(
         record.nbytes
-        for tile in fit._draws.tiles
+        for tile in fit._backend.tiles
         for own in (tile.chains[0], tile.joint)
         for record in own.values()
     )
-    assert footprint.draw_bytes(fit._graph, Settings(1, 5, 250, 1, 1)) == pytest.approx(size, rel=0.02)
+    assert draw_bytes(fit._backend.graph, Settings(1, 5, 250, 1, 1)) == pytest.approx(size, rel=0.02)
 
 
 def test_too_large_for_memory(tmp_path, monkeypatch):

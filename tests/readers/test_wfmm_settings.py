@@ -5,8 +5,8 @@ import pytest
 from scipy import io, sparse
 
 import wavefmm as wf
-from support.studies import small_study
-from support.tables import BRIEF
+from tests.helpers.studies import small_study
+from tests.helpers.tables import BRIEF
 
 pytestmark = pytest.mark.filterwarnings("error::wavefmm.DataWarning", "ignore::wavefmm.ConvergenceWarning")
 DATA = small_study(points=16)

@@ -13,7 +13,7 @@ import pytest
 
 import wavefmm as wf
 from wavefmm.storage.groups import read_group, write_group
-from wavefmm.storage.layout import VERSION
+from wavefmm.storage.hierarchy import VERSION
 from wavefmm.storage.stores import Folder
 
 SAVED = Path(__file__).parent / "fixtures" / "dense-1.wavefmm"
@@ -36,7 +36,7 @@ def test_failed_save_keeps_the_old_file(tmp_path, monkeypatch):
         raise OSError("No space left on device")
 
     path = Path(shutil.copy(SAVED, tmp_path))
-    monkeypatch.setattr("wavefmm.storage.layout.write_tile", full)
+    monkeypatch.setattr("wavefmm.storage.whole.write_tile", full)
     with pytest.raises(OSError, match="No space"):
         wf.load(path).save(path)
     assert path.read_bytes() == SAVED.read_bytes() and os.listdir(tmp_path) == [path.name]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import wavefmm as wf
-from support.studies import QUICK, small_study
+from tests.helpers.studies import QUICK, small_study
 
 
 @pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="there is no fork")

@@ -12,11 +12,10 @@ import pandas as pd
 import pytest
 
 import wavefmm as wf
-from support.answers import answers
-from support.studies import small_study
-from wavefmm.storage import layout
-from wavefmm.storage.checksum import origin_of
-from wavefmm.storage.dense import dense_tree
+from tests.helpers.answers import answers
+from tests.helpers.studies import small_study
+from wavefmm.dense.saved import dense_tree
+from wavefmm.storage import hierarchy
 from wavefmm.storage.groups import read_group, write_group
 from wavefmm.storage.stores import Folder
 
@@ -82,7 +81,7 @@ def test_sparse_fit(tmp_path):
 
 def test_lazy_and_pickled(fit, tmp_path):
     lazy = wf.load(fit.save(tmp_path / "a"), lazy=True)
-    assert not isinstance(lazy._draws.tiles[0].chains[0]["effects"], np.ndarray)
+    assert not isinstance(lazy._backend.tiles[0].chains[0]["effects"], np.ndarray)
     assert_same(fit, lazy)
     assert lazy.save(tmp_path / "b").read_bytes() == (tmp_path / "a").read_bytes()
     np.testing.assert_array_equal(pickle.loads(pickle.dumps(lazy)).fitted(), fit.fitted())
@@ -95,9 +94,9 @@ def test_folder_that_zarr_reads(fit, tmp_path):
     assert_same(fit, wf.load(tmp_path / "a.zarr"))
     for store in (tmp_path / "a.zarr", zarr.storage.ZipStore(tmp_path / "a", mode="r")):
         root = zarr.open_group(store, mode="r")
-        assert root.attrs["version"] == layout.VERSION
+        assert root.attrs["version"] == hierarchy.VERSION
         np.testing.assert_array_equal(root["model/response.values"][...], GAPPY["y"])
-        for name, record in fit._draws.tiles[0].chains[1].items():
+        for name, record in fit._backend.tiles[0].chains[1].items():
             np.testing.assert_array_equal(root[f"tiles/0/1/{name}"][...], record)
 
 
@@ -114,29 +113,33 @@ def test_large_arrays_by_chunk(tmp_path):
 
 
 def test_chains_written_apart(fit, tmp_path):
-    folder, tile = Folder(tmp_path), fit._draws.tiles[0]
-    layout.write_chain(folder, 0, 1, tile.chains[1])
-    header = layout.Header("dense", 1, fit.settings, origin_of(fit), joined=True)
-    layout.write_model(folder, header, dense_tree(fit._graph, fit._design, fit.rows))
-    layout.write_constants(folder, 0, tile.constants)
+    folder, tile = Folder(tmp_path), fit._backend.tiles[0]
+    hierarchy.write_chain(folder, 0, 1, tile.chains[1])
+    header = hierarchy.Header("dense", 1, fit.settings, fit.provenance, joined=True)
+    hierarchy.write_model(folder, header, dense_tree(fit._backend.graph, fit._design, fit.rows))
+    hierarchy.write_constants(folder, 0, tile.constants)
     with pytest.raises(wf.InputError, match="unfinished.*tiles/0/0"):
         wf.load(tmp_path)
-    layout.write_chain(folder, 0, 0, tile.chains[0])
+    hierarchy.write_chain(folder, 0, 0, tile.chains[0])
     with pytest.raises(wf.InputError, match="unfinished.*tiles/0/joint"):
         wf.load(tmp_path)
-    layout.write_joint(folder, 0, tile.joint)
+    hierarchy.write_joint(folder, 0, tile.joint)
     np.testing.assert_array_equal(wf.load(tmp_path).fitted(), fit.fitted())
 
 
 def test_later_defaults_do_not_reach_a_saved_fit(fit, tmp_path, monkeypatch):
     path = fit.save(tmp_path / "a")
-    for name in ("graph.graph.centre_design", "graph.graph._pack", "graph.response.Response.__init__"):
+    for name in (
+        "dense.sampler.graph.centre_design",
+        "dense.sampler.graph._pack",
+        "dense.sampler.graph.prepare_response",
+    ):
         monkeypatch.setattr(f"wavefmm.{name}", None)
     monkeypatch.setattr(wf.Wavelet, "bind", None)
-    monkeypatch.setattr("wavefmm.results.base.versions", lambda: {"wavefmm": "99"})
+    monkeypatch.setattr("wavefmm.storage.provenance.versions", lambda: {"wavefmm": "99"})
     loaded = wf.load(path)
     assert_same(fit, loaded)
-    assert loaded._origin == fit._origin
+    assert loaded.provenance == fit.provenance
 
 
 def test_tables_are_exact(tmp_path):

@@ -1,7 +1,7 @@
 """A fit saved in any version of the format opens whole.
 
 The files in fixtures/ are simulated, and are never written again. For a new version of the format, run
-this file once with PYTHONPATH=tests: it adds that version's fits, and the answers they gave unsaved.
+this file once with PYTHONPATH=.: it adds that version's fits, and the answers they gave unsaved.
 """
 
 import dataclasses
@@ -13,10 +13,12 @@ import patsy
 import pytest
 
 import wavefmm as wf
-from support.answers import answers
-from support.studies import small_study
-from wavefmm.storage import components
-from wavefmm.storage.layout import VERSION
+from tests.helpers.answers import answers
+from tests.helpers.studies import small_study
+from wavefmm.storage import distributions
+from wavefmm.storage.groups import read_attributes
+from wavefmm.storage.hierarchy import VERSION
+from wavefmm.storage.stores import Archive
 
 FIXTURES = Path(__file__).parent / "fixtures"
 NEW = {"dense": {"group": "b", "x": 0.3, "subject": 3}, "sparse": {"group": "b", "subject": 3}}
@@ -70,7 +72,7 @@ def test_a_contrast_as_the_first_release_read_it_still_predicts(number, tmp_path
 def test_components_have_the_fields_of_the_format():
     """A field added later must load, from an older file, with the value that keeps its old meaning."""
     shared = ["by", "correlation", "variance"]
-    kinds = components.LIKELIHOODS | components.CORRELATIONS
+    kinds = distributions.LIKELIHOOD_KINDS | distributions.CORRELATION_KINDS
     assert {kind: [field.name for field in dataclasses.fields(made)] for kind, made in kinds.items()} == {
         "gaussian": shared,
         "neg": [*shared, "gross"],
@@ -82,16 +84,35 @@ def test_components_have_the_fields_of_the_format():
     }
 
 
-def write_fixtures():
+def test_a_new_file_has_the_keys_of_its_version(tmp_path):
+    """So no change of the code's own names can change the format."""
+
+    def keys(node, path=""):
+        if not isinstance(node, dict | list):
+            return {path}
+        parts = node.items() if isinstance(node, dict) else (("", part) for part in node)
+        return {key for name, part in parts for key in keys(part, f"{path}/{name}")}
+
+    for kind, fit in fixture_fits().items():
+        paths = fit.save(tmp_path / kind), FIXTURES / f"{kind}-{VERSION}.wavefmm"
+        for group in ("", "model", "tiles/0", "tiles/0/0"):
+            new, old = (keys(read_attributes(Archive(path), group)) for path in paths)
+            assert new == old
+
+
+def fixture_fits():
     data, settings = small_study(subjects=6, points=16), {"chains": 2, "warmup": 100, "draws": 6, "seed": 1}
     long = pd.DataFrame({name: data[name] for name in ("group", "x", "subject")} | {"y": data["y"][:, 0]})
     data["y"][2, 4:7] = data["y"][5] = np.nan
     options = {"likelihood": "student", "correlation": wf.AR1("visit", "subject")}
-    fits = {
+    return {
         "dense": wf.fit("y ~ group + x + (1|subject)", data, **options, **settings),
         "sparse": wf.fit_sparse("y ~ group + (1|subject)", long, grid="x", **settings),
     }
-    for kind, fit in fits.items():
+
+
+def write_fixtures():
+    for kind, fit in fixture_fits().items():
         if not (path := FIXTURES / f"{kind}-{VERSION}.wavefmm").exists():
             fit.save(path)
             kept = {name: values for name, values in all_answers(fit, kind).items() if name not in DRAWN}

@@ -4,14 +4,13 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from numpy.testing import assert_allclose
 from scipy import fft, interpolate, sparse, stats
 
 import wavefmm as wf
-from support.studies import QUICK, small_study
-from wavefmm.transforms.storage import KINDS, from_data, to_data
+from tests.helpers.studies import QUICK, small_study
+from wavefmm.storage.transforms import KINDS, from_data, to_data
 
 SKEW = np.eye(32) + 0.6 * np.eye(32, k=1)
 DIFFERENCES = wf.Basis(lambda y: np.diff(y, prepend=0), lambda c: np.cumsum(c, axis=-1))

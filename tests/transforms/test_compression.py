@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize
 
 import wavefmm as wf
-from support.studies import QUICK, bump
+from tests.helpers.studies import QUICK, bump
 
 LOSSY = [wf.Wavelet(compress=0.95), wf.Wavelet(drop_levels=2), wf.Spline(), wf.PCA(), wf.Cosine(compress=0.9)]
 

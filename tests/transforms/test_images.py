@@ -1,13 +1,12 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage
 
 import wavefmm as wf
-from support.studies import QUICK
+from tests.helpers.studies import QUICK
 
 ONE_CHAIN = QUICK | {"chains": 1}
 

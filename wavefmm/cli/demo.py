@@ -7,7 +7,7 @@ example:
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from .outputs import add_force, claim, write_results
+from .writing import add_force, claim, write_results
 
 FORMULA = "y ~ diet*time + adduct + (1|rat)"
 
@@ -20,9 +20,10 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    from ..atomic import replacing
     from ..datasets import simulate_crypts
-    from ..model import fit
+    from ..dense.model import fit
+    from ..results.base import record_command
+    from ..support.atomic import replacing
 
     folder = Path(arguments.folder).expanduser()
     folder.mkdir(parents=True, exist_ok=True)
@@ -32,5 +33,5 @@ def run(arguments: Namespace) -> None:
         simulate_crypts(seed=1).round(4).to_csv(file, index=False)
     arguments.console.progress(f"Wrote {data}, which is simulated. Sampling; the first run also compiles.")
     result = fit(FORMULA, data, seed=1, progress=False if arguments.quiet else None)
-    result._origin["command"] = f"wavefmm fit {data.name} --formula '{FORMULA}' --seed 1 --report"
+    record_command(result, f"wavefmm fit {data.name} --formula '{FORMULA}' --seed 1 --report")
     write_results(result, arguments, out, report, title="Simulated colon crypts")

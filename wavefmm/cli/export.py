@@ -10,7 +10,7 @@ examples:
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from .outputs import add_force, add_rule, add_saved_fit, claim
+from .writing import add_force, add_rule, add_saved_fit, claim
 
 TABLES = ("effects", "regions", "variances", "outliers", "diagnostics")
 
@@ -30,7 +30,7 @@ def run(arguments: Namespace) -> None:
     from ..data.nifti import is_volume
     from ..errors import InputError
     from ..report import exports
-    from ..storage.fits import load
+    from ..saving import load
 
     out = Path(arguments.out).expanduser()
     is_mat, rule = out.suffix.lower() == ".mat", (arguments.level, arguments.delta, arguments.fdr)
@@ -56,7 +56,7 @@ def run(arguments: Namespace) -> None:
 
 def _write_volumes(arguments: Namespace, out: Path) -> None:
     from ..errors import InputError
-    from ..storage.fits import load
+    from ..saving import load
 
     if arguments.table or arguments.with_draws or (arguments.delta, arguments.fdr) != (None, None):
         raise InputError("A NIfTI file takes no --table, --with-draws, --delta or --fdr. Leave it out.")

@@ -16,7 +16,7 @@ examples:
 import re
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 
-from .outputs import add_force, add_rule, claim, write_results
+from .writing import add_force, add_rule, claim, write_results
 
 
 def _rows(text: str) -> int | list[int]:
@@ -104,8 +104,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     from ..report.page import check_rule
-    from .fitting import fit_file
     from .inputs import input_files
+    from .models import fit_file
 
     rule = {name: getattr(arguments, name) for name in ("level", "delta", "fdr")}
     claim([arguments.out, arguments.report], input_files(arguments), arguments.force)

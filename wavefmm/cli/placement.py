@@ -9,7 +9,7 @@ from typing import Any
 
 from ..engine.cluster import distributed
 from ..errors import InputError
-from ..storage.writer import store_path
+from ..execution.writer import store_path
 
 
 def check_store(arguments: Namespace) -> None:

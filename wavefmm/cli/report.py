@@ -6,7 +6,7 @@ example:
 
 from argparse import ArgumentParser, Namespace
 
-from .outputs import add_force, add_rule, add_saved_fit, claim
+from .writing import add_force, add_rule, add_saved_fit, claim
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -18,7 +18,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    from ..storage.fits import load
+    from ..saving import load
 
     claim([arguments.out], [arguments.fit], arguments.force)
     fit, options = load(arguments.fit), {n: getattr(arguments, n) for n in ("title", "level", "delta", "fdr")}

@@ -6,7 +6,7 @@ example:
 
 from argparse import ArgumentParser, Namespace
 
-from .outputs import add_rule, add_saved_fit
+from .writing import add_rule, add_saved_fit
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -15,6 +15,6 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    from ..storage.fits import load
+    from ..saving import load
 
     arguments.console.result(str(load(arguments.fit).summary(arguments.level)))

@@ -96,5 +96,5 @@ def _numeric_table(table: pd.DataFrame | pd.Series) -> np.ndarray:
                 "where a number belongs. Correct it, or use NaN to mark it missing."
             )
         frame = frame.copy(deep=False)
-        frame.isetitem(position, pd.to_numeric(column))
+        frame.isetitem(position, pd.to_numeric(column).array)
     return np.asarray(frame.to_numpy(dtype=float, na_value=np.nan)).reshape(table.shape)

@@ -107,27 +107,6 @@ def make_domain(shape: tuple[int, ...], grid: Any = None, name: str = "position"
     return domain
 
 
-def domain_tree(domain: Domain) -> dict[str, Any]:
-    """The saved form."""
-    tree = {"axes": list(domain.axes), "names": list(domain.names), "mask": domain.mask}
-    parts = {"space": domain.space and vars(domain.space), "turns": domain.turns and vars(domain.turns)}
-    return tree | parts | {"units": list(domain.units), "reordered": domain.reordered}
-
-
-def domain_from(tree: dict[str, Any]) -> Domain:
-    """Early files have only the axes, their names and the mask."""
-    space, turns = tree.get("space"), tree.get("turns")
-    return Domain(
-        tuple(tree["axes"]),
-        tuple(tree["names"]),
-        tree["mask"],
-        tuple(tree.get("units", ())),
-        tree.get("reordered", False),
-        Space(**space) if space else None,
-        Turns(**turns) if turns else None,
-    )
-
-
 def _axis(positions: Any) -> Axis:
     try:
         return Axis(np.array(positions, dtype=float))

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..limits import crowds_memory, require_memory, slab_bytes
+from ..support.limits import crowds_memory, require_memory, slab_bytes
 
 _BLOCK_BYTES = 1 << 24
 #: A check, a mask and the coefficients would each copy an array that is held whole.

@@ -29,7 +29,7 @@ def long_curves(data: pd.DataFrame, response: str, curve: list[str], grid: Any, 
             raise InputError(f"Column {name!r} has missing values, so some points have no place. Fill it in.")
     number = data.groupby(curve, sort=False, observed=True).ngroup().to_numpy()
     value, counts = numeric_array(data[response], response), np.bincount(number)
-    grouped = data.drop(columns=[response] if grid is None else [response, grid]).groupby(number)
+    grouped: Any = data.drop(columns=[response] if grid is None else [response, grid]).groupby(number)
     table, varying = grouped.first(), {name for name in grouped.obj if grouped[name].nunique().max() > 1}
     if grid is None:
         parts = np.split(np.argsort(number, kind="stable"), np.cumsum(counts)[:-1])

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ..atomic import replacing, writable
 from ..errors import InputError, listing
-from ..limits import require_memory
+from ..support.atomic import replacing, writable
+from ..support.limits import require_memory
 from .optional import comes_from, optional
 
 SUFFIXES = (".nii", ".nii.gz")

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, listing, suggestion, warn
-from ..limits import crowds_memory
+from ..support.limits import crowds_memory
 from .domain import Domain, make_domain
 from .labels import Axis, axis_of_matrix, names_an_axis
 from .nifti import is_volume, read_volumes

@@ -11,11 +11,11 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from ..errors import InputError
-from .chain import run_into
 from .protocols import Ledger, Problem
 from .retries import Task, finished_tasks
 from .settings import Settings
 from .threads import progress_bar
+from .walk import run_into
 
 #: With fewer tiles than this for each thread, the chains of a tile go apart, and each prepares it again.
 _TILES_A_THREAD = 4

@@ -11,7 +11,7 @@ from .settings import Settings
 Arrays = dict[str, np.ndarray]
 
 
-class Chain(Protocol):
+class MarkovChain(Protocol):
     """One chain on one tile. ``state`` is all that the next step depends on, and is changed in place."""
 
     state: Arrays
@@ -34,7 +34,7 @@ class Tile(Protocol):
 
     constants: Arrays
 
-    def start(self, rng: np.random.Generator) -> Chain: ...
+    def start(self, rng: np.random.Generator) -> MarkovChain: ...
 
 
 class Problem(Protocol):

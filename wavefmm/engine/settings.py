@@ -15,24 +15,13 @@ RANDOM_STREAM, NEW_STREAM, DENSITY_STREAM, LOO_STREAM, CHECK_STREAM, JOINT_STREA
 
 @dataclass(frozen=True)
 class Settings:
-    """Everything that decides the draws, apart from the model."""
+    """Everything that decides the draws, apart from the model. The fields are arguments of `Model.fit`."""
 
     chains: int
     warmup: int
     draws: int
     thin: int
     seed: int
-
-    @classmethod
-    def checked(cls, chains: int, warmup: int, draws: int, thin: int, seed: int | None) -> "Settings":
-        """Check the user's values, and pick a seed if there is none so that any fit can be repeated."""
-        return cls(
-            require_count("chains", chains, 1),
-            require_count("warmup", warmup, 0),
-            require_count("draws", draws, 1),
-            require_count("thin", thin, 1),
-            secrets.randbits(31) if seed is None else require_count("seed", seed, 0),
-        )
 
     @property
     def iterations(self) -> int:
@@ -49,3 +38,14 @@ class Settings:
     def stream(self, *key: int) -> np.random.Generator:
         """Return the random stream for a key, such as (tile, chain), independent of all others."""
         return np.random.Generator(np.random.SFC64(np.random.SeedSequence(self.seed, spawn_key=key)))
+
+
+def checked_settings(chains: int, warmup: int, draws: int, thin: int, seed: int | None) -> Settings:
+    """Check the user's values, and pick a seed if there is none so that any fit can be repeated."""
+    return Settings(
+        require_count("chains", chains, 1),
+        require_count("warmup", warmup, 0),
+        require_count("draws", draws, 1),
+        require_count("thin", thin, 1),
+        secrets.randbits(31) if seed is None else require_count("seed", seed, 0),
+    )

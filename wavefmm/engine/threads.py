@@ -10,10 +10,10 @@ from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from ..errors import require_count
-from ..limits import usable_cores
-from .chain import Tick, run_chain, run_into
+from ..support.limits import usable_cores
 from .protocols import Arrays, Ledger, Problem, Tile, TileDraws
 from .settings import Settings
+from .walk import Tick, run_chain, run_into
 
 _POLL_SECONDS = 0.1
 

@@ -1,10 +1,7 @@
-"""Correlation between curves (R) or between the levels of a random term (P).
-
-Each structure is held as a sparse whitening matrix T, with T C T' = I.
-"""
+"""Correlation between curves (R) or between the levels of a random term (P)."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,42 +10,11 @@ from scipy import sparse
 
 from ..data.curves import numeric_array
 from ..errors import InputError, listing
-
-
-class Whitening(ABC):
-    """A correlation structure on particular rows, as a function of one number within ``bounds``.
-
-    The prior of that number is uniform. ``parameter`` is None if there is nothing to estimate.
-    """
-
-    parameter: str | None = "rho"
-    bounds: tuple[float, float] = (-1.0, 1.0)
-
-    def __init__(self, rows: np.ndarray, columns: np.ndarray) -> None:
-        size = int(rows.max()) + 1
-        self._order = np.lexsort((columns, rows))
-        pointers = np.concatenate([[0], np.cumsum(np.bincount(rows))])
-        self.pattern = sparse.csr_array(
-            (np.ones(len(rows)), columns[self._order], pointers), shape=(size, size)
-        )
-
-    @abstractmethod
-    def _entries(self, value: float) -> tuple[np.ndarray, float]:
-        """Return T at the constructor's rows and columns, and its log determinant."""
-
-    def at(self, value: float) -> tuple[sparse.csr_array, float]:
-        """Return T, whose pattern never changes, and its log determinant."""
-        entries, log_determinant = self._entries(value)
-        parts = entries[self._order], self.pattern.indices, self.pattern.indptr
-        return sparse.csr_array(parts, shape=self.pattern.shape), log_determinant
-
-    def reported(self, value: np.ndarray) -> np.ndarray:
-        """Put sampled values on the scale of ``parameter``."""
-        return value
+from .whitening import Constant, Decay, Exchangeable, Markov, Whitening
 
 
 class Correlation(ABC):
-    """A choice of correlation structure, before it has met any data."""
+    """What ``correlation=`` takes. For a structure of your own, give its matrix to `Known`."""
 
     @property
     @abstractmethod
@@ -70,29 +36,18 @@ def _series(table: pd.DataFrame, within: str | None) -> np.ndarray:
     return np.asarray(series)
 
 
-class _Markov(Whitening):
-    """Correlation ``value ** gap`` along each series, where whitening needs only the previous row."""
-
-    def __init__(self, table: pd.DataFrame, position: str, within: str | None) -> None:
-        times, series = numeric_array(table[position], position), _series(table, within)
-        order = np.lexsort((times, series))
-        follows = np.diff(series[order]) == 0
-        self.later, earlier = order[1:][follows], order[:-1][follows]
-        self.gaps = times[self.later] - times[earlier]
-        if not self.gaps.all():
-            raise InputError(
-                f"Two rows of one series have {position} = {times[self.later][self.gaps == 0][0]:g}, so they "
-                "would be perfectly correlated. Name the column that separates the series with within=."
-            )
-        everything = np.arange(len(table))
-        super().__init__(np.concatenate([everything, self.later]), np.concatenate([everything, earlier]))
-
-    def _entries(self, value: float) -> tuple[np.ndarray, float]:
-        neighbour = value**self.gaps
-        scale = 1 / np.sqrt(1 - neighbour**2)
-        diagonal = np.ones(self.pattern.shape[0])
-        diagonal[self.later] = scale
-        return np.concatenate([diagonal, -neighbour * scale]), float(np.log(scale).sum())
+def _markov(table: pd.DataFrame, position: str, within: str | None) -> Markov:
+    times, series = numeric_array(table[position], position), _series(table, within)
+    order = np.lexsort((times, series))
+    follows = np.diff(series[order]) == 0
+    later, earlier = order[1:][follows], order[:-1][follows]
+    gaps, every = times[later] - times[earlier], np.arange(len(table))
+    if not gaps.all():
+        raise InputError(
+            f"Two rows of one series have {position} = {times[later][gaps == 0][0]:g}, so they "
+            "would be perfectly correlated. Name the column that separates the series with within=."
+        )
+    return Markov(np.concatenate([every, later]), np.concatenate([every, earlier]), (-1.0, 1.0), later, gaps)
 
 
 @dataclass(frozen=True)
@@ -107,31 +62,14 @@ class AR1(Correlation):
         return (self.time, self.within) if self.within else (self.time,)
 
     def bind(self, table: pd.DataFrame, kept: np.ndarray | None = None) -> Whitening:
-        whitening = _Markov(table, self.time, self.within)
+        whitening = _markov(table, self.time, self.within)
         if not np.allclose(whitening.gaps, np.round(whitening.gaps), rtol=1e-9, atol=0):
             raise InputError(
                 f"AR1 needs whole-number steps in {self.time!r}. Use Exponential({self.time!r})."
             )
-        whitening.gaps = np.round(whitening.gaps)
-        step = int(np.gcd.reduce(whitening.gaps.astype(int)))
-        if step % 2 == 0:
-            whitening.bounds = (0.0, 1.0)  # even lags cannot show the sign
-        return whitening
-
-
-class _Decay(_Markov):
-    """Sampled as the correlation at the median gap, so that the prior has no units."""
-
-    parameter = "range"
-    bounds = (0.0, 1.0)
-
-    def __init__(self, table: pd.DataFrame, position: str, within: str | None) -> None:
-        super().__init__(table, position, within)
-        self.typical_gap = float(np.median(self.gaps))
-        self.gaps = self.gaps / self.typical_gap
-
-    def reported(self, value: np.ndarray) -> np.ndarray:
-        return np.asarray(-self.typical_gap / np.log(value))
+        gaps = np.round(whitening.gaps)
+        signed = np.gcd.reduce(gaps.astype(int)) % 2  # even lags cannot show the sign
+        return replace(whitening, gaps=gaps, bounds=(-1.0 if signed else 0.0, 1.0))
 
 
 @dataclass(frozen=True)
@@ -146,24 +84,9 @@ class Exponential(Correlation):
         return (self.position, self.within) if self.within else (self.position,)
 
     def bind(self, table: pd.DataFrame, kept: np.ndarray | None = None) -> Whitening:
-        return _Decay(table, self.position, self.within)
-
-
-class _Exchangeable(Whitening):
-    """The symmetric root, so that no row comes first."""
-
-    def __init__(self, series: np.ndarray) -> None:
-        members = sparse.csr_array((np.ones(len(series)), (np.arange(len(series)), series)))
-        rows, columns = (members @ members.T).nonzero()
-        self.sizes = np.bincount(series)
-        self.series, self.diagonal = series[rows], rows == columns
-        self.bounds = (-1 / (self.sizes.max() - 1), 1.0)
-        super().__init__(rows, columns)
-
-    def _entries(self, value: float) -> tuple[np.ndarray, float]:
-        within, between = (1 - value) ** -0.5, (1 + (self.sizes - 1) * value) ** -0.5
-        entries = self.diagonal * within + ((between - within) / self.sizes)[self.series]
-        return entries, float(((self.sizes - 1) * np.log(within) + np.log(between)).sum())
+        own = _markov(table, self.position, self.within)
+        typical = float(np.median(own.gaps))
+        return Decay(own.row, own.column, (0.0, 1.0), own.later, own.gaps / typical, typical)
 
 
 @dataclass(frozen=True)
@@ -182,32 +105,29 @@ class CompoundSymmetry(Correlation):
             raise InputError(
                 f"{self.within!r} has one level, so its correlation is lost in the mean. Drop it."
             )
-        return _Exchangeable(series)
+        members = sparse.csr_array((np.ones(len(series)), (np.arange(len(series)), series)))
+        (rows, columns), sizes = (members @ members.T).nonzero(), np.bincount(series)
+        return Exchangeable(
+            rows, columns, (-1 / (sizes.max() - 1), 1.0), sizes, series[rows], rows == columns
+        )
 
 
-class _Fixed(Whitening):
-    parameter = None
-
-    def __init__(self, matrix: np.ndarray) -> None:
-        count, part = sparse.csgraph.connected_components(matrix != 0, directed=False)
-        root = np.zeros_like(matrix)
-        self.log_determinant = 0.0
-        for number in range(count):  # block by block, so that zeros stay exact
-            block = np.ix_(part == number, part == number)
-            values, vectors = np.linalg.eigh(matrix[block])
-            if values[0] <= 1e-10 * abs(values[-1]):
-                raise InputError(
-                    f"The matrix of Known is not positive definite: it has the eigenvalue {values[0]:.3g}. "
-                    "Remove repeated rows, or add a little to its diagonal."
-                )
-            root[block] = vectors / np.sqrt(values) @ vectors.T
-            self.log_determinant -= 0.5 * np.log(values).sum()
-        rows, columns = root.nonzero()
-        self.root = root[rows, columns]
-        super().__init__(rows, columns)
-
-    def _entries(self, value: float) -> tuple[np.ndarray, float]:
-        return self.root, self.log_determinant
+def _constant(matrix: np.ndarray) -> Constant:
+    count, part = sparse.csgraph.connected_components(matrix != 0, directed=False)
+    root = np.zeros_like(matrix)
+    log_determinant = 0.0
+    for number in range(count):  # block by block, so that zeros stay exact
+        block = np.ix_(part == number, part == number)
+        values, vectors = np.linalg.eigh(matrix[block])
+        if values[0] <= 1e-10 * abs(values[-1]):
+            raise InputError(
+                f"The matrix of Known is not positive definite: it has the eigenvalue {values[0]:.3g}. "
+                "Remove repeated rows, or add a little to its diagonal."
+            )
+        root[block] = vectors / np.sqrt(values) @ vectors.T
+        log_determinant -= 0.5 * np.log(values).sum()
+    rows, columns = root.nonzero()
+    return Constant(rows, columns, (-1.0, 1.0), root[rows, columns], log_determinant)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -249,4 +169,4 @@ class Known(Correlation):
                 f"The matrix of Known has {len(values)} rows, for {expected} "
                 f"{'levels' if kept is None else 'curves'}. Give it one row and column for each."
             )
-        return _Fixed(values[np.ix_(rows, rows)])
+        return _constant(values[np.ix_(rows, rows)])

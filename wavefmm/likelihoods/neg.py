@@ -7,8 +7,8 @@ from typing import ClassVar
 import numpy as np
 
 from ..errors import InputError, require_number
-from ..kernels import Held, held, kernel
-from ..variates import fill_normal_and_uniform, latent_variance
+from ..support.kernels import Held, held, kernel
+from ..support.variates import fill_normal_and_uniform, latent_variance
 from .base import LARGEST_WEIGHT, Likelihood, Parameters, WeightStep
 from .student import student_log_density
 

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import gammaln
 
 from ..errors import InputError, require_number
-from ..kernels import Held, held, kernel, log
-from ..variates import fill_gamma
+from ..support.kernels import Held, held, kernel, log
+from ..support.variates import fill_gamma
 from .base import Likelihood, Parameters, WeightStep
 
 #: The degrees of freedom are 1 + Gamma(shape, rate): from Cauchy to nearly normal.

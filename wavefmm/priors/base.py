@@ -18,6 +18,11 @@ class EffectContext:
     faster if each draw is overrelaxed, with this correlation, against the effects that it is given.
     ``groups`` names the groups, as the transform does; one that was split has the same name in each part.
     ``dimensions`` is 1 for curves, and more for images.
+
+    The rest have a row for each coefficient, since those that never vary are left out. ``level`` numbers its
+    group in the whole transform, from 0 (for wavelets, coarse to fine), and ``index`` its place in that
+    group. ``position`` (coefficients, axes) is where on the grid its basis function is largest; it is None
+    unless the prior `needs_position`.
     """
 
     estimate: np.ndarray
@@ -27,6 +32,9 @@ class EffectContext:
     memory: float = 0.0
     groups: tuple[str, ...] = ()
     dimensions: int = 1
+    level: np.ndarray | None = None
+    index: np.ndarray | None = None
+    position: np.ndarray | None = None
 
 
 class EffectStep(Protocol):
@@ -46,7 +54,16 @@ class EffectStep(Protocol):
 
 
 class Prior(ABC):
-    """A prior on the coefficients of the fixed effects."""
+    """A prior on the coefficients of the fixed effects.
+
+    Attributes:
+        whole_curve: True puts all coefficients in one tile, with no group split, so that the prior can
+            link any of them. Work then spreads only by chain.
+        needs_position: True fills `EffectContext.position`, at one inverse transform for each coefficient.
+    """
+
+    whole_curve: bool = False
+    needs_position: bool = False
 
     @abstractmethod
     def start(self, context: EffectContext) -> EffectStep:

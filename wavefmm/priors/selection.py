@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..kernels import kernel, log
+from ..support.kernels import kernel, log
 
 # Coefficients are worked on together: many, to spread the cost of a loop, unless that overflows the cache.
 _FEWEST_LANES, _MOST_LANES, _WORK_VALUES = 64, 256, 150_000

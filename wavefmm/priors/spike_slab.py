@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import InputError, listing, require_choice, require_number
-from ..kernels import Held, held, kernel, log
-from ..variates import latent_variance
+from ..support.kernels import Held, held, kernel, log
+from ..support.variates import latent_variance
 from .base import EffectContext, EffectStep, Prior
 from .empirical import empirical_bayes
 from .selection import draw_effects
@@ -110,10 +110,8 @@ class _SpikeSlabStep:
         # Sampled hyperparameters need only a rough start.
         fits = [empirical_bayes(own, steps=3) if sampled else empirical_bayes(own) for own in scores]
         probability, ratio = (np.column_stack(part) for part in zip(*fits, strict=True))
-        flat, widths = (
-            prior._leaves_alone(context.smooth),
-            np.sqrt(ratio if self._slab == _NORMAL else ratio / 2),
-        )
+        flat = prior._leaves_alone(context.smooth)
+        widths = np.sqrt(ratio if self._slab == _NORMAL else ratio / 2)
         probability[:, context.smooth & sampled] = 1
         given = _by_group(prior.probability, context, context.smooth), _by_group(prior.width, context, flat)
         for values, fixed in zip((probability, widths), given, strict=True):
@@ -236,10 +234,8 @@ def _draw_latent(
         chi_square = included[k] * normal[k] * normal[k] - 2 * log(uniform[k])
         spread[k] = (2 * spread[k] + squares[k]) / (chi_square + 1e-100)
     for k in range(len(spread) if slab == _LAPLACE else 0):
-        latent, prior = (
-            latent_variance(squares[k] / spread[k], 1.0, normal[k], uniform[k]),
-            -2 * log(uniform[k]),
-        )
+        latent = latent_variance(squares[k] / spread[k], 1.0, normal[k], uniform[k])
+        prior = -2 * log(uniform[k])
         spread[k] *= (latent if included[k] else prior) + 1e-100
 
 

@@ -15,7 +15,7 @@ import pandas as pd
 from ..data.nifti import is_volume
 from ..data.objects import Labelled, as_pandas
 from ..errors import InputError, require_choice, require_count, suggestion, warn
-from ..limits import TooLargeError
+from ..support.limits import TooLargeError
 from .binary import read_nifti, read_npy, read_npz, read_parquet
 from .delimited import read_delimited
 from .folder import data_files, read_folder, sample_sheet

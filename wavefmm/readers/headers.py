@@ -18,7 +18,7 @@ _SAMPLE_ROWS = 20
 
 
 @dataclass(frozen=True)
-class Header:
+class Heading:
     """``rows`` hold names, and ``units`` has a cell for each column or none. Data follow at ``end``."""
 
     rows: list[Row]
@@ -37,10 +37,10 @@ class Header:
         return ["_".join(own) for own in parts]
 
 
-def find_header(lead: list[Row], options: Options) -> Header:
+def find_header(lead: list[Row], options: Options) -> Heading:
     """``lead`` is the first rows of the table that are not empty."""
     if options.header == (0,):
-        return Header([], [], 0)
+        return Heading([], [], 0)
     if options.header:
         places = {line: position for position, (line, _) in enumerate(lead)}
         for line in set(options.header) - set(places):
@@ -52,20 +52,20 @@ def find_header(lead: list[Row], options: Options) -> Header:
     else:
         end = _position(lead) + 1
         if options.numbers_are_data and all(map(_is_number, filter(str.strip, lead[end - 1][1]))):
-            return Header([], [], end - 1)
+            return Heading([], [], end - 1)
         rows = [lead[end - 1]]
     if options.layout == "columns":  # where a row such as "m, f, m" is a covariate
         last = _units(rows[-1][1]) if len(rows) > 1 else [""]
         alike = is_unit(last[0]) and len(set(last[1:]) - {""}) < 2
-        return Header(rows[:-1], last, end) if alike else Header(rows, [], end)
+        return Heading(rows[:-1], last, end) if alike else Heading(rows, [], end)
     if len(rows) > 1 and _are_units(rows[-1][1], lead[end:]):
-        return Header(rows[:-1], _units(rows[-1][1]), end)
+        return Heading(rows[:-1], _units(rows[-1][1]), end)
     if end < len(lead) and _are_units(lead[end][1], lead[end + 1 :]):
-        return Header(rows, _units(lead[end][1]), end + 1)
-    return Header(rows, [], end)
+        return Heading(rows, _units(lead[end][1]), end + 1)
+    return Heading(rows, [], end)
 
 
-def require_single_header(lead: list[Row], header: Header, options: Options) -> None:
+def require_single_header(lead: list[Row], header: Heading, options: Options) -> None:
     """Refuse a header that was guessed to be one row, if it seems to have several."""
     first = end = lead.index(header.rows[0]) + 1
     while end < len(lead) and _has_words_for_numbers(lead[end][1], lead[end + 1 :], options):
@@ -83,7 +83,7 @@ def require_single_header(lead: list[Row], header: Header, options: Options) -> 
     )
 
 
-def warn_of_second_header(lead: list[Row], header: Header) -> None:
+def warn_of_second_header(lead: list[Row], header: Heading) -> None:
     """A first row with none of the labels that the next has, and steadily spaced numbers, is positions."""
     if len(lead) < header.end + 2:
         return

@@ -83,5 +83,5 @@ def key_labels(column: Any) -> list[str]:
     ]
 
 
-def _named(keys: list[str], values: tuple[str, ...]) -> str:
+def _named(keys: Sequence[Any], values: Sequence[Any]) -> str:
     return " with ".join(f"{name} {value!r}" for name, value in zip(keys, values, strict=True))

@@ -12,7 +12,7 @@ from ..data.curves import UNITS
 from ..errors import InputError, warn
 from .cells import BLOCK_CELLS, Cells, Row, extent, tidy
 from .columns import convert_columns
-from .headers import Header, find_header, require_names, require_single_header, warn_of_second_header
+from .headers import Heading, find_header, require_names, require_single_header, warn_of_second_header
 from .numbers import loose_number
 from .options import Options
 from .summaries import rows_of_data
@@ -48,7 +48,7 @@ def table_from_rows(rows: Iterable[Row], options: Options, usual_decimal: str | 
     return table
 
 
-def _names(header: Header, rows: list[Row]) -> list[str]:
+def _names(header: Heading, rows: list[Row]) -> list[str]:
     names = header.names(max((extent(cells) for _, cells in rows), default=0))
     if rows and names[0].startswith("#") and all(loose_number(cell) is not None for cell in rows[0][1]):
         names[0] = re.sub(r"^#( |$)", "", names[0])  # NumPy's savetxt writes the header as a comment
@@ -137,7 +137,7 @@ def _counts_rows(cells: np.ndarray) -> bool:
 
 
 def _curves_in_columns(
-    header: Header, lines: np.ndarray, grid: np.ndarray, options: Options, usual_decimal: str | None
+    header: Heading, lines: np.ndarray, grid: np.ndarray, options: Options, usual_decimal: str | None
 ) -> pd.DataFrame:
     rows = [[tidy(cell) for cell in cells] + [""] * grid.shape[1] for _, cells in header.rows]
     used = [n for n in range(grid.shape[1]) if any(row[n] for row in rows) or any(map(tidy, grid[:, n]))]

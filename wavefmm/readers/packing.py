@@ -8,7 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from ..limits import memory_in_use, memory_limit, require_memory
+from ..support.limits import memory_in_use, memory_limit, require_memory
 
 _OPENERS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,

@@ -32,14 +32,14 @@ def read_r(path: Path, options: Options) -> pd.DataFrame | dict[str, Any]:
         and isinstance(only := next(iter(found.values())), dict | _Frame)
     ):
         found = only
-    return as_data(found)
+    return data_of_r_object(found)
 
 
 class _Frame(pd.DataFrame):
     """An R data frame, as opposed to a matrix with column names."""
 
 
-def as_data(found: Any) -> pd.DataFrame | dict[str, Any]:
+def data_of_r_object(found: Any) -> pd.DataFrame | dict[str, Any]:
     """Turn what `from_serialised` gave into the data of a model."""
     if isinstance(found, _Frame):
         return pd.DataFrame(found)
@@ -65,9 +65,9 @@ def from_serialised(data: bytes, encoding: str | None = None) -> Any:
     A data frame becomes a wide table, a named list a dict, a factor a Categorical with its levels in
     order, and a matrix an array, or a DataFrame if it has column names. What is not data becomes None.
     """
-    from .r_parser import parse
+    from .r_parser import parse_r
 
-    parsed = parse(data)
+    parsed = parse_r(data)
     return _Converter(encoding or parsed.extra.encoding or "utf-8").convert(parsed.object)
 
 

@@ -13,20 +13,13 @@ from ..errors import InputError
 from .packing import require_room_for_strings
 
 # R's numbers for its types, from serialize.c.
-_TEXT, _WEAK_REFERENCE, _RAW, _PERSISTENT, _PACKAGE, _BASE_NAMESPACE, _UNBOUND = (
-    16,
-    23,
-    24,
-    247,
-    248,
-    250,
-    252,
-)
+_TEXT, _WEAK_REFERENCE, _RAW, _PERSISTENT, _PACKAGE, _BASE_NAMESPACE = 16, 23, 24, 247, 248, 250
+_UNBOUND = 252
 _HAS_ATTRIBUTES = 1 << 9
 _STRING_HEAD = struct.Struct(">ii")
 
 
-def parse(data: bytes) -> Any:
+def parse_r(data: bytes) -> Any:
     """Parse what R's ``serialize`` or ``save`` wrote."""
     start = data.find(b"X\n", 0, 7) + 2 if data.startswith((b"X\n", b"RDX2\nX\n", b"RDX3\nX\n")) else 0
     constructors = {**DEFAULT_ALTREP_MAP, b"deferred_string": _numbers_as_text}

@@ -1,6 +1,7 @@
 """A fit's numbers for spreadsheets and MATLAB."""
 
 import csv
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -8,34 +9,26 @@ import numpy as np
 import pandas as pd
 from scipy import io
 
-from ..atomic import replacing
 from ..errors import InputError
-from ..inference.curve import PosteriorCurve
-from ..limits import in_units, require_disk, require_memory
-from ..results.dense import DenseFit
+from ..posterior.curve import PosteriorCurve, stream_of
+from ..results.base import Fit, backend_of
 from ..results.prediction import stack_frames
+from ..support.atomic import replacing
+from ..support.limits import in_units, require_disk, require_memory
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
 _LARGEST_VARIABLE = 2**31 - 1024
 
 
-def random_groups(fit: Any) -> list[str]:
-    if isinstance(fit, DenseFit):
-        return list(dict.fromkeys(block.term.group for block in fit._graph.blocks if block.term))
-    return [fit._data.group]
-
-
-def _variances(fit: Any) -> list[PosteriorCurve]:
-    return [curve for _, curve, _ in fit._other_quantities() if isinstance(curve, PosteriorCurve)]
-
-
-def named_table(fit: Any, name: str, level: float, delta: float | None, fdr: float | None) -> pd.DataFrame:
+def named_table(fit: Fit, name: str, level: float, delta: float | None, fdr: float | None) -> pd.DataFrame:
     if name == "regions":
         return fit.regions(delta, fdr, level)
     if name == "variances":
-        return stack_frames("term", {curve.label: curve.to_frame(level) for curve in _variances(fit)})
+        return stack_frames(
+            "term", {curve.label: curve.to_frame(level) for curve in backend_of(fit).variances().values()}
+        )
     if name == "outliers":
-        tables = {term: fit.outliers(term, level) for term in ["residual", *random_groups(fit)]}
+        tables = {term: fit.outliers(term, level) for term in ["residual", *fit.description.groups]}
         return stack_frames(
             "term", {t: own.rename(index=str).reset_index(names="name") for t, own in tables.items()}
         )
@@ -62,9 +55,9 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
 
 
 def write_mat(
-    fit: Any, path: Path, level: float, delta: float | None, fdr: float | None, draws: bool
+    fit: Fit, path: Path, level: float, delta: float | None, fdr: float | None, draws: bool
 ) -> None:
-    domain, run = fit._domain, fit.settings
+    domain, run = backend_of(fit).domain, fit.settings
     size = 8 * len(fit.effect_names) * domain.size * run.chains * run.draws * draws
     if size > _LARGEST_VARIABLE:
         raise InputError(
@@ -75,24 +68,24 @@ def write_mat(
     require_disk(size, path, "Free some space, or leave out --with-draws.")
     regions = fit.regions(delta, fdr, level)
     content = {
-        "formula": fit._describe()[0],
+        "formula": fit.description.formula,
         "grid": domain.axes[0] if len(domain.axes) == 1 else _cells(domain.axes),
         "level": level,
         "seed": str(run.seed),
         "effects": _curves([fit.effect(name) for name in fit.effect_names], level, draws),
-        "variances": _curves(_variances(fit), level, False),
-        "regions": {_field(name): _column(column) for name, column in regions.items()},
+        "variances": _curves(backend_of(fit).variances().values(), level, False),
+        "regions": {_field(str(name)): _column(column) for name, column in regions.items()},
     }
     with replacing(path) as file:
         io.savemat(file, content, long_field_names=True, oned_as="column")
 
 
-def _curves(curves: list[PosteriorCurve], level: float, draws: bool) -> dict[str, Any]:
+def _curves(curves: Collection[PosteriorCurve], level: float, draws: bool) -> dict[str, Any]:
     rows = []
     for curve in curves:
         summaries = [curve.mean(), curve.sd(), *curve.interval(level), *curve.band(level)]
-        rows.append(summaries + ([curve.draws.reshape(-1, *curve._domain.shape)] if draws else []))
-        curve._release()
+        rows.append(summaries + ([curve.draws.reshape(-1, *summaries[0].shape)] if draws else []))
+        stream_of(curve).release()
     fields = ("mean", "sd", "lower", "upper", "band_lower", "band_upper", "draws")
     arrays = {name: np.stack(parts) for name, parts in zip(fields, zip(*rows, strict=True), strict=False)}
     return {"names": _cells([curve.label for curve in curves])} | arrays

@@ -6,11 +6,11 @@ from typing import Any
 
 import jinja2
 
-from ..atomic import replacing, writable
 from ..errors import InputError, MissingCodeError, require_fraction, require_number
-from ..inference.curve import _USUAL_FDR
-from ..limits import TooLargeError
+from ..posterior.curve import USUAL_FDR
 from ..results.base import Fit
+from ..support.atomic import replacing, writable
+from ..support.limits import TooLargeError
 from . import methods
 from .parts import Section, alert
 from .sections import Results
@@ -41,7 +41,7 @@ def write_report(
 ) -> Path:
     target = writable(path)
     check_rule(level, delta, fdr)
-    results = Results(fit, level, delta, _USUAL_FDR if fdr is None and delta is not None else fdr)
+    results = Results(fit, level, delta, USUAL_FDR if fdr is None and delta is not None else fdr)
     sections = [Section(name) for name in _SECTIONS]
     for section in sections:
         try:
@@ -51,7 +51,7 @@ def write_report(
             section.parts.append(alert(f"The rest of this section is left out. {error}"))
     source = resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8")
     template = jinja2.Template(source, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
-    page = template.render(title=title or fit._describe()[0], sections=sections)
+    page = template.render(title=title or fit.description.formula, sections=sections)
     with replacing(target) as file:
         file.write(page.encode("utf-8", "xmlcharrefreplace"))
     return target

@@ -4,17 +4,16 @@ import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any
 
 import pandas as pd
 
 from wavefmm_formulas.columns import as_variable
 
 from ..errors import ConvergenceWarning
-from ..inference.positions import written
-from ..results.dense import DenseFit
+from ..posterior.positions import written
+from ..results.base import Fit, backend_of
+from ..results.diagnostics import advice
 from ..results.summary import Summary
-from .exports import random_groups
 from .parts import Picture, Table, Text, alert, picture, table
 
 Parts = Iterator[Text | Picture | Table]
@@ -27,9 +26,9 @@ _PERCENT, _WHOLE = "{:.0%}".format, "{:,.0f}".format
 
 @dataclass(frozen=True)
 class Results:
-    """A dense or sparse fit, and how to judge it. Each method yields the parts of one section."""
+    """A fit, and how to judge it. Each method yields the parts of one section."""
 
-    fit: Any
+    fit: Fit
     level: float
     delta: float | None
     fdr: float | None
@@ -46,14 +45,14 @@ class Results:
 
     @property
     def _axes(self) -> int:
-        return len(self.fit._domain.shape)
+        return len(backend_of(self.fit).domain.shape)
 
     def findings(self) -> Parts:
-        summary, draws = self.summary, self.summary._draws
+        summary, draws = self.summary, self.fit.settings.chains * self.fit.settings.draws
         yield from map(alert, summary.notes[1:])
         terms = summary.terms.rename("{}, jointly".format)
         names = {
-            "where": f"where it differs from zero ({', '.join(self.fit._domain.names)})",
+            "where": f"where it differs from zero ({', '.join(backend_of(self.fit).domain.names)})",
             "share_nonzero": "share",
             "p_value": "p",
             "min": "lowest",
@@ -65,7 +64,7 @@ class Results:
             "p is for the whole curve, at single points and over windows of several widths. An effect that "
             f"passes that test differs from zero where its {100 * self.level:g}% simultaneous band leaves "
             "out zero, or else as noted; share is how much of the grid that is. Lowest and highest are the "
-            f"extremes of the posterior mean.{summary._conditions}",
+            f"extremes of the posterior mean.{summary.conditions}",
             share=_PERCENT,
             p=lambda value: f"{value:.2g}" if value else f"<{1 / draws:.2g}",
         )
@@ -87,7 +86,7 @@ class Results:
         if self.delta is not None:
             rule = f"an effect is larger than {self.delta:g}, at a false discovery rate of {self.fdr:g}"
         if len(regions):
-            places = {name: written for name in regions if name.startswith(("start", "end", "peak"))}
+            places = {name: written for name in regions.columns if name.startswith(("start", "end", "peak"))}
             yield table(regions, f"Where {rule}.", f"Regions ({len(regions):,})", **places)
         else:
             yield Text(f"There is no region in which {rule}.")
@@ -96,13 +95,11 @@ class Results:
                 f"The mean for each level of {factor}, with other factors averaged and numbers at their mean."
             )
             yield picture(partial(fit.plot_means, factor, level=self.level), caption)
-        if not isinstance(fit, DenseFit):
-            if not self._factors():
-                yield picture(partial(fit.plot_means, level=self.level), "The mean curve, over the data.")
-            yield picture(partial(fit.plot_subjects, level=self.level), "The curves of some subjects.")
+        for name, caption in backend_of(fit).own_plots(bool(self._factors())).items():
+            yield picture(partial(getattr(fit, name), level=self.level), caption)
 
     def _factors(self) -> list[str]:
-        design = self.fit._design
+        design = backend_of(self.fit).design
         if design is None:
             return []
         named = {name for term in design.formula.fixed.terms for name in term}
@@ -120,12 +117,12 @@ class Results:
         yield table(
             frame, "Standard deviations and shares of the variance, over the whole grid.", share=_PERCENT
         )
-        if isinstance(self.fit, DenseFit) and len(found := self.fit.correlation_parameters(self.level)):
+        if len(found := self.fit.correlation_parameters(self.level)):
             yield table(found.iloc[:, :5].reset_index(), "The correlation between curves, or between levels.")
 
     def diagnostics(self) -> Parts:
         fit, frame = self.fit, self.convergence
-        problem = fit._advice(frame)
+        problem = advice(frame, fit.effect_names, fit.settings)
         yield (
             alert(problem)
             if problem
@@ -145,19 +142,19 @@ class Results:
         )
 
     def outliers(self) -> Parts:
-        for term in ["residual", *random_groups(self.fit)]:
+        for term in ["residual", *self.fit.description.groups]:
             scores = self.fit.outliers(term, self.level)
             flagged = scores[scores["flagged"]].drop(columns="flagged").sort_values("score", ascending=False)
             if term != "residual":
                 what = f"levels of {term} are flagged for their random effects."
-            elif isinstance(self.fit, DenseFit):
+            elif backend_of(self.fit).rows_are_curves:
                 what = (
                     "curves are flagged for their residuals. Curves count from 0, in the order of the data."
                 )
             else:
                 what = "subjects are flagged for their residuals."
             yield Text(f"{len(flagged):,} of {len(scores):,} {what}")
-            caption = f"{self.fit._outlier_rule} None was left out."
+            caption = f"{self.fit.description.outlier_rule} None was left out."
             yield picture(partial(self.fit.plot_outliers, term), caption)
             if len(flagged):
                 flagged.insert(0, str(flagged.index.name), flagged.index.map(str), allow_duplicates=True)

@@ -1,1 +1,1 @@
-"""A fit: draws, interpreted."""
+"""What every kind of fit shares."""

@@ -1,10 +1,10 @@
 """What every kind of fit can do, given a way to make its curves."""
 
 import os
-from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -14,84 +14,78 @@ from wavefmm_formulas import Design, FixedDesign
 from ..data.domain import Domain
 from ..data.nifti import write_volumes
 from ..engine.settings import Settings
-from ..errors import ConvergenceWarning, InputError, MissingCodeError, require_count, require_fraction, warn
-from ..inference.curve import PosteriorCurve
-from ..inference.joint import Evidence, TermTest, evidence, joint_test
-from . import diagnostics, export
-from .contrasts import contrast_weights, effect_index, term_columns
-from .hypotheses import centred_weights, condition
-from .prediction import stack_frames
-from .summary import Summary, effect_row, page, term_table
-from .versions import versions
+from ..errors import (
+    ConvergenceWarning,
+    InputError,
+    require_choice,
+    require_count,
+    require_fraction,
+    warn,
+)
+from ..posterior.curve import PosteriorCurve
+from ..posterior.joint import TermTest
+from ..storage.hierarchy import Header
+from ..storage.provenance import Provenance
+from ..storage.whole import write_fit
+from ..support.atomic import writable
+from ..support.outputs import OUTPUTS
+from .arviz_data import inference_data
+from .backend import Backend, Description
+from .diagnostics import advice, convergence_table, parameter_table
+from .hypotheses import term_test
+from .loo import Loo
+from .prediction import LevelCurves, Prediction, classes_of, stack_frames
+from .summary import Summary, page, summarise
+from .surfaces import surface
+from .weights import contrast_weights, effect_index
 
-_SUMMARY_POINTS = 48
+_MOST_GROUPS = 28
 #: With more values than this in the effects' draws, a summary is too slow to show unasked.
 _DISPLAYED_VALUES = 100_000_000
 
-Quantities = Iterator[tuple[str, PosteriorCurve | np.ndarray, float]]
+F = TypeVar("F", bound="Fit")
 
 
-class Fit(ABC):
-    """A fitted model. ``settings`` holds the sampler's settings, with the seed that repeats it."""
+class Fit:
+    """A fitted model of any kind, as `fit`, `fit_sparse` and `load` return it.
 
-    #: How `outliers` flags a score, in words.
-    _outlier_rule: ClassVar[str]
+    Attributes:
+        settings: The sampler's settings, with the seed that repeats it.
+        rows: The position in the user's data of each curve, or observation, that was fitted.
+    """
 
-    def __init__(self, design: Design | None, fixed: FixedDesign, domain: Domain, settings: Settings) -> None:
-        self._design, self._fixed, self._domain = design, fixed, domain
-        self.settings = settings
-        #: What made the fit: "versions", the data's "checksum" and, from the command line, "command",
-        #: "files" and "warnings". A loaded fit keeps its own.
-        self._origin: dict[str, Any] = {"versions": dict(versions())}
-
-    @abstractmethod
-    def _combination(self, weights: np.ndarray, label: str) -> PosteriorCurve:
-        """Return a weighted sum of the fixed effects."""
-
-    @abstractmethod
-    def _other_quantities(self) -> Quantities:
-        """Yield (name, curve or (points, chain, draw) array, acceptance rate) for all but the effects."""
-
-    @abstractmethod
-    def _describe(self) -> list[str]:
-        """Return the lines that say what was fitted to what."""
-
-    @property
-    @abstractmethod
-    def _to_user(self) -> np.ndarray:
-        """The map from the effects of the centred design to the user's."""
-
-    def _unshrunken_draws(self, weights: np.ndarray) -> PosteriorCurve | None:
-        """Return a weighted sum of the effects as it would be with no shrinkage, if that is at hand."""
-        return None
-
-    def _as_sampled(self, effect: PosteriorCurve) -> PosteriorCurve:
-        """Return an effect with its draws in the order of the chains, from which convergence is judged."""
-        return effect
-
-    def _other_quantities_as_sampled(self) -> Quantities:
-        return self._other_quantities()
-
-    def _quick_look(self) -> dict[str, PosteriorCurve | np.ndarray]:
-        """The other quantities, in a form that is cheap enough to check after every fit."""
-        return {name: values for name, values, _ in self._other_quantities_as_sampled()}
-
-    def _variation(self) -> pd.DataFrame:
-        """Return the ``sd`` and ``share`` of each source of variation, for the summary."""
-        return pd.DataFrame(columns=["sd", "share"])
-
-    def _notes(self) -> list[str]:
-        """Return what else the summary should point out."""
-        return []
+    def __init__(
+        self,
+        design: Design | None,
+        fixed: FixedDesign,
+        domain: Domain,
+        settings: Settings,
+        _backend: Backend,
+        _provenance: Provenance,
+    ) -> None:
+        self._design, self._fixed, self._domain, self.settings = design, fixed, domain, settings
+        self._backend, self._provenance, self.rows = _backend, _provenance, _backend.rows
 
     def __repr__(self) -> str:
-        return f"<wavefmm fit: {'; '.join(self._describe())}>"
+        return f"<wavefmm fit: {'; '.join(self._backend.headline())}>"
 
     def _repr_html_(self) -> str:
         values = len(self._fixed.names) * self._domain.size * self.settings.chains * self.settings.draws
         if values > _DISPLAYED_VALUES:
-            return page(tuple(self._describe()), "", ("Call summary() for the results.",))
+            return page(self._backend.headline(), "", ("Call summary() for the results.",))
         return self.summary()._repr_html_()
+
+    @property
+    def description(self) -> Description:
+        """What was fitted to what."""
+        return self._backend.describe()
+
+    @property
+    def provenance(self) -> Provenance:
+        """The software, the data and any command that made this fit."""
+        if not self._provenance.checksum:
+            self._provenance = replace(self._provenance, checksum=self._backend.checksum())
+        return self._provenance
 
     @property
     def effect_names(self) -> list[str]:
@@ -105,8 +99,7 @@ class Fit(ABC):
 
     def effect(self, name: str) -> PosteriorCurve:
         """The curve of one fixed effect."""
-        index = effect_index(name, self._fixed.names, self._fixed.terms)
-        return self._combination(np.eye(len(self._fixed.names))[index], self._fixed.names[index])
+        return self._backend.effect(effect_index(name, self._fixed.names, self._fixed.terms))
 
     def contrast(self, contrast: str | Mapping[str, float]) -> PosteriorCurve:
         """A weighted sum of effects, as text such as ``"a - 2 * b"`` or a dict of weights."""
@@ -114,7 +107,7 @@ class Fit(ABC):
         label = (
             contrast if isinstance(contrast, str) else " + ".join(f"{w:g} {n}" for n, w in contrast.items())
         )
-        curve = self._combination(weights, label)
+        curve = self._backend.combination(weights, label)
         curve = curve + constant if constant else curve
         curve.label = label
         return curve
@@ -124,32 +117,16 @@ class Fit(ABC):
         if self._design is None:
             raise InputError("A fit from arrays has no named covariates. Use contrast() with their weights.")
         named = ", ".join(f"{name}={value}" for name, value in covariates.items())
-        return self._combination(self._design.average_row(covariates), f"mean({named})" if named else "mean")
+        return self._backend.combination(
+            self._design.average_row(covariates), f"mean({named})" if named else "mean"
+        )
 
     def test(self, term: str | Sequence[str], level: float = 0.95) -> TermTest:
         """Whether any effect of a term, or of several, differs from zero anywhere; and where.
 
         It looks at single points and at moving averages of several widths, and allows for all of them.
         """
-        require_fraction("level", level)
-        names, terms = self._fixed.names, list(term) if isinstance(term, list | tuple) and term else [term]
-        columns = dict.fromkeys(i for one in terms for i in term_columns(str(one), names, self._fixed.terms))
-        place = condition(self._fixed, list(columns))
-        remark = f"This is at {place}. To test it everywhere, name the terms that contain it too." * bool(
-            place
-        )
-        return joint_test(" + ".join(map(str, terms)), self._evidence(list(columns)), level, remark)
-
-    def _evidence(
-        self, columns: Sequence[int], known: Mapping[int, Evidence] | None = None
-    ) -> list[Evidence]:
-        """Take the effects one at a time, so that the draws of only one are in memory."""
-        return [
-            known[i]
-            if known and np.count_nonzero(weights) == 1
-            else evidence(self._combination(weights, self._fixed.names[i]), self._unshrunken_draws(weights))
-            for i, weights in zip(columns, centred_weights(self._to_user, columns), strict=True)
-        ]
+        return term_test(self._backend, term, require_fraction("level", level))
 
     def regions(
         self, delta: float | None = None, fdr: float | None = None, level: float = 0.95
@@ -163,15 +140,115 @@ class Fit(ABC):
         """A row for each effect and point, with the mean, sd, pointwise interval and simultaneous band."""
         return stack_frames("effect", {name: self.effect(name).to_frame(level) for name in self._fixed.names})
 
-    def to_arviz(self, points: int | None = None) -> Any:
-        """The effects and variance functions as ArviZ's InferenceData, at all or this many ``points``."""
-        return self._inference_data(points, as_sampled=False)
+    def variance(
+        self, term: str = "residual", column: str | None = None, stratum: Any = None
+    ) -> PosteriorCurve:
+        """The variance along the curve, of the residuals or of a random term such as ``"rat"``.
 
-    def _inference_data(self, points: int | None, as_sampled: bool) -> Any:
+        ``column`` picks a slope of the term, and ``stratum`` a level of the block's ``by``.
+        """
+        return self._backend.variance(term, column, stratum)
+
+    def variance_share(self, term: str = "residual") -> PosteriorCurve:
+        """A term's share of the variance at each point, with slopes and strata averaged over the curves."""
+        return self._backend.variance_share(term)
+
+    def covariance(
+        self,
+        term: str = "residual",
+        column: Any = None,
+        stratum: Any = None,
+        window: Any = None,
+        every: int = 1,
+    ) -> np.ndarray:
+        """The posterior mean covariance of a term between each pair of points.
+
+        Args:
+            column: As in `variance`; or a pair, for the covariance between an intercept and a slope.
+            window: Only the points from ``(start, end)``; for an image, a box between two corners,
+                whose points come in the order of ``ravel()``.
+            every: Only one point in this many, along each axis.
+        """
+        return surface(self._backend, term, column, stratum, window, every, normalised=False)
+
+    def correlation(
+        self,
+        term: str = "residual",
+        column: Any = None,
+        stratum: Any = None,
+        window: Any = None,
+        every: int = 1,
+    ) -> np.ndarray:
+        """The correlation that `covariance` implies. It is NaN at a point that never varies."""
+        return surface(self._backend, term, column, stratum, window, every, normalised=True)
+
+    def correlation_parameters(self, level: float = 0.95) -> pd.DataFrame:
+        """A row for each sampled parameter of an AR1, Exponential or CompoundSymmetry structure."""
+        return parameter_table(self._backend, level)
+
+    def random_effects(self, term: str, column: str | None = None) -> LevelCurves:
+        """The curve of each level of a random term. ``column`` picks a slope."""
+        if term == "residual":
+            raise InputError("The residuals are not a random term. Use residuals().")
+        return self._backend.random_effects(term, column)
+
+    def fitted(self, random: bool = True) -> np.ndarray:
+        """The posterior mean of each of the ``rows``, with or without its random effects."""
+        return self._backend.fitted(random)
+
+    def residuals(self, random: bool = True) -> np.ndarray:
+        """The data less their `fitted` values, with NaN where a point is missing."""
+        fitted = self.fitted(random)
+        return np.asarray(self._backend.observed() - fitted)
+
+    def outliers(self, term: str = "residual", level: float = 0.95) -> pd.DataFrame:
+        """A row for each curve, or each level of a random term, in input order.
+
+        The ``score``, with an interval, is the sum of its individual scales; in a sparse fit, a subject's
+        mean square. The ``outlier_rule`` of the `description` says when it is ``flagged``.
+        """
+        return self._backend.outliers(term, level)
+
+    def predict(self, new: Any = None, residual: bool = True, *, observed: Any = None) -> Prediction:
+        """A new curve for each row of covariates; without its ``residual``, the subject's own mean curve.
+
+        A level that was fitted brings its random effect. One that was not, or is not given, is drawn anew.
+
+        Args:
+            new: The rows. By default, one for each subject of ``observed``, in order of appearance.
+            observed: For a sparse fit, a long table of new observations, which inform their subjects.
+        """
+        return self._backend.predict(new, residual, observed)
+
+    def log_density(self, new: Any, *, curve: Any = None, grid: Any = None) -> np.ndarray:
+        """The log predictive density of each new curve on its own, with missing points integrated out.
+
+        ``new`` holds curves and covariates, and ``curve`` and ``grid`` find them, as for `Model`. For a
+        sparse fit it is a long table with the fitted columns; a fitted subject is given its fitted points.
+        """
+        return self._backend.log_density(new, curve, grid)
+
+    def loo(self, by: str | None = None, draws: int | None = None) -> Loo:
+        """How well each complete curve is predicted from the others, by Pareto smoothed importance sampling.
+
+        Args:
+            by: "coefficient", the default, reweights the draws for each coefficient of a curve, and adds up.
+                "curve" reweights them once for the whole curve, as ArviZ does, and needs far more curves.
+                A sparse fit leaves out each "subject".
+            draws: The most draws to use; by default all, or as few as 500 for large data by coefficient.
+        """
+        return self._backend.loo(by, draws)
+
+    def to_arviz(
+        self, points: int | None = None, log_likelihood: bool = True, *, as_sampled: bool = False
+    ) -> Any:
+        """The effects and variance functions as ArviZ's InferenceData, at all or this many ``points``.
+
+        It also has the data, and the ``log_likelihood`` that ``loo(by="curve")`` uses. For R-hat and
+        effective sample sizes, take the draws ``as_sampled``: in the chains' order, without their dependence.
+        """
         most = None if points is None else require_count("points", points, 1)
-        quantities = self._other_quantities_as_sampled() if as_sampled else self._other_quantities()
-        effects = [self._as_sampled(own) if as_sampled else own for own in self._effects(None)]
-        return export.inference_data(effects, {name: values for name, values, _ in quantities}, most)
+        return inference_data(self._backend, most, log_likelihood, as_sampled)
 
     def to_nifti(self, values: Any, path: str | os.PathLike[str] | None = None) -> Any:
         """Values on the grid, such as ``fit.effect(name).mean()``, as an image in the space of the data.
@@ -182,63 +259,21 @@ class Fit(ABC):
 
     def to_r(self) -> Any:
         """The fit as the R package's S3 object, in this process's R. It needs rpy2."""
-        from wavefmm_r.fits import fit_to_r
-
-        return fit_to_r(self)
+        return OUTPUTS["r"](self)
 
     def diagnostics(self, points: int = 1024) -> pd.DataFrame:
         """R-hat, effective sample sizes and acceptance rates; warns if the chains fall short.
 
         Each row gives the worst of up to ``points`` evenly spaced grid points.
         """
-        require_count("points", points, 1)
-        effects = ((name, self._as_sampled(self.effect(name)), np.nan) for name in self._fixed.names)
-        rows = {}
-        for source in (effects, self._other_quantities_as_sampled()):
-            for name, values, acceptance in source:
-                if isinstance(values, PosteriorCurve):
-                    values = values._at_points(diagnostics.spaced_points(values, points))
-                rows[name] = {**diagnostics.convergence_row(values), "acceptance": acceptance}
-        table = pd.DataFrame.from_dict(rows, orient="index")
-        if problem := self._advice(table):
+        table = convergence_table(self._backend, require_count("points", points, 1))
+        if problem := advice(table, self._fixed.names, self.settings):
             warn(problem, ConvergenceWarning)
         return table
 
     def summary(self, level: float = 0.95) -> Summary:
         """Whether and where each effect differs from zero, its size, and whether the chains agree."""
-        require_fraction("level", level)
-        rows, known, run = {}, {}, self.settings
-        for i, weights in enumerate(np.eye(len(self._fixed.names))):
-            curve = self._combination(weights, self._fixed.names[i])
-            known[i] = evidence(curve, self._unshrunken_draws(weights))
-            rows[curve.label] = effect_row(curve, joint_test(curve.label, [known[i]], level))
-            points = diagnostics.spaced_points(curve, _SUMMARY_POINTS)
-            rows[curve.label] |= diagnostics.convergence_row(self._as_sampled(curve)._at_points(points))
-        table = pd.DataFrame.from_dict(rows, orient="index")
-        several = {term: span for term, span in self._fixed.terms.items() if len(span) > 1}
-        tests = [joint_test(term, self._evidence(span, known), level) for term, span in several.items()]
-        chains = f"{run.chains} chain{'s' * (run.chains > 1)} of {run.draws} draws, seed {run.seed}"
-        axes = ", ".join(self._domain.names)
-        places = {term: condition(self._fixed, span) for term, span in self._fixed.terms.items()}
-        conditions = "".join(f" {term} is taken at {place}." for term, place in places.items() if place)
-        notes = [
-            f"share_nonzero is the share of the grid in those regions. p_value is for all of it.{conditions}"
-        ]
-        try:
-            variation = self._variation()
-        except MissingCodeError as error:
-            variation = Fit._variation(self)
-            notes.append(f"The variances are left out. {error}")
-        return Summary(
-            (*self._describe(), chains),
-            table[["min", "max", "share_nonzero", "p_value", "rhat", "ess_bulk", "where"]],
-            (*notes, *filter(None, [self._advice(table)]), *self._notes()),
-            term_table(tests, self._domain),
-            variation,
-            f"Where each effect differs from zero, at the {100 * level:g}% level ({axes}):",
-            run.chains * run.draws,
-            conditions,
-        )
+        return summarise(self._backend, require_fraction("level", level))
 
     def plot(
         self,
@@ -252,7 +287,9 @@ class Fit(ABC):
         """Draw effects (by default all) as `PosteriorCurve.plot` does, and return the array of axes."""
         from .figures import plot_effects
 
-        return plot_effects(self._effects(effects), ax, level=level, delta=delta, fdr=fdr, plane=plane)
+        return plot_effects(
+            list(map(self.effect, self._names(effects))), ax, level=level, delta=delta, fdr=fdr, plane=plane
+        )
 
     def plot_trace(
         self, effects: str | Sequence[str] | None = None, at: Any = None, ax: Any = None
@@ -263,20 +300,72 @@ class Fit(ABC):
         """
         from .figures import plot_traces
 
-        others = {name: values for name, values, _ in self._other_quantities_as_sampled()}
-        names = self._names(effects)
-        return plot_traces(
-            {n: others[n] if n in others else self._as_sampled(self.effect(n)) for n in names}, at, ax
-        )
+        backend, fixed = self._backend, self._fixed
+        others = {own.name: own.values for own in backend.quantities(as_sampled=True)}
+        traces = {
+            name: others[name]
+            if name in others
+            else backend.effect(effect_index(name, fixed.names, fixed.terms), True)
+            for name in self._names(effects)
+        }
+        return plot_traces(traces, at, ax)
+
+    def plot_means(
+        self, by: str | None = None, ax: Any = None, level: float = 0.95, data: bool = True, plane: Any = None
+    ) -> Any:
+        """Draw the `mean_curve`, or that of each level of ``by``, over the ``data``, and return the axes."""
+        if by is None:
+            means, groups = {"mean": self.mean_curve()}, np.zeros(len(self._fixed.matrix), dtype=int)
+        else:
+            factor = classes_of(self._design, by, _MOST_GROUPS)
+            means = {f"{by} = {name}": self.mean_curve(**{by: name}) for name in factor.categories}
+            groups = factor.codes
+        return self._backend.plot_means(means, groups if data else None, ax, level, plane)
+
+    def plot_variance(
+        self, share: bool = False, ax: Any = None, level: float = 0.95, plane: Any = None
+    ) -> Any:
+        """Draw every variance function, or each term's ``share``, and return the axes."""
+        from .figures import plot_together
+
+        terms = "residual", *self.description.groups
+        curves = {term: self.variance_share(term) for term in terms} if share else self._backend.variances()
+        return plot_together(curves, "share of variance" if share else "variance", ax, level, plane)
+
+    def plot_surface(
+        self,
+        term: str | None = None,
+        kind: str = "correlation",
+        column: Any = None,
+        stratum: Any = None,
+        window: Any = None,
+        ax: Any = None,
+    ) -> Any:
+        """Draw a term's `correlation` or `covariance`, and return the axes.
+
+        By default it is that of the residuals; in a sparse fit, of the subjects.
+        """
+        from .figures import plot_surface
+
+        require_choice("kind", kind, ["correlation", "covariance"])
+        return plot_surface(self._backend, term or self._backend.main_term, kind, column, stratum, window, ax)
+
+    def plot_outliers(self, term: str = "residual", ax: Any = None, plane: Any = None) -> np.ndarray:
+        """Draw the scores beside the outlier functions, or data, of the highest, and return the two axes."""
+        return self._backend.plot_outliers(term, ax, plane)
 
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write the whole fit, data included, to one file that `load` opens; and return its path.
 
-        A file that is already there is replaced only once the new one is complete.
+        A file that is already there is replaced only once the new one is complete. It opens in every
+        later release, which a pickle does not.
         """
-        from ..storage.fits import save
-
-        return save(self, path)
+        target, tiles = writable(path), self._backend.tiles
+        header = Header(
+            self._backend.kind, len(tiles), self.settings, self.provenance, any(t.joint for t in tiles)
+        )
+        write_fit(target, header, self._backend.saved_form(), tiles)
+        return target
 
     def report(
         self,
@@ -291,22 +380,22 @@ class Fit(ABC):
 
         ``level``, ``delta`` and ``fdr`` are those of `regions`. The ``title`` is by default the formula.
         """
-        from ..report.page import write_report
-
-        return write_report(self, path, title, level, delta, fdr)
+        return Path(OUTPUTS["report"](self, path, title, level, delta, fdr))
 
     def _names(self, effects: str | Sequence[str] | None) -> list[str]:
         return [effects] if isinstance(effects, str) else list(effects or self._fixed.names)
 
-    def _effects(self, effects: str | Sequence[str] | None) -> list[PosteriorCurve]:
-        return [self.effect(name) for name in self._names(effects)]
 
-    def _advice(self, table: pd.DataFrame) -> str | None:
-        return diagnostics.advice(table, self._fixed.names, self.settings.warmup, self.settings.draws)
+def fit_of(kind: type[F], backend: Backend, provenance: Provenance) -> F:
+    return kind(backend.design, backend.fixed, backend.domain, backend.settings, backend, provenance)
 
-    def _warn_if_chains_disagree(self) -> None:
-        curves = {name: self._as_sampled(self.effect(name)) for name in self._fixed.names}
-        if problem := diagnostics.gross_failure(
-            curves, self._quick_look(), self.settings.warmup, self.settings.draws
-        ):
-            warn(problem, ConvergenceWarning)
+
+def backend_of(fit: Fit) -> Backend:
+    """The package's own way to the facts that are not promised to users."""
+    return fit._backend
+
+
+def record_command(
+    fit: Fit, command: str, files: Iterable[tuple[str, str]] = (), warnings: Iterable[str] = ()
+) -> None:
+    fit._provenance = replace(fit._provenance, command=command, files=tuple(files), warnings=tuple(warnings))

@@ -1,12 +1,17 @@
 """Whether the chains can be trusted, and what to do if not."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
 
-from ..inference.convergence import ess_bulk, ess_tail, rhat
-from ..inference.curve import PosteriorCurve
+from ..data.domain import Domain
+from ..engine.settings import Settings
+from ..errors import ConvergenceWarning, warn
+from ..posterior.convergence import ess_bulk, ess_tail, rhat
+from ..posterior.curve import PosteriorCurve, stream_of
+from ..posterior.value import tails
+from .backend import Backend
 
 LARGEST_RHAT = 1.02
 LEAST_ESS = 100
@@ -15,12 +20,29 @@ _LARGEST_VARIANCE_RHAT = 1.05
 _GROSS_RHAT, _GROSS_VARIANCE_RHAT = 1.15, 1.3
 _POINTS_AT_ONCE = 64
 
-Quantities = Mapping[str, PosteriorCurve | np.ndarray]
 
-
-def spaced_points(curve: PosteriorCurve, most: int) -> np.ndarray:
-    points = np.flatnonzero(curve._domain.inside)
+def spaced_points(domain: Domain, most: int) -> np.ndarray:
+    points = np.flatnonzero(domain.inside)
     return points[np.unique(np.linspace(0, len(points) - 1, min(len(points), most)).round().astype(int))]
+
+
+def at_spaced_points(values: PosteriorCurve | np.ndarray, most: int, every: int = 1) -> np.ndarray:
+    """Return (points, chain, draw), which an array already is."""
+    if isinstance(values, np.ndarray):
+        return values
+    return (own := stream_of(values)).at_points(spaced_points(own.domain, most), every)
+
+
+def convergence_table(backend: Backend, points: int) -> pd.DataFrame:
+    rows = {
+        name: convergence_row(at_spaced_points(backend.effect(index, True), points)) | {"acceptance": np.nan}
+        for index, name in enumerate(backend.fixed.names)
+    }
+    for own in backend.quantities(as_sampled=True):
+        rows[own.name] = convergence_row(at_spaced_points(own.values, points)) | {
+            "acceptance": own.acceptance
+        }
+    return pd.DataFrame.from_dict(rows, orient="index")
 
 
 def convergence_row(draws: np.ndarray) -> dict[str, float]:
@@ -40,7 +62,7 @@ def convergence_row(draws: np.ndarray) -> dict[str, float]:
     }
 
 
-def advice(table: pd.DataFrame, effects: tuple[str, ...], warmup: int, draws: int) -> str | None:
+def advice(table: pd.DataFrame, effects: Sequence[str], run: Settings) -> str | None:
     """Return what is wrong in a table of diagnostics and how to mend it, or None."""
     is_effect = table.index.isin(effects)
     high = table["rhat"] > np.where(is_effect, LARGEST_RHAT, _LARGEST_VARIANCE_RHAT)
@@ -50,28 +72,40 @@ def advice(table: pd.DataFrame, effects: tuple[str, ...], warmup: int, draws: in
         problem = f"The chains disagree: R-hat is {table.loc[high, 'rhat'].max():.3f} for {worst}."
     elif few.any():
         problem = f"There are fewer than {LEAST_ESS} effective draws at some points of {few.idxmax()}."
-    elif draws < 4:
+    elif run.draws < 4:
         problem = "There are too few draws to check the chains."
     else:
         return None
-    return f"{problem} {_remedy(warmup, draws)}"
+    return f"{problem} {_remedy(run)}"
 
 
-def gross_failure(effects: Quantities, others: Quantities, warmup: int, draws: int) -> str | None:
+def warn_if_chains_disagree(backend: Backend) -> None:
     """A quick look, on a few points and draws, for chains that plainly disagree."""
-    if draws < 100:
-        return None
-    for quantities, limit in ((effects, _GROSS_RHAT), (others, _GROSS_VARIANCE_RHAT)):
+    if (run := backend.settings).draws < 100:
+        return
+    effects = {name: backend.effect(index, True) for index, name in enumerate(backend.fixed.names)}
+    for quantities, limit in ((effects, _GROSS_RHAT), (backend.quick_look(), _GROSS_VARIANCE_RHAT)):
         for name, values in quantities.items():
-            if isinstance(values, PosteriorCurve):
-                values = values._at_points(spaced_points(values, 16), every=draws // 100)
-            if (worst := pd.Series(rhat(np.nan_to_num(values))).max()) > limit:
-                return f"The chains disagree: R-hat is about {worst:.2f} for {name}. {_remedy(warmup, draws)}"
-    return None
+            draws = at_spaced_points(values, 16, run.draws // 100)
+            if (worst := pd.Series(rhat(np.nan_to_num(draws))).max()) > limit:
+                problem = f"The chains disagree: R-hat is about {worst:.2f} for {name}."
+                warn(f"{problem} {_remedy(run)}", ConvergenceWarning)
+                return
 
 
-def _remedy(warmup: int, draws: int) -> str:
+def _remedy(run: Settings) -> str:
     return (
-        f"Fit again with warmup={max(2 * warmup, 500)} and draws={max(4 * draws, 1000)}. "
+        f"Fit again with warmup={max(2 * run.warmup, 500)} and draws={max(4 * run.draws, 1000)}. "
         "If that does not help, simplify the random effects."
     )
+
+
+def parameter_table(backend: Backend, level: float) -> pd.DataFrame:
+    """A row for each quantity that is one number."""
+    rows = []
+    for what, source, draws, _ in backend.quantities(as_sampled=True):
+        if isinstance(draws, np.ndarray):
+            summary = draws.mean(), draws.std(), *np.quantile(draws, tails(level))
+            rows.append((source, what, *summary, rhat(draws)[0], ess_bulk(draws)[0]))
+    columns = ["term", "parameter", "mean", "sd", "lower", "upper", "rhat", "ess_bulk"]
+    return pd.DataFrame(rows, columns=columns).set_index("term")

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..inference.curve import PosteriorCurve
-from ..inference.positions import window_indices, written
-from ..plots.checks import draw_traces
-from ..plots.curves import draw_overlay
+from ..plots.envelopes import draw_traces
 from ..plots.images import colour_limits, draw_image, draw_surface
+from ..plots.lines import draw_overlay
 from ..plots.style import legend, panels
-from .states import Run
-from .variation import surface
+from ..posterior.curve import PosteriorCurve, stream_of
+from ..posterior.positions import window_indices, written
+from .backend import Backend
+from .surfaces import surface
 
 _SURFACE_PIXELS = 1000
 
@@ -23,8 +23,8 @@ def plot_effects(curves: list[PosteriorCurve], ax: Any, **options: Any) -> np.nd
     axes = panels(len(curves), ax)
     for curve, panel in zip(curves, axes, strict=True):
         curve.plot(panel, **options)
-        curve._release()
-        if len(curve._domain.shape) == 1:
+        stream_of(curve).release()
+        if len(stream_of(curve).domain.shape) == 1:
             panel.set_ylabel("effect")
     legend(axes, outside=ax is None)
     return axes
@@ -39,13 +39,13 @@ def plot_together(
     data: Sequence[np.ndarray] = (),
 ) -> Any:
     """Curves share one panel, in their pointwise intervals. Images have a panel each, on one scale."""
-    domain = next(iter(curves.values()))._domain
+    domain = stream_of(next(iter(curves.values()))).domain
     means, limits = {}, {}
     for name, curve in curves.items():
         means[name] = curve.mean()
         if len(domain.shape) == 1:
             limits[name] = means[name], curve.interval(level)
-        curve._release()
+        stream_of(curve).release()
     if limits:
         return draw_overlay(ax, domain, quantity, limits, data)
     axes, scale = panels(len(means), ax), colour_limits(np.array(list(means.values())))
@@ -60,26 +60,28 @@ def plot_traces(quantities: Mapping[str, PosteriorCurve | np.ndarray], at: Any, 
         if isinstance(own, np.ndarray):
             traces[name] = own[0]
             continue
-        position, domain = at, own._domain
+        position, domain = at, stream_of(own).domain
         if at is None:
-            size = np.where(own._varies, np.abs(own.mean()), -1)
+            size = np.where(stream_of(own).varies, np.abs(own.mean()), -1)
             place = np.unravel_index(size.argmax(), domain.shape)
             position = [axis[i] for axis, i in zip(domain.axes, place, strict=True)]
         draws = own.at(position).draws
         traces[f"{name} at {', '.join(map(written, np.ravel(position)))}"] = draws
-        own._release()
+        stream_of(own).release()
     return draw_traces(ax, traces)
 
 
-def plot_surface(run: Run, term: str, kind: str, column: Any, stratum: Any, window: Any, ax: Any) -> Any:
-    domain = run.graph.response.domain
+def plot_surface(
+    backend: Backend, term: str, kind: str, column: Any, stratum: Any, window: Any, ax: Any
+) -> Any:
+    domain = backend.domain
     if len(domain.shape) > 1:
         raise InputError(
             f"The {kind} of images has four axes or more, too many to draw. Use plot_variance(), or draw "
             f"a row of {kind}(window=)."
         )
     every = math.ceil(len(window_indices(domain, window, 1)[0]) / _SURFACE_PIXELS)
-    values = surface(run, term, column, stratum, window, every, kind == "correlation")
+    values = surface(backend, term, column, stratum, window, every, kind == "correlation")
     title = ", ".join(str(part) for part in (term, column, stratum) if part is not None)
     positions = domain.grid[window_indices(domain, window, every)[0]]
     return draw_surface(ax, positions, domain.labels[0], title, values, kind)

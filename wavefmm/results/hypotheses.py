@@ -1,10 +1,40 @@
 """What a test of some effects is about."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from wavefmm_formulas import FixedDesign
+
+from ..posterior.curve import PosteriorCurve, stream_of
+from ..posterior.joint import Evidence, TermTest, evidence, joint_test
+from .backend import Backend
+from .weights import term_columns
+
+
+def term_test(backend: Backend, term: str | Sequence[str], level: float) -> TermTest:
+    fixed, terms = backend.fixed, list(term) if isinstance(term, list | tuple) and term else [term]
+    columns = list(
+        dict.fromkeys(i for one in terms for i in term_columns(str(one), fixed.names, fixed.terms))
+    )
+    place = taken_at(fixed, columns)
+    remark = place and f"This is at {place}. To test it everywhere, name the terms that contain it too."
+    return joint_test(" + ".join(map(str, terms)), evidence_of(backend, columns, {}), level, remark)
+
+
+def evidence_of(backend: Backend, columns: Sequence[int], known: Mapping[int, Evidence]) -> list[Evidence]:
+    """Take the effects one at a time, so that the draws of only one are in memory."""
+    return [
+        known[i]
+        if known and np.count_nonzero(weights) == 1
+        else evidence_for(backend, weights, backend.combination(weights, backend.fixed.names[i]))
+        for i, weights in zip(columns, centred_weights(backend.to_user, columns), strict=True)
+    ]
+
+
+def evidence_for(backend: Backend, weights: np.ndarray, curve: PosteriorCurve) -> Evidence:
+    plain = backend.unshrunken_draws(weights)
+    return evidence(stream_of(curve), stream_of(plain) if plain else None)
 
 
 def centred_weights(to_user: np.ndarray, columns: Sequence[int]) -> np.ndarray:
@@ -18,7 +48,7 @@ def centred_weights(to_user: np.ndarray, columns: Sequence[int]) -> np.ndarray:
     return weights
 
 
-def condition(fixed: FixedDesign, columns: Sequence[int]) -> str:
+def taken_at(fixed: FixedDesign, columns: Sequence[int]) -> str:
     """Say at which values of other covariates these effects are taken, if they hold only there."""
     places: dict[str, None] = {}
     for term, span in fixed.terms.items():

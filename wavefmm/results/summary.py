@@ -9,11 +9,16 @@ import numpy as np
 import pandas as pd
 
 from ..data.domain import Domain
-from ..inference.curve import PosteriorCurve
-from ..inference.joint import TermTest
-from ..inference.regions import in_words, region_table
+from ..errors import MissingCodeError
+from ..posterior.curve import PosteriorCurve, stream_of
+from ..posterior.joint import TermTest, joint_test, signs_found
+from ..posterior.regions import in_words, region_table
+from .backend import Backend
+from .diagnostics import advice, at_spaced_points, convergence_row
+from .hypotheses import evidence_for, evidence_of, taken_at
 
 _FORMATS = {"share_nonzero": "{:.0%}", "share": "{:.0%}", "rhat": "{:.3f}", "ess_bulk": "{:.0f}"}
+_CHECKED_POINTS = 48
 _NOTHING = "no clear difference from zero"
 
 
@@ -27,6 +32,7 @@ class Summary:
         notes: What needs attention.
         terms: A row for each term with several effects, with its joint test.
         variation: Each random term's standard deviation and share of the variance, over the whole grid.
+        conditions: Says at which values of other covariates each term is taken, if it holds only there.
     """
 
     header: tuple[str, ...]
@@ -34,9 +40,9 @@ class Summary:
     notes: tuple[str, ...]
     terms: pd.DataFrame
     variation: pd.DataFrame
+    conditions: str
     _title: str
     _draws: int
-    _conditions: str
 
     def __repr__(self) -> str:
         findings = self._findings()
@@ -88,15 +94,48 @@ def page(header: tuple[str, ...], body: str, notes: tuple[str, ...]) -> str:
     return f'<div class="tex2jax_ignore mathjax_ignore"><p>{top}</p>{body}<p>{bottom}</p></div>'
 
 
-def effect_row(curve: PosteriorCurve, test: TermTest) -> dict[str, Any]:
+def summarise(backend: Backend, level: float) -> Summary:
+    rows, known, fixed, run = {}, {}, backend.fixed, backend.settings
+    for i, weights in enumerate(np.eye(len(fixed.names))):
+        known[i] = evidence_for(backend, weights, curve := backend.effect(i))
+        rows[curve.label] = _effect_row(curve, joint_test(curve.label, [known[i]], level))
+        rows[curve.label] |= convergence_row(at_spaced_points(backend.effect(i, True), _CHECKED_POINTS))
+    table = pd.DataFrame.from_dict(rows, orient="index")
+    several = {term: span for term, span in fixed.terms.items() if len(span) > 1}
+    tests = [joint_test(term, evidence_of(backend, span, known), level) for term, span in several.items()]
+    places = {term: taken_at(fixed, span) for term, span in fixed.terms.items()}
+    conditions = "".join(f" {term} is taken at {place}." for term, place in places.items() if place)
+    notes = [
+        f"share_nonzero is the share of the grid in those regions. p_value is for all of it.{conditions}"
+    ]
+    try:
+        variances = backend.variation()
+    except MissingCodeError as error:
+        variances = pd.Series(dtype=float)
+        notes.append(f"The variances are left out. {error}")
+    axes = ", ".join(backend.domain.names)
+    return Summary(
+        (
+            *backend.headline(),
+            f"{run.chains} chain{'s' * (run.chains > 1)} of {run.draws} draws, seed {run.seed}",
+        ),
+        table[["min", "max", "share_nonzero", "p_value", "rhat", "ess_bulk", "where"]],
+        (*notes, *filter(None, [advice(table, fixed.names, run)]), *backend.notes()),
+        _term_table(tests, backend.domain),
+        pd.DataFrame({"sd": np.sqrt(variances), "share": variances / variances.sum()}),
+        conditions,
+        f"Where each effect differs from zero, at the {100 * level:g}% level ({axes}):",
+        run.chains * run.draws,
+    )
+
+
+def _effect_row(curve: PosteriorCurve, test: TermTest) -> dict[str, Any]:
     """The range of the posterior mean, and where the test of this one effect finds that it is not zero."""
-    mean, signs, domain = curve.mean(), test._signs * test.nonzero, curve._domain
-    findings = []
+    mean, (signs, how), domain = curve.mean(), signs_found(test), stream_of(curve).domain
+    findings, varies = [], stream_of(curve).varies
     for sign, word in ((1, "positive"), (-1, "negative")):
-        if (signs == sign)[curve._varies].all() and curve._varies.any():
-            findings.append(
-                f"{word} everywhere{'' if curve._varies[domain.inside].all() else ' that it varies'}"
-            )
+        if (signs == sign)[varies].all() and varies.any():
+            findings.append(f"{word} everywhere{'' if varies[domain.inside].all() else ' that it varies'}")
         elif (signs == sign).any():
             findings.append(
                 f"{word} at {in_words(domain, region_table(domain, signs == sign, np.abs(mean), {}))}"
@@ -106,16 +145,17 @@ def effect_row(curve: PosteriorCurve, test: TermTest) -> dict[str, Any]:
         "max": np.nanmax(mean),
         "share_nonzero": np.count_nonzero(signs) / domain.inside.sum(),
         "p_value": test.p_value,
-        "where": ("; ".join(findings) or _NOTHING) + test._how,
+        "where": ("; ".join(findings) or _NOTHING) + how,
     }
 
 
-def term_table(tests: list[TermTest], domain: Domain) -> pd.DataFrame:
+def _term_table(tests: list[TermTest], domain: Domain) -> pd.DataFrame:
     rows = [
         (
             test.regions["points"].sum() / domain.inside.sum(),
             test.p_value,
-            (f"not zero at {in_words(domain, test.regions)}" if test.nonzero else _NOTHING) + test._how,
+            (f"not zero at {in_words(domain, test.regions)}" if test.nonzero else _NOTHING)
+            + signs_found(test)[1],
         )
         for test in tests
     ]

@@ -7,7 +7,7 @@ functions, and y ~ N(R mean, V), where V = R Sigma R' + variance I.
 
 import numpy as np
 
-from ..kernels import Held, inlined, kernel, log
+from ..support.kernels import Held, inlined, kernel, log
 
 
 @kernel
@@ -179,11 +179,8 @@ def draw_subjects(
     """
     rng = generator[0]
     most, size, lanes = rows.shape[1:]
-    x, z, v = (
-        np.empty((most, size + 1, lanes)),
-        np.empty((most, size + 1, lanes)),
-        np.empty((most, most, lanes)),
-    )
+    x, z = np.empty((most, size + 1, lanes)), np.empty((most, size + 1, lanes))
+    v = np.empty((most, most, lanes))
     means, loadings = np.empty((most, effects.shape[1], lanes)), np.empty((most, size, lanes))
     normal, u = np.empty((1, size, lanes)), np.empty((1, size, lanes))
     scatter, products = np.zeros((1, size, size)), np.zeros((1, size + 1, size + 1))

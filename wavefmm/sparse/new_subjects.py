@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..errors import InputError
 from .observations import as_table, complete_rows, number_column, require_constant, rows_of_each
-from .posterior import Points, Posterior
+from .spline_draws import SplineDraws, SubjectPoints
 from .splines import Splines
 
 
@@ -29,14 +29,14 @@ class Seen:
     """The new observations of each subject, in the order of the table, and its first row of them."""
 
     names: list[str]
-    points: list[Points]
+    points: list[SubjectPoints]
     table: pd.DataFrame
 
 
 class NewSubjects:
     """A subject is known by the text of its label, so that 7 and "7" are one."""
 
-    def __init__(self, posterior: Posterior) -> None:
+    def __init__(self, posterior: SplineDraws) -> None:
         self._posterior, self._data = posterior, posterior.data
         self._numbers = {str(level): number for number, level in enumerate(self._data.levels)}
 
@@ -70,7 +70,7 @@ class NewSubjects:
         each = rows_of_each(subject, times, values)
         first = table.iloc[[own[0] for own in each]][given]
         weights = self.weights(first)
-        points = [Points(times[own], values[own], row) for own, row in zip(each, weights, strict=True)]
+        points = [SubjectPoints(times[own], values[own], row) for own, row in zip(each, weights, strict=True)]
         for name, own in zip(names, points, strict=True):
             if (old := self.fitted(name)) and not np.allclose(
                 old.weights, own.weights, rtol=1e-9, atol=1e-12
@@ -81,7 +81,7 @@ class NewSubjects:
                 )
         return Seen(list(names), points, first)
 
-    def fitted(self, name: str | None) -> Points | None:
+    def fitted(self, name: str | None) -> SubjectPoints | None:
         return self._posterior.points(self._numbers[name]) if name in self._numbers else None
 
     def identities(self, table: pd.DataFrame, seen: Seen | None) -> list[str | None]:
@@ -97,7 +97,7 @@ class NewSubjects:
             )
         return names
 
-    def evidence(self, seen: Seen | None) -> dict[str | None, Points]:
+    def evidence(self, seen: Seen | None) -> dict[str | None, SubjectPoints]:
         """Return all that is known of each subject that has new observations."""
         pairs = zip(seen.names, seen.points, strict=True) if seen else ()
         return {name: old.joined(own) if (old := self.fitted(name)) else own for name, own in pairs}

@@ -1,13 +1,13 @@
 """A long table, checked and sorted into subjects."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import replace
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from wavefmm_formulas import Design, Formula
+from wavefmm_formulas import Design, Formula, RandomTerm
 from wavefmm_formulas.evaluation import Evaluator
 from wavefmm_formulas.identification import check_fixed
 from wavefmm_formulas.terms import TermList
@@ -15,8 +15,8 @@ from wavefmm_formulas.terms import TermList
 from ..data.curves import numeric_array
 from ..errors import InputError, listing, suggestion, warn
 from ..readers.files import read_if_path
+from ..storage.designs import Functions
 
-Functions = Mapping[str, Callable[..., Any]]
 _INTERCEPT = TermList(True, ())
 
 
@@ -24,9 +24,11 @@ def as_table(data: Any) -> pd.DataFrame:
     """Return a DataFrame of one, of a path, or of a mapping of columns whose single values are repeated."""
     data = read_if_path(data)
     if isinstance(data, Mapping):
-        columns = {name: v.array if isinstance(v, pd.Series) else v for name, v in data.items()}
+        columns: dict[str, Any] = {
+            name: v.array if isinstance(v, pd.Series) else v for name, v in data.items()
+        }
         try:
-            data = pd.DataFrame(columns, index=None if any(map(np.ndim, columns.values())) else [0])
+            data = pd.DataFrame(columns, index=None if any(np.ndim(v) for v in columns.values()) else [0])
         except (TypeError, ValueError) as error:
             raise InputError(f"Give each column one value for each observation ({error}).") from error
     if not isinstance(data, pd.DataFrame):
@@ -107,6 +109,7 @@ def rows_of_each(subject: np.ndarray, times: np.ndarray, values: np.ndarray) -> 
     return np.split(np.lexsort((values, times, subject)), np.cumsum(np.bincount(subject))[:-1])
 
 
+@dataclass(frozen=True, eq=False)
 class Observations:
     """``subject`` numbers each row's subject, and ``design`` has a row for each subject.
 
@@ -114,37 +117,62 @@ class Observations:
     X times ``to_user``. ``constant`` holds the effects that add 1 to every curve.
     """
 
-    def __init__(self, formula: Formula, table: pd.DataFrame, grid: str, functions: Functions) -> None:
-        self.table, self.grid, self.response = table, grid, formula.response
-        self.times, self.values = number_column(table, grid), number_column(table, formula.response)
-        self.covariate_names, self.identifiers = formula_columns(formula, table)
-        (term,) = Design(replace(formula, fixed=_INTERCEPT), table, np.arange(len(table)), functions).random
-        assert term.index is not None
-        self.group, self.levels, self.subject = term.group, term.levels, term.index
-        self._check_subjects(term.label)
-        require_constant(table, self.covariate_names, self.subject)
-        self.rows_of = rows_of_each(self.subject, self.times, self.values)
-        first = np.array([rows[0] for rows in self.rows_of])
-        subjects = table.iloc[first].drop(columns=[grid, formula.response])
-        self.design = Design(formula, subjects, first, functions)
-        matrix = self.design.fixed.matrix
-        check_fixed(matrix, self.design.fixed.names)
-        triangle = np.linalg.qr(matrix / np.sqrt(len(matrix)), mode="r")
-        self.to_user = np.linalg.inv(triangle * np.sign(np.diag(triangle))[:, None])
-        self.covariates = matrix @ self.to_user
-        self.constant = self.to_user @ self.covariates.mean(axis=0)
-        ordered = self.values[np.concatenate(self.rows_of)]
-        centred = np.abs(matrix @ self.constant - 1).max() < 1e-6
-        self.centre = float(ordered.mean()) if centred else 0.0
-        self.unit = float(np.sqrt(np.mean((ordered - self.centre) ** 2)))
+    table: pd.DataFrame
+    grid: str
+    response: str
+    times: np.ndarray
+    values: np.ndarray
+    covariate_names: list[str]
+    identifiers: list[str]
+    group: str
+    levels: tuple[Any, ...]
+    subject: np.ndarray
+    rows_of: list[np.ndarray]
+    design: Design
+    to_user: np.ndarray
+    constant: np.ndarray
+    centre: float
+    unit: float
 
-    def _check_subjects(self, label: str) -> None:
-        if len(self.levels) < 2:
-            raise InputError(f"{label} has a single subject, so it has no covariance to estimate. Add more.")
-        if len(self.levels) == len(self.table):
-            raise InputError(
-                f"{label} has {len(self.levels)} subjects for {len(self.table)} rows, so it cannot be told "
-                "apart from the residual. Some subjects must be observed more than once."
-            )
-        if np.ptp(self.values) == 0:
-            raise InputError(f"{self.response} is {self.values[0]:g} in every row. Check that column.")
+    @property
+    def covariates(self) -> np.ndarray:
+        return np.asarray(self.design.fixed.matrix @ self.to_user)
+
+
+def observations_of(formula: Formula, table: pd.DataFrame, grid: str, functions: Functions) -> Observations:
+    times, values = number_column(table, grid), number_column(table, formula.response)
+    covariate_names, identifiers = formula_columns(formula, table)
+    (term,) = Design(replace(formula, fixed=_INTERCEPT), table, np.arange(len(table)), functions).random
+    assert term.index is not None
+    subject = term.index
+    _check_subjects(term, formula.response, values)
+    require_constant(table, covariate_names, subject)
+    rows_of = rows_of_each(subject, times, values)
+    first = np.array([rows[0] for rows in rows_of])
+    subjects = table.iloc[first].drop(columns=[grid, formula.response])
+    design = Design(formula, subjects, first, functions)
+    matrix = design.fixed.matrix
+    check_fixed(matrix, design.fixed.names)
+    triangle = np.linalg.qr(matrix / np.sqrt(len(matrix)), mode="r")
+    to_user = np.linalg.inv(triangle * np.sign(np.diag(triangle))[:, None])
+    constant = to_user @ (matrix @ to_user).mean(axis=0)
+    ordered = values[np.concatenate(rows_of)]
+    centred = np.abs(matrix @ constant - 1).max() < 1e-6
+    centre = float(ordered.mean()) if centred else 0.0
+    unit = float(np.sqrt(np.mean((ordered - centre) ** 2)))
+    columns = table, grid, formula.response, times, values, covariate_names, identifiers
+    return Observations(
+        *columns, term.group, term.levels, subject, rows_of, design, to_user, constant, centre, unit
+    )
+
+
+def _check_subjects(term: RandomTerm, response: str, values: np.ndarray) -> None:
+    if len(term.levels) < 2:
+        raise InputError(f"{term.label} has a single subject, so it has no covariance to estimate. Add more.")
+    if len(term.levels) == len(values):
+        raise InputError(
+            f"{term.label} has {len(term.levels)} subjects for {len(values)} rows, so it cannot be told "
+            "apart from the residual. Some subjects must be observed more than once."
+        )
+    if np.ptp(values) == 0:
+        raise InputError(f"{response} is {values[0]:g} in every row. Check that column.")

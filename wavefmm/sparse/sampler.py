@@ -20,7 +20,7 @@ from scipy.linalg.lapack import dtrtri, dtrtrs
 from scipy.special import betaln
 
 from ..engine.protocols import Arrays
-from ..kernels import held
+from ..support.kernels import held
 from .lanes import draw_subjects, integrate_effects
 from .splines import Subspaces
 from .subjects import Subjects

@@ -91,8 +91,6 @@ class Subspaces:
         rough = rough @ turn
         rough *= np.where(self._profile @ rough < 0, -1, 1)
         span = np.zeros((len(self.to_splines), self._lowest + len(variances)))
-        span[: self._lowest, : self._lowest], span[self._lowest :, self._lowest :] = (
-            np.eye(self._lowest),
-            rough,
-        )
+        span[: self._lowest, : self._lowest] = np.eye(self._lowest)
+        span[self._lowest :, self._lowest :] = rough
         return Subspace(span, np.append(np.zeros(self._lowest), variances))

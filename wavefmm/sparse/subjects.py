@@ -10,7 +10,7 @@ from .lanes import integrate_subjects
 _MOST_LANES = 192
 
 
-def compressed(basis: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
+def fewer_rows(basis: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
     """Rotate a subject's data to no more rows than the basis has columns.
 
     Returns the rows, their targets, and the sum of squares of the other rows, which are pure noise.
@@ -47,7 +47,7 @@ class Subjects:
         self.noise_rows, self.noise_squares = len(values) - int(lengths.sum()), 0.0
         for place, subject in enumerate(np.argsort(-lengths, kind="stable")):
             (batch, lane), own, length = divmod(place, lanes), rows_of[subject], lengths[subject]
-            rows[batch, :length, :, lane], targets[batch, :length, lane], rest = compressed(
+            rows[batch, :length, :, lane], targets[batch, :length, lane], rest = fewer_rows(
                 basis[own], values[own]
             )
             counts[batch, :length] += 1

@@ -15,9 +15,9 @@ import numpy as np
 from numcodecs import Zstd
 
 from ..data.lazy import LazyRows
-from ..limits import crowds_memory, require_memory, slab_bytes
+from ..support.limits import crowds_memory, require_memory, slab_bytes
 from .damage import check, reporting_damage
-from .stores import Sink, Source
+from .stores import Files, Sink
 
 TYPES = {"bool", "float16", "float32", "float64"} | {f"{u}int{n}" for u in ("", "u") for n in (8, 16, 32, 64)}
 _CHUNK_BYTES, _LARGEST_CHUNK, _LARGEST_METADATA = 1 << 20, 1 << 28, 1 << 16
@@ -103,7 +103,7 @@ def write_array(sink: Sink, path: str, array: Any) -> dict[str, Any]:
 class StoredArray:
     """An array on disk. An index of integers, slices, ``...`` and one array reads only what it spans."""
 
-    def __init__(self, source: Source, path: str, shape: list[int], dtype: str, chunks: list[int]) -> None:
+    def __init__(self, source: Files, path: str, shape: list[int], dtype: str, chunks: list[int]) -> None:
         found = json.loads(source.get(f"{path}/zarr.json", _LARGEST_METADATA))
         if dtype not in TYPES or found != _metadata(shape, dtype, chunks):
             raise ValueError(f"{path} is not in the layout and codecs of this format")

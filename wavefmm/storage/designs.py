@@ -1,8 +1,9 @@
 """Design matrices as trees, and the formula that codes new rows in the same way."""
 
-from collections.abc import Mapping, Sequence
-from contextlib import nullcontext, suppress
-from typing import Any, NoReturn
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any, NoReturn, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -11,10 +12,20 @@ import patsy
 from wavefmm_formulas import Design, FixedDesign, Formula, RandomTerm, parse_formula
 
 from ..errors import InputError, MissingCodeError, listing, warn
+from ..likelihoods.base import Likelihood
 from .damage import check
+from .values import Tree
 
-Tree = dict[str, Any]
-Functions = Mapping[str, Any]
+T = TypeVar("T")
+Functions = Mapping[str, Callable[..., Any]]
+
+
+@dataclass(frozen=True)
+class OwnCode:
+    """What the user gave `load`, since a file holds no code."""
+
+    functions: Functions
+    likelihoods: Sequence[Likelihood]
 
 
 class FrozenDesign(Design):
@@ -80,9 +91,15 @@ def called_functions(design: Design) -> list[str]:
     return [name for name in own if f"{name}(" in spelled]
 
 
-def readings(formula: str, functions: Functions) -> list[Functions]:
-    """The functions to try a saved formula with. The first release read R's contrasts as patsy's."""
-    return [functions, {**_PATSY_CODINGS, **functions}] if "contr." in formula else [functions]
+def first_reading(formula: str, functions: Functions, attempt: Callable[[Functions], T | None]) -> T | None:
+    """Try a saved formula with each set of functions. The first release read R's contrasts as patsy's."""
+    if "contr." not in formula:
+        return attempt(functions)
+    for own in (functions, {**_PATSY_CODINGS, **functions}):
+        with suppress(InputError):
+            if found := attempt(own):
+                return found
+    return None
 
 
 def lacking_functions(names: Sequence[str], functions: Functions) -> str | None:
@@ -112,13 +129,15 @@ def design_from(
     formula, table, names = parse_formula(tree["text"]), tree["table"], tree["functions"]
     check(len(table) == len(rows), "covariates")
     reason = lacking_functions(names, functions)
+
+    def attempt(own: Functions) -> Design | None:
+        design = Design(formula, table, rows, own)
+        pairs: Any = zip((design.fixed, *design.random), (fixed, *terms), strict=True)
+        return design if all(same_matrix(made.matrix, stored.matrix) for made, stored in pairs) else None
+
     if reason is None:
-        for own in readings(formula.text, {name: functions[name] for name in names}):
-            with suppress(InputError) if "contr." in formula.text else nullcontext():
-                design = Design(formula, table, rows, own)
-                pairs: Any = zip((design.fixed, *design.random), (fixed, *terms), strict=True)
-                if all(same_matrix(made.matrix, stored.matrix) for made, stored in pairs):
-                    return design
+        if design := first_reading(formula.text, {name: functions[name] for name in names}, attempt):
+            return design
         if names:
             raise InputError(
                 "functions= gives another design than the fit has. Give those that it was made with."

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..data.lazy import LazyRows
 from .arrays import TYPES, Chunked, StoredArray, write_array
-from .stores import Sink, Source
+from .stores import Files, Sink
 from .values import is_json, put_together, take_apart
 
 _TAG = "$"
@@ -57,11 +57,11 @@ def write_group(sink: Sink, path: str, tree: Mapping[str, Any], **attributes: An
     sink.put(_joined(path, "zarr.json"), json.dumps(document, allow_nan=False).encode())
 
 
-def read_attributes(source: Source, path: str) -> dict[str, Any]:
+def read_attributes(source: Files, path: str) -> dict[str, Any]:
     return dict(json.loads(source.get(_joined(path, "zarr.json"), _LARGEST_DOCUMENT)).get("attributes", {}))
 
 
-def read_group(source: Source, path: str, lazy: bool | Collection[str] = False) -> dict[str, Any]:
+def read_group(source: Files, path: str, lazy: bool | Collection[str] = False) -> dict[str, Any]:
     """Return the tree. With ``lazy``, its arrays stay on disk; or those that it names do."""
 
     def decode(node: Any) -> Any:
@@ -80,7 +80,7 @@ def read_group(source: Source, path: str, lazy: bool | Collection[str] = False) 
     return dict(decode(_content(source, path)))
 
 
-def open_array(source: Source, path: str, *keys: str) -> StoredArray:
+def open_array(source: Files, path: str, *keys: str) -> StoredArray:
     """Return the array at these keys of the tree, and read no other."""
     node = _content(source, path)
     for key in keys:
@@ -88,13 +88,13 @@ def open_array(source: Source, path: str, *keys: str) -> StoredArray:
     return _array(source, path, node)
 
 
-def _array(source: Source, path: str, node: dict[str, Any]) -> StoredArray:
+def _array(source: Files, path: str, node: dict[str, Any]) -> StoredArray:
     if not _NAME.fullmatch(node["name"]):
         raise ValueError(f"an array is named {node['name']!r}")
     return StoredArray(source, _joined(path, node["name"]), node["shape"], node["dtype"], node["chunks"])
 
 
-def _content(source: Source, path: str) -> Any:
+def _content(source: Files, path: str) -> Any:
     attributes = read_attributes(source, path)
     if attributes["sha256"] != _digest(attributes["content"]):
         raise ValueError(f"{_joined(path, 'zarr.json')} fails its checksum")

@@ -9,10 +9,10 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Protocol
 
-from ..atomic import replacing
+from ..support.atomic import replacing
 
 
-class Source(Protocol):
+class Files(Protocol):
     path: Path
 
     def get(self, key: str, most: int) -> bytes:

@@ -14,7 +14,8 @@ from scipy import sparse
 from ..errors import InputError
 from .arrays import TYPES
 
-Parts = dict[str, Any]
+#: Values nested in dicts and lists, as a group of a saved fit holds them.
+Tree = dict[str, Any]
 
 #: Each tag's type, and the functions to and from its parts. A subclass comes before its base.
 _SCALARS: dict[str, tuple[type, Callable[[Any], Any], Callable[[Any], Any]]] = {
@@ -78,7 +79,7 @@ def put_together(tag: str, parts: Any) -> Any:
     return _SCALARS[tag][2](parts)
 
 
-def _column_parts(column: pd.Series) -> Parts:
+def _column_parts(column: pd.Series) -> Tree:
     dtype = column.dtype
     if isinstance(dtype, pd.CategoricalDtype):
         levels = _column_parts(dtype.categories.to_series())
@@ -96,7 +97,7 @@ def _column_parts(column: pd.Series) -> Parts:
     return {"dtype": str(dtype), "labels": column.astype(object).tolist()}
 
 
-def _column(parts: Parts) -> pd.Series:
+def _column(parts: Tree) -> pd.Series:
     if "values" in parts:
         return pd.Series(parts["values"])
     if parts["dtype"] == "category":
@@ -115,14 +116,14 @@ def _column(parts: Parts) -> pd.Series:
         return labels
 
 
-def _index_parts(index: pd.Index) -> Parts:
+def _index_parts(index: pd.Index) -> Tree:
     if isinstance(index, pd.RangeIndex) and index.names == [None] and (index.start, index.step) == (0, 1):
         return {"length": len(index)}
     levels = [_column_parts(index.get_level_values(n).to_series()) for n in range(index.nlevels)]
     return {"names": list(index.names), "levels": levels}
 
 
-def _index(parts: Parts) -> pd.Index:
+def _index(parts: Tree) -> pd.Index:
     if "length" in parts:
         return pd.RangeIndex(parts["length"])
     levels = [_column(level) for level in parts["levels"]]

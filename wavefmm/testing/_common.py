@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from ..dense.model import Model
 from ..errors import ConvergenceWarning
-from ..model import Model
 
 #: In Monte Carlo standard errors. A correct component fails one comparison in 150,000.
 LIMIT = 4.5

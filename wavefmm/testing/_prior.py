@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..priors.base import EffectContext, EffectStep, Prior
+from ..priors.places import Layout
 from ._common import require, require_exchangeable, require_fits, require_resumable
 
 _ITERATIONS = 300
@@ -74,7 +75,9 @@ def _check_contract(prior: Prior) -> None:
 
 def _context(groups: int, unit: float = 1.0) -> EffectContext:
     errors = np.repeat(unit * _ERRORS[:, None], 2 * groups, axis=1)
-    return EffectContext(3 * errors, errors**2, np.arange(0, 2 * groups + 1, 2), np.arange(groups) == 0)
+    columns, names = np.arange(2 * groups), ["smooth", *(f"level {n}" for n in range(groups - 1, 0, -1))]
+    layout = Layout(dict.fromkeys(names, 2), 1, columns < 2, columns[:, None] % 2 / 2)
+    return layout.context(columns, np.arange(0, 2 * groups + 1, 2), 3 * errors, errors**2, 0.0)
 
 
 def _system(estimate: np.ndarray, information: float = 1.0) -> np.ndarray:

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from ..errors import InputError
-from ..transforms.base import BoundTransform, Transform
+from ..storage.transforms import from_data, to_data
+from ..transforms.base import BoundTransform, Transform, is_redundant
 from ..transforms.checks import close, require_valid
-from ..transforms.storage import from_data, to_data
 from ._common import require, require_fits
 
 
@@ -75,7 +75,7 @@ def _check_against_matrices(bound: BoundTransform, variances: np.ndarray) -> Non
         found.shape == expected.shape and close(found, expected),
         "variance() is not the sum of each variance times its basis function squared.",
     )
-    jacobian = 0.0 if bound._redundant else -np.log(np.linalg.svd(basis, compute_uv=False)).sum()
+    jacobian = 0.0 if is_redundant(bound) else -np.log(np.linalg.svd(basis, compute_uv=False)).sum()
     require(
         abs(bound.log_jacobian - jacobian) < 1e-6 * bound.size,
         f"log_jacobian is {bound.log_jacobian:.6g}, but the basis gives {jacobian:.6g}.",

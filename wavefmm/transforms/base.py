@@ -7,7 +7,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from .linear import BATCH_VALUES, log_volume, matrix_of, unit_vectors
 
@@ -76,11 +75,7 @@ class BoundTransform(ABC):
         have no joint density, and it is 0. In these last two cases, only densities under the same
         transform can be compared.
         """
-        return 0.0 if self._redundant else self._log_jacobian()
-
-    @property
-    def _redundant(self) -> bool:
-        return self._cut_from_redundant or self.size > math.prod(self.shape)
+        return 0.0 if is_redundant(self) else self._log_jacobian()
 
     @property
     def _skewed(self) -> int:
@@ -91,12 +86,7 @@ class BoundTransform(ABC):
         def leading(values: np.ndarray) -> np.ndarray:
             return self.inverse(np.pad(values, ((0, 0), (0, self.size - self._skewed))))
 
-        return -log_volume(self._matrix(leading, (self._skewed,)).T) if self._skewed else 0.0
-
-    def _matrix(self, function: Callable[[np.ndarray], np.ndarray], shape: tuple[int, ...]) -> Any:
-        """The matrix of `forward` or `inverse`, with a row for each input; sparse if that is smaller."""
-        matrix: sparse.csr_array = matrix_of(function, shape, max(self.size, math.prod(self.shape)))
-        return matrix.toarray() if 2 * matrix.nnz > math.prod(matrix.shape) else matrix
+        return -log_volume(as_matrix(self, leading, (self._skewed,)).T) if self._skewed else 0.0
 
     def _squares(self) -> Iterator[tuple[slice, Any]]:
         """Yield the squared basis functions as rows, a batch at a time."""
@@ -106,6 +96,16 @@ class BoundTransform(ABC):
     @cached_property
     def _kept_squares(self) -> list[tuple[slice, Any]]:
         return list(self._squares()) if self.size * math.prod(self.shape) <= BATCH_VALUES else []
+
+
+def is_redundant(transform: BoundTransform) -> bool:
+    return transform._cut_from_redundant or transform.size > math.prod(transform.shape)
+
+
+def as_matrix(transform: BoundTransform, function: Callable[[np.ndarray], np.ndarray], shape: Any) -> Any:
+    """The matrix of `forward` or `inverse`, with a row for each input; sparse if that is smaller."""
+    matrix = matrix_of(function, shape, max(transform.size, math.prod(transform.shape)))
+    return matrix.toarray() if 2 * matrix.nnz > math.prod(matrix.shape) else matrix
 
 
 class Transform(ABC):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import InputError
-from .base import BoundTransform, Transform
+from .base import BoundTransform, Transform, is_redundant
 from .checks import require_valid
 from .linear import in_batches
 
@@ -49,7 +49,7 @@ class BoundChain(BoundTransform):
     def __init__(self, steps: list[BoundTransform]) -> None:
         super().__init__(steps[0].shape, steps[-1].groups, " then ".join(step.description for step in steps))
         self.steps = steps
-        self._cut_from_redundant = any(step._redundant for step in steps)
+        self._cut_from_redundant = any(is_redundant(step) for step in steps)
 
     def forward(self, curves: np.ndarray) -> np.ndarray:
         for step in self.steps:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..errors import require_fraction
-from .base import BoundTransform
+from .base import BoundTransform, is_redundant
 from .energy import lost_energy, lost_shares, mean_curve
 from .linear import batches, in_batches
 
@@ -18,7 +18,7 @@ class BoundSubset(BoundTransform):
         groups = {name: int(part.sum()) for name, part in zip(inner.groups, parts, strict=True) if part.any()}
         super().__init__(inner.shape, groups, inner.description)
         self.inner, self.kept = inner, kept
-        self._cut_from_redundant = inner._redundant
+        self._cut_from_redundant = is_redundant(inner)
 
     def forward(self, curves: np.ndarray) -> np.ndarray:
         return self.inner.forward(curves)[:, self.kept]

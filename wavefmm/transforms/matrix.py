@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .base import BoundTransform
+from .base import BoundTransform, as_matrix
 from .linear import log_volume
 
 
@@ -20,8 +20,8 @@ class BoundMatrix(BoundTransform):
     @classmethod
     def like(cls, transform: BoundTransform) -> "BoundMatrix":
         """Return the same map, free of the code that defined it."""
-        analysis = transform._matrix(transform.forward, transform.shape)
-        synthesis = transform._matrix(transform.inverse, (transform.size,))
+        analysis = as_matrix(transform, transform.forward, transform.shape)
+        synthesis = as_matrix(transform, transform.inverse, (transform.size,))
         return cls(transform.shape, transform.groups, transform.description, analysis, synthesis)
 
     def forward(self, curves: np.ndarray) -> np.ndarray:

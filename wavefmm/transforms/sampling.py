@@ -5,7 +5,7 @@ from .basis import Basis
 from .chain import Chain
 from .identity import Identity
 from .spline import Spline
-from .wavelet import Wavelet
+from .wavelet import Wavelet, adapts_to_edges
 from .waves import Cosine, Fourier
 
 #: These look only at the curves' shape, or at `sample_of` them. A user's subclass may look at more.
@@ -19,4 +19,4 @@ def needs_every_curve(transform: Transform) -> bool:
 def follows_any_edge(transform: Transform) -> bool:
     """Whether it is the same kind of basis on any region. Others keep every point, which does little harm."""
     first = transform.steps[0] if type(transform) is Chain else transform
-    return type(first) is Wavelet and first._boundary == "adapted"
+    return type(first) is Wavelet and adapts_to_edges(first)

@@ -11,7 +11,7 @@ import pywt
 from scipy import sparse
 
 from ..errors import InputError, require_choice, require_count, suggestion
-from ..limits import crowds_memory
+from ..support.limits import crowds_memory
 from .base import BoundTransform, Transform
 from .compression import BoundSubset, check_compress, compressed, describe_compress
 from .decorrelation import decorrelated
@@ -114,6 +114,10 @@ class Wavelet(Transform):
                 raise InputError(f"drop_levels={self.drop_levels} leaves no coefficient in mask=. Lower it.")
             bound = BoundSubset(bound, np.repeat(coarse, list(bound.groups.values())))
         return compressed(bound, curves, self.compress)
+
+
+def adapts_to_edges(wavelet: Wavelet) -> bool:
+    return wavelet._boundary == "adapted"
 
 
 def _axis_levels(wavelet: pywt.Wavelet, boundary: str, length: int, count: int) -> list[Level]:

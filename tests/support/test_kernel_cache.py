@@ -1,0 +1,54 @@
+"""Compiled code follows every source that went into it."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from tests.helpers.external import ROOT
+
+CALLER = """
+from .dense.sampler.solver import PRIOR_DF
+from .support.kernels import kernel, log
+
+@kernel
+def answer():
+    return log(1.0) + PRIOR_DF
+"""
+RUN = "from wavefmm.caller import answer; print(answer(), sum(answer.stats.cache_hits.values()))"
+
+
+@pytest.fixture
+def package(tmp_path):
+    copy = shutil.copytree(ROOT / "wavefmm", tmp_path / "wavefmm", ignore=shutil.ignore_patterns("__py*"))
+    (copy / "caller.py").write_text(CALLER)
+    return copy
+
+
+def run(package, **environment):
+    own = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"} | environment
+    command = [sys.executable, "-B", "-c", RUN]
+    return subprocess.run(command, cwd=package.parent, env=own, capture_output=True, text=True, check=True)
+
+
+def edit(path, old, new):
+    assert old in path.read_text()
+    path.write_text(path.read_text().replace(old, new))
+
+
+def test_a_change_to_a_callee_or_a_constant_reaches_the_caller(package):
+    assert [run(package).stdout.split() for _ in range(2)] == [["2.0", "0"], ["2.0", "1"]]
+    edit(package / "support/kernels.py", "return np.int32(exponent)", "return 10 + np.int32(exponent)")
+    assert run(package).stdout.split() == ["12.0", "0"]
+    edit(package / "dense/sampler/solver.py", "PRIOR_DF = 2.0", "PRIOR_DF = 3.0")
+    assert run(package).stdout.split() == ["13.0", "0"]
+
+
+def test_with_nowhere_to_write_it_runs_and_says_so_once(package):
+    blocked = package / "__pycache__"
+    blocked.touch()  # a file, in which even root can make no folder
+    done = run(package, HOME=str(blocked), XDG_CACHE_HOME=str(blocked))
+    assert done.stdout.split() == ["2.0", "0"]
+    assert done.stderr.count("set NUMBA_CACHE_DIR") == 1

@@ -1,0 +1,138 @@
+"""From the arguments of ``wavefmm fit`` to a fit."""
+
+import hashlib
+import shlex
+from argparse import Namespace
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ..components import as_likelihood
+from ..dense.job import DenseJob
+from ..dense.model import Model, job_of
+from ..dense.wfmm import is_wfmm, wfmm_model
+from ..errors import InputError
+from ..execution.footprint import SMALLER
+from ..execution.running import planned
+from ..execution.writer import record_provenance, store_path
+from ..likelihoods.correlation import AR1, CompoundSymmetry, Correlation, Exponential
+from ..results.base import Fit, record_command
+from ..sparse.model import SparseJob, sparse_job
+from ..support.limits import require_disk
+from .inputs import given, input_files, read_data, read_mask
+from .placement import check_store, connected
+
+_SAMPLER = ("chains", "warmup", "draws", "thin", "seed", "threads", "store", "checkpoint")
+_COMPONENTS = (
+    "likelihood",
+    "transform",
+    "prior",
+    "by",
+    "correlation",
+    "time",
+    "within",
+    "resample",
+    "mask",
+    "unwrap",
+    "independent",
+)
+
+
+def fit_file(arguments: Namespace) -> Fit:
+    if arguments.delta is not None and arguments.report is None:
+        raise InputError("--delta sets the regions of the report. Add --report, or leave it out.")
+    if arguments.store is not None:
+        check_store(arguments)
+    elif arguments.checkpoint is not None:
+        raise InputError("Checkpoints are kept in a store. Add --store FOLDER, or leave out --checkpoint.")
+    with connected(arguments.scheduler) as client:
+        return _fit_file(arguments, client)
+
+
+def _fit_file(arguments: Namespace, client: Any) -> Fit:
+    console = arguments.console
+    console.progress(f"Reading {arguments.file}")
+    data = read_data(arguments)
+    files = input_files(arguments)
+    digests = [(path.name, _sha256(path)) for path in files]
+    sampler = given(arguments, *_SAMPLER) | {"client": client}
+    sampler["progress"] = arguments.progress or (False if arguments.quiet else None)
+    if arguments.formula is None and not is_wfmm(data):
+        raise InputError('Give the model with --formula, such as --formula "y ~ group + (1|subject)".')
+    if (
+        arguments.formula
+        and arguments.grid
+        and not arguments.curve
+        and not _has_curves(data, arguments.formula)
+    ):
+        job: SparseJob | DenseJob = _sparse_job(arguments, data)
+    else:
+        job, sampler = _dense_job(arguments, data, sampler)
+    settings, execution = planned(**sampler)
+    execution.require_room(footprint := job.footprint(settings))
+    if arguments.out is not None:
+        require_disk(
+            footprint.saved, Path(arguments.out).expanduser(), f"{SMALLER}; or save it on another disk."
+        )
+    console.progress(f"Sampling {settings.chains} x {settings.iterations:,} iterations")
+    fit = job.fit(settings, execution)
+    seed = ["--seed", str(fit.settings.seed)] if arguments.seed is None else []
+    command = shlex.join(["wavefmm", *arguments.words, *seed])
+    record_command(fit, command, digests, console.warnings)
+    if arguments.store is not None:
+        record_provenance(store_path(arguments.store), fit.provenance)
+        console.progress(f"The fit is in {arguments.store}")
+    return fit
+
+
+def _sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _has_curves(data: Any, formula: str) -> bool:
+    """Whether the response is an array of curves, for which --grid names the array of positions."""
+    return (
+        isinstance(data, Mapping) and getattr(data.get(formula.partition("~")[0].strip(" `")), "ndim", 0) > 1
+    )
+
+
+def _sparse_job(arguments: Namespace, data: Any) -> SparseJob:
+    for name in given(arguments, *_COMPONENTS):
+        raise InputError(
+            f"--grid without --curve fits sparse curves, which take no --{name}. Leave it out, or name the "
+            "columns that identify a curve with --curve."
+        )
+    arguments.console.progress("Taking the curves as sparse, since there is no --curve")
+    return sparse_job(arguments.formula, data, arguments.grid)
+
+
+def _dense_job(arguments: Namespace, data: Any, sampler: dict[str, Any]) -> tuple[DenseJob, dict[str, Any]]:
+    options = given(arguments, "likelihood", "transform", "prior", "curve", "grid", "resample", "unwrap")
+    if arguments.independent:
+        options["dependence"] = False
+    if arguments.by:
+        options["likelihood"] = replace(as_likelihood(arguments.likelihood), by=arguments.by)
+    if correlation := _correlation(arguments):
+        options["correlation"] = correlation
+    if arguments.mask:
+        options["mask"] = read_mask(arguments.mask, data)
+    if arguments.formula is None:
+        model, sampler = wfmm_model(data, options | sampler)
+        return job_of(model), sampler
+    return job_of(Model(arguments.formula, data, **options)), sampler
+
+
+def _correlation(arguments: Namespace) -> Correlation | None:
+    kind, time, within = arguments.correlation, arguments.time, arguments.within
+    if kind in ("ar1", "exponential") and time:
+        return (AR1 if kind == "ar1" else Exponential)(time, within)
+    if kind == "compound" and within and not time:
+        return CompoundSymmetry(within)
+    if kind or time or within:
+        raise InputError(
+            "Give --correlation ar1 or exponential with --time, and perhaps --within; "
+            "or --correlation compound with --within alone."
+        )
+    return None

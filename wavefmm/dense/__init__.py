@@ -1,0 +1,1 @@
+"""Curves on a shared grid: a mixed model for each coefficient of a transform."""

@@ -1,0 +1,1 @@
+"""From a dense model's draws to what its fit reports."""

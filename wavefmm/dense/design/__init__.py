@@ -1,0 +1,1 @@
+"""The curves and the blocks of a model, before any sampling."""

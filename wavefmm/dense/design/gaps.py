@@ -1,0 +1,47 @@
+"""Where points are missing, and what each adds to the coefficients."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from ...transforms.base import BoundTransform
+
+LONGEST_RUN = 64
+
+
+@dataclass(frozen=True, eq=False)
+class Gaps:
+    """Missing value v is at ``point[v]`` of ``curve[v]``; ``runs`` bounds those that are drawn together.
+
+    Row ``basis_row[v]`` of ``basis`` holds the coefficients of a unit spike at that point.
+    """
+
+    curve: np.ndarray
+    point: np.ndarray
+    runs: np.ndarray
+    basis_row: np.ndarray
+    basis: sparse.csr_array
+
+
+def find_gaps(missing: np.ndarray, transform: BoundTransform) -> Gaps:
+    """Describe the True entries of a (curves, points) mask."""
+    curve, point = np.divmod(np.flatnonzero(missing), missing.shape[1])
+    starts = np.flatnonzero(np.append(True, (np.diff(curve) != 0) | (np.diff(point) != 1)))
+    ends = np.append(starts[1:], len(curve))
+    runs = np.concatenate(
+        [*(np.arange(*run, LONGEST_RUN) for run in zip(starts, ends, strict=True)), ends[-1:]]
+    )
+    points, basis_row = np.unique(point, return_inverse=True)
+    parts = []
+    for batch in np.array_split(points, -(-len(points) // 64)):
+        spikes = np.zeros((len(batch), missing.shape[1]))
+        spikes[np.arange(len(batch)), batch] = 1
+        parts.append(sparse.csr_array(transform.forward(spikes.reshape(-1, *transform.shape))))
+    return Gaps(curve, point, runs, basis_row, sparse.csr_array(sparse.vstack(parts)))
+
+
+def imputation(gaps: Gaps, shifts: np.ndarray, curves: int) -> sparse.csr_array:
+    """Return what these values of the "imputed" record add to the (curves, coefficients) data."""
+    shape = curves, gaps.basis.shape[0]
+    return sparse.csr_array((shifts, (gaps.curve, gaps.basis_row)), shape=shape) @ gaps.basis

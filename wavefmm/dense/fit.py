@@ -1,0 +1,90 @@
+"""The fit of curves on a shared grid."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..engine.protocols import TileDraws
+from ..errors import InputError, require_count
+from ..posterior.curve import PosteriorCurve
+from ..results.base import Fit, fit_of
+from ..results.weights import contrast_weights, effect_index
+from ..storage.designs import OwnCode
+from ..storage.hierarchy import Header
+from ..storage.values import Tree
+from .answers.classes import class_probabilities
+from .answers.imputation import imputed_curve
+from .answers.new_rows import new_curves
+from .answers.replicates import PredictiveCheck, predictive_check
+from .answers.shrinkage import inclusion_table, unshrunken_curve
+from .backend import DenseBackend
+from .saved import dense_parts
+
+
+class DenseFit(Fit):
+    """What `fit` returns: a `Fit`, with the answers that come from a transform's coefficients."""
+
+    _backend: DenseBackend
+
+    def inclusion(self, effect: str) -> pd.DataFrame:
+        """A row for each coefficient of an effect, with the probability that it is not zero.
+
+        They are those of the centred design, in which the intercept is the mean curve.
+        """
+        return inclusion_table(self._backend.run, effect_index(effect, self._fixed.names, self._fixed.terms))
+
+    def unshrunken(self, effect: str | Mapping[str, float]) -> np.ndarray:
+        """The estimate of an effect or contrast with no prior: generalised least squares."""
+        names, terms = self._fixed.names, self._fixed.terms
+        named = isinstance(effect, str) and (effect in names or effect in terms)
+        weights, constant = contrast_weights({str(effect): 1} if named else effect, names, terms)
+        return unshrunken_curve(self._backend.run, weights) + constant
+
+    def imputed(self, curve: int) -> PosteriorCurve:
+        """The curve at this position of the data, with its missing points drawn from their posterior."""
+        if isinstance(curve, bool) or curve not in self.rows:
+            raise InputError(f"Row {curve!r} of the data was not fitted. fit.rows lists those that were.")
+        return imputed_curve(self._backend.random, int(np.searchsorted(self.rows, curve)), f"curve {curve}")
+
+    def outlier_functions(self, term: str = "residual") -> np.ndarray:
+        """Each row of `outliers` spread along the grid: its own variance at each point."""
+        return self._backend.scores(term).functions
+
+    def outlier_regions(self, term: str = "residual") -> pd.DataFrame:
+        """Where an outlier function is far above the others, by falling ``ratio`` to their median."""
+        return self._backend.scores(term).regions()
+
+    def outlier_groups(self, term: str = "residual") -> pd.DataFrame:
+        """The mean individual scale of each row of `outliers` in each wavelet level, or other group."""
+        return self._backend.scores(term).by_group()
+
+    def classify(
+        self,
+        new: Any,
+        by: str,
+        prior: Mapping[Any, float] | None = None,
+        *,
+        curve: Any = None,
+        grid: Any = None,
+    ) -> pd.DataFrame:
+        """The probability of each level of the covariate ``by``, for each new curve of `log_density`.
+
+        The ``prior`` of a level is by default its share of the fitted curves.
+        """
+        values, table = new_curves(self._design, self._domain, new, curve, grid)
+        return class_probabilities(self._backend.random, self._design, values, table, by, prior)
+
+    def predictive_check(self, replicates: int = 100) -> PredictiveCheck:
+        """Compare the residuals with those of data simulated from up to this many draws."""
+        return predictive_check(self._backend.random, require_count("replicates", replicates, 1))
+
+
+def loaded_dense_fit(tree: Tree, header: Header, tiles: list[TileDraws], code: OwnCode) -> DenseFit:
+    graph, design = dense_parts(tree, header.settings, tiles, code)
+    provenance = header.provenance
+    if header.version == 1:  # the mark stays with the fit if it is saved again
+        provenance = replace(provenance, predates_dependence=True)
+    return fit_of(DenseFit, DenseBackend(graph, design, tree["rows"], header.settings, tiles), provenance)

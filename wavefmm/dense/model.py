@@ -1,0 +1,249 @@
+"""A model: data and components, checked and ready to fit."""
+
+import inspect
+import os
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from wavefmm_formulas import compile_design, parse_formula
+
+from ..components import as_prior, as_transform
+from ..data.layouts import check_lengths, find_curves
+from ..data.lazy import Rows
+from ..data.matrices import design_matrix, fixed_from_matrix, term_from_matrix
+from ..data.wide import account_for_columns
+from ..errors import InputError, listing, naming_unknown_arguments, warn
+from ..execution.running import planned
+from ..likelihoods.base import Likelihood
+from ..likelihoods.correlation import Correlation
+from ..priors.base import Prior
+from ..readers.files import read_if_path
+from ..transforms.base import BoundTransform, Transform
+from ..transforms.linear import batches
+from .description import formula_text
+from .design.structure import checked_structure
+from .fit import DenseFit
+from .job import DenseJob
+from .sampler.graph import build_graph
+
+
+class Model:
+    """A functional mixed model. Printing it shows the model graph, with every default filled in.
+
+    Args:
+        formula: As in lme4, such as ``"y ~ diet * time + (1|rat)"``.
+        data: A wide or long DataFrame, a mapping from names to arrays, or a path for `read`. In a
+            mapping, the curves may be a memory-mapped, Zarr or Dask array, which is read in batches.
+        transform: What maps a curve to coefficients; by default ``Wavelet()``. A list is a `Chain`.
+        likelihood: The distribution of the residuals, and the family of each random term.
+        prior: The prior on the fixed effects; by default ``SpikeSlab()``, with the Laplace slab for ``NEG``.
+        random: A likelihood for the terms of each named grouping factor.
+        correlation: The correlation between the residuals of different curves.
+        curve: For long data, the column(s) that identify a curve.
+        grid: The positions of the points; for long data, the column that has them.
+        resample: Interpolate the curves to one grid: True, a number of points, or the positions.
+        mask: True at the points to model, in the shape of one curve. The rest are ignored, and are
+            NaN in every result.
+        functions: Your own functions for the formula to call, by name.
+        dependence: Give the draws the correlation between coefficients that the data show. False takes
+            them as independent, as the papers do, which misstates the uncertainty of most real curves.
+        unwrap: For angles, "degrees", "radians" or the size of a turn. False says that they are not angles.
+    """
+
+    def __init__(
+        self,
+        formula: str,
+        data: Any,
+        *,
+        transform: Transform | str | Sequence[Transform | str] | None = None,
+        likelihood: Likelihood | str | None = None,
+        prior: Prior | str | None = None,
+        random: Mapping[str, Likelihood | str] | None = None,
+        correlation: Correlation | None = None,
+        curve: str | Sequence[str] | None = None,
+        grid: Any = None,
+        resample: Any = None,
+        mask: Any = None,
+        functions: Mapping[str, Callable[..., Any]] | None = None,
+        dependence: bool = True,
+        unwrap: str | float | None = None,
+    ) -> None:
+        parsed = parse_formula(formula)
+        structure = checked_structure(likelihood, random, correlation)
+        components = as_transform(transform), as_prior(prior, structure.residual)
+        data = read_if_path(data)
+        layout = {"curve": curve, "grid": grid, "resample": resample, "mask": mask, "unwrap": unwrap}
+        curves = find_curves(data, parsed.response, **layout)
+        self._unused = account_for_columns(curves, [*parsed.names, *structure.columns])
+        check_lengths(data, [*parsed.names, *structure.columns], curves)
+        present = _present(curves.values)
+        design = compile_design(
+            parsed, curves.table, functions=functions, usable=present, extra_columns=structure.columns
+        )
+        kept = np.isin(np.arange(len(present)), design.rows)
+        _report_dropped(
+            kept, present, [name for name in design.table.columns if curves.table[name].isna().any()]
+        )
+        blocks = structure.bind(design.random, design.table, kept)
+        values = curves.values if kept.all() else _rows(curves.values, kept)
+        graph = build_graph(values, curves.domain, design.fixed, blocks, *components, dependence)
+        self._job = DenseJob(graph, design, design.rows)
+
+    @classmethod
+    def from_arrays(
+        cls,
+        Y: Any,
+        X: Any,
+        Z: Any = None,
+        *,
+        transform: Transform | str | Sequence[Transform | str] | None = None,
+        likelihood: Likelihood | str | None = None,
+        prior: Prior | str | None = None,
+        random: Mapping[str, Likelihood | str] | None = None,
+        correlation: Correlation | None = None,
+        grid: Any = None,
+        mask: Any = None,
+        names: Sequence[str] | None = None,
+        covariates: Any = None,
+        dependence: bool = True,
+        unwrap: str | float | None = None,
+    ) -> "Model":
+        """Build a model from matrices, each with a row for each curve.
+
+        ``Z`` is one matrix (the term ``"Z"``), a list (``"Z0"``, ``"Z1"``, ...) or a dict that names
+        them, dense or sparse, each with its own variance. ``names`` names the columns of ``X``.
+        ``covariates`` is a table of the columns that ``by=`` and correlations refer to.
+        """
+        structure = checked_structure(likelihood, random, correlation)
+        components = as_transform(transform), as_prior(prior, structure.residual)
+        data = {**dict(read_if_path(covariates) if covariates is not None else {}), "Y": Y}
+        curves = find_curves(data, "Y", grid=grid, mask=mask, unwrap=unwrap)
+        for name in structure.columns:
+            if name not in curves.table:
+                raise InputError(f"covariates= needs a column {name!r}, with a value for each curve.")
+        table = curves.table[list(dict.fromkeys(structure.columns))]
+        fixed = design_matrix(X.toarray() if sparse.issparse(X) else X, "X", len(table))
+        matrices = {name: design_matrix(part, name, len(table)) for name, part in _named_terms(Z).items()}
+        lacking = {name: np.isnan(matrix.sum(axis=1)) for name, matrix in {"X": fixed, **matrices}.items()}
+        lacking |= {name: table[name].isna().to_numpy() for name in table.columns}
+        present = _present(curves.values)
+        kept = present & ~np.any(list(lacking.values()), axis=0)
+        _report_dropped(kept, present, [name for name, rows in lacking.items() if rows.any()])
+        rows, design = np.flatnonzero(kept), fixed_from_matrix(fixed[kept], X, names)
+        terms = [term_from_matrix(matrix[rows], name) for name, matrix in matrices.items()]
+        blocks = structure.bind(terms, table[kept], kept)
+        graph = build_graph(
+            _rows(curves.values, kept), curves.domain, design, blocks, *components, dependence
+        )
+        model = cls.__new__(cls)  # the constructor is for formulas
+        model._job, model._unused = DenseJob(graph, None, rows), []
+        return model
+
+    @property
+    def transform(self) -> BoundTransform:
+        """The transform as fitted to these curves, with its ``size``, ``groups`` and ``description``."""
+        return self._job.graph.response.transform
+
+    def __repr__(self) -> str:
+        unused = f"\nleft out of the formula: {listing(self._unused)}" if self._unused else ""
+        return f"{formula_text(self._job.design)}\n{self._job.graph}{unused}"
+
+    def fit(
+        self,
+        chains: int = 4,
+        warmup: int = 500,
+        draws: int = 1000,
+        thin: int = 1,
+        seed: int | None = None,
+        threads: int | None = None,
+        progress: bool | None = None,
+        *,
+        store: str | os.PathLike[str] | None = None,
+        client: Any = None,
+        checkpoint: float = 60.0,
+    ) -> DenseFit:
+        """Sample the posterior.
+
+        Args:
+            chains: The number of independent chains.
+            warmup: Iterations of each chain that tune it, and are thrown away.
+            draws: Draws kept from each chain.
+            thin: Iterations for each draw kept.
+            seed: Gives the same draws whatever the number of threads.
+            threads: By default, one for each core that the process may use.
+            progress: Show a bar; by default, in a terminal or notebook.
+            store: A folder that takes the data and the draws, so that they need not fit in memory. The
+                same call resumes it after a crash, with the same draws, and `load` opens it.
+            client: A ``dask.distributed.Client``, whose workers then run the tiles, with the same draws.
+                Workers on other machines need a ``store`` that they can all reach.
+            checkpoint: The seconds between the checkpoints of a running chain, in a store.
+        """
+        run = chains, warmup, draws, thin, seed, threads, progress, store, client, checkpoint
+        return self._job.fit(*planned(*run))
+
+
+@naming_unknown_arguments()
+def fit(
+    formula: str,
+    data: Any,
+    *,
+    transform: Transform | str | Sequence[Transform | str] | None = None,
+    likelihood: Likelihood | str | None = None,
+    prior: Prior | str | None = None,
+    random: Mapping[str, Likelihood | str] | None = None,
+    correlation: Correlation | None = None,
+    curve: str | Sequence[str] | None = None,
+    grid: Any = None,
+    resample: Any = None,
+    mask: Any = None,
+    functions: Mapping[str, Callable[..., Any]] | None = None,
+    dependence: bool = True,
+    unwrap: str | float | None = None,
+    chains: int = 4,
+    warmup: int = 500,
+    draws: int = 1000,
+    thin: int = 1,
+    seed: int | None = None,
+    threads: int | None = None,
+    progress: bool | None = None,
+    store: str | os.PathLike[str] | None = None,
+    client: Any = None,
+    checkpoint: float = 60.0,
+) -> DenseFit:
+    """Build a model and fit it. The arguments are those of `Model` and, from ``chains``, of `Model.fit`."""
+    options = dict(locals())
+    sampler = {name: options.pop(name) for name in inspect.signature(planned).parameters}
+    return Model(**options).fit(**sampler)
+
+
+def job_of(model: Model) -> DenseJob:
+    return model._job
+
+
+def _named_terms(matrices: Any) -> dict[str, Any]:
+    if isinstance(matrices, Mapping):
+        if {"X", "Y", "residual"} & matrices.keys():
+            raise InputError("A random term cannot be named X, Y or residual. Rename it.")
+        return {str(name): matrix for name, matrix in matrices.items()}
+    if isinstance(matrices, list | tuple) and all(np.ndim(part) == 2 for part in matrices):
+        return {f"Z{number}": part for number, part in enumerate(matrices)}
+    return {} if matrices is None else {"Z": matrices}
+
+
+def _present(values: Rows) -> np.ndarray:
+    parts = (values[rows] for rows in batches(len(values), values.size // len(values)))
+    return np.concatenate([~np.isnan(part).reshape(len(part), -1).all(axis=1) for part in parts])
+
+
+def _rows(values: Rows, kept: np.ndarray) -> Rows:
+    return values[kept] if isinstance(values, np.ndarray) else values.subset(kept)
+
+
+def _report_dropped(kept: np.ndarray, present: np.ndarray, incomplete: list[str]) -> None:
+    reasons = {"with no values": (~present).sum(), f"missing {listing(incomplete)}": (present & ~kept).sum()}
+    if not kept.all():
+        counts = " and ".join(f"{count} {reason}" for reason, count in reasons.items() if count)
+        warn(f"Dropped {(~kept).sum()} of {len(kept)} curves: {counts}.")

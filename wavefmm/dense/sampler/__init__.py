@@ -1,0 +1,1 @@
+"""The model graph, and the samplers that order its components' steps."""

@@ -1,0 +1,59 @@
+"""How much memory and disk a dense fit will take."""
+
+from ..engine.settings import Settings
+from ..execution.footprint import Footprint
+from .dependence.factors import kept_rows
+from .dependence.unshrunken import MOST_UNSHRUNKEN_VALUES
+from .sampler.graph import Graph
+from .sampler.pooled import PooledPlan
+
+#: Arrays the size of its tile's data that a chain holds: while its rows are pooled, or as it runs.
+_COPIES_TO_POOL, _COPIES_TO_SAMPLE = 6, 8
+#: Curves that a summary holds at once: a batch of draws, and its steps through the inverse transform.
+_CURVES_TO_SUMMARISE = 48
+
+
+def _recorded(graph: Graph, settings: Settings, width: int, tiles: int) -> int:
+    """What one chain records of this many coefficients, in this many tiles."""
+    each = len(graph.fixed.names) + sum(len(b.stratum_names) * b.dimension**2 for b in graph.blocks)
+    if graph.stores_random_effects:
+        each += sum(block.rows * block.dimension for block in graph.blocks[1:])
+    weighted = sum(block.rows for block in graph.blocks if block.likelihood.heavy_tailed)
+    imputed = len(gaps.curve) if (gaps := graph.response.gaps) else 0
+    values = settings.draws * (each * width + imputed) + settings.probes * weighted * tiles
+    return 4 * values + 8 * weighted * width
+
+
+def _joint(graph: Graph, settings: Settings, width: int) -> int:
+    """What joining adds for this many coefficients: reordered effects, factors and the tests' rows."""
+    size = graph.response.transform.size
+    rows = sum(kept_rows(block.rows, size) * block.dimension for block in graph.blocks)
+    tested = sum(block.rows * block.dimension for block in graph.blocks)
+    rows += tested * (tested * size <= MOST_UNSHRUNKEN_VALUES)
+    return 4 * width * (settings.chains * settings.draws * len(graph.fixed.names) + rows) * graph.dependence
+
+
+def draw_bytes(graph: Graph, settings: Settings) -> int:
+    size = graph.response.transform.size
+    return settings.chains * _recorded(graph, settings, size, graph.tile_count) + _joint(
+        graph, settings, size
+    )
+
+
+def dense_footprint(graph: Graph, settings: Settings) -> Footprint:
+    response, effects = graph.response, len(graph.fixed.names)
+    size, widest = response.transform.size, int(max(sizes.sum() for sizes in graph.tiles))
+    copies = _COPIES_TO_POOL if isinstance(graph.plan, PooledPlan) else _COPIES_TO_SAMPLE
+    scratch = copies * 8 * graph.blocks[0].rows * widest
+    return Footprint(
+        settings,
+        graph.tile_count,
+        size,
+        draws=draw_bytes(graph, settings),
+        data=response.values.nbytes + response.coefficients.nbytes,
+        chain=_recorded(graph, settings, widest, 1),
+        scratch=scratch,
+        resident=8 * (3 * effects * size + _CURVES_TO_SUMMARISE * response.domain.size),
+        joint=_joint(graph, settings, size),
+        joining=(_joint(graph, settings, widest) + scratch) * graph.dependence,
+    )

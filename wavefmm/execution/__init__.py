@@ -1,0 +1,1 @@
+"""Where a fit runs, what it takes, and how it resumes."""

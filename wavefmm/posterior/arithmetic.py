@@ -1,0 +1,51 @@
+"""Arithmetic on posterior curves, draw by draw."""
+
+import operator
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from .stream import DrawStream, Source
+from .value import PosteriorValue
+
+_OPERATORS = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "**": operator.pow,
+}
+
+
+def combined(own: DrawStream, other: Any, symbol: str, flipped: bool) -> DrawStream:
+    """``other`` is a stream, a posterior value, a number or an array on the grid."""
+    sides = [(own.batch, own.label), _operand(own, other)]
+    (left, left_label), (right, right_label) = reversed(sides) if flipped else sides
+    return DrawStream(
+        lambda chain, rows: _OPERATORS[symbol](left(chain, rows), right(chain, rows)),
+        own.shape,
+        own.domain,
+        f"{_bracketed(left_label)} {symbol} {_bracketed(right_label)}",
+        min(own.freedom, other.freedom if isinstance(other, DrawStream) else np.inf),
+    )
+
+
+def _operand(own: DrawStream, other: Any) -> tuple[Source, str]:
+    shape = own.domain.shape
+    if isinstance(other, DrawStream):
+        if other.shape != own.shape or not other.domain.matches(own.domain):
+            raise InputError("These curves differ in their grid or number of draws. Use curves of one fit.")
+        return other.batch, other.label
+    if isinstance(other, PosteriorValue):
+        if other.draws.shape != own.shape:
+            raise InputError("This value and curve differ in their number of draws. Take both from one fit.")
+        return (lambda chain, rows: other.draws[chain, rows].reshape(-1, *[1] * len(shape))), other.label
+    fixed = np.array(other, dtype=float)
+    if fixed.shape not in ((), shape):
+        raise InputError(f"An array of shape {fixed.shape} does not fit the grid, {shape}.")
+    return (lambda chain, rows: fixed), "array" if fixed.ndim else f"{fixed:g}"
+
+
+def _bracketed(label: str) -> str:
+    return f"({label})" if any(f" {symbol} " in label for symbol in _OPERATORS) else label

@@ -1,0 +1,292 @@
+"""A posterior curve: draws of a function on the grid."""
+
+import numbers
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ..data.domain import Domain, make_domain
+from ..errors import InputError, require_fraction, require_number
+from ..support.limits import crowds_memory, require_memory
+from .arithmetic import combined
+from .discoveries import Discoveries, discover
+from .joint import band_scores
+from .positions import average_weights, position_columns
+from .regions import region_table
+from .stream import DrawStream, Source
+from .value import PosteriorValue, condition, tails
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+USUAL_FDR = 0.10
+_RATES = ("delta", "threshold", "fdr", "fnr", "sensitivity", "specificity", "auc", "auc10")
+_COLUMNS = ("mean", "sd", "lower", "upper", "band_lower", "band_upper")
+
+
+def _operator(symbol: str, flipped: bool = False) -> Callable[["PosteriorCurve", Any], "PosteriorCurve"]:
+    def method(curve: "PosteriorCurve", other: Any) -> Any:
+        other = stream_of(other) if isinstance(other, PosteriorCurve) else other
+        if not isinstance(other, DrawStream | PosteriorValue | numbers.Real | np.ndarray | list | pd.Series):
+            return NotImplemented
+        result = combined(stream_of(curve), other, symbol, flipped)
+        return _like(result, result.source, result.label)
+
+    return method
+
+
+class PosteriorCurve:
+    """Posterior draws of a curve or image, rebuilt from the fit when first needed.
+
+    Arithmetic with numbers, arrays on the grid and other curves of the same fit works draw by draw.
+    Every statistic is NaN outside a mask.
+    """
+
+    __array_ufunc__ = None  # so that array + curve comes here
+
+    def __init__(
+        self, source: Source, shape: tuple[int, int], domain: Domain, label: str, _freedom: float = np.inf
+    ) -> None:
+        self.label, self._domain = label, domain
+        self._stream = DrawStream(source, shape, domain, label, _freedom)
+
+    def __repr__(self) -> str:
+        points, (chains, draws) = " x ".join(map(str, self._domain.shape)), self._stream.shape
+        return f"<PosteriorCurve {self.label}: {chains} x {draws} draws of {points} points>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        own = self._stream
+        return curve_from_draws, (self.draws, own.domain, self.label, own.freedom, own.limits)
+
+    __add__, __radd__ = _operator("+"), _operator("+", flipped=True)
+    __sub__, __rsub__ = _operator("-"), _operator("-", flipped=True)
+    __mul__, __rmul__ = _operator("*"), _operator("*", flipped=True)
+    __truediv__, __rtruediv__ = _operator("/"), _operator("/", flipped=True)
+    __pow__, __rpow__ = _operator("**"), _operator("**", flipped=True)
+
+    def __neg__(self) -> "PosteriorCurve":
+        return -1 * self
+
+    def __abs__(self) -> "PosteriorCurve":
+        own = self._stream
+        return _like(own, lambda chain, rows: abs(own.batch(chain, rows)), f"|{self.label}|")
+
+    @property
+    def grid(self) -> Any:
+        """The positions of the points; for an image, a tuple with an array for each axis."""
+        return self._domain.grid
+
+    @property
+    def draws(self) -> np.ndarray:
+        """All draws, as a read-only (chain, draw, *grid) array."""
+        return self._stream.keep()
+
+    def mean(self) -> np.ndarray:
+        """The posterior mean at each point."""
+        return np.array(self._stream.moments[0])
+
+    def sd(self) -> np.ndarray:
+        """The posterior standard deviation at each point."""
+        return np.array(self._stream.moments[1])
+
+    def interval(self, level: float = 0.95) -> tuple[np.ndarray, np.ndarray]:
+        """The lower and upper limits of the equal-tailed interval at each point."""
+        lower, upper = self._stream.quantiles(tails(level))
+        return lower, upper
+
+    def band(self, level: float = 0.95) -> tuple[np.ndarray, np.ndarray]:
+        """The limits of a simultaneous band, which holds the whole curve with this probability.
+
+        It is the mean plus and minus a multiple of the standard deviation, and is wider where the draws
+        have rare spikes. Points that never vary have no width, and no say in the multiple.
+        """
+        multiple = np.quantile(self._stream.largest_deviations, require_fraction("level", level))
+        mean, scale = self._stream.moments[0], self._stream.scale
+        lower, upper = np.clip([mean - multiple * scale, mean + multiple * scale], *self._stream.limits)
+        return lower, upper
+
+    def probability(
+        self, above: float | None = None, below: float | None = None, beyond: float | None = None
+    ) -> np.ndarray:
+        """The probability that each point is ``above``, ``below``, or in size ``beyond`` a value.
+
+        Several limits give the probability that all of them hold.
+        """
+        return self._stream.share(condition(above, below, beyond))
+
+    def simbas(self) -> np.ndarray:
+        """At each point, the least error rate at which the simultaneous band leaves out zero.
+
+        It reads like a p-value adjusted for the whole curve, and is 1 at a point that never varies.
+        """
+        scores = band_scores(self._stream.scores, self._stream.largest_deviations)
+        return np.where(np.isnan(self._stream.moments[0]), np.nan, scores)
+
+    def discoveries(self, delta: float, fdr: float = USUAL_FDR) -> Discoveries:
+        """Flag the points larger in size than ``delta``, with an expected share ``fdr`` of errors."""
+        if require_number("delta", delta) <= 0:
+            raise InputError(
+                f"delta is the least size that matters, so it must be above zero, not {delta!r}. "
+                "To find where the curve differs from zero at all, leave it out of regions()."
+            )
+        rate = require_fraction("fdr", fdr)
+        return discover(self.probability(beyond=delta), self._stream.varies, float(delta), rate)
+
+    def regions(
+        self, delta: float | None = None, fdr: float | None = None, level: float = 0.95
+    ) -> pd.DataFrame:
+        """A row for each stretch where the curve matters, from ``start`` to ``end`` in the grid's units.
+
+        With ``delta``, these are the `discoveries` at ``fdr`` (by default 0.10), and the table's
+        ``attrs`` hold the threshold and the error rates. Otherwise they are where the simultaneous
+        band at ``level`` leaves out zero. An image has a start, end and peak along each axis.
+        """
+        mean, signs = self._stream.moments[0], flagged_signs(self, delta, fdr, level)
+        if delta is None:
+            evidence, facts = {"simbas": self.simbas()}, {"level": level}
+        else:
+            found = self.discoveries(delta, USUAL_FDR if fdr is None else fdr)
+            evidence, facts = {"probability": found.probability}, {n: getattr(found, n) for n in _RATES}
+        table = region_table(self._domain, signs, np.abs(mean), {"estimate": mean} | evidence)
+        table.attrs.update(facts)
+        return table
+
+    def at(self, position: Any) -> PosteriorValue:
+        """The value at a position in the grid's units, interpolated linearly; a tuple for an image."""
+        if position is None:
+            raise InputError("at() needs a position in the grid's units.")
+        weights = average_weights(self._domain, position, position, "The position")
+        return self._weighted(weights, f"{self.label} at {position}")
+
+    def average(self, start: Any = None, end: Any = None) -> PosteriorValue:
+        """The mean height from ``start`` to ``end``, by the trapezoid rule; for an image, two corners."""
+        weights = average_weights(self._domain, start, end)
+        span = "" if start is None else f" from {start}"
+        return self._weighted(weights, f"average of {self.label}{span}{'' if end is None else f' to {end}'}")
+
+    def apply(self, function: Callable[[np.ndarray], Any]) -> "PosteriorValue | PosteriorCurve":
+        """The posterior of a function of one curve, such as ``np.max``.
+
+        A function that returns a number gives a `PosteriorValue`, and one that returns an array gives
+        a curve: on the same grid if it has the same shape, and otherwise counted from 0.
+        """
+        if not callable(function):
+            raise InputError(f"apply() takes a function of one curve, such as np.max, not {function!r}.")
+        curves = (curve.copy() for batch in self._stream.each_batch() for curve in batch)
+        results = [function(next(curves))]
+        if crowds_memory(size := 2 * self._stream.count * getattr(results[0], "nbytes", 0)):
+            require_memory(size, "Keeping what the function gives for every draw", "Have it return less.")
+        results += map(function, curves)
+        try:
+            values = np.array(results, dtype=float)
+            if results[0] is None or not values.size:
+                raise ValueError("it returned nothing")
+        except (TypeError, ValueError) as error:
+            raise InputError(
+                f"The function must return a number, or arrays of one shape ({error})."
+            ) from error
+        name, shape = getattr(function, "__name__", "<unnamed>"), values.shape[1:]
+        label = f"{'f' if name.startswith('<') else name}({self.label})"
+        if not shape:
+            return PosteriorValue(values.reshape(self._stream.shape), label)
+        domain = self._domain if shape == self._domain.shape else make_domain(shape, name="index")
+        return curve_from_draws(
+            values.reshape(*self._stream.shape, *shape), domain, label, self._stream.freedom
+        )
+
+    def to_frame(self, level: float = 0.95) -> pd.DataFrame:
+        """A row for each point, with the mean, sd, pointwise interval and simultaneous band."""
+        columns = zip(
+            _COLUMNS, [*self._stream.moments, *self.interval(level), *self.band(level)], strict=True
+        )
+        positions = position_columns(self._domain, _COLUMNS)
+        return pd.DataFrame(positions | {name: values.ravel() for name, values in columns})
+
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        level: float = 0.95,
+        delta: float | None = None,
+        fdr: float | None = None,
+        shade: bool = True,
+        plane: tuple[int, float] | None = None,
+    ) -> "Axes":
+        """Draw the mean with both bands, shade its `regions`, and return the axes.
+
+        An image shows its mean, with the regions outlined. For a volume, ``plane`` is the number of an
+        axis and a position along it; by default the middle of the last axis.
+        """
+        from ..plots.images import draw_image
+        from ..plots.lines import draw_curve
+
+        flagged = flagged_signs(self, delta, fdr, level) != 0 if shade else None
+        if len(self._domain.shape) > 1:
+            return draw_image(ax, self._domain, self.label, self.mean(), "posterior mean", flagged, plane)
+        limits = self.interval(level), self.band(level)
+        return draw_curve(ax, self._domain, self.label, self.mean(), *limits, level, flagged, delta)
+
+    def plot_probability(
+        self,
+        delta: float,
+        fdr: float = USUAL_FDR,
+        ax: "Axes | None" = None,
+        plane: tuple[int, float] | None = None,
+    ) -> "Axes":
+        """Draw the probability of a size beyond ``delta`` with its threshold, and return the axes."""
+        from ..plots.images import draw_image
+        from ..plots.lines import draw_probability
+
+        found, quantity = self.discoveries(delta, fdr), f"P(size > {delta:.3g})"
+        if len(self._domain.shape) > 1:
+            title = f"{self.label}: {quantity}"
+            return draw_image(
+                ax, self._domain, title, found.probability, quantity, found.flagged, plane, (0, 1)
+            )
+        parts = found.probability, found.flagged, found.threshold, fdr
+        return draw_probability(ax, self._domain, self.label, quantity, *parts)
+
+    def _weighted(self, weights: np.ndarray, label: str) -> PosteriorValue:
+        used = weights > 0
+        values = np.concatenate([batch[:, used] @ weights[used] for batch in self._stream.each_batch()])
+        return PosteriorValue(values.reshape(self._stream.shape), label)
+
+
+def stream_of(curve: PosteriorCurve) -> DrawStream:
+    """The package's own way to a curve's draws and statistics."""
+    curve._stream.label = curve.label  # which a user may have changed
+    return curve._stream
+
+
+def _like(own: DrawStream, source: Source, label: str) -> PosteriorCurve:
+    return PosteriorCurve(source, own.shape, own.domain, label, own.freedom)
+
+
+def bounded(curve: PosteriorCurve, lowest: float, highest: float = np.inf) -> PosteriorCurve:
+    """Keep a curve's bands within the values that it can take."""
+    curve._stream.limits = lowest, highest
+    return curve
+
+
+def curve_from_draws(
+    draws: np.ndarray, domain: Domain, label: str, freedom: float = np.inf, limits: Any = (-np.inf, np.inf)
+) -> PosteriorCurve:
+    """Wrap a (chain, draw, *grid) array."""
+    shape = len(draws), draws.shape[1]
+    return bounded(PosteriorCurve(lambda c, rows: draws[c, rows], shape, domain, label, freedom), *limits)
+
+
+def flagged_signs(curve: PosteriorCurve, delta: float | None, fdr: float | None, level: float) -> np.ndarray:
+    """Return the sign of the mean at the flagged points, and 0 at the others."""
+    own = curve._stream
+    if delta is not None:
+        flagged = curve.discoveries(delta, USUAL_FDR if fdr is None else fdr).flagged
+    elif fdr is not None:
+        raise InputError(
+            "fdr= needs delta=, the least size that matters. Without both, regions come from the "
+            "simultaneous band, which level= sets."
+        )
+    else:
+        flagged = own.scores > np.quantile(own.largest_deviations, require_fraction("level", level))
+    return np.asarray(np.where(own.moments[0] < 0, -1, 1) * flagged)

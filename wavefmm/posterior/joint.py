@@ -1,0 +1,120 @@
+"""One test of several curves, at single points and over windows of several widths."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..data.domain import Domain
+from .regions import in_words, region_table
+from .stream import DrawStream
+from .widths import Windows, windows_of
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class TermTest:
+    """Whether any effect of a term differs from zero anywhere.
+
+    Attributes:
+        p_value: For all effects, points and widths at once. Zero means less than one draw.
+        nonzero: Whether that is below one less the ``level``.
+        simbas: At each point, the least error rate at which the joint band leaves out zero.
+        regions: Where the term differs from zero, with the effect that is furthest from zero at each peak.
+            They are where the band leaves out zero or, if it nowhere does, where the test found the most.
+        width: The points along each axis that were averaged to find the regions.
+    """
+
+    term: str
+    effects: tuple[str, ...]
+    level: float
+    p_value: float
+    nonzero: bool
+    simbas: np.ndarray
+    regions: pd.DataFrame
+    width: tuple[int, ...]
+    #: The sign of the leading effect in the regions, or where the band alone leaves out zero.
+    _signs: np.ndarray
+    _how: str
+    _verdict: str
+
+    def __repr__(self) -> str:
+        return self._verdict
+
+
+def band_scores(scores: np.ndarray, largest: np.ndarray) -> np.ndarray:
+    """Return the share of draws whose ``largest`` deviation is at least each score (Meyer et al., 2015)."""
+    return np.asarray((len(largest) - np.searchsorted(np.sort(largest), scores)) / len(largest))
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """All that a test needs of one curve. Lists have an entry for each way of looking: first, its band."""
+
+    label: str
+    domain: Domain
+    mean: np.ndarray
+    windows: list[Windows | None]
+    signed_scores: list[np.ndarray]
+    largest: list[np.ndarray]
+
+
+def evidence(curve: DrawStream, unshrunken: DrawStream | None = None) -> Evidence:
+    """Shrinkage makes a modest feature less clear than the data do, so the test looks without it too."""
+    widths, plain = windows_of(curve.domain), unshrunken or curve
+    points = [curve, plain] if unshrunken else [curve]
+    streams = [*points, *(windows.averages(plain) for windows in widths)]
+    scores = [np.copysign(own.scores, np.nan_to_num(own.moments[0])) for own in streams]
+    largest = [own.largest_deviations for own in streams]
+    windows: list[Windows | None] = [None] * len(points)
+    return Evidence(curve.label, curve.domain, curve.moments[0], [*windows, *widths], scores, largest)
+
+
+def joint_test(term: str, parts: Sequence[Evidence], level: float, remark: str = "") -> TermTest:
+    """Each way of looking has a p-value, from its largest score.
+
+    The least of them is judged against the least that each draw would get (Westfall and Young, 1993).
+    """
+    names, domain = tuple(part.label for part in parts), parts[0].domain
+    each = [np.array(own) for own in zip(*(part.signed_scores for part in parts), strict=True)]
+    largest, means = np.max([part.largest for part in parts], axis=0), np.array([part.mean for part in parts])
+    alone = [band_scores(np.abs(scores).max(axis=0), own) for scores, own in zip(each, largest, strict=True)]
+    least = np.sort(np.min([band_scores(own, own) for own in largest], axis=0))
+    adjusted = [np.searchsorted(least, own, side="right") / len(least) for own in alone]
+    p_value, rate = float(min(own.min() for own in adjusted)), round(1 - level, 12)
+    scores, flagged = each[0], np.abs(each[0]).max(axis=0) > np.quantile(largest[0], level)
+    width, how, known = (1,) * len(domain.shape), "", ~np.isnan(means).all(axis=0)
+    if p_value < rate and not flagged.any():
+        best = int(np.argmin([own.min() for own in alone]))
+        scores, flagged, how = each[best], adjusted[best] < rate, ", before shrinkage" * (best > 0)
+        if windows := parts[0].windows[best]:
+            rises, falls = (
+                np.array([windows.spread(side * own * flagged) for own in scores]) for side in (1, -1)
+            )
+            # Points that share their best window are told apart by their own scores.
+            scores = np.where(rises > falls, rises, -falls) + 1e-6 * each[0]
+            flagged, width = (rises + falls).any(axis=0) & known, windows.width
+            how = f", on average over {' x '.join(map(str, width))} points"
+    simbas, leader = np.where(known, alone[0], np.nan), np.abs(scores).argmax(axis=0)[None]
+    leading = np.take_along_axis(scores, leader, axis=0)[0]
+    at_peak = {
+        "effect": np.array(names, dtype=object)[leader],
+        "estimate": np.take_along_axis(means, leader, axis=0),
+        "simbas": simbas,
+    }
+    regions = region_table(domain, flagged & (p_value < rate), np.abs(leading), at_peak)
+    finding = (
+        f"differs from zero at {in_words(domain, regions)}{how}" if len(regions) else "no clear difference"
+    )
+    if flagged.any() and not len(regions):
+        where = in_words(domain, region_table(domain, flagged, np.abs(leading), {}))
+        finding += (how := f", though the band alone leaves out zero at {where}")
+    size = f"p = {p_value:.2g}" if p_value else f"p < {1 / len(least):.2g}"
+    verdict = f"{term} ({len(names)} effect{'s' * (len(names) > 1)}): {finding} ({size})"
+    found, signs = (p_value, bool(len(regions)), simbas, regions, width), np.sign(leading) * flagged
+    return TermTest(term, names, level, *found, signs, how, f"{verdict}\n{remark}" if remark else verdict)
+
+
+def signs_found(test: TermTest) -> tuple[np.ndarray, str]:
+    """Return the sign at each point of a test's regions, and the words that say how they were found."""
+    return test._signs * test.nonzero, test._how

@@ -1,0 +1,108 @@
+"""Open a saved fit of any kind."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from .dense.fit import loaded_dense_fit
+from .engine.protocols import TileDraws
+from .errors import InputError, warn
+from .execution.ledger import RUN, unfinished_chains, unjoined_tiles
+from .likelihoods.base import Likelihood
+from .readers.files import existing
+from .results.base import Fit
+from .sparse.fit import loaded_sparse_fit
+from .storage import hierarchy
+from .storage.damage import reporting_damage
+from .storage.designs import OwnCode
+from .storage.hierarchy import Header
+from .storage.stores import Archive, Files, Folder
+from .storage.values import Tree
+from .storage.whole import LOADED_SHARE, bring_in, record_bytes, stays_in_store
+from .support.limits import memory_limit, require_memory
+
+#: What builds each kind of fit from its saved form.
+_KINDS: dict[str, Callable[[Tree, Header, list[TileDraws], OwnCode], Fit]] = {
+    "dense": loaded_dense_fit,
+    "sparse": loaded_sparse_fit,
+}
+
+
+def load(
+    path: str | os.PathLike[str],
+    *,
+    functions: Mapping[str, Callable[..., Any]] | None = None,
+    likelihoods: Sequence[Likelihood] = (),
+    lazy: bool | None = None,
+) -> Fit:
+    """Open a fit that `Fit.save` wrote, in this release or any earlier one. No code in the file is run.
+
+    Args:
+        path: The file, a folder into which it was unzipped, or the ``store`` of a finished fit.
+        functions: Your own functions that the formula calls, which a file cannot hold.
+        likelihoods: Your own likelihoods that the model has, likewise.
+        lazy: Leave the draws and curves on disk, and read them as they are needed. By default, this is done
+            if they would fill half of the memory or, in a folder, are not small.
+    """
+    given: list[Any] = list(likelihoods) if isinstance(likelihoods, list | tuple) else [likelihoods]
+    if not all(isinstance(own, Likelihood) for own in given):
+        raise InputError(
+            "likelihoods= is a list of your own Likelihood objects, as the model was given them."
+        )
+    if not isinstance(functions, Mapping | None):
+        raise InputError("functions= is a dict from names to functions, as the model was given it.")
+    found = existing(path)
+    with reporting_damage(found):
+        source, on_disk = _open(found), False
+        try:
+            if (found / RUN).is_dir():
+                _require_finished(found)
+            header = hierarchy.read_header(source)
+            chains = header.settings.chains
+            tiles = [hierarchy.read_tile(source, n, chains, header.joined) for n in range(header.tiles)]
+            sizes = record_bytes(tiles), hierarchy.data_bytes(source)
+            if lazy is not None:
+                draws_stay = data_stay = lazy
+            elif isinstance(source, Folder):
+                draws_stay, data_stay = map(stays_in_store, sizes)
+            else:
+                room = LOADED_SHARE * memory_limit()
+                draws_stay, data_stay = sizes[0] > room, sum(sizes) > room
+            on_disk = draws_stay or data_stay
+            loaded = sizes[0] * (not draws_stay) + sizes[1] * (not data_stay)
+            require_memory(loaded, f"Loading {found.name}", "Leave the draws on disk, with lazy=True.")
+            if not draws_stay:
+                bring_in(tiles)
+            code = OwnCode(functions or {}, given)
+            fit = _KINDS[header.kind](hierarchy.read_model(source, data_stay), header, tiles, code)
+        finally:
+            if isinstance(source, Archive) and not on_disk:
+                source.close()
+    if fit.provenance.predates_dependence:
+        warn(
+            "This fit predates the correction for dependence between coefficients. Its draws are as they "
+            "were saved, and on real curves its bands and variances can be far off. Fit the model again."
+        )
+    return fit
+
+
+def _require_finished(store: Path) -> None:
+    state = "its data are not all written"
+    if (store / "zarr.json").is_file():
+        header = hierarchy.read_header(Folder(store))
+        left = unfinished_chains(store, header.tiles, header.settings.chains)
+        if not left and not (header.joined and unjoined_tiles(store, header.tiles)):
+            return
+        state = f"{header.tiles - len(left):,} of its {header.tiles:,} tiles are done"
+        state = state if left else "its tiles are sampled, but not all joined"
+    raise InputError(f"The store {store.name} is unfinished: {state}. Run the same fit again to resume it.")
+
+
+def _open(path: Path) -> Files:
+    if path.is_dir():
+        return Folder(path)
+    with path.open("rb") as file:
+        if file.read(2) != b"PK":
+            raise InputError(f"{path.name} is not a saved wavefmm fit. Give a file that fit.save wrote.")
+    return Archive(path)

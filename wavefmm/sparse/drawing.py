@@ -1,0 +1,64 @@
+"""The plots that show a sparse fit's own observations and breakpoints."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..plots.style import BLUE, GREY, VERMILION, finish, legend, line_style, panels, plain
+from ..posterior.curve import PosteriorCurve
+from .observations import Observations
+
+_MOST_POINTS = 5000
+_NAMED = 3
+
+
+def add_observations(axes: Any, data: Observations, groups: np.ndarray) -> None:
+    """Scatter the observations faintly, in the colour of each subject's group."""
+    rows = np.arange(0, len(data.times), -(-len(data.times) // _MOST_POINTS))
+    colours = [line_style(group)["color"] for group in groups[data.subject[rows]]]
+    axes.scatter(data.times[rows], data.values[rows], c=colours, s=5, alpha=0.2, linewidths=0, zorder=1)
+
+
+def draw_subject_curves(
+    ax: Any, data: Observations, curves: Mapping[int, tuple[PosteriorCurve, np.ndarray]], level: float
+) -> np.ndarray:
+    """``curves`` has each subject's curve, and the population's mean for its covariates."""
+    axes = panels(len(curves), ax)
+    for panel, (number, (curve, population)) in zip(axes, curves.items(), strict=True):
+        rows, grid, label = data.rows_of[number], curve.grid, f"{100 * level:g}% pointwise"
+        panel.plot(grid, curve.mean(), color=BLUE, linewidth=1.2, label="posterior mean")
+        panel.fill_between(grid, *curve.interval(level), color=BLUE, alpha=0.25, linewidth=0, label=label)
+        panel.plot(grid, population, color=GREY, linewidth=0.8, linestyle="--", label="population")
+        panel.plot(data.times[rows], data.values[rows], "o", color="black", markersize=3, label="observed")
+        finish(panel, data.grid, data.response, curve.label)
+    legend(axes, outside=ax is None)
+    return axes
+
+
+def draw_breakpoints(ax: Any, table: pd.DataFrame, name: str, bounds: Sequence[float]) -> Any:
+    axes = panels(1, ax)[0]
+    axes.vlines(table["position"], 0, table["probability"], color=BLUE, linewidth=1.2)
+    axes.plot(table["position"], table["probability"], "o", color=BLUE, markersize=4)
+    axes.set(xlim=bounds, ylim=(0, 1.03))
+    return finish(axes, name, "probability of a breakpoint")
+
+
+def draw_subject_scores(
+    ax: Any, data: Observations, table: pd.DataFrame, order: np.ndarray, fence: float
+) -> np.ndarray:
+    """Draw the scores, beside the observations of the subjects with the highest."""
+    scores, observed = axes = panels(2, ax)
+    place, colours = np.arange(len(table)), np.where(table["flagged"], VERMILION, BLUE)
+    scores.vlines(place, table["lower"], table["upper"], colors=colours, linewidth=0.5, alpha=0.3)
+    scores.scatter(place, table["score"], c=colours, s=9, linewidths=0, zorder=3)
+    scores.axhline(fence, color=GREY, linewidth=0.8, linestyle="--", label="fence")
+    finish(scores, f"{data.group}, in input order", "outlier score")
+    add_observations(observed, data, np.zeros(len(table), dtype=int))
+    for number, row in enumerate(np.argsort(-table["score"].to_numpy())[:_NAMED], 1):
+        rows, label = data.rows_of[order[row]], plain(f" {data.group} {table.index[row]}")
+        observed.plot(data.times[rows], data.values[rows], marker=".", label=label, **line_style(number))
+    finish(observed, data.grid, data.response)
+    legend(axes, outside=ax is None)
+    return axes

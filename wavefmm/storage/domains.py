@@ -1,0 +1,33 @@
+"""A grid as a tree."""
+
+from ..data.angles import Turns
+from ..data.domain import Domain
+from ..data.nifti import Space
+from .values import Tree
+
+
+def domain_tree(domain: Domain) -> Tree:
+    space, turns = domain.space, domain.turns
+    return {
+        "axes": list(domain.axes),
+        "names": list(domain.names),
+        "mask": domain.mask,
+        "space": space and {"affine": space.affine, "code": space.code, "unit": space.unit},
+        "turns": turns and {"period": turns.period, "centre": turns.centre},
+        "units": list(domain.units),
+        "reordered": domain.reordered,
+    }
+
+
+def domain_from(tree: Tree) -> Domain:
+    """Early files have only the axes, their names and the mask."""
+    space, turns = tree.get("space"), tree.get("turns")
+    return Domain(
+        tuple(tree["axes"]),
+        tuple(tree["names"]),
+        tree["mask"],
+        tuple(tree.get("units", ())),
+        tree.get("reordered", False),
+        Space(space["affine"], space["code"], space["unit"]) if space else None,
+        Turns(turns["period"], turns["centre"]) if turns else None,
+    )

@@ -1,0 +1,42 @@
+"""Write a file so that a failure leaves the previous one whole."""
+
+import os
+import secrets
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from ..errors import InputError
+
+
+def writable(path: Any) -> Path:
+    """Return a path at which a file can be written."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"A path is text or a Path, not {type(path).__name__}.")
+    found = Path(os.path.expanduser(path))
+    if found.exists() and not found.is_file():
+        raise InputError(f"{found} is a folder or a device. Give the name of a file.")
+    if not found.parent.is_dir():
+        raise InputError(f"There is no folder {found.parent}. Create it first.")
+    if not os.access(found.parent, os.W_OK) or (found.exists() and not os.access(found, os.W_OK)):
+        raise InputError(f"{found} may not be written. Choose another place, or change its permissions.")
+    return found
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[BinaryIO]:
+    """Yield a new file beside ``path``, which takes its place when the block ends without an error."""
+    path = Path(os.path.realpath(path))
+    draft = path.with_name(f".{path.name[:50]}.{secrets.token_hex(4)}.partial")
+    try:
+        with draft.open("xb") as file:
+            if path.exists():
+                shutil.copymode(path, draft)  # a private file stays private
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(draft, path)
+    finally:
+        draft.unlink(missing_ok=True)
