@@ -20,7 +20,7 @@ LAYERS = """
     results
     execution
     storage
-    posterior
+    posterior joining
     components priors likelihoods transforms plots readers data engine
     support datasets errors
 """

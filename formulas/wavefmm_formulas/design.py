@@ -100,6 +100,19 @@ class Design:
         """Return X for new rows, with the coding and centring of the training data."""
         return self._fixed.matrix(table)
 
+    def offset(self, table: pd.DataFrame) -> np.ndarray:
+        """Return the sum of the formula's offsets in each row."""
+        total = np.zeros(len(table))
+        for name in self.formula.offsets:
+            self._evaluator.columns([name], table)
+            value = self._evaluator.factor(name, table)
+            if isinstance(value, Coded) or value.ndim > 1:
+                raise self._evaluator.fail(
+                    "An offset is one number for each row.", self.formula.factors[name]
+                )
+            total += value
+        return total
+
     def random_rows(self, number: int, table: pd.DataFrame) -> tuple[list[Any], np.ndarray]:
         """Return each new row's level, and its covariates, for a random term.
 

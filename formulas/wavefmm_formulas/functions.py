@@ -123,7 +123,7 @@ PLAIN: dict[str, Function] = {
     **dict.fromkeys(["C", "factor", "as.factor"], _factor),
     **dict.fromkeys(["c", "["], lambda *items: list(items)),
     "relevel": _relevel,
-    "I": lambda x: x,
+    **dict.fromkeys(["I", "offset"], lambda x: x),
     **CONTRASTS,
 }
 

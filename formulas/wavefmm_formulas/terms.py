@@ -43,6 +43,8 @@ class Formula:
     fixed: TermList
     random: tuple[RandomSpec, ...]
     factors: dict[str, Node]
+    #: The spellings of its ``offset()`` terms, which are not among the ``fixed``.
+    offsets: tuple[str, ...] = ()
 
     @property
     def names(self) -> list[str]:
@@ -64,9 +66,22 @@ def parse_formula(text: str) -> Formula:
         )
     random: list[RandomSpec] = []
     fixed = expander.term_list(right, random)
+    offsets = tuple(
+        n for n, node in expander.factors.items() if isinstance(node, Call) and node.function == "offset"
+    )
+    for name in offsets:
+        others = [
+            *fixed.terms,
+            *(term for spec in random for term in (*spec.effects.terms, (*spec.group, ""))),
+        ]
+        if sum(name in term for term in others) != 1 or (name,) not in fixed.terms:
+            raise expander.fail(
+                "An offset stands alone, and is added to the fixed effects.", expander.factors[name]
+            )
+    fixed = TermList(fixed.intercept, tuple(term for term in fixed.terms if term[0] not in offsets))
     if not (fixed.intercept or fixed.terms):
         raise expander.fail("The formula has no fixed effect. Keep the intercept, or add a term.", right)
-    return Formula(text, response.name, fixed, tuple(random), expander.factors)
+    return Formula(text, response.name, fixed, tuple(random), expander.factors, offsets)
 
 
 def _is_bar(node: Node) -> bool:

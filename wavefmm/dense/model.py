@@ -72,6 +72,8 @@ class Model:
         unwrap: str | float | None = None,
     ) -> None:
         parsed = parse_formula(formula)
+        if parsed.offsets:
+            raise InputError("offset() is not offered. Subtract it from the curves beforehand.")
         structure = checked_structure(likelihood, random, correlation)
         components = as_transform(transform), as_prior(prior, structure.residual)
         data = read_if_path(data)

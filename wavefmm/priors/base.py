@@ -7,6 +7,8 @@ from typing import Protocol
 
 import numpy as np
 
+from ..transforms.base import BoundTransform
+
 
 @dataclass(frozen=True, eq=False)
 class EffectContext:
@@ -80,3 +82,18 @@ class Prior(ABC):
     def _scatter(self, step: EffectStep, rng: np.random.Generator) -> None:
         """Move a new step's state at random, so that chains start apart."""
         return
+
+
+def flat_at(prior: Prior, smooth: np.ndarray) -> np.ndarray:
+    return prior._leaves_alone(smooth)
+
+
+def require_suited(prior: Prior, transform: BoundTransform) -> None:
+    smooth = transform.smooth[np.cumsum(list(transform.groups.values())) - 1]
+    prior._check_groups(dict(zip(transform.groups, smooth.tolist(), strict=True)))
+
+
+def scattered_step(prior: Prior, context: EffectContext, rng: np.random.Generator) -> EffectStep:
+    step = prior.start(context)
+    prior._scatter(step, rng)
+    return step

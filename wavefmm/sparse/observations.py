@@ -58,6 +58,8 @@ def formula_columns(formula: Formula, table: pd.DataFrame) -> tuple[list[str], l
 
 def usable_rows(formula: Formula, data: pd.DataFrame, grid: Any) -> tuple[pd.DataFrame, np.ndarray]:
     """Return the columns that the model reads, in the rows that have them all; and where those rows are."""
+    if formula.offsets:
+        raise InputError("fit_sparse takes no offset(). Subtract it from the response beforehand.")
     if len(formula.random) != 1:
         raise InputError(
             f"The formula has {len(formula.random)} random terms, but fit_sparse takes exactly one, which "

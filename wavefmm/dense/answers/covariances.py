@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from ...engine.settings import VARIANCE_STREAM
+from ...joining.algebra import reciprocal
 from ...posterior.stream import Source
 from ...transforms.linear import BATCH_VALUES, batch_rows
-from ..dependence.algebra import reciprocal
 from .states import Run, Span
 
 _MOST_FIELD_ROWS, _FEWEST_FIELD_ROWS = 128, 8

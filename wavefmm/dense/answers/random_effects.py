@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...engine.settings import RANDOM_STREAM
-from ..dependence.reorder import follow
+from ...joining.reorder import follow
 from ..sampler.conditional import Conditional
 from .draws import JOINT_EFFECTS
 from .states import ALL, Run, State

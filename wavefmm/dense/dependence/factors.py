@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .algebra import reciprocal
+from ...joining.algebra import reciprocal
 from .sources import ErrorSource
 
 #: A draw of correlated noise uses at most this many rows. Other draws use others.

@@ -4,8 +4,8 @@ import numpy as np
 
 from ...engine.protocols import Arrays
 from ...engine.settings import JOINT_STREAM, Settings
+from ...joining.algebra import correlations, diagonals, power, reciprocal, transport, transposed
 from ...support.kernels import kernel
-from .algebra import correlations, diagonals, power, reciprocal, transport, transposed
 from .factors import LEAST_FREEDOM, ROWS_A_DRAW, mixed, unit
 from .sources import Errors, ErrorSource
 

@@ -7,11 +7,12 @@ import numpy as np
 
 from ...engine.protocols import Arrays, TileDraws
 from ...engine.settings import Settings
+from ...joining.algebra import diagonals
+from ...joining.effects import Unshrunken, join_effects
+from ...priors.base import flat_at
 from ..design.gaps import Gaps, imputation
 from ..sampler.general import GeneralPlan
 from ..sampler.graph import Tiles
-from .algebra import diagonals
-from .effects import Unshrunken, join_effects
 from .factors import kept_rows, mixed, term_factor, unit
 from .guides import Guides
 from .sources import Errors, MeanParameters, find_errors
@@ -60,7 +61,7 @@ class Joiner:
 
     @cached_property
     def _flat(self) -> np.ndarray:
-        return self.tiles.prior._leaves_alone(self.tiles.layout.smooth)
+        return flat_at(self.tiles.prior, self.tiles.layout.smooth)
 
     @property
     def _plain(self) -> bool:

@@ -7,9 +7,9 @@ import numpy as np
 
 from ...engine.protocols import Arrays
 from ...engine.settings import Settings
+from ...joining.algebra import power
 from ...support.limits import crowds_memory, require_memory
 from ..design.blocks import Block
-from .algebra import power
 from .factors import LEAST_FREEDOM, ROWS_A_DRAW, pooled_freedom
 from .unshrunken import UnshrunkenDraws
 

@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from ...joining.algebra import diagonals, reciprocal, transposed
 from ..sampler.conditional import Conditional
 from ..sampler.equations import level_whitener, random_design
 from ..sampler.general import GeneralPlan
 from ..sampler.spread import Spread
-from .algebra import diagonals, reciprocal, transposed
 from .strata import about_parents, parents, remover, residual_freedom, term_freedom
 
 #: With fewer degrees of freedom within the levels, the residuals are taken with what the levels leave.

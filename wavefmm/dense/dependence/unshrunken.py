@@ -7,7 +7,7 @@ import numpy as np
 
 from ...engine.protocols import Arrays
 from ...engine.settings import Settings
-from .algebra import reciprocal
+from ...joining.algebra import reciprocal
 from .guides import SharedErrors, draw_order
 
 #: The draws are made in memory, from at most so many rows times coefficients.

@@ -13,7 +13,7 @@ from ...data.centring import InternalDesign, centre_design
 from ...data.domain import Domain
 from ...data.lazy import Rows
 from ...errors import InputError
-from ...priors.base import Prior
+from ...priors.base import Prior, require_suited
 from ...priors.places import Layout, layout_of
 from ...transforms.base import Transform
 from ..design.blind import Blind
@@ -138,8 +138,7 @@ def build_graph(
     stored = coupled or any(block.likelihood.heavy_tailed for block in blocks)
     _check_terms_vary(design, blocks)
     size, groups = response.transform.size, response.transform.groups
-    smooth = response.transform.smooth[np.cumsum(list(groups.values())) - 1]
-    prior._check_groups(dict(zip(groups, smooth.tolist(), strict=True)))
+    require_suited(prior, response.transform)
     graph = Graph(response, fixed, design, blocks, prior, [], coupled, stored, bool(dependence))
     if prior.whole_curve:
         graph.tiles = [np.array(list(groups.values()))]

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from ...priors.base import EffectStep, Prior
+from ...priors.base import EffectStep, Prior, scattered_step
 from ...priors.flat import Flat
 from ...priors.places import Layout
 from .general import GeneralPlan
@@ -132,8 +132,7 @@ class DenseTile:
         estimate, variance, origin = (
             np.ascontiguousarray(self.constants[name][:, live]) for name in ("estimate", "variance", "origin")
         )
-        step = self._prior.start(self._context(estimate, variance, self._memory))
-        self._prior._scatter(step, rng)
+        step = scattered_step(self._prior, self._context(estimate, variance, self._memory), rng)
         chain = DenseChain(solver, step, origin)
         chain.effects[:] = estimate
         return chain

@@ -1,13 +1,13 @@
 """Join the fixed effects: each keeps its draws at every coefficient, in the order of correlated errors."""
 
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 from scipy.special import ndtri
 
-from ...support.kernels import kernel
+from ..support.kernels import kernel
 from .algebra import correlations, diagonals, power, reciprocal, transposed
-from .guides import Guides
 from .reorder import follow, mean_of
 
 _VALUES_AT_ONCE, _FEWEST_LANES, _CACHED_VALUES = 250_000, 16, 40_000
@@ -15,6 +15,19 @@ _VALUES_AT_ONCE, _FEWEST_LANES, _CACHED_VALUES = 250_000, 16, 40_000
 _MOST_INFLATION = 6.0
 #: Chains are kept apart if this share of the variance lies between them, so that R-hat still shows it.
 _DISAGREEMENT, _CHANCE_DISAGREEMENT = 0.05, 10.0
+
+
+class SimulatedErrors(Protocol):
+    """Errors that are correlated between coefficients, and whose law is otherwise the caller's to choose.
+
+    ``covariances`` is (sources, coefficients, p, p). Draw s takes the error ``order[s]``.
+    """
+
+    covariances: np.ndarray
+    order: np.ndarray
+
+    def errors(self, covariance: np.ndarray, lanes: slice) -> np.ndarray:
+        """Return (coefficients, p, errors) with this covariance at each coefficient."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +45,7 @@ class Unshrunken:
     incomplete: bool
 
 
-def join_effects(draws: np.ndarray, guides: Guides, unshrunken: Unshrunken) -> np.ndarray:
+def join_effects(draws: np.ndarray, guides: SimulatedErrors, unshrunken: Unshrunken) -> np.ndarray:
     """Reorder the (chain, draw, p, coefficients) ``draws`` in place, and return their variances.
 
     A guide is the simulated error of the data for one share of its variance, and the chain's own draw for

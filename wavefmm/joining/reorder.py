@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...support.kernels import kernel
+from ..support.kernels import kernel
 
 #: Draws have their guide's shape if 1 - r² between the two, both sorted, is below this over their number.
 _SHAPE_ERROR, _LARGEST_SHAPE_ERROR = 20.0, 0.05
