@@ -11,10 +11,10 @@ from tests.helpers.stores import FORMULA, assert_same_draws, sparse_study
 from tests.helpers.studies import small_study
 from wavefmm.cli.main import main
 from wavefmm.data import lazy
+from wavefmm.dense import sizes
 from wavefmm.dense.answers import outliers, states
 from wavefmm.dense.answers.read_ahead import ReadAhead
 from wavefmm.dense.dependence import factors, joining
-from wavefmm.execution import footprint
 from wavefmm.posterior import stream
 from wavefmm.storage import arrays, provenance
 from wavefmm.storage.arrays import StoredArray
@@ -138,7 +138,7 @@ def large(tmp_path_factory):
         patch.setattr(stream, "_BATCH_VALUES", 20_000)
         patch.setattr(states, "_BATCH_VALUES", 40_000)
         patch.setattr(outliers, "_KURTOSIS_VALUES", 40_000)
-        for module in (joining, footprint):
+        for module in (joining, sizes):
             patch.setattr(module, "MOST_UNSHRUNKEN_VALUES", 160_000)
         patch.setattr(factors, "_MOST_VALUES", 320_000)
         run = SHORT | {"draws": 300}
