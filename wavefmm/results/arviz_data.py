@@ -46,6 +46,7 @@ def inference_data(backend: Backend, most: int | None, log_likelihood: bool, as_
     except ImportError as error:
         raise ImportError("to_arviz() needs ArviZ. Install it with: pip install arviz") from error
 
+    data = backend.observed()  # first, as no choice of points= makes room for it
     domain, chains, draws = backend.domain, backend.settings.chains, backend.settings.draws
     points, others = spaced_points(domain, most or domain.size), list(backend.quantities(as_sampled))
     effects = {name: backend.effect(index, as_sampled) for index, name in enumerate(backend.fixed.names)}
@@ -72,10 +73,10 @@ def inference_data(backend: Backend, most: int | None, log_likelihood: bool, as_
     groups: Tree = {"posterior": xarray.Dataset(variables, coordinates, {"inference_library": "wavefmm"})}
     if backend.rows_are_curves:
         dimensions, grid, _ = _layout(domain, np.arange(domain.size))
-        observed = {"y": (["curve", *dimensions], np.array(backend.observed()))}
+        observed = {"y": (["curve", *dimensions], np.array(data))}
         groups["observed_data"] = xarray.Dataset(observed, grid | {"curve": backend.rows})
     else:
-        groups["observed_data"] = xarray.Dataset({"y": ("row", backend.observed())}, {"row": backend.rows})
+        groups["observed_data"] = xarray.Dataset({"y": ("row", data)}, {"row": backend.rows})
     if log_likelihood and len((found := backend.log_likelihood())[0]):
         axes = {"chain": np.arange(chains), "draw": np.arange(draws), "curve": found[0]}
         groups["log_likelihood"] = xarray.Dataset(
