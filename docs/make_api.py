@@ -11,8 +11,9 @@ from typing import Any
 import wavefmm as wf
 
 #: What fits return. Their methods are public, but users never build them.
-_RESULTS = """Fit DenseFit SparseFit PosteriorCurve PosteriorValue Summary TermTest Discoveries Prediction
-    LevelCurves Loo PredictiveCheck PrincipalComponent Description Provenance Settings"""
+_RESULTS = """Fit DenseFit PointwiseFit SparseFit PosteriorCurve PosteriorValue Summary
+    TermTest Discoveries Prediction LevelCurves Loo PredictiveCheck PrincipalComponent
+    Description Provenance Settings"""
 RETURNED = [getattr(wf, name) for name in _RESULTS.split()]
 SECTIONS = {
     "Fitting": ["fit", "Model", "fit_sparse", "read", "load", "compare"],
@@ -28,19 +29,21 @@ SECTIONS = {
         "Known",
         "Correlation",
     ],
+    "Families": ["Binomial", "Poisson", "NegativeBinomial"],
     "Priors": ["SpikeSlab", "Flat"],
     "Extension": [
         "Transform",
         "BoundTransform",
         "Likelihood",
         "WeightStep",
+        "Family",
         "Prior",
         "EffectContext",
         "EffectStep",
     ],
 }
 _NOT_CALLED = (wf.Correlation, wf.WeightStep, wf.EffectStep, *RETURNED)
-_COMPONENTS = (wf.Transform, wf.Likelihood, wf.Prior)
+_COMPONENTS = (wf.Transform, wf.Likelihood, wf.Family, wf.Prior)
 
 
 def signature(function: Any) -> str:

@@ -16,6 +16,7 @@ MODULES = {
 LAYERS = """
     __init__ __main__ _public cli report testing saving
     dense
+    pointwise
     sparse
     results
     execution

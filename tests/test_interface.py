@@ -15,7 +15,7 @@ import pandas as pd
 import wavefmm as wf
 
 data = pd.DataFrame()
-dense: wf.DenseFit = wf.fit("y ~ x", data, chains=4, likelihood="neg")
+dense: wf.DenseFit | wf.PointwiseFit = wf.fit("y ~ x", data, chains=4, likelihood="neg")
 sparse: wf.SparseFit = wf.fit_sparse("y ~ x + (1|id)", data, "t")
 fit: wf.Fit = wf.load("fit.wavefmm")
 summary: wf.Summary = fit.summary()

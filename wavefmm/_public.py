@@ -19,9 +19,16 @@ from .likelihoods.correlation import (
     Exponential as Exponential,
     Known as Known,
 )
+from .likelihoods.families import (
+    Binomial as Binomial,
+    Family as Family,
+    NegativeBinomial as NegativeBinomial,
+    Poisson as Poisson,
+)
 from .likelihoods.gaussian import Gaussian as Gaussian
 from .likelihoods.neg import NEG as NEG
 from .likelihoods.student import StudentT as StudentT
+from .pointwise.fit import PointwiseFit as PointwiseFit
 from .posterior.curve import PosteriorCurve as PosteriorCurve
 from .posterior.discoveries import Discoveries as Discoveries
 from .posterior.joint import TermTest as TermTest

@@ -7,6 +7,7 @@ import pywt
 
 from .errors import InputError, suggestion
 from .likelihoods.base import Likelihood
+from .likelihoods.families import Binomial, Family, NegativeBinomial, Poisson
 from .likelihoods.gaussian import Gaussian
 from .likelihoods.neg import NEG
 from .likelihoods.student import StudentT
@@ -32,6 +33,11 @@ TRANSFORMS: dict[str, Callable[[], Transform]] = {
     "identity": Identity,
 }
 LIKELIHOODS: dict[str, Callable[[], Likelihood]] = {"gaussian": Gaussian, "neg": NEG, "student": StudentT}
+FAMILIES: dict[str, Callable[[], Family]] = {
+    "binomial": Binomial,
+    "poisson": Poisson,
+    "negative_binomial": NegativeBinomial,
+}
 PRIORS: dict[str, Callable[[], Prior]] = {"spikeslab": SpikeSlab, "flat": Flat}
 
 
@@ -46,7 +52,21 @@ def as_transform(choice: Transform | str | Sequence[Transform | str] | None) -> 
 
 
 def as_likelihood(choice: Likelihood | str | None) -> Likelihood:
-    return _resolve("likelihood", choice, Likelihood, LIKELIHOODS)
+    if family := as_family(choice):
+        raise InputError(
+            f"{family} is not offered with by=, random= or a model from arrays. Give it as the likelihood= "
+            f"of a formula."
+        )
+    return _resolve("likelihood", choice, Likelihood, LIKELIHOODS, f" For counts: {', '.join(FAMILIES)}.")
+
+
+def as_family(choice: object) -> Family | None:
+    """Return None if the choice is not a family, and so may be a likelihood."""
+    if isinstance(choice, type) and issubclass(choice, Family):
+        raise InputError(f"likelihood= was given the class itself. Call it: {choice.__name__}().")
+    if isinstance(choice, str) and (made := FAMILIES.get(choice.lower().replace("-", "_").replace(" ", "_"))):
+        return made()
+    return choice if isinstance(choice, Family) else None
 
 
 def as_prior(choice: Prior | str | None, residual: Likelihood) -> Prior:

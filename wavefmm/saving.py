@@ -10,6 +10,8 @@ from .engine.protocols import TileDraws
 from .errors import InputError, warn
 from .execution.ledger import RUN, unfinished_chains, unjoined_tiles
 from .likelihoods.base import Likelihood
+from .likelihoods.families import Family
+from .pointwise.fit import loaded_point_fit
 from .readers.files import existing
 from .results.base import Fit
 from .sparse.fit import loaded_sparse_fit
@@ -25,6 +27,7 @@ from .support.limits import memory_limit, require_memory
 #: What builds each kind of fit from its saved form.
 _KINDS: dict[str, Callable[[Tree, Header, list[TileDraws], OwnCode], Fit]] = {
     "dense": loaded_dense_fit,
+    "pointwise": loaded_point_fit,
     "sparse": loaded_sparse_fit,
 }
 
@@ -33,7 +36,7 @@ def load(
     path: str | os.PathLike[str],
     *,
     functions: Mapping[str, Callable[..., Any]] | None = None,
-    likelihoods: Sequence[Likelihood] = (),
+    likelihoods: Sequence[Likelihood | Family] = (),
     lazy: bool | None = None,
 ) -> Fit:
     """Open a fit that `Fit.save` wrote, in this release or any earlier one. No code in the file is run.
@@ -41,12 +44,12 @@ def load(
     Args:
         path: The file, a folder into which it was unzipped, or the ``store`` of a finished fit.
         functions: Your own functions that the formula calls, which a file cannot hold.
-        likelihoods: Your own likelihoods that the model has, likewise.
+        likelihoods: Your own likelihoods, or family, that the model has, likewise.
         lazy: Leave the draws and curves on disk, and read them as they are needed. By default, this is done
             if they would fill half of the memory or, in a folder, are not small.
     """
     given: list[Any] = list(likelihoods) if isinstance(likelihoods, list | tuple) else [likelihoods]
-    if not all(isinstance(own, Likelihood) for own in given):
+    if not all(isinstance(own, Likelihood | Family) for own in given):
         raise InputError(
             "likelihoods= is a list of your own Likelihood objects, as the model was given them."
         )

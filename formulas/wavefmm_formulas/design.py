@@ -200,6 +200,7 @@ def compile_design(
     functions: Mapping[str, Function] | None = None,
     usable: np.ndarray | None = None,
     extra_columns: tuple[str, ...] = (),
+    check: bool = True,
 ) -> Design:
     """Compile a formula against a table.
 
@@ -222,5 +223,6 @@ def compile_design(
             "for missing values."
         )
     design = Design(parsed, table.iloc[rows], rows, functions)
-    design.check()
+    if check:
+        design.check()
     return design

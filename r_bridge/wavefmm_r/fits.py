@@ -24,6 +24,7 @@ def s3_fit(fit: Fit, key: str, saved: Any = None, store: dict[str, str] | None =
     fields = {
         "formula": backend.design.formula.text if backend.design else None,
         "effects": fit.effect_names,
+        "surfaces": backend.surfaces,
         "axes": axes(backend.domain),
         "rows": fit.rows + 1,
         "sparse": not backend.rows_are_curves,

@@ -31,7 +31,7 @@ METHODS = (
     *("effect", "contrast", "mean_curve", "variance", "variance_share", "covariance", "correlation"),
     *("summary", "diagnostics", "test", "regions", "to_frame", "correlation_parameters", "inclusion"),
     *("fitted", "residuals", "predict_points", "log_density", "classify", "loo", "predictive_check"),
-    *("outliers", "outlier_regions", "breakpoints", "on_grid"),
+    *("outliers", "outlier_regions", "breakpoints", "on_grid", "dispersion"),
     *("mean", "sd", "interval", "band", "probability", "simbas", "at", "average"),
 )
 _OPERATORS = {"+": "add", "-": "sub", "*": "mul", "/": "truediv", "^": "pow"}
@@ -107,7 +107,7 @@ def _figure(curve: Any, level: float, shade: bool, delta: Any = None, fdr: Any =
 
 
 def _coefficients(fit: Any) -> np.ndarray:
-    return np.array([fit.effect(name).mean() for name in fit.effect_names])
+    return np.array([fit.effect(name).mean() for name in backend_of(fit).fixed.names])
 
 
 def _random_means(fit: Any) -> dict[str, Any]:

@@ -195,3 +195,11 @@ def test_a_cluster_without_workers_says_so(monkeypatch):
         fit = wf.fit(FORMULA, small_study(), **SHORT, client=own)
     assert len(said) == 1 and "no workers" in said[0]
     assert_same_draws(wf.fit(FORMULA, small_study(), **SHORT), fit)
+
+
+def test_workers_give_the_local_draws_of_binary_curves(client):
+    data = small_study() | {"y": small_study()["y"] > 0}
+    local, spread = (
+        wf.fit(FORMULA, data, likelihood="binomial", client=own, **SHORT) for own in (None, client)
+    )
+    np.testing.assert_array_equal(spread.effect("group").draws, local.effect("group").draws)

@@ -56,14 +56,13 @@ def run(arguments: Namespace) -> None:
 
 def _write_volumes(arguments: Namespace, out: Path) -> None:
     from ..errors import InputError
+    from ..results.base import backend_of
     from ..saving import load
 
     if arguments.table or arguments.with_draws or (arguments.delta, arguments.fdr) != (None, None):
         raise InputError("A NIfTI file takes no --table, --with-draws, --delta or --fdr. Leave it out.")
     claim([out], [arguments.fit], arguments.force)
     fit = load(arguments.fit)
-    curves = map(fit.effect, fit.effect_names)
+    curves = map(fit.effect, names := backend_of(fit).fixed.names)
     fit.to_nifti([part for curve in curves for part in (curve.mean(), curve.sd(), curve.simbas())], out)
-    arguments.console.progress(
-        f"Wrote {out}: the mean, sd and simbas of each of {', '.join(fit.effect_names)}"
-    )
+    arguments.console.progress(f"Wrote {out}: the mean, sd and simbas of each of {', '.join(names)}")

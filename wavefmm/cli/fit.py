@@ -36,7 +36,13 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     add = parser.add_argument_group("model").add_argument
     add("--formula", help='as in lme4, in quotes: "y ~ diet*time + (1|rat)"; none for a WFMM file')
-    add("--likelihood", metavar="NAME", help="gaussian (default); or neg or student, which resist outliers")
+    add(
+        "--likelihood",
+        metavar="NAME",
+        help="gaussian (default); neg or student, which resist outliers; binomial, poisson or "
+        "negative_binomial",
+    )
+    add("--trials", metavar="NAME", help="for binomial: a number, or the column or curve that has them")
     add(
         "--transform",
         metavar="NAME",

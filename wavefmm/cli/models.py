@@ -17,6 +17,7 @@ from ..execution.footprint import SMALLER
 from ..execution.running import planned
 from ..execution.writer import record_provenance, store_path
 from ..likelihoods.correlation import AR1, CompoundSymmetry, Correlation, Exponential
+from ..pointwise.job import PointJob
 from ..results.base import Fit, record_command
 from ..sparse.model import SparseJob, sparse_job
 from ..support.limits import require_disk
@@ -35,6 +36,7 @@ _COMPONENTS = (
     "resample",
     "mask",
     "unwrap",
+    "trials",
     "independent",
 )
 
@@ -66,7 +68,7 @@ def _fit_file(arguments: Namespace, client: Any) -> Fit:
         and not arguments.curve
         and not _has_curves(data, arguments.formula)
     ):
-        job: SparseJob | DenseJob = _sparse_job(arguments, data)
+        job: SparseJob | DenseJob | PointJob = _sparse_job(arguments, data)
     else:
         job, sampler = _dense_job(arguments, data, sampler)
     settings, execution = planned(**sampler)
@@ -108,8 +110,12 @@ def _sparse_job(arguments: Namespace, data: Any) -> SparseJob:
     return sparse_job(arguments.formula, data, arguments.grid)
 
 
-def _dense_job(arguments: Namespace, data: Any, sampler: dict[str, Any]) -> tuple[DenseJob, dict[str, Any]]:
+def _dense_job(
+    arguments: Namespace, data: Any, sampler: dict[str, Any]
+) -> tuple[DenseJob | PointJob, dict[str, Any]]:
     options = given(arguments, "likelihood", "transform", "prior", "curve", "grid", "resample", "unwrap")
+    if arguments.trials is not None:
+        options["trials"] = int(arguments.trials) if arguments.trials.isdecimal() else arguments.trials
     if arguments.independent:
         options["dependence"] = False
     if arguments.by:

@@ -4,7 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wavefmm_formulas import FixedDesign
+from wavefmm_formulas import FixedDesign, RandomTerm
+
+from ..errors import InputError
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,3 +44,15 @@ def centre_design(fixed: FixedDesign) -> InternalDesign:
     return InternalDesign(
         scaled @ change, change / units[:, None], constant / units if spans_constant else None
     )
+
+
+def standard_columns(term: RandomTerm) -> np.ndarray:
+    """Make a term's columns orthogonal in turn, with unit mean square.
+
+    The prior of their covariance then depends on no covariate's origin or unit.
+    """
+    values = term.values if len(term.columns) > 1 else term.matrix.data[:, None]
+    triangle = np.linalg.qr(values / np.sqrt(term.matrix.shape[0]), mode="r")
+    if (np.abs(np.diag(triangle)) <= 1e-12 * np.linalg.norm(triangle, axis=0)).any():
+        raise InputError(f"A column of {term.label} is a combination of its other columns. Drop it.")
+    return np.asarray(np.linalg.inv(triangle * np.sign(np.diag(triangle))[:, None]))

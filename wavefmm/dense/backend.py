@@ -25,7 +25,7 @@ from .answers.new_curves import predict, random_curves
 from .answers.new_rows import new_curves, new_rows
 from .answers.outliers import Outliers, heavy_tail_note
 from .answers.random_effects import RandomEffects
-from .answers.shrinkage import unshrunken_draws
+from .answers.shrinkage import unshrunken_curve, unshrunken_draws
 from .answers.states import Run
 from .answers.variance_guard import variance_note
 from .answers.variation import (
@@ -89,6 +89,9 @@ class DenseBackend(Backend):
 
     def unshrunken_draws(self, weights: np.ndarray) -> PosteriorCurve | None:
         return unshrunken_draws(self.run, weights)
+
+    def unshrunken(self, weights: np.ndarray) -> np.ndarray:
+        return unshrunken_curve(self.run, weights)
 
     def quantities(self, as_sampled: bool = False) -> Iterator[Quantity]:
         draws, chains = self.run.draws, range(self.settings.chains)

@@ -11,7 +11,7 @@ from ..engine.protocols import TileDraws
 from ..errors import InputError, require_count
 from ..posterior.curve import PosteriorCurve
 from ..results.base import Fit, fit_of
-from ..results.weights import contrast_weights, effect_index
+from ..results.weights import effect_index
 from ..storage.designs import OwnCode
 from ..storage.hierarchy import Header
 from ..storage.values import Tree
@@ -19,7 +19,7 @@ from .answers.classes import class_probabilities
 from .answers.imputation import imputed_curve
 from .answers.new_rows import new_curves
 from .answers.replicates import PredictiveCheck, predictive_check
-from .answers.shrinkage import inclusion_table, unshrunken_curve
+from .answers.shrinkage import inclusion_table
 from .backend import DenseBackend
 from .saved import dense_parts
 
@@ -35,13 +35,6 @@ class DenseFit(Fit):
         They are those of the centred design, in which the intercept is the mean curve.
         """
         return inclusion_table(self._backend.run, effect_index(effect, self._fixed.names, self._fixed.terms))
-
-    def unshrunken(self, effect: str | Mapping[str, float]) -> np.ndarray:
-        """The estimate of an effect or contrast with no prior: generalised least squares."""
-        names, terms = self._fixed.names, self._fixed.terms
-        named = isinstance(effect, str) and (effect in names or effect in terms)
-        weights, constant = contrast_weights({str(effect): 1} if named else effect, names, terms)
-        return unshrunken_curve(self._backend.run, weights) + constant
 
     def imputed(self, curve: int) -> PosteriorCurve:
         """The curve at this position of the data, with its missing points drawn from their posterior."""

@@ -15,7 +15,7 @@ from ..errors import listing, warn
 from ..execution.claims import claim_of, own_settings
 from ..execution.footprint import Footprint
 from ..execution.running import Execution, Job
-from ..posterior.regions import in_words, region_table
+from ..posterior.regions import marked_in_words
 from ..results.base import fit_of
 from ..results.diagnostics import warn_if_chains_disagree
 from ..storage.arrays import by_columns
@@ -24,8 +24,10 @@ from ..storage.hierarchy import open_data
 from ..storage.stores import Folder
 from ..storage.values import Tree
 from ..storage.whole import stays_in_store
+from ..transforms.base import BoundTransform
 from .backend import DenseBackend
 from .dependence.joining import Joiner
+from .description import formula_text
 from .fit import DenseFit
 from .sampler.graph import Graph
 from .saved import dense_checksum, dense_tree
@@ -44,6 +46,13 @@ class DenseJob(Job):
     graph: Graph
     design: Design | None
     rows: np.ndarray
+
+    def __str__(self) -> str:
+        return f"{formula_text(self.design)}\n{self.graph}"
+
+    @property
+    def transform(self) -> BoundTransform:
+        return self.graph.response.transform
 
     def fit(self, settings: Settings, execution: Execution) -> DenseFit:
         """The fit never refers to a lazy array of the user's: its curves are in memory or in its store."""
@@ -115,9 +124,7 @@ def _warn_of_unidentified_effects(graph: Graph) -> None:
     domain, found = graph.response.domain, dict[str, list[str]]()
     for name, weights in zip(graph.fixed.names, graph.design.to_user, strict=True):
         if (marked := graph.blind.points(weights).reshape(domain.shape)).any():
-            found.setdefault(in_words(domain, region_table(domain, marked, 1.0 * marked, {})), []).append(
-                name
-            )
+            found.setdefault(marked_in_words(domain, marked), []).append(name)
     if found:
         places = "; ".join(f"{listing(names)} at {where}" for where, names in found.items())
         warn(

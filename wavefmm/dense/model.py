@@ -3,27 +3,30 @@
 import inspect
 import os
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from scipy import sparse
 
 from wavefmm_formulas import compile_design, parse_formula
 
-from ..components import as_prior, as_transform
+from ..components import as_family, as_prior, as_transform
+from ..data.dropping import report_dropped, with_any_value
 from ..data.layouts import check_lengths, find_curves
 from ..data.lazy import Rows
 from ..data.matrices import design_matrix, fixed_from_matrix, term_from_matrix
 from ..data.wide import account_for_columns
-from ..errors import InputError, listing, naming_unknown_arguments, warn
+from ..errors import InputError, listing, naming_unknown_arguments
 from ..execution.running import planned
 from ..likelihoods.base import Likelihood
 from ..likelihoods.correlation import Correlation
+from ..likelihoods.families import Family
+from ..pointwise.building import point_family, point_model, point_request, warn_if_binary
+from ..pointwise.fit import PointwiseFit
+from ..pointwise.job import PointJob
 from ..priors.base import Prior
 from ..readers.files import read_if_path
 from ..transforms.base import BoundTransform, Transform
-from ..transforms.linear import batches
-from .description import formula_text
 from .design.structure import checked_structure
 from .fit import DenseFit
 from .job import DenseJob
@@ -34,11 +37,13 @@ class Model:
     """A functional mixed model. Printing it shows the model graph, with every default filled in.
 
     Args:
-        formula: As in lme4, such as ``"y ~ diet * time + (1|rat)"``.
+        formula: As in lme4, such as ``"y ~ diet * time + (1|rat)"``. A covariate may be a curve
+            laid out like the response; ``ff(x)`` integrates over a curve, and ``s(age)`` is a smooth.
         data: A wide or long DataFrame, a mapping from names to arrays, or a path for `read`. In a
             mapping, the curves may be a memory-mapped, Zarr or Dask array, which is read in batches.
         transform: What maps a curve to coefficients; by default ``Wavelet()``. A list is a `Chain`.
-        likelihood: The distribution of the residuals, and the family of each random term.
+        likelihood: The distribution of the residuals and of each random term; or a `Family`, such as
+            "binomial", "poisson" or "negative_binomial".
         prior: The prior on the fixed effects; by default ``SpikeSlab()``, with the Laplace slab for ``NEG``.
         random: A likelihood for the terms of each named grouping factor.
         correlation: The correlation between the residuals of different curves.
@@ -51,6 +56,7 @@ class Model:
         dependence: Give the draws the correlation between coefficients that the data show. False takes
             them as independent, as the papers do, which misstates the uncertainty of most real curves.
         unwrap: For angles, "degrees", "radians" or the size of a turn. False says that they are not angles.
+        trials: For "binomial": a number, one for each curve or each value, or the name of those in ``data``.
     """
 
     def __init__(
@@ -59,7 +65,7 @@ class Model:
         data: Any,
         *,
         transform: Transform | str | Sequence[Transform | str] | None = None,
-        likelihood: Likelihood | str | None = None,
+        likelihood: Likelihood | Family | str | None = None,
         prior: Prior | str | None = None,
         random: Mapping[str, Likelihood | str] | None = None,
         correlation: Correlation | None = None,
@@ -70,23 +76,36 @@ class Model:
         functions: Mapping[str, Callable[..., Any]] | None = None,
         dependence: bool = True,
         unwrap: str | float | None = None,
+        trials: Any = None,
     ) -> None:
         parsed = parse_formula(formula)
-        if parsed.offsets:
-            raise InputError("offset() is not offered. Subtract it from the curves beforehand.")
-        structure = checked_structure(likelihood, random, correlation)
+        family = as_family(likelihood)
+        structure = checked_structure(None if family else cast(Any, likelihood), random, correlation)
         components = as_transform(transform), as_prior(prior, structure.residual)
         data = read_if_path(data)
         layout = {"curve": curve, "grid": grid, "resample": resample, "mask": mask, "unwrap": unwrap}
         curves = find_curves(data, parsed.response, **layout)
-        self._unused = account_for_columns(curves, [*parsed.names, *structure.columns])
-        check_lengths(data, [*parsed.names, *structure.columns], curves)
-        present = _present(curves.values)
+        request = point_request(parsed, data, curves, layout, family, trials, functions)
+        self._unused = account_for_columns(request.curves, [*request.columns, *structure.columns])
+        check_lengths(data, [*request.columns, *structure.columns], request.curves)
+        if not family:
+            warn_if_binary(curves.values, parsed.response)
+        if request.reason:
+            family = point_family(
+                request, structure.residual, {"random=": random, "dependence=False": not dependence}
+            )
+            self._job: DenseJob | PointJob = PointJob(
+                *point_model(request, family, *components, functions), components[1]
+            )
+            return
+        if parsed.offsets:
+            raise InputError("offset() is not offered. Subtract it from the curves beforehand.")
+        present = with_any_value(curves.values)
         design = compile_design(
             parsed, curves.table, functions=functions, usable=present, extra_columns=structure.columns
         )
         kept = np.isin(np.arange(len(present)), design.rows)
-        _report_dropped(
+        report_dropped(
             kept, present, [name for name in design.table.columns if curves.table[name].isna().any()]
         )
         blocks = structure.bind(design.random, design.table, kept)
@@ -131,9 +150,9 @@ class Model:
         matrices = {name: design_matrix(part, name, len(table)) for name, part in _named_terms(Z).items()}
         lacking = {name: np.isnan(matrix.sum(axis=1)) for name, matrix in {"X": fixed, **matrices}.items()}
         lacking |= {name: table[name].isna().to_numpy() for name in table.columns}
-        present = _present(curves.values)
+        present = with_any_value(curves.values)
         kept = present & ~np.any(list(lacking.values()), axis=0)
-        _report_dropped(kept, present, [name for name, rows in lacking.items() if rows.any()])
+        report_dropped(kept, present, [name for name, rows in lacking.items() if rows.any()])
         rows, design = np.flatnonzero(kept), fixed_from_matrix(fixed[kept], X, names)
         terms = [term_from_matrix(matrix[rows], name) for name, matrix in matrices.items()]
         blocks = structure.bind(terms, table[kept], kept)
@@ -147,11 +166,11 @@ class Model:
     @property
     def transform(self) -> BoundTransform:
         """The transform as fitted to these curves, with its ``size``, ``groups`` and ``description``."""
-        return self._job.graph.response.transform
+        return self._job.transform
 
     def __repr__(self) -> str:
         unused = f"\nleft out of the formula: {listing(self._unused)}" if self._unused else ""
-        return f"{formula_text(self._job.design)}\n{self._job.graph}{unused}"
+        return f"{self._job}{unused}"
 
     def fit(
         self,
@@ -166,7 +185,7 @@ class Model:
         store: str | os.PathLike[str] | None = None,
         client: Any = None,
         checkpoint: float = 60.0,
-    ) -> DenseFit:
+    ) -> DenseFit | PointwiseFit:
         """Sample the posterior.
 
         Args:
@@ -193,7 +212,7 @@ def fit(
     data: Any,
     *,
     transform: Transform | str | Sequence[Transform | str] | None = None,
-    likelihood: Likelihood | str | None = None,
+    likelihood: Likelihood | Family | str | None = None,
     prior: Prior | str | None = None,
     random: Mapping[str, Likelihood | str] | None = None,
     correlation: Correlation | None = None,
@@ -204,6 +223,7 @@ def fit(
     functions: Mapping[str, Callable[..., Any]] | None = None,
     dependence: bool = True,
     unwrap: str | float | None = None,
+    trials: Any = None,
     chains: int = 4,
     warmup: int = 500,
     draws: int = 1000,
@@ -214,14 +234,14 @@ def fit(
     store: str | os.PathLike[str] | None = None,
     client: Any = None,
     checkpoint: float = 60.0,
-) -> DenseFit:
+) -> DenseFit | PointwiseFit:
     """Build a model and fit it. The arguments are those of `Model` and, from ``chains``, of `Model.fit`."""
     options = dict(locals())
     sampler = {name: options.pop(name) for name in inspect.signature(planned).parameters}
     return Model(**options).fit(**sampler)
 
 
-def job_of(model: Model) -> DenseJob:
+def job_of(model: Model) -> DenseJob | PointJob:
     return model._job
 
 
@@ -235,17 +255,5 @@ def _named_terms(matrices: Any) -> dict[str, Any]:
     return {} if matrices is None else {"Z": matrices}
 
 
-def _present(values: Rows) -> np.ndarray:
-    parts = (values[rows] for rows in batches(len(values), values.size // len(values)))
-    return np.concatenate([~np.isnan(part).reshape(len(part), -1).all(axis=1) for part in parts])
-
-
 def _rows(values: Rows, kept: np.ndarray) -> Rows:
     return values[kept] if isinstance(values, np.ndarray) else values.subset(kept)
-
-
-def _report_dropped(kept: np.ndarray, present: np.ndarray, incomplete: list[str]) -> None:
-    reasons = {"with no values": (~present).sum(), f"missing {listing(incomplete)}": (present & ~kept).sum()}
-    if not kept.all():
-        counts = " and ".join(f"{count} {reason}" for reason, count in reasons.items() if count)
-        warn(f"Dropped {(~kept).sum()} of {len(kept)} curves: {counts}.")

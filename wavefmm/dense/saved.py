@@ -1,6 +1,7 @@
 """The model of a dense fit as a tree: everything as it was resolved, so that nothing is worked out again."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -9,7 +10,6 @@ from wavefmm_formulas import Design
 from ..data.centring import InternalDesign
 from ..engine.protocols import Arrays, TileDraws
 from ..engine.settings import Settings
-from ..likelihoods.base import Likelihood
 from ..storage import designs, distributions
 from ..storage.damage import check
 from ..storage.designs import OwnCode
@@ -120,7 +120,7 @@ def _block_tree(block: Block) -> Tree:
     }
 
 
-def _block(tree: Tree, curves: int, given: Sequence[Likelihood]) -> Block:
+def _block(tree: Tree, curves: int, given: Sequence[Any]) -> Block:
     term = tree["term"] and designs.term_from(tree["term"], curves)
     rows, dimension = (len(term.levels), len(term.columns)) if term else (curves, 1)
     strata, names = tree["strata"], tuple(tree["stratum_names"])

@@ -5,7 +5,7 @@ import itertools
 import os
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pywt
@@ -33,7 +33,7 @@ def fit_wfmm(path: str | os.PathLike[str] | Mapping[str, Any], **options: Any) -
     and of `Model.fit`, and win over the file's.
     """
     model, sampler = wfmm_model(read_if_path(path), options)
-    return model.fit(**sampler)
+    return cast(DenseFit, model.fit(**sampler))
 
 
 def is_wfmm(data: Any) -> bool:

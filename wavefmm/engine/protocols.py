@@ -94,3 +94,7 @@ class TileDraws:
 
 #: A step that needs all the chains of a tile, given its number. Tiles take it apart, as they were sampled.
 Join = Callable[[int, TileDraws, Settings], Arrays]
+
+
+#: A step that needs all the tiles. Its result is the ``joint`` of the first, and the others have none.
+Closing = Callable[[list[TileDraws], Settings], Arrays]

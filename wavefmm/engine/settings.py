@@ -1,5 +1,6 @@
 """How long to sample, and from which seed."""
 
+import hashlib
 import secrets
 from dataclasses import dataclass
 
@@ -49,3 +50,8 @@ def checked_settings(chains: int, warmup: int, draws: int, thin: int, seed: int 
         require_count("thin", thin, 1),
         secrets.randbits(31) if seed is None else require_count("seed", seed, 0),
     )
+
+
+def stream_key(name: str) -> int:
+    """A part of a stream's key, for what is known by a name."""
+    return int.from_bytes(hashlib.sha256(name.encode()).digest()[:8])

@@ -4,7 +4,7 @@ import sys
 import threading
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import FIRST_EXCEPTION, CancelledError, ThreadPoolExecutor, wait
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
@@ -77,6 +77,12 @@ def run_each(work: Callable[[int], T], tiles: Sequence[int], threads: int | None
             return list(pool.map(work, tiles))
         finally:
             pool.shutdown(cancel_futures=True)
+
+
+def on_one_thread(work: Callable[..., T], *arguments: Any) -> T:
+    """So that sums come out the same on a machine of any size."""
+    with threadpool_limits(1, "blas"):
+        return work(*arguments)
 
 
 def _run_all(

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..engine.protocols import Arrays, Checkpoint, Join
+from ..engine.protocols import Arrays, Checkpoint, Closing, Join
 from ..engine.settings import Settings
 from ..errors import InputError
 from ..storage import hierarchy
@@ -96,6 +96,16 @@ class StoreLedger:
         self.require_current()
         with reporting_writes(self.path):
             hierarchy.write_joint(folder, tile, joint, self.chunk_draws)
+
+    def close(self, closing: Closing, settings: Settings) -> None:
+        """Take the step that follows all the tiles, and keep its result."""
+        folder = Folder(self.path)
+        with reporting_damage(self.path):
+            tiles = [hierarchy.read_tile(folder, n, self.chains, joined=False) for n in range(self.tiles)]
+        joint = closing(tiles, settings)
+        with reporting_writes(self.path):
+            for number in range(self.tiles):
+                hierarchy.write_joint(folder, number, {} if number else joint)
 
     def keep_checkpoint(self, tile: int, chain: int, checkpoint: Checkpoint) -> None:
         self.require_current()

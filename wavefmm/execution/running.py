@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from ..engine import cluster, threads
-from ..engine.protocols import Join, Problem, TileDraws
+from ..engine.protocols import Closing, Join, Problem, TileDraws
 from ..engine.settings import Settings, checked_settings
 from ..errors import InputError, require_count, require_number, warn
 from ..storage import hierarchy
@@ -57,6 +57,10 @@ class Job(ABC):
         """What makes, of a problem, the step that follows its chains."""
         return None
 
+    def closing(self) -> Closing | None:
+        """A step that needs all the tiles, in place of one for each. It runs in this process."""
+        return None
+
 
 @dataclass(frozen=True)
 class Execution:
@@ -82,16 +86,18 @@ class Execution:
             join = joiner(problem)
             joints = threads.run_each(lambda n: join(n, tiles[n], settings), range(len(tiles)), self.threads)
             tiles = [replace(tile, joint=joint) for tile, joint in zip(tiles, joints, strict=True)]
-        return Header(job.kind, len(tiles), settings, Provenance(), bool(joiner)), tiles
+        if closing := job.closing():
+            tiles[0] = replace(tiles[0], joint=threads.on_one_thread(closing, tiles, settings))
+        return Header(job.kind, len(tiles), settings, Provenance(), bool(joiner or closing)), tiles
 
     def _sample_into_store(self, job: Job, settings: Settings) -> tuple[Header, list[TileDraws]]:
-        size, joiner = job.footprint(settings), job.joiner()
+        size, joiner, closing = job.footprint(settings), job.joiner(), job.closing()
         with self._place() as path, writing(path) as writer:
             settings = writer.settings_for(settings, self.seeded)
             identity = job.identity() if self.store else {}
             writer.require_same(identity)
             left = sum(map(len, unfinished_chains(path, size.tiles, settings.chains).values()))
-            unjoined, joined = unjoined_tiles(path, size.tiles), joiner is not None
+            unjoined, joined = unjoined_tiles(path, size.tiles), bool(joiner or closing)
             needed = (size.draws - size.joint) * left / settings.chains + size.joint * len(unjoined)
             needed = needed / size.tiles + size.data * (not writer.has_model)
             ledger = writer.begin(identity, settings, size.tiles, size.chunk_draws, self.checkpoint, needed)
@@ -118,6 +124,8 @@ class Execution:
                     threads.run_each(work, unjoined, size.joins_at_once(self.threads))
                 else:
                     cluster.run_each_on_cluster(work, unjoined, ledger, self.client)
+            if closing and unjoined:
+                threads.on_one_thread(ledger.close, closing, settings)
             with reporting_damage(path):
                 tiles = [
                     hierarchy.read_tile(writer.folder, n, settings.chains, joined) for n in range(size.tiles)

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+_RIDGE = 1e-10
+
 
 def transposed(matrices: np.ndarray) -> np.ndarray:
     return matrices.swapaxes(-1, -2)
@@ -32,7 +34,14 @@ def correlations(covariances: np.ndarray) -> np.ndarray:
     return np.where(np.eye(scales.shape[-1], dtype=bool), 1.0, scaled)
 
 
-def transport(source: np.ndarray, target: np.ndarray) -> np.ndarray:
+def matching(total: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    """Return what changes errors of the covariance ``total`` as little as can be, to have the other."""
+    change = _transport(correlations(total) + _RIDGE * np.eye(total.shape[1]), correlations(covariance))
+    change *= np.sqrt(diagonals(covariance))[..., None] * reciprocal(np.sqrt(diagonals(total)))[:, None]
+    return change
+
+
+def _transport(source: np.ndarray, target: np.ndarray) -> np.ndarray:
     """Return the M nearest to the identity with M source M' = target, whatever the basis."""
     root = np.linalg.cholesky(source)
     inverse = np.linalg.inv(root)

@@ -20,6 +20,7 @@ def draw_outliers(
     ratios: np.ndarray,
     flagged: np.ndarray,
     plane: Any,
+    rule: str = "median + 1.5 IQR",
 ) -> np.ndarray:
     """``ratios`` are the outlier functions over the median one, and ``flagged`` marks their regions."""
     scores, functions = axes = panels(2, ax)
@@ -27,9 +28,7 @@ def draw_outliers(
     colours = np.where(table["flagged"], VERMILION, BLUE)
     scores.vlines(place, table["lower"], table["upper"], colors=colours, linewidth=0.6, alpha=0.5)
     scores.scatter(place, table["score"], c=colours, s=9, linewidths=0, zorder=3)
-    scores.step(
-        place, fence, where="mid", color=GREY, linewidth=0.8, linestyle="--", label="median + 1.5 IQR"
-    )
+    scores.step(place, fence, where="mid", color=GREY, linewidth=0.8, linestyle="--", label=rule)
     highest = np.argsort(-table["score"].to_numpy())[:_NAMED]
     for row in highest:
         spot = row, table["score"].iloc[row]

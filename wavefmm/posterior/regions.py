@@ -47,6 +47,10 @@ def _suffix(domain: Domain, name: str) -> str:
     return "" if len(domain.shape) == 1 else "_" + name.replace(" ", "")
 
 
+def marked_in_words(domain: Domain, marked: np.ndarray) -> str:
+    return in_words(domain, region_table(domain, marked, 1.0 * marked, {}))
+
+
 def in_words(domain: Domain, regions: pd.DataFrame) -> str:
     """Say where the widest few regions lie, in the order of the grid."""
     places = []

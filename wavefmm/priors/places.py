@@ -41,5 +41,6 @@ def layout_of(transform: BoundTransform, domain: Domain, prior: Prior) -> Layout
     if prior.needs_position:
         bases = (transform.inverse(units) for _, units in unit_vectors(transform.size, domain.size))
         peaks = np.concatenate([np.nanargmax(np.abs(own).reshape(len(own), -1), axis=1) for own in bases])
+        peaks = peaks if transform.shape == domain.shape else np.flatnonzero(domain.inside)[peaks]
         position = np.column_stack(list(map(np.take, domain.axes, np.unravel_index(peaks, domain.shape))))
     return Layout(transform.groups, sum(length > 1 for length in domain.shape), transform.smooth, position)

@@ -13,6 +13,7 @@ from ..errors import InputError
 from ..posterior.curve import PosteriorCurve, stream_of
 from ..results.base import Fit, backend_of
 from ..results.prediction import stack_frames
+from ..storage.values import Tree
 from ..support.atomic import replacing
 from ..support.limits import in_units, require_disk, require_memory
 
@@ -67,15 +68,19 @@ def write_mat(
     require_memory(3 * size, "Exporting the draws", "Leave out --with-draws.")
     require_disk(size, path, "Free some space, or leave out --with-draws.")
     regions = fit.regions(delta, fdr, level)
-    content = {
+    content: Tree = {
         "formula": fit.description.formula,
         "grid": domain.axes[0] if len(domain.axes) == 1 else _cells(domain.axes),
         "level": level,
         "seed": str(run.seed),
-        "effects": _curves([fit.effect(name) for name in fit.effect_names], level, draws),
+        "effects": _curves([fit.effect(name) for name in backend_of(fit).fixed.names], level, draws),
         "variances": _curves(backend_of(fit).variances().values(), level, False),
         "regions": {_field(str(name)): _column(column) for name, column in regions.items()},
     }
+    if surfaces := list(map(fit.effect, backend_of(fit).surfaces)):
+        content["surfaces"] = _cells(
+            _curves([own], level, False) | {"grid": _cells(own.grid)} for own in surfaces
+        )
     with replacing(path) as file:
         io.savemat(file, content, long_field_names=True, oned_as="column")
 

@@ -112,6 +112,9 @@ class Results:
         return factors[:_MOST_FACTORS]
 
     def variation(self) -> Parts:
+        if not backend_of(self.fit).variances():
+            yield Text("The model has no random term, and no variance of its own for the residuals.")
+            return
         yield picture(partial(self.fit.plot_variance, level=self.level), "The variance of each source.")
         frame = self.summary.variation.reset_index(names="source")
         yield table(

@@ -50,7 +50,11 @@ def inference_data(backend: Backend, most: int | None, log_likelihood: bool, as_
     domain, chains, draws = backend.domain, backend.settings.chains, backend.settings.draws
     points, others = spaced_points(domain, most or domain.size), list(backend.quantities(as_sampled))
     effects = {name: backend.effect(index, as_sampled) for index, name in enumerate(backend.fixed.names)}
-    variances = {own.source: own.values for own in others if isinstance(own.values, PosteriorCurve)}
+    variances = {
+        own.source: own.values
+        for own in others
+        if own.what == "variance" and isinstance(own.values, PosteriorCurve)
+    }
     size = 8 * chains * draws * len(points) * (len(effects) + len(variances))
     if size > _MOST_BYTES:
         raise InputError(
@@ -70,6 +74,19 @@ def inference_data(backend: Backend, most: int | None, log_likelihood: bool, as_
     if scalars := {own.name: own.values[0] for own in others if isinstance(own.values, np.ndarray)}:
         variables["correlation"] = ["chain", "draw", "parameter"], np.stack(list(scalars.values()), axis=-1)
         coordinates["parameter"] = list(scalars)
+    for number, name in enumerate(backend.surfaces, len(backend.fixed.names)):
+        stream = stream_of(backend.effect(number, as_sampled))
+        require_memory(
+            8 * stream.count * len(points) * stream.domain.shape[0],
+            f"Handing {name} to ArviZ",
+            "Use points=.",
+        )
+        axis, places = f"{name} {stream.domain.names[0]}", stream.domain.axes[0]
+        values = stream.at_points((domain.size * np.arange(len(places))[:, None] + points).ravel()).transpose(
+            1, 2, 0
+        )
+        variables[name] = ["chain", "draw", axis, *dimensions], values.reshape(chains, draws, -1, *shape)
+        coordinates[axis] = places
     groups: Tree = {"posterior": xarray.Dataset(variables, coordinates, {"inference_library": "wavefmm"})}
     if backend.rows_are_curves:
         dimensions, grid, _ = _layout(domain, np.arange(domain.size))

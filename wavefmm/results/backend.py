@@ -14,10 +14,12 @@ from ..data.centring import centre_design
 from ..data.domain import Domain
 from ..engine.protocols import TileDraws
 from ..engine.settings import Settings
+from ..errors import InputError
 from ..posterior.curve import PosteriorCurve
 from ..storage.values import Tree
 from .loo import Loo
 from .prediction import LevelCurves, Prediction
+from .weights import effect_index
 
 
 @dataclass(frozen=True)
@@ -73,6 +75,8 @@ class Backend(Protocol):
     rows: np.ndarray
     settings: Settings
     tiles: list[TileDraws]
+    #: The effects that have an axis more than the curves. They follow those of ``fixed``.
+    surfaces: tuple[str, ...] = ()
 
     def describe(self) -> Description: ...
 
@@ -124,12 +128,34 @@ class Backend(Protocol):
 
     def plot_outliers(self, term: str, ax: Any, plane: Any) -> np.ndarray: ...
 
+    @property
+    def effect_names(self) -> list[str]:
+        return [*self.fixed.names, *self.surfaces]
+
+    def effect_number(self, name: str) -> int:
+        """A surface is also known by its term as the formula has it, with its options."""
+        for number, surface in enumerate(self.surfaces, len(self.fixed.names)):
+            if "".join(str(name).split()).startswith(surface[:-1] + ","):
+                return number
+        return effect_index(name, self.effect_names, self.fixed.terms)
+
     def effect(self, index: int, as_sampled: bool = False) -> PosteriorCurve:
         return self.combination(np.eye(len(self.fixed.names))[index], self.fixed.names[index])
 
     def unshrunken_draws(self, weights: np.ndarray) -> PosteriorCurve | None:
         """A weighted sum of the effects as it would be with no shrinkage, if that is at hand."""
         return None
+
+    def unshrunken_effect(self, index: int) -> PosteriorCurve | None:
+        return self.unshrunken_draws(np.eye(len(self.fixed.names))[index])
+
+    def unshrunken(self, weights: np.ndarray) -> np.ndarray:
+        raise InputError("This kind of fit has no estimate without its prior. Use effect().")
+
+    def mean_curve(self, covariates: Mapping[str, Any], label: str) -> PosteriorCurve:
+        if self.design is None:
+            raise InputError("A fit from arrays has no named covariates. Use contrast() with their weights.")
+        return self.combination(self.design.average_row(covariates), label)
 
     @cached_property
     def to_user(self) -> np.ndarray:
@@ -159,4 +185,5 @@ class Backend(Protocol):
         return own.formula, own.data, own.basis
 
     def variances(self) -> dict[str, PosteriorCurve]:
-        return {own.source: own.values for own in self.quantities() if isinstance(own.values, PosteriorCurve)}
+        found = (own for own in self.quantities() if own.what == "variance")
+        return {own.source: own.values for own in found if isinstance(own.values, PosteriorCurve)}

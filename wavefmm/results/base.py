@@ -37,9 +37,9 @@ from .loo import Loo
 from .prediction import LevelCurves, Prediction, classes_of, stack_frames
 from .summary import Summary, page, summarise
 from .surfaces import surface
-from .weights import contrast_weights, effect_index
+from .weights import contrast_weights
 
-_MOST_GROUPS = 28
+_MOST_GROUPS, _SURFACE_ROWS = 28, 40
 #: With more values than this in the effects' draws, a summary is too slow to show unasked.
 _DISPLAYED_VALUES = 100_000_000
 
@@ -70,7 +70,12 @@ class Fit:
         return f"<wavefmm fit: {'; '.join(self._backend.headline())}>"
 
     def _repr_html_(self) -> str:
-        values = len(self._fixed.names) * self._domain.size * self.settings.chains * self.settings.draws
+        values = (
+            (len(self._fixed.names) + _SURFACE_ROWS * len(self._backend.surfaces))
+            * self._domain.size
+            * self.settings.chains
+            * self.settings.draws
+        )
         if values > _DISPLAYED_VALUES:
             return page(self._backend.headline(), "", ("Call summary() for the results.",))
         return self.summary()._repr_html_()
@@ -89,8 +94,8 @@ class Fit:
 
     @property
     def effect_names(self) -> list[str]:
-        """The fixed effects, as patsy names them."""
-        return list(self._fixed.names)
+        """The fixed effects, as patsy names them, and then any surfaces of ``s()`` and ``ff()``."""
+        return self._backend.effect_names
 
     @property
     def grid(self) -> Any:
@@ -99,7 +104,7 @@ class Fit:
 
     def effect(self, name: str) -> PosteriorCurve:
         """The curve of one fixed effect."""
-        return self._backend.effect(effect_index(name, self._fixed.names, self._fixed.terms))
+        return self._backend.effect(self._backend.effect_number(name))
 
     def contrast(self, contrast: str | Mapping[str, float]) -> PosteriorCurve:
         """A weighted sum of effects, as text such as ``"a - 2 * b"`` or a dict of weights."""
@@ -114,12 +119,15 @@ class Fit:
 
     def mean_curve(self, /, **covariates: Any) -> PosteriorCurve:
         """The population curve. Unnamed factors are averaged evenly, and numbers held at their mean."""
-        if self._design is None:
-            raise InputError("A fit from arrays has no named covariates. Use contrast() with their weights.")
-        named = ", ".join(f"{name}={value}" for name, value in covariates.items())
-        return self._backend.combination(
-            self._design.average_row(covariates), f"mean({named})" if named else "mean"
-        )
+        named = ", ".join(f"{name}={'curve' if np.ndim(own) else own}" for name, own in covariates.items())
+        return self._backend.mean_curve(covariates, f"mean({named})" if named else "mean")
+
+    def unshrunken(self, effect: str | Mapping[str, float]) -> np.ndarray:
+        """The estimate of an effect or contrast with no shrinkage; in a Gaussian fit, least squares."""
+        names, terms = self._fixed.names, self._fixed.terms
+        named = isinstance(effect, str) and (effect in names or effect in terms)
+        weights, constant = contrast_weights({str(effect): 1} if named else effect, names, terms)
+        return self._backend.unshrunken(weights) + constant
 
     def test(self, term: str | Sequence[str], level: float = 0.95) -> TermTest:
         """Whether any effect of a term, or of several, differs from zero anywhere; and where.
@@ -133,12 +141,12 @@ class Fit:
     ) -> pd.DataFrame:
         """The `PosteriorCurve.regions` of every effect, each found on its own, in one table."""
         return stack_frames(
-            "effect", {n: self.effect(n).regions(delta, fdr, level) for n in self._fixed.names}
+            "effect", {n: self.effect(n).regions(delta, fdr, level) for n in self.effect_names}
         )
 
     def to_frame(self, level: float = 0.95) -> pd.DataFrame:
         """A row for each effect and point, with the mean, sd, pointwise interval and simultaneous band."""
-        return stack_frames("effect", {name: self.effect(name).to_frame(level) for name in self._fixed.names})
+        return stack_frames("effect", {name: self.effect(name).to_frame(level) for name in self.effect_names})
 
     def variance(
         self, term: str = "residual", column: str | None = None, stratum: Any = None
@@ -267,7 +275,7 @@ class Fit:
         Each row gives the worst of up to ``points`` evenly spaced grid points.
         """
         table = convergence_table(self._backend, require_count("points", points, 1))
-        if problem := advice(table, self._fixed.names, self.settings):
+        if problem := advice(table, self.effect_names, self.settings):
             warn(problem, ConvergenceWarning)
         return table
 
@@ -300,12 +308,10 @@ class Fit:
         """
         from .figures import plot_traces
 
-        backend, fixed = self._backend, self._fixed
+        backend = self._backend
         others = {own.name: own.values for own in backend.quantities(as_sampled=True)}
         traces = {
-            name: others[name]
-            if name in others
-            else backend.effect(effect_index(name, fixed.names, fixed.terms), True)
+            name: others[name] if name in others else backend.effect(backend.effect_number(name), True)
             for name in self._names(effects)
         }
         return plot_traces(traces, at, ax)
@@ -328,8 +334,12 @@ class Fit:
         """Draw every variance function, or each term's ``share``, and return the axes."""
         from .figures import plot_together
 
-        terms = "residual", *self.description.groups
+        terms = sorted(self._backend.variation().index, key="residual".__ne__) if share else ()
         curves = {term: self.variance_share(term) for term in terms} if share else self._backend.variances()
+        if not curves:
+            raise InputError(
+                "This model has no random term, and its mean sets its variance. Use plot_means()."
+            )
         return plot_together(curves, "share of variance" if share else "variance", ax, level, plane)
 
     def plot_surface(
@@ -383,7 +393,7 @@ class Fit:
         return Path(OUTPUTS["report"](self, path, title, level, delta, fdr))
 
     def _names(self, effects: str | Sequence[str] | None) -> list[str]:
-        return [effects] if isinstance(effects, str) else list(effects or self._fixed.names)
+        return [effects] if isinstance(effects, str) else list(effects or self.effect_names)
 
 
 def fit_of(kind: type[F], backend: Backend, provenance: Provenance) -> F:

@@ -36,7 +36,7 @@ def at_spaced_points(values: PosteriorCurve | np.ndarray, most: int, every: int 
 def convergence_table(backend: Backend, points: int) -> pd.DataFrame:
     rows = {
         name: convergence_row(at_spaced_points(backend.effect(index, True), points)) | {"acceptance": np.nan}
-        for index, name in enumerate(backend.fixed.names)
+        for index, name in enumerate(backend.effect_names)
     }
     for own in backend.quantities(as_sampled=True):
         rows[own.name] = convergence_row(at_spaced_points(own.values, points)) | {
@@ -83,7 +83,7 @@ def warn_if_chains_disagree(backend: Backend) -> None:
     """A quick look, on a few points and draws, for chains that plainly disagree."""
     if (run := backend.settings).draws < 100:
         return
-    effects = {name: backend.effect(index, True) for index, name in enumerate(backend.fixed.names)}
+    effects = {name: backend.effect(index, True) for index, name in enumerate(backend.effect_names)}
     for quantities, limit in ((effects, _GROSS_RHAT), (backend.quick_look(), _GROSS_VARIANCE_RHAT)):
         for name, values in quantities.items():
             draws = at_spaced_points(values, 16, run.draws // 100)

@@ -6,6 +6,7 @@ import numpy as np
 
 from wavefmm_formulas import FixedDesign
 
+from ..errors import InputError
 from ..posterior.curve import PosteriorCurve, stream_of
 from ..posterior.joint import Evidence, TermTest, evidence, joint_test
 from .backend import Backend
@@ -14,6 +15,15 @@ from .weights import term_columns
 
 def term_test(backend: Backend, term: str | Sequence[str], level: float) -> TermTest:
     fixed, terms = backend.fixed, list(term) if isinstance(term, list | tuple) and term else [term]
+    if surfaces := [
+        str(one) for one in terms if any(str(one).startswith(name[:-1]) for name in backend.surfaces)
+    ]:
+        if len(terms) > 1:
+            raise InputError(
+                f"{surfaces[0]} is a surface, which is not tested jointly with other terms. Test it alone."
+            )
+        curve = backend.effect(number := backend.effect_number(surfaces[0]))
+        return joint_test(curve.label, [evidence_for(curve, backend.unshrunken_effect(number))], level)
     columns = list(
         dict.fromkeys(i for one in terms for i in term_columns(str(one), fixed.names, fixed.terms))
     )
@@ -27,13 +37,14 @@ def evidence_of(backend: Backend, columns: Sequence[int], known: Mapping[int, Ev
     return [
         known[i]
         if known and np.count_nonzero(weights) == 1
-        else evidence_for(backend, weights, backend.combination(weights, backend.fixed.names[i]))
+        else evidence_for(
+            backend.combination(weights, backend.fixed.names[i]), backend.unshrunken_draws(weights)
+        )
         for i, weights in zip(columns, centred_weights(backend.to_user, columns), strict=True)
     ]
 
 
-def evidence_for(backend: Backend, weights: np.ndarray, curve: PosteriorCurve) -> Evidence:
-    plain = backend.unshrunken_draws(weights)
+def evidence_for(curve: PosteriorCurve, plain: PosteriorCurve | None) -> Evidence:
     return evidence(stream_of(curve), stream_of(plain) if plain else None)
 
 

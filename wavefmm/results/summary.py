@@ -96,8 +96,8 @@ def page(header: tuple[str, ...], body: str, notes: tuple[str, ...]) -> str:
 
 def summarise(backend: Backend, level: float) -> Summary:
     rows, known, fixed, run = {}, {}, backend.fixed, backend.settings
-    for i, weights in enumerate(np.eye(len(fixed.names))):
-        known[i] = evidence_for(backend, weights, curve := backend.effect(i))
+    for i in range(len(backend.effect_names)):
+        known[i] = evidence_for(curve := backend.effect(i), backend.unshrunken_effect(i))
         rows[curve.label] = _effect_row(curve, joint_test(curve.label, [known[i]], level))
         rows[curve.label] |= convergence_row(at_spaced_points(backend.effect(i, True), _CHECKED_POINTS))
     table = pd.DataFrame.from_dict(rows, orient="index")
@@ -120,7 +120,7 @@ def summarise(backend: Backend, level: float) -> Summary:
             f"{run.chains} chain{'s' * (run.chains > 1)} of {run.draws} draws, seed {run.seed}",
         ),
         table[["min", "max", "share_nonzero", "p_value", "rhat", "ess_bulk", "where"]],
-        (*notes, *filter(None, [advice(table, fixed.names, run)]), *backend.notes()),
+        (*notes, *filter(None, [advice(table, backend.effect_names, run)]), *backend.notes()),
         _term_table(tests, backend.domain),
         pd.DataFrame({"sd": np.sqrt(variances), "share": variances / variances.sum()}),
         conditions,

@@ -12,13 +12,14 @@ from ..engine.settings import Settings
 from ..errors import InputError, require_choice, suggestion
 from ..posterior.curve import PosteriorCurve, bounded
 from ..results.backend import Backend, Description, Quantity
+from ..results.fences import FENCE_RULE, outlier_fence
 from ..results.loo import Loo
 from ..results.prediction import LevelCurves, Prediction
 from ..storage.values import Tree
 from .observations import Observations
 from .predictions import predicted_curves, subject_densities
 from .saved import sparse_checksum, sparse_tree
-from .scoring import input_order, leave_subjects_out, outlier_fence, outlier_table
+from .scoring import input_order, leave_subjects_out, outlier_table
 from .spline_draws import SplineDraws
 from .splines import Splines
 
@@ -44,9 +45,6 @@ class SparseBackend(Backend):
         sizes += f", {data.grid} {splines.start:g} to {splines.end:g}"
         basis = f"B-splines of degree {splines.degree}, with {shares.sum():.1f} of {len(shares)} breakpoints"
         parts = ("basis", basis), ("prior", ", ".join(f"{n}={v:g}" for n, v in options["prior"].items()))
-        rule = (
-            "A score is flagged if its square root is over 1.5 interquartile ranges above the upper quartile."
-        )
         methods = (
             f"We fitted a Bayesian model for sparse functional data, after Thompson and Rosen (2008), "
             f"{formula}, to the data ({sizes}).",
@@ -59,7 +57,7 @@ class SparseBackend(Backend):
             "The subjects' curves were Gaussian with an unstructured covariance, and the residuals were "
             "independent and Gaussian.",
         )
-        return Description(formula, sizes, basis, parts, (data.group,), rule, methods)
+        return Description(formula, sizes, basis, parts, (data.group,), FENCE_RULE, methods)
 
     def saved_form(self) -> Tree:
         return sparse_tree(self.data, self.rows, self.options)

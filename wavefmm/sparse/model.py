@@ -33,6 +33,7 @@ _DENSE_ONLY = {
     "curve": "The formula's (1|subject) identifies the curves.",
     "transform": "The basis is B-splines, which breakpoints= and degree= set.",
     "likelihood": "The residuals are Gaussian.",
+    "trials": "The residuals are Gaussian.",
     "random": "The subjects' curves are Gaussian.",
     "correlation": "The correlation within a subject is estimated freely.",
     "resample": "Observations stay at their own times; on_grid() chooses where curves are shown.",
@@ -95,7 +96,7 @@ def sparse_job(
 ) -> "SparseJob":
     """Check the data, and the ``choices`` that `resolve_options` takes."""
     parsed = parse_formula(formula)
-    table, rows = usable_rows(parsed, as_table(data), grid)
+    table, rows = usable_rows(parsed, as_table(data), grid, functions)
     observations = observations_of(parsed, table, str(grid), functions or {})
     return SparseJob(observations, rows, resolve_options(observations, *choices))
 

@@ -10,6 +10,7 @@ import pandas as pd
 from wavefmm_formulas import Design, Formula, RandomTerm
 from wavefmm_formulas.evaluation import Evaluator
 from wavefmm_formulas.identification import check_fixed
+from wavefmm_formulas.smooths import split_smooths
 from wavefmm_formulas.terms import TermList
 
 from ..data.curves import numeric_array
@@ -56,8 +57,12 @@ def formula_columns(formula: Formula, table: pd.DataFrame) -> tuple[list[str], l
     return evaluator.columns(fixed, table), evaluator.columns(list(formula.random[0].group), table)
 
 
-def usable_rows(formula: Formula, data: pd.DataFrame, grid: Any) -> tuple[pd.DataFrame, np.ndarray]:
+def usable_rows(
+    formula: Formula, data: pd.DataFrame, grid: Any, functions: Functions | None
+) -> tuple[pd.DataFrame, np.ndarray]:
     """Return the columns that the model reads, in the rows that have them all; and where those rows are."""
+    for spec in split_smooths(formula, functions or ())[1]:
+        raise InputError(f"{spec.name} is not offered for sparse curves. For a covariate's spline, use bs().")
     if formula.offsets:
         raise InputError("fit_sparse takes no offset(). Subtract it from the response beforehand.")
     if len(formula.random) != 1:

@@ -1,7 +1,6 @@
 """How well a sparse fit predicts each subject, and which subjects are unusual."""
 
 import hashlib
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,11 +8,10 @@ import pandas as pd
 from ..errors import ConvergenceWarning, InputError, require_count, warn
 from ..posterior.psis import largest_good_k, psis_loo
 from ..posterior.value import tails
+from ..results.fences import outlier_fence
 from ..results.loo import LEAST_DRAWS, Loo, tabulate, trust
 from .observations import Observations
 from .spline_draws import SplineDraws
-
-_FENCE = 1.5
 
 
 def input_order(data: Observations) -> tuple[np.ndarray, pd.Index]:
@@ -37,12 +35,6 @@ def leave_subjects_out(posterior: SplineDraws, draws: int | None) -> Loo:
     if not result.reliable:
         warn(f"{trust(result)} Try more draws, or log_density() on held-out subjects.", ConvergenceWarning)
     return result
-
-
-def outlier_fence(scores: Any) -> float:
-    """A mean of a few squares is so skewed that a fence on its own scale would flag one subject in seven."""
-    lower, upper = np.quantile(np.sqrt(scores), [0.25, 0.75])
-    return float((upper + _FENCE * (upper - lower)) ** 2)
 
 
 def outlier_table(posterior: SplineDraws, residual: bool, level: float) -> pd.DataFrame:

@@ -1,6 +1,5 @@
 """The draws of a sparse fit, and a subject's curve and density given each of them."""
 
-import hashlib
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,7 +7,7 @@ import numpy as np
 
 from ..data.domain import Domain
 from ..engine.protocols import TileDraws
-from ..engine.settings import Settings
+from ..engine.settings import Settings, stream_key
 from ..posterior.curve import PosteriorCurve
 from .lanes import whiten
 from .observations import Observations
@@ -95,7 +94,7 @@ class SplineDraws:
         """
         own, rng = np.zeros((self.splines.size, self.count)), None
         if name is not None:
-            rng = self.settings.stream(_SUBJECT_STREAM, _key(name))
+            rng = self.settings.stream(_SUBJECT_STREAM, stream_key(str(name)))
             own = np.einsum("aks,ks->as", self.root, rng.standard_normal(own.shape))
         if points is None:
             return own
@@ -110,14 +109,10 @@ class SplineDraws:
 
     def noise(self, name: object, count: int) -> np.ndarray:
         """Return (count, draws) measurement errors."""
-        rng = self.settings.stream(_NOISE_STREAM, _key(name))
+        rng = self.settings.stream(_NOISE_STREAM, stream_key(str(name)))
         return np.asarray(np.sqrt(self.variance) * rng.standard_normal((count, self.count)))
 
     def _whiten(self, rows: np.ndarray, cross: np.ndarray, values: np.ndarray) -> np.ndarray:
         covariance = rows @ cross + np.eye(len(rows))[:, :, None] * self.variance
         whiten(covariance, values, np.full(len(rows), self.count, dtype=np.int64))
         return covariance
-
-
-def _key(name: object) -> int:
-    return int.from_bytes(hashlib.sha256(str(name).encode()).digest()[:8])

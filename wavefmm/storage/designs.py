@@ -13,6 +13,7 @@ from wavefmm_formulas import Design, FixedDesign, Formula, RandomTerm, parse_for
 
 from ..errors import InputError, MissingCodeError, listing, warn
 from ..likelihoods.base import Likelihood
+from ..likelihoods.families import Family
 from .damage import check
 from .values import Tree
 
@@ -25,7 +26,7 @@ class OwnCode:
     """What the user gave `load`, since a file holds no code."""
 
     functions: Functions
-    likelihoods: Sequence[Likelihood]
+    likelihoods: Sequence[Likelihood | Family]
 
 
 class FrozenDesign(Design):
@@ -43,7 +44,7 @@ class FrozenDesign(Design):
     def _refuse(self, *arguments: Any, **keywords: Any) -> NoReturn:
         raise MissingCodeError(self._reason)
 
-    fixed_rows = random_rows = average_row = _refuse
+    fixed_rows = offset = random_rows = average_row = _refuse
 
 
 _PATSY_CODINGS = {"contr.treatment": patsy.Treatment, "contr.sum": patsy.Sum, "contr.poly": patsy.Poly}
@@ -123,10 +124,15 @@ def design_tree(design: Design) -> Tree:
 
 
 def design_from(
-    tree: Tree, rows: np.ndarray, fixed: FixedDesign, terms: Sequence[RandomTerm], functions: Functions
+    tree: Tree,
+    rows: np.ndarray,
+    fixed: FixedDesign,
+    terms: Sequence[RandomTerm],
+    functions: Functions,
+    parsed: Formula | None = None,
 ) -> Design:
     """Compile the formula again, and trust it only if it gives the stored matrices."""
-    formula, table, names = parse_formula(tree["text"]), tree["table"], tree["functions"]
+    formula, table, names = parsed or parse_formula(tree["text"]), tree["table"], tree["functions"]
     check(len(table) == len(rows), "covariates")
     reason = lacking_functions(names, functions)
 

@@ -12,6 +12,7 @@ from ..errors import InputError, MissingCodeError, listing, warn
 from ..likelihoods import correlation as structures
 from ..likelihoods.base import Likelihood, WeightStep
 from ..likelihoods.correlation import Correlation
+from ..likelihoods.families import Family
 from ..likelihoods.gaussian import Gaussian
 from ..likelihoods.neg import NEG
 from ..likelihoods.student import StudentT
@@ -104,13 +105,13 @@ def likelihood_tree(likelihood: Likelihood) -> Tree:
         "name": type(likelihood).__name__,
         "text": repr(likelihood),
         "fields": {name: fields[name] for name in ("by", "correlation", "variance")},
-        "own_fields": _own_fields(likelihood),
+        "own_fields": plain_fields(likelihood),
         "heavy_tailed": likelihood.heavy_tailed,
         "scales_variance": type(likelihood).variance_factor is not Likelihood.variance_factor,
     }
 
 
-def _own_fields(likelihood: Likelihood) -> Tree:
+def plain_fields(likelihood: Likelihood | Family) -> Tree:
     """The plain values that tell one instance of a user's class from another."""
     fields = {n: v.item() if isinstance(v, np.generic) else v for n, v in vars(likelihood).items()}
     names = fields.keys() - {"by", "correlation", "variance"}
@@ -119,13 +120,13 @@ def _own_fields(likelihood: Likelihood) -> Tree:
     }
 
 
-def likelihood_from(tree: Tree, given: Sequence[Likelihood]) -> Likelihood:
+def likelihood_from(tree: Tree, given: Sequence[Any]) -> Likelihood:
     fields = tree["fields"] | {"correlation": _correlation_from(tree["fields"]["correlation"])}
     if tree["kind"] != "own":
         return LIKELIHOOD_KINDS[tree["kind"]](**fields)
     named = [own for own in given if type(own).__name__ == tree["name"]]
     for own in named:
-        if _own_fields(own) == tree["own_fields"] and own.heavy_tailed == tree["heavy_tailed"]:
+        if plain_fields(own) == tree["own_fields"] and own.heavy_tailed == tree["heavy_tailed"]:
             return dataclasses.replace(own, **fields)
     if named:
         raise InputError(f"The fit was made with {tree['text']}, not {listing(named)}. Give that one.")

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..dense.model import Model
 from ..errors import ConvergenceWarning
+from ..results.base import backend_of
 
 #: In Monte Carlo standard errors. A correct component fails one comparison in 150,000.
 LIMIT = 4.5
@@ -64,6 +65,6 @@ def require_fits(curves: np.ndarray | None = None, **components: Any) -> None:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)
         fit = model.fit(chains=1, warmup=10, draws=10, seed=0, threads=1, progress=False)
-    for curve in (fit.effect("x"), fit.variance("g"), fit.variance()):
+    for curve in (fit.effect("x"), *backend_of(fit).variances().values()):
         values = curve.draws[:, :, components["mask"]] if components.get("mask") is not None else curve.draws
         require(np.isfinite(values).all(), f"A short fit gave draws of {curve.label} that are not finite.")

@@ -24,7 +24,7 @@
 #' @export
 coef.wfmm <- function(object, ...) {
   require_no_dots(...)
-  by_grid(ask("coefficients", list(object)), object$effects, object$axes)
+  by_grid(ask("coefficients", list(object)), curve_effects(object), object$axes)
 }
 
 #' @rdname coef.wfmm

@@ -18,7 +18,10 @@
 #' @exportS3Method posterior::as_draws
 as_draws.wfmm <- function(x, effects = NULL, ...) { # nolint
   require_no_dots(...)
-  curves <- lapply(effect_names(x, effects), effect, fit = x)
+  curves <- lapply(if (is.null(effects)) curve_effects(x) else effect_names(x, effects), effect, fit = x)
+  if (length(unique(lapply(curves, `[[`, "axes"))) > 1) {
+    fail("A surface has a grid of its own. Take its draws alone.")
+  }
   variables <- make.unique(paste0("b_", sub("^\\(Intercept\\)$", "Intercept", lm_names(x$effects))))
   draws_of(curves, variables[match(vapply(curves, `[[`, "", "label"), x$effects)])
 }

@@ -13,10 +13,13 @@
 #' warning. Every factor, ordered or not, is coded against its first level, unless the formula says
 #' otherwise, as in `C(f, contr.sum)`. Text is sorted as [factor()] sorts it. The formula sees only `data`.
 #'
-#' @param formula As in lme4, such as `y ~ diet * time + (1 | rat)`.
+#' @param formula As in lme4, such as `y ~ diet * time + (1 | rat)`. A covariate may be a curve laid
+#'   out like the response. `ff(x)` integrates over a curve, `ff(x, limits = "s<=t")` over its past, and
+#'   `s(age)` is a smooth. Their effects are surfaces, which [effect()] gives.
 #' @param data A data frame, a named list, or the path of a data file; see [wfmm_file()].
 #' @param transform A name such as `"db8"` or `"spline"`, one of the [transforms], or a list to chain.
-#' @param likelihood `"gaussian"`, `"neg"`, `"student"`, or one of the [likelihoods].
+#' @param likelihood `"gaussian"`, `"neg"`, `"student"`, or one of the [likelihoods]. For binary
+#'   and count curves, `"binomial"`, `"poisson"` or `"negative_binomial"`.
 #' @param prior `"spikeslab"`, `"flat"`, or one of the [priors].
 #' @param random A named list with a likelihood for each grouping factor that needs its own.
 #' @param correlation One of the [correlations], between the residuals of different curves.
@@ -38,6 +41,10 @@
 #'   curves are not angles.
 #' @param dependence `FALSE` takes the coefficients as independent, as the papers do, which misstates the
 #'   uncertainty of most real curves.
+#' @param family As in [glm()], in place of `likelihood`: [binomial()], [poisson()] or [gaussian()], each
+#'   with its default link.
+#' @param trials For a binomial fit: a number, one for each curve or each value, or the name of those in
+#'   `data`.
 #' @return An object of class `wfmm`, which holds its data and draws and so survives [saveRDS()]. Its
 #'   `effects` names the fixed effects, `axes` has the grid, `rows` the rows that were fitted, and
 #'   `settings` the sampler's settings.
@@ -56,12 +63,13 @@
 wfmm <- function(formula, data, transform = NULL, likelihood = NULL, prior = NULL, random = NULL,
                  correlation = NULL, curve = NULL, grid = NULL, resample = NULL, mask = NULL,
                  chains = 4, warmup = 500, draws = 1000, thin = 1, seed = NULL, threads = NULL,
-                 progress = NULL, ..., unwrap = NULL, dependence = NULL) {
+                 progress = NULL, ..., unwrap = NULL, dependence = NULL, family = NULL, trials = NULL) {
+  likelihood <- likelihood_of_family(family, likelihood)
   options <- list(
     transform = transform, likelihood = likelihood, prior = prior, random = as_entries(random),
     correlation = correlation, curve = curve, grid = unname(grid), resample = resample, mask = mask,
     chains = chains, warmup = warmup, draws = draws, thin = thin, threads = threads, unwrap = unwrap,
-    dependence = dependence, ...
+    dependence = dependence, trials = trials, ...
   )
   run_fit("fit", match.call(), formula, data, options, seed, progress)
 }

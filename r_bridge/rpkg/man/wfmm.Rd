@@ -25,17 +25,22 @@ wfmm(
   progress = NULL,
   ...,
   unwrap = NULL,
-  dependence = NULL
+  dependence = NULL,
+  family = NULL,
+  trials = NULL
 )
 }
 \arguments{
-\item{formula}{As in lme4, such as \code{y ~ diet * time + (1 | rat)}.}
+\item{formula}{As in lme4, such as \code{y ~ diet * time + (1 | rat)}. A covariate may be a curve laid
+out like the response. \code{ff(x)} integrates over a curve, \code{ff(x, limits = "s<=t")} over its past, and
+\code{s(age)} is a smooth. Their effects are surfaces, which \code{\link[=effect]{effect()}} gives.}
 
 \item{data}{A data frame, a named list, or the path of a data file; see \code{\link[=wfmm_file]{wfmm_file()}}.}
 
 \item{transform}{A name such as \code{"db8"} or \code{"spline"}, one of the \link{transforms}, or a list to chain.}
 
-\item{likelihood}{\code{"gaussian"}, \code{"neg"}, \code{"student"}, or one of the \link{likelihoods}.}
+\item{likelihood}{\code{"gaussian"}, \code{"neg"}, \code{"student"}, or one of the \link{likelihoods}. For binary
+and count curves, \code{"binomial"}, \code{"poisson"} or \code{"negative_binomial"}.}
 
 \item{prior}{\code{"spikeslab"}, \code{"flat"}, or one of the \link{priors}.}
 
@@ -71,6 +76,12 @@ curves are not angles.}
 
 \item{dependence}{\code{FALSE} takes the coefficients as independent, as the papers do, which misstates the
 uncertainty of most real curves.}
+
+\item{family}{As in \code{\link[=glm]{glm()}}, in place of \code{likelihood}: \code{\link[=binomial]{binomial()}}, \code{\link[=poisson]{poisson()}} or \code{\link[=gaussian]{gaussian()}}, each
+with its default link.}
+
+\item{trials}{For a binomial fit: a number, one for each curve or each value, or the name of those in
+\code{data}.}
 }
 \value{
 An object of class \code{wfmm}, which holds its data and draws and so survives \code{\link[=saveRDS]{saveRDS()}}. Its

@@ -1,17 +1,16 @@
 """Draws of curves that have not been seen, and of each level's random effect."""
 
-import hashlib
 from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ...engine.settings import NEW_STREAM
+from ...engine.settings import NEW_STREAM, stream_key
+from ...joining.freedom import pooled_freedom
 from ...posterior.curve import PosteriorCurve
 from ...posterior.stream import Source
 from ...results.prediction import LevelCurves, Prediction
-from ..dependence.factors import pooled_freedom
 from .covariances import coefficient_sds
 from .fitted import lost_parts
 from .new_rows import Fresh, NewRow
@@ -62,7 +61,7 @@ def predict(effects: RandomEffects, rows: list[NewRow]) -> Prediction:
             curves = run.graph.response.to_curves(total, run.constant_share(np.array(row.weights)))
             if not run.graph.response.transform.lossless and any(part.block == 0 for part in row.fresh):
                 # The model says nothing of what the transform drops, so borrow it from a fitted curve.
-                rng = run.settings.stream(NEW_STREAM, _key((position, row)), chain)
+                rng = run.settings.stream(NEW_STREAM, stream_key(repr((position, row))), chain)
                 curves += lost_parts(
                     run, rng.integers(run.graph.blocks[0].rows, size=run.settings.draws)[span]
                 )
@@ -107,10 +106,6 @@ def fresh_spread(run: Run, part: Fresh, chain: int, span: slice) -> tuple[np.nda
     return run.draws.read_live(f"covariance.{part.block}", chain, (span, part.stratum)), parameters
 
 
-def _key(identity: tuple[Any, ...]) -> int:
-    return int.from_bytes(hashlib.sha256(repr(identity).encode()).digest()[:8])
-
-
 def _correlated(
     run: Run, part: Fresh, count: int, parameters: dict[str, np.ndarray], rng: np.random.Generator
 ) -> np.ndarray:
@@ -131,7 +126,7 @@ def _fresh(run: Run, part: Fresh, identity: tuple[Any, ...]) -> Source:
     size = int(np.clip(_STREAM_VALUES // lanes, 1, _STREAM_DRAWS))
 
     def run_of_draws(chain: int, number: int) -> np.ndarray:
-        rng = run.settings.stream(NEW_STREAM, part.block, _key(identity), chain, number)
+        rng = run.settings.stream(NEW_STREAM, part.block, stream_key(repr(identity)), chain, number)
         covariance, parameters = fresh_spread(run, part, chain, slice(number * size, (number + 1) * size))
         if run.dependence:
             return _correlated(run, part, len(covariance), parameters, rng)

@@ -9,10 +9,11 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from ...data.terms import terms_named
 from ...engine.settings import CHECK_STREAM
 from ...posterior.regions import region_table
 from ...posterior.value import tails
-from ..design.lookup import find_column, terms_named
+from ..design.lookup import find_column
 from ..sampler.equations import level_whitener
 from .covariances import variances_on_grid
 from .fitted import posterior_means

@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...data.terms import terms_named
 from ...errors import InputError
 from ...posterior.curve import PosteriorCurve, bounded
 from ..design.blocks import Block
-from ..design.lookup import find_column, find_stratum, quantity_name, terms_named
+from ..design.lookup import find_column, find_stratum, quantity_name
 from .covariances import (
     coefficient_variances,
     independent_draws,

@@ -7,19 +7,12 @@ from .sources import ErrorSource
 
 #: A draw of correlated noise uses at most this many rows. Other draws use others.
 ROWS_A_DRAW = 64
-#: With fewer degrees of freedom, a t has no variance to scale it by.
-LEAST_FREEDOM = 3.0
 _MOST_ROWS, _FEWEST_ROWS, _MOST_VALUES = 4096, 32, 32_000_000
 
 
 def kept_rows(rows: int, coefficients: int) -> int:
     """How many rows of a factor are kept, when the whole transform has this many coefficients."""
     return min(rows, int(np.clip(_MOST_VALUES // coefficients, _FEWEST_ROWS, _MOST_ROWS)))
-
-
-def pooled_freedom(shares: np.ndarray, freedom: np.ndarray) -> float:
-    """Satterthwaite's degrees of freedom for a variance that is the sum of these ``shares``."""
-    return float(shares.sum() ** 2 / (shares**2 / freedom).sum())
 
 
 def mixed(rows: np.ndarray, most: int = _MOST_ROWS) -> np.ndarray:

@@ -4,9 +4,10 @@ import numpy as np
 
 from ...engine.protocols import Arrays
 from ...engine.settings import JOINT_STREAM, Settings
-from ...joining.algebra import correlations, diagonals, power, reciprocal, transport, transposed
+from ...joining.algebra import matching, power, reciprocal, transposed
+from ...joining.freedom import LEAST_FREEDOM
 from ...support.kernels import kernel
-from .factors import LEAST_FREEDOM, ROWS_A_DRAW, mixed, unit
+from .factors import ROWS_A_DRAW, mixed, unit
 from .sources import Errors, ErrorSource
 
 _FEWEST_DRAWS_A_BLOCK = 16
@@ -92,9 +93,7 @@ class Guides:
 
     def matched(self, covariance: np.ndarray, lanes: slice = slice(None)) -> list[np.ndarray]:
         """Return each source's weights, changed as little as can be to give errors of this covariance."""
-        total = self.covariances[:, lanes].sum(axis=0)
-        change = transport(correlations(total) + _RIDGE * np.eye(total.shape[1]), correlations(covariance))
-        change *= np.sqrt(diagonals(covariance))[..., None] * reciprocal(np.sqrt(diagonals(total)))[:, None]
+        change = matching(self.covariances[:, lanes].sum(axis=0), covariance)
         return [(change @ weights[lanes]).astype(np.float32) for weights in self._weights]
 
     def errors(self, covariance: np.ndarray, lanes: slice) -> np.ndarray:

@@ -8,9 +8,10 @@ import numpy as np
 from ...engine.protocols import Arrays
 from ...engine.settings import Settings
 from ...joining.algebra import power
+from ...joining.freedom import LEAST_FREEDOM, pooled_freedom
 from ...support.limits import crowds_memory, require_memory
 from ..design.blocks import Block
-from .factors import LEAST_FREEDOM, ROWS_A_DRAW, pooled_freedom
+from .factors import ROWS_A_DRAW
 from .unshrunken import UnshrunkenDraws
 
 _DRAWS_A_WINDOW = 32

@@ -11,6 +11,7 @@ from scipy import sparse
 from wavefmm_formulas import RandomTerm
 from wavefmm_formulas.columns import as_factor
 
+from ...data.centring import standard_columns
 from ...errors import InputError
 from ...likelihoods.base import Likelihood
 from ...likelihoods.whitening import Whitening
@@ -81,19 +82,7 @@ def bind_block(
                 f"by={likelihood.by!r} changes among rows of {label} that {likelihood.correlation} "
                 "correlates. Stratify by a column that is constant within each series, or drop one."
             )
-    return Block(likelihood, term, strata, names, whitening, _standard_columns(term) if term else np.eye(1))
-
-
-def _standard_columns(term: RandomTerm) -> np.ndarray:
-    """Make a term's columns orthogonal in turn, with unit mean square.
-
-    The prior of their covariance then depends on no covariate's origin or unit.
-    """
-    values = term.values if len(term.columns) > 1 else term.matrix.data[:, None]
-    triangle = np.linalg.qr(values / np.sqrt(term.matrix.shape[0]), mode="r")
-    if (np.abs(np.diag(triangle)) <= 1e-12 * np.linalg.norm(triangle, axis=0)).any():
-        raise InputError(f"A column of {term.label} is a combination of its other columns. Drop it.")
-    return np.asarray(np.linalg.inv(triangle * np.sign(np.diag(triangle))[:, None]))
+    return Block(likelihood, term, strata, names, whitening, standard_columns(term) if term else np.eye(1))
 
 
 def _table_of_levels(term: RandomTerm, table: pd.DataFrame, columns: tuple[str, ...]) -> pd.DataFrame:

@@ -9,11 +9,11 @@ import pandas as pd
 from wavefmm_formulas import RandomTerm
 
 from ...components import as_likelihood
+from ...data.terms import terms_named
 from ...errors import InputError, suggestion
 from ...likelihoods.base import Likelihood
 from ...likelihoods.correlation import CompoundSymmetry, Correlation
 from .blocks import Block, bind_block
-from .lookup import terms_named
 
 
 @dataclass(frozen=True)
