@@ -10,10 +10,10 @@ import pytest
 
 import wavefmm as wf
 from wavefmm.likelihoods.noises import LaplaceNoise, NormalNoise, StudentNoise
-from wavefmm.pointwise import sampler
+from wavefmm.pointwise import leap, sampler
 from wavefmm.pointwise.dispersion import LINK_RANGE, TabulatedConstant
 from wavefmm.pointwise.rows import PointRows, fewest_rows
-from wavefmm.pointwise.tile import plan_moves
+from wavefmm.pointwise.tile import plan_moves, traced_ridge
 from wavefmm.testing._common import require_exchangeable
 
 POINTS, ITERATIONS = 2500, 25
@@ -33,6 +33,12 @@ CASES = {
     ),
     "negative binomial": (wf.NegativeBinomial(), [(SUBJECT, 1)], 0),
 }
+
+
+@pytest.fixture(autouse=True)
+def a_short_pilot(monkeypatch):
+    monkeypatch.setattr("wavefmm.pointwise.tile._PILOT_WARMUP", 2)
+    monkeypatch.setattr("wavefmm.pointwise.tile._PILOT_DRAWS", 8)
 
 
 def chain_at_the_truth(case, rng):
@@ -82,7 +88,8 @@ def chain_at_the_truth(case, rng):
         * seen
     )
     rows = replace(rows, y=y, constant=TabulatedConstant(family, y, np.maximum(trials, 1), seen > 0))
-    chain = sampler.PointChain(few := fewest_rows(rows), plan_moves(few), scales)
+    moves = plan_moves(few := fewest_rows(rows))
+    chain = sampler.PointChain(few, moves, scales, traced_ridge(few, moves, scales))
     chain.values[0][0], chain.dispersion[...] = effects.T, dispersion
     for own, root, values in zip(chain.covariances, roots, levels, strict=True):
         own.root[...], own.values[...] = root.transpose(2, 1, 0), values.transpose(1, 2, 0)
@@ -133,6 +140,10 @@ BREAKS = {
     "draw_root": ("gaussian slope", lambda right: lambda v, root, prior, rng: right(v, root, prior / 3, rng)),
     "draw_variance": ("gaussian smooth", lambda right: lambda y, counts, *rest: right(y, counts + 2, *rest)),
     "log_prior": ("student", lambda right: lambda logs, noise: right(logs, noise) + logs),
+    "leap": (
+        "negative binomial",
+        lambda right: lambda ridge, given, *rest: right(ridge, lambda own: (0, given(own)[1]), *rest),
+    ),
     "root_design": (
         "poisson nested and crossed",
         lambda right: lambda z, i, u, out: right(z, i, 0.7 * u, out),
@@ -146,6 +157,19 @@ def test_a_broken_step_fails(step, monkeypatch):
     monkeypatch.setattr(sampler, step, broken(getattr(sampler, step)))
     with pytest.raises(AssertionError, match="does not draw from the posterior"):
         run(case)
+
+
+def test_the_leap_alone_keeps_the_joint_distribution_with_a_poor_ridge():
+    rng = np.random.default_rng(2)
+    chain, rows = chain_at_the_truth("negative binomial", rng)
+    truth, shape = features(chain, rows), (len(leap.RIDGE_SDS), 3 + 4, POINTS)
+    moments = np.stack([rng.normal(0, 0.3, shape), rng.uniform(0.3, 1.5, shape)], axis=1)
+    with np.errstate(all="ignore"):
+        for _ in range(ITERATIONS):
+            chain.leap(leap.Ridge(0, np.full(POINTS, SCALE[0, 0] ** 0.5), moments), rng)
+    ended = features(chain, rows)
+    require_exchangeable(truth, ended)
+    assert (truth["dispersion"] != ended["dispersion"]).mean() > 0.8
 
 
 def test_the_tabulated_constant_is_the_sum_of_the_family():

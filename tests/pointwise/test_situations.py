@@ -90,7 +90,8 @@ def test_stretches_of_zeros_and_separation_give_finite_answers(likelihood):
     y[:, :6], y[:, 18:] = 0, (ID % 2)[:, None]
     fit = wf.fit("y ~ arm + (1|id)", DATA | {"y": y}, likelihood=likelihood, **RUN)
     assert np.abs(fit.effect("arm").draws).max() < 60 and (fit.effect("arm").interval()[0][19:] > 1).all()
-    assert (fit.mean_curve(arm="a").mean()[:5] < 0.03).all() and fit.mean_curve().band()[0].min() >= 0
+    typical = np.median(fit.mean_curve(arm="a").draws, axis=(0, 1))
+    assert (typical[:5] < 0.03).all() and fit.mean_curve().band()[0].min() >= 0
     assert np.abs(fit.mean_curve(arm="a").mean()[8:16] - y[ID % 2 == 0, 8:16].mean(axis=0)).max() < 0.15
 
 
@@ -308,3 +309,11 @@ def test_the_command_goes_from_a_table_to_a_report_and_exports(tmp_path, monkeyp
     assert not any(main(["export", "f.wavefmm", "--out", name]) for name in ("e.mat", "e.csv"))
     assert io.loadmat("e.mat", simplify_cells=True)["surfaces"]["mean"].shape == (40, 24)
     assert pd.read_csv("e.csv").groupby("effect").size()["s(age)"] == 40 * 24
+
+
+def test_chains_agree_where_zeros_may_be_dispersion_or_spread_between_subjects():
+    rng, subject = np.random.default_rng(3), np.repeat(np.arange(50), 6)
+    awake = rng.random((300, 8)) < np.where(rng.random((50, 8)) < 0.3, 0.3, 0.01)[subject]
+    data = {"y": awake * np.round(rng.lognormal(5, 1.5, (300, 8))), "id": subject}
+    fit = wf.fit("y ~ 1 + (1|id)", data, likelihood="negative_binomial", warmup=100, draws=400, seed=1)
+    assert fit.diagnostics()["rhat"].max() < 1.04

@@ -16,6 +16,7 @@ from ..likelihoods.families import LocalTerms
 from ..likelihoods.noises import NormalNoise
 from ..support.kernels import held
 from .dispersion import log_prior
+from .leap import Ridge, leap
 from .moves import Child, Shifted, decide, draw_exactly, draw_variance, propose
 from .rows import PointRows
 from .small import combine, draw_root, root_design, standardise
@@ -78,7 +79,10 @@ class Covariance:
 class PointChain:
     """``values`` and ``precisions`` have an entry for the effects, which are one level, and for each term."""
 
-    def __init__(self, rows: PointRows, moves: list[MovePlan], scales: list[np.ndarray]) -> None:
+    def __init__(
+        self, rows: PointRows, moves: list[MovePlan], scales: list[np.ndarray], ridge: Ridge | None = None
+    ) -> None:
+        self._ridge = ridge
         self._rows, self._moves, (points, count, columns) = rows, moves, rows.fixed.shape
         self._y, self._trials, self._seen = map(points_last, (rows.y, rows.trials, rows.seen))
         self._has_gaps, self._exact = not rows.seen.all(), type(rows.family) is NormalNoise
@@ -120,17 +124,21 @@ class PointChain:
             for climb, move in itertools.product(range(_CLIMBS), self._moves):
                 self.shift(move, rng, _MEMORIES[-(climb % 3)], 0.0)
 
-    def step(self, rng: np.random.Generator, gain: float) -> None:
+    def step(self, rng: np.random.Generator, gain: float, holding: int | None = None) -> None:
+        """The covariance of term ``holding`` stays as it is."""
         with np.errstate(all="ignore"):  # a proposal that overflows is rejected
             shares = [self.shift(move, rng, self._memory(rng), 1.0) for move in self._moves]
             for number in range(len(self.covariances)):
-                self.update_covariance(number, rng)
+                if number != holding:
+                    self.update_covariance(number, rng)
             if self._exact:
                 draw_variance(
                     self._y, self._rows.counts, (self._eta, *self._local), self.dispersion, held(rng)
                 )
             elif self._rows.family.dispersed:
                 self.update_dispersion(rng, gain)
+            if self._ridge:
+                self.leap(self._ridge, rng)
         if not gain:
             self._accepted += min(shares), 1
 
@@ -169,6 +177,22 @@ class PointChain:
             np.copyto(own, values, where=passed)
         if gain:
             self._step *= 1 + gain * (passed - _TARGET_ACCEPTANCE)
+
+    def leap(self, ridge: Ridge, rng: np.random.Generator) -> None:
+        own, move, effects = self.covariances[ridge.number], self._moves[ridge.number + 1], self.values[0][0]
+        fixed, design, levels = self._moves[0].design, move.design[:, 0], own.values[:, 0]
+        others = self._eta - design * levels[move.index] - np.einsum("iak,ak->ik", fixed, effects)
+
+        def given(shared: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            effects, logs = shared[:-1], shared[-1]
+            prior = -0.5 * np.einsum("ak,abk,bk->k", effects, self.precisions[0], effects)
+            rest = others + np.einsum("iak,ak->ik", fixed, effects)
+            return prior + log_prior(logs, False) + self._rows.constant(logs), rest
+
+        shared = np.vstack([effects, np.log(self.dispersion)])
+        leap(ridge, given, (self._y, self._trials, design, move.index), (own.root[0, 0], shared, levels), rng)
+        effects[...], self.dispersion[...] = shared[:-1], np.exp(shared[-1])
+        self.refresh()
 
     def draw(self) -> Arrays:
         roots = {f"root.{n}": own.root.swapaxes(0, 1) for n, own in enumerate(self.covariances, 1)}

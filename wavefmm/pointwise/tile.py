@@ -8,12 +8,16 @@ import numpy as np
 
 from ..engine.protocols import Arrays
 from ..joining.algebra import transposed
+from ..likelihoods.families import NegativeBinomial
+from .leap import RIDGE_SDS, Ridge
 from .rows import PointArrays, PointRows, fewest_rows, level_products, scaled_rows, within_levels
 from .sampler import NO_GRAMS, MovePlan, PointChain, points_last
 
 #: A term's prior is this many times as wide as its levels' own estimates, when those are spread out.
 _PRIOR_WIDTH = 1.15
-_PILOT_SEED = 0
+_PILOT_SEED, _PILOT_WARMUP, _PILOT_DRAWS = 0, 25, 150
+#: A level's Fisher information, when all spread is put down to dispersion.
+_AMPLE_INFORMATION = 2.0
 
 
 def plan_moves(rows: PointRows) -> list[MovePlan]:
@@ -61,6 +65,29 @@ def prior_scales(rows: PointRows, moves: list[MovePlan]) -> list[np.ndarray]:
     return scales
 
 
+def traced_ridge(rows: PointRows, moves: list[MovePlan], scales: list[np.ndarray]) -> Ridge | None:
+    """Run a chain with the sd of the finest one-column term held at each of `RIDGE_SDS`.
+
+    There is no ridge if, at every point, the counts say much about that term's levels.
+    """
+    sizes = [(index.max() + 1) * (design.shape[2] == 1) for index, design in rows.terms]
+    if type(rows.family) is not NegativeBinomial or not any(sizes):
+        return None
+    number, rng = int(np.argmax(sizes)), np.random.default_rng(_PILOT_SEED)
+    pilot, unit, moments = PointChain(rows, moves, scales), np.sqrt(scales[number][:, 0, 0]), []
+    own = pilot.covariances[number]
+    for sd in np.maximum(RIDGE_SDS, 1e-3):
+        own.root[0, 0], draws = sd * unit, []
+        pilot.climb(rng)
+        for iteration in range(_PILOT_WARMUP + _PILOT_DRAWS):
+            pilot.step(rng, 0.2 * (iteration < _PILOT_WARMUP), holding=number)
+            draws.append(np.vstack([pilot.values[0][0], np.log(pilot.dispersion), own.values[:, 0]]))
+        if not moments and pilot.weight.sum(axis=0).min() > _AMPLE_INFORMATION * sizes[number]:
+            return None
+        moments.append([np.mean(draws[_PILOT_WARMUP:], axis=0), np.std(draws[_PILOT_WARMUP:], axis=0) + 1e-9])
+    return Ridge(number, unit, np.array(moments))
+
+
 @dataclass(eq=False)
 class PointTile:
     """``constants`` take its draws to the model's units."""
@@ -68,11 +95,12 @@ class PointTile:
     rows: PointRows
     moves: list[MovePlan]
     scales: list[np.ndarray]
+    ridge: Ridge | None
     constants: Arrays
 
     def start(self, rng: np.random.Generator) -> PointChain:
         """Chains start at the mode, given variances that differ between them."""
-        chain = PointChain(self.rows, self.moves, self.scales)
+        chain = PointChain(self.rows, self.moves, self.scales, self.ridge)
         for covariance in chain.covariances:
             covariance.root *= np.exp(0.5 * rng.standard_normal(len(self.rows.y)) - 0.3)
         chain.dispersion[...] = np.exp(rng.standard_normal(len(self.rows.y)) * self.rows.family.dispersed)
@@ -97,4 +125,5 @@ class PointProblem:
     def prepare(self, number: int) -> PointTile:
         rows, constants = self.rows(number)
         moves = plan_moves(rows := fewest_rows(rows))
-        return PointTile(rows, moves, prior_scales(rows, moves), constants)
+        scales = prior_scales(rows, moves)
+        return PointTile(rows, moves, scales, traced_ridge(rows, moves, scales), constants)

@@ -83,3 +83,14 @@ def log(x: float) -> float:
     tail = 1 / 11 + t * (1 / 13 + t * (1 / 15 + t * (1 / 17 + t * (1 / 19))))
     series = 1.0 + t * (1 / 3 + t * (1 / 5 + t * (1 / 7 + t * (1 / 9 + t * tail))))
     return np.int32(exponent) * _LOG_TWO + 2.0 * s * series
+
+
+@inlined
+def exp(x: float) -> float:
+    """The exponential, as `log` is the logarithm. ``x`` is taken to be between -700 and 700."""
+    x = min(max(x, -700.0), 700.0)
+    whole = np.floor(x * (1 / _LOG_TWO) + 0.5)
+    r = x - whole * _LOG_TWO
+    tail = 1 + r * (1 / 7) * (1 + r * (1 / 8) * (1 + r * (1 / 9) * (1 + r * (1 / 10) * (1 + r * (1 / 11)))))
+    series = 1 + r * (1 + r * (1 / 2 + r * (1 / 6 + r * (1 / 24 + r * (1 / 120 + r * (1 / 720) * tail)))))
+    return series * _from_bits((np.int64(np.int32(whole)) + 1023) << 52)
