@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import wraps
 from typing import ParamSpec, TypeVar
 
-from wavefmm_formulas.errors import InputError, listing, suggestion
+from wavefmm_formulas.errors import DataWarning, InputError, listing, suggestion
 
 __all__ = ["ConvergenceWarning", "DataWarning", "InputError", "listing", "suggestion"]
 
@@ -18,10 +18,6 @@ T = TypeVar("T")
 
 class MissingCodeError(InputError):
     """A loaded fit needs a function or a likelihood of the user's own, which no file holds."""
-
-
-class DataWarning(UserWarning):
-    """Something in the data was left out, or looks like a mistake."""
 
 
 class ConvergenceWarning(UserWarning):

@@ -1,6 +1,8 @@
 """Terms to a matrix. patsy chooses the full-rank coding and names the columns."""
 
 import math
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -66,6 +68,32 @@ class Coding:
             elif isinstance(value, Coded):
                 raise InputError(f"{name} is a number in the fitted data, but not here. Give a number.")
         return np.array(patsy.build_design_matrices([self._info], self._for_patsy(values))[0])
+
+    def numbers(self, table: pd.DataFrame) -> dict[str, np.ndarray]:
+        """Return the (rows, columns) of each numeric factor."""
+        values = {n: self._evaluator.factor(n, table) for n in self.factors if n not in self.levels}
+        return {name: np.asarray(own).reshape(len(table), -1) for name, own in values.items()}
+
+    def row(self, settings: Mapping[str, tuple[np.ndarray, float]]) -> np.ndarray:
+        """Return a row, given each factor's weights on its levels or columns, and on the terms without it."""
+        blocks = []
+        for subterm in (own for parts in self._info.term_codings.values() for own in parts):
+            inside = [factor.name() for factor in subterm.factors]
+            block = np.array([math.prod(own[1] for name, own in settings.items() if name not in inside)])
+            for name, factor in zip(inside, subterm.factors, strict=True):
+                contrast, weights = subterm.contrast_matrices.get(factor), settings[name][0]
+                block = np.kron(weights @ contrast.matrix if contrast else weights, block)
+            blocks.append(block)
+        return np.concatenate(blocks)
+
+    @contextmanager
+    def within_range(self) -> Iterator[None]:
+        """Have splines refuse values beyond their boundaries."""
+        self._evaluator.extrapolates = False
+        try:
+            yield
+        finally:
+            self._evaluator.extrapolates = True
 
     def _for_patsy(self, values: dict[str, np.ndarray | Coded]) -> dict[str, Any]:
         data: dict[str, Any] = dict(values)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .dates import holds_times, in_days
 from .errors import InputError
 
 
@@ -24,7 +25,7 @@ def as_factor(values: Any) -> "pd.Categorical[Any]":
 
 
 def as_variable(column: pd.Series) -> np.ndarray | pd.Categorical:
-    """Return floats for a column of numbers, whatever its dtype, and a factor for the rest."""
+    """Return floats for a column of numbers or dates, whatever its dtype, and a factor for the rest."""
     if isinstance(column.dtype, pd.CategoricalDtype):
         return as_factor(column)
     kind = pd.api.types.infer_dtype(column, skipna=True)
@@ -32,6 +33,8 @@ def as_variable(column: pd.Series) -> np.ndarray | pd.Categorical:
         return as_factor(column)
     if kind in ("integer", "floating", "mixed-integer-float", "decimal"):
         return np.asarray(pd.to_numeric(column).to_numpy(dtype=float, na_value=np.nan))
+    if holds_times(column):
+        return in_days(column)
     words = [v for v in column.dropna() if not isinstance(v, numbers.Real | Decimal)]
     if not words:
         return np.asarray(column.to_numpy(dtype=float, na_value=np.nan))

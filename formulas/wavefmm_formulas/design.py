@@ -10,15 +10,18 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from .cells import term_weights
 from .coding import Coding
 from .columns import as_factor, as_variable
+from .dates import holds_dates
+from .dot import without_dot
 from .errors import InputError, listing, suggestion
 from .evaluation import Evaluator
 from .functions import Coded, Function
 from .identification import check_fixed, check_random
 from .margins import find_margins
-from .syntax import Name
-from .terms import Formula, RandomSpec, parse_formula
+from .syntax import Call, Name
+from .terms import Formula, RandomSpec, TermList, parse_formula
 
 _MAX_CELLS = 1_000_000
 
@@ -60,7 +63,8 @@ class RandomTerm:
 class Design:
     """X and Z for the complete rows of a table.
 
-    ``rows`` are the positions of those rows, and ``table`` holds their covariates.
+    ``rows`` are the positions of those rows, and ``table`` holds their covariates. ``offsets``
+    is the `offset` of each, or None if the formula has none.
     """
 
     def __init__(
@@ -68,8 +72,8 @@ class Design:
     ) -> None:
         self.formula, self.table, self.rows, self.functions = formula, table, rows, dict(functions)
         self._evaluator = Evaluator(formula, functions)
-        self._fixed = Coding(formula.fixed, self._evaluator, table)
-        self._slopes = [Coding(spec.effects, self._evaluator, table) for spec in formula.random]
+        self._fixed = self._coding(formula.fixed)
+        self._slopes = [self._coding(spec.effects) for spec in formula.random]
         self.fixed = FixedDesign(
             self._fixed.matrix(table),
             self._fixed.names,
@@ -77,6 +81,7 @@ class Design:
             find_margins(self._fixed, table),
         )
         self.random = tuple(self._random_term(number) for number in range(len(formula.random)))
+        self.offsets = self.offset(table) if formula.offsets else None
 
     def __reduce__(self) -> tuple[Any, ...]:
         # patsy's designs cannot be pickled, but the same table always rebuilds the same one.
@@ -104,7 +109,11 @@ class Design:
         """Return the sum of the formula's offsets in each row."""
         total = np.zeros(len(table))
         for name in self.formula.offsets:
-            self._evaluator.columns([name], table)
+            for column in self._evaluator.columns([name], table):
+                if table[column].isna().any():
+                    raise InputError(
+                        f"Column {column!r} has missing values. Fill them in, or drop those rows."
+                    )
             value = self._evaluator.factor(name, table)
             if isinstance(value, Coded) or value.ndim > 1:
                 raise self._evaluator.fail(
@@ -131,7 +140,56 @@ class Design:
 
     def average_row(self, covariates: Mapping[str, Any]) -> np.ndarray:
         """Return the row of X with unnamed factors averaged evenly and unnamed numbers at their mean."""
-        variables = self._fixed.variables
+        return np.asarray(self._fixed.matrix(*self._cells(covariates)).mean(axis=0))
+
+    def average_offset(self, covariates: Mapping[str, Any]) -> float:
+        """Return the offset that goes with `average_row`."""
+        return float(self.offset(self._cells(covariates)[1]).mean()) if self.formula.offsets else 0.0
+
+    def columns_of(self, factor: str) -> list[str]:
+        """Return the columns that one of the formula's factors reads."""
+        return self._evaluator.columns([factor], self.table)
+
+    def fixed_variables(self) -> list[str]:
+        """Return the columns that the fixed effects and the offsets read."""
+        offsets = self._evaluator.columns(list(self.formula.offsets), self.table)
+        return list(dict.fromkeys([*self._fixed.variables, *offsets]))
+
+    def factor_levels(self) -> dict[str, dict[Any, Any]]:
+        """Map each column that is only a factor to its levels, and each level to a value that gives it."""
+        found = {}
+        for name in self._fixed.variables:
+            uses = [f for f in self._fixed.factors if name in self.columns_of(f)]
+            if isinstance(variable := as_variable(self.table[name]), pd.Categorical):
+                found[name] = {level: level for level in variable.categories}
+            elif all(f in self._fixed.levels for f in uses) and len(values := self._typical(name)) > 1:
+                first = next(f for f in uses if self.columns_of(f) == [name])
+                made = self._evaluator.factor(first, pd.DataFrame({name: values}))
+                assert isinstance(made, Coded)
+                distinct = len(set(made.factor)) == len(values)
+                found[name] = dict(zip(made.factor if distinct else values, values, strict=True))
+        return found
+
+    def term_weights(self) -> dict[str, np.ndarray]:
+        """Return the weights that test each term, averaged over other factors and at the numbers' means."""
+        typical = {name: own.mean(axis=0) for name, own in self._fixed.numbers(self._cells({})[1]).items()}
+        return term_weights(self._fixed, self.fixed.matrix, self.fixed.margins, typical)
+
+    def _coding(self, terms: TermList) -> Coding:
+        """The columns of ``cr`` and ``cc`` add up to 1. They give that up if other terms have it already."""
+        coding = Coding(terms, self._evaluator, self.table)
+        calls = [self.formula.factors[name] for name in coding.factors]
+        constant = terms.intercept or any(set(term) <= set(coding.levels) for term in terms.terms)
+        if constant and any(isinstance(own, Call) and own.function in ("cr", "cc") for own in calls):
+            matrix = coding.matrix(self.table)
+            scaled = matrix / np.maximum(np.linalg.norm(matrix, axis=0), 1e-300)
+            if np.linalg.matrix_rank(scaled, 1e-12) < matrix.shape[1]:
+                return Coding(terms, Evaluator(self.formula, self.functions, centred=True), self.table)
+        return coding
+
+    def _cells(self, covariates: Mapping[str, Any]) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """Return the cells to average over; and again, with each unnamed number at its mean."""
+        variables = self.fixed_variables()
         for name, value in covariates.items():
             if name not in variables:
                 raise InputError(f"{name!r} is not in the fixed effects. {suggestion(name, variables)}")
@@ -147,7 +205,7 @@ class Design:
         for name in set(variables) - set(covariates):
             if not isinstance(variable := as_variable(self.table[name]), pd.Categorical):
                 numbers[name] = variable.mean()
-        return np.asarray(self._fixed.matrix(cells, numbers).mean(axis=0))
+        return cells, numbers
 
     def _typical(self, name: str) -> list[Any]:
         """Return a value for each level of the factors that a variable makes, such as ``I(x > 4)``."""
@@ -160,6 +218,8 @@ class Design:
         values, rows = np.unique(variable, return_index=True)
         factors = [self._evaluator.factor(factor, self.table) for factor in made]
         codes = np.column_stack([own.factor.codes[rows] for own in factors if isinstance(own, Coded)])
+        if holds_dates(self.table[name]):
+            values = self.table[name].to_numpy(dtype=object)[rows]
         return list(values[np.unique(codes, axis=0, return_index=True)[1]])
 
     def _groups(self, spec: RandomSpec, table: pd.DataFrame) -> tuple[tuple[Any, ...], np.ndarray]:
@@ -207,7 +267,7 @@ def compile_design(
     of ``extra_columns``, are left out; ``Design.rows`` says which remain.
     """
     parsed = formula if isinstance(formula, Formula) else parse_formula(formula)
-    functions = functions or {}
+    parsed, functions = without_dot(parsed, table.columns), functions or {}
     for name in extra_columns:
         if name not in table.columns:
             raise InputError(f"The data have no column {name!r}. {suggestion(name, table.columns)}")

@@ -10,6 +10,10 @@ class InputError(ValueError):
     """Input that cannot be used. The message names the cause and the remedy."""
 
 
+class DataWarning(UserWarning):
+    """Something in the data was left out, or looks like a mistake."""
+
+
 def error_at(message: str, text: str, start: int, end: int) -> InputError:
     """Return an error that underlines ``text[start:end]``."""
     first = max(0, start - _CONTEXT)

@@ -1,6 +1,7 @@
 """Work out the value of each factor of a formula from a table."""
 
 import operator
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,8 +11,10 @@ import patsy
 
 from . import syntax
 from .columns import as_factor, as_variable
-from .errors import InputError, error_at, suggestion
+from .dates import date_labels, holds_dates, parsed_dates
+from .errors import DataWarning, InputError, error_at, suggestion
 from .functions import CONTRASTS, LEARNED, PLAIN, Coded, Function
+from .splines import SplineBasis
 from .syntax import Call, Literal, Name, Node, Operation, Parenthesised, Prefix
 from .terms import Formula
 
@@ -35,7 +38,9 @@ _ARITHMETIC: dict[str, Function] = {
     "|": np.logical_or,
 }
 _PREFIXES: dict[str, Function] = {"-": np.negative, "+": np.positive, "!": np.logical_not}
-_CONSTANTS = {"pi": np.pi, "np.pi": np.pi, "T": True, "F": False}
+_CONSTANTS = {"pi": np.pi, "np.pi": np.pi, "T": True, "F": False, "Inf": np.inf}
+#: To these a date is a label, and to all else a number of days.
+_TAKE_LABELS = ("C", "factor", "as.factor", "relevel", "interaction", "as.character")
 
 
 def _numbers(value: Any) -> np.ndarray:
@@ -47,12 +52,18 @@ def _numbers(value: Any) -> np.ndarray:
 
 
 class Evaluator:
-    """Evaluates factors. What ``scale`` and its like learn from the first table, later ones reuse."""
+    """Evaluates factors. What ``scale`` and its like learn from the first table, later ones reuse.
 
-    def __init__(self, formula: Formula, functions: Mapping[str, Function]) -> None:
+    With ``centred``, ``cr`` and ``cc`` leave out the constant. Unless it ``extrapolates``, a spline refuses
+    values beyond its boundary.
+    """
+
+    def __init__(self, formula: Formula, functions: Mapping[str, Function], centred: bool = False) -> None:
         self.formula = formula
         self.functions = functions
+        self.centred, self.extrapolates = centred, True
         self._learned: dict[str, Function] = {}
+        self._dates: set[str] = set()
 
     def fail(self, message: str, node: Node) -> InputError:
         return error_at(message, self.formula.text, node.start, node.end)
@@ -111,7 +122,7 @@ class Evaluator:
             case Literal(value=value):
                 return value
             case Name(name=name) if name in table.columns:
-                return as_variable(table[name])
+                return as_variable(self._column(name, table))
             case Name(name=name):
                 return {**_CONSTANTS, **CONTRASTS}[name]
             case Parenthesised(inner=inner):
@@ -122,6 +133,24 @@ class Evaluator:
                 return self._chain(node, table)
         assert isinstance(node, Call)
         return self._call(node, table)
+
+    def _column(self, name: str, table: pd.DataFrame) -> pd.Series:
+        """A column that held dates may give them as text later."""
+        column = table[name]
+        if holds_dates(column):
+            self._dates.add(name)
+        elif name in self._dates and isinstance(as_variable(column), pd.Categorical):
+            return parsed_dates(column)
+        return column
+
+    def _argument(self, function: str, node: Node, table: pd.DataFrame) -> Any:
+        if isinstance(node, Name) and node.name in table.columns and function not in self.functions:
+            column = self._column(node.name, table)
+            if function in _TAKE_LABELS and holds_dates(column):
+                return date_labels(column)
+            if function == "as.numeric" and isinstance(column.dtype, pd.CategoricalDtype):
+                return column.array  # as in R, unused levels count
+        return self._value(node, table)
 
     def _chain(self, node: Operation, table: pd.DataFrame) -> Any:
         result = self._value(node.operands[0], table)
@@ -145,11 +174,23 @@ class Evaluator:
                 f"Pass your own with functions={{{name!r}: ...}}.",
                 node,
             )
-        arguments = [self._value(argument, table) for argument in node.arguments]
+        arguments = [self._argument(name, argument, table) for argument in node.arguments]
         keywords = {key: self._value(value, table) for key, value in node.keywords}
         if name in self.functions or name in PLAIN:
             return known[name](*arguments, **keywords)
-        values, spelling = _numbers(arguments[0]), syntax.spell(node)
+        values, spelling = (
+            arguments[0] if name == "as.numeric" else _numbers(arguments[0]),
+            syntax.spell(node),
+        )
         if spelling not in self._learned:
+            if self.centred and name in ("cr", "cc") and len(arguments) < 6:
+                keywords.setdefault("constraints", "center")
             self._learned[spelling] = LEARNED[name](values, *arguments[1:], **keywords)
-        return self._learned[spelling](values)
+        if isinstance(learned := self._learned[spelling], SplineBasis) and learned.outside(values):
+            words = f"{spelling} is extrapolated beyond {learned.knots[0]:g} to {learned.knots[-1]:g}"
+            if not self.extrapolates:
+                raise self.fail(f"{words}.", node)
+            if learned.natural is None:
+                advice = "It soon goes astray there, where ns() stays straight."
+                warnings.warn(f"{words}. {advice}", DataWarning, stacklevel=2)
+        return learned(values)

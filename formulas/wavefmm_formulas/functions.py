@@ -1,5 +1,6 @@
 """The functions that a formula may call."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -8,10 +9,10 @@ import numpy as np
 import pandas as pd
 import patsy
 
+from . import idioms
 from .columns import as_factor
 from .contrasts import R_CONTRASTS
-
-MAX_BASIS = 200
+from .splines import MAX_BASIS, b_spline, natural_spline
 
 Function = Callable[..., Any]
 
@@ -57,7 +58,7 @@ class _Reference(patsy.Treatment):
         return patsy.Treatment().code_with_intercept(levels)
 
 
-def _log(x: Any, base: float = np.e) -> Any:
+def _log(x: Any, base: float = math.e) -> Any:
     return np.log(x) / np.log(base)
 
 
@@ -110,6 +111,8 @@ def _elementwise(name: str) -> Function:
 
 
 _ELEMENTWISE = ["log2", "log10", "log1p", "exp", "sqrt", "abs", "sin", "cos", "tan", "floor"]
+#: Those that may be applied to the response.
+POINTWISE = ["I", "log", *_ELEMENTWISE]
 
 CONTRASTS = {
     **{name: getattr(patsy, name) for name in ("Treatment", "Sum", "Helmert", "Diff", "Poly")},
@@ -123,6 +126,10 @@ PLAIN: dict[str, Function] = {
     **dict.fromkeys(["C", "factor", "as.factor"], _factor),
     **dict.fromkeys(["c", "["], lambda *items: list(items)),
     "relevel": _relevel,
+    "ifelse": idioms.ifelse,
+    "interaction": idioms.interaction,
+    "as.character": idioms.as_character,
+    "as.Date": idioms.as_date,
     **dict.fromkeys(["I", "offset"], lambda x: x),
     **CONTRASTS,
 }
@@ -131,5 +138,10 @@ PLAIN: dict[str, Function] = {
 LEARNED: dict[str, Function] = {
     "scale": _scale,
     "poly": _poly,
-    **{name: _from_patsy(getattr(patsy, name)) for name in ("center", "standardize", "bs", "cr", "cc")},
+    **{name: _from_patsy(getattr(patsy, name)) for name in ("center", "standardize", "cr", "cc")},
+    "bs": b_spline,
+    "ns": natural_spline,
+    "cut": idioms.cut,
+    "as.numeric": idioms.as_numeric,
+    **idioms.STATISTICS,
 }

@@ -46,6 +46,8 @@ def _powers(coding: Coding, table: pd.DataFrame) -> Iterator[tuple[int, int]]:
             changed[name] = rng.uniform(0.1, 2, len(table))
             if _matrix(coding, changed) is not None:
                 trial, numbers = changed, [*numbers, name]
+    if not numbers:
+        return
     matrix = coding.matrix(trial)
     scaled = matrix / np.maximum(np.linalg.norm(matrix, axis=0), 1e-300)
     for name in numbers:
@@ -64,6 +66,7 @@ def _powers(coding: Coding, table: pd.DataFrame) -> Iterator[tuple[int, int]]:
 def _matrix(coding: Coding, table: pd.DataFrame) -> np.ndarray | None:
     """None if the formula cannot take these values, as when the number is a factor or under a spline."""
     try:
-        return coding.matrix(table)
+        with coding.within_range():
+            return coding.matrix(table)
     except InputError:
         return None

@@ -15,6 +15,7 @@ MAX_NESTING = 40
 
 _TOKEN = re.compile(
     r"""(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)
+    |(?P<package>(?:splines|stats|base)::(?=[^\W\d]))
     |(?P<name>(?:[^\W\d]|\.)[\w.]*)
     |(?P<quoted>`[^`]+`)
     |(?P<string>'[^']*'|"[^"]*")
@@ -154,7 +155,8 @@ def _tokens(text: str) -> Iterator[_Token]:
                 else f"{text[position]!r} is not allowed in a formula. Put an unusual name in `backticks`."
             )
             raise error_at(problem, text, position, position + 1)
-        yield _Token(position, found.end(), str(found.lastgroup), found.group())
+        if found.lastgroup != "package":  # splines::ns is ns
+            yield _Token(position, found.end(), str(found.lastgroup), found.group())
         position = found.end()
     yield _Token(position, position + 1, "end", "")
 

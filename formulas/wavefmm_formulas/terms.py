@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from . import syntax
 from .errors import InputError, error_at
+from .response import response_name
 from .syntax import Call, Literal, Name, Node, Operation, Parenthesised, Prefix
 
 MAX_TERMS = 1_000
@@ -45,6 +46,13 @@ class Formula:
     factors: dict[str, Node]
     #: The spellings of its ``offset()`` terms, which are not among the ``fixed``.
     offsets: tuple[str, ...] = ()
+    #: The calculation on the left of the ``~``, if there is more than a name.
+    left: Node | None = None
+
+    @property
+    def modelled(self) -> str:
+        """The response as it is modelled, such as ``log(y)``."""
+        return syntax.spell(self.left) if self.left else self.response
 
     @property
     def names(self) -> list[str]:
@@ -59,11 +67,9 @@ def parse_formula(text: str) -> Formula:
     if not (isinstance(tree, Operation) and tree.operators == ("~",)):
         raise expander.fail("A formula needs exactly one ~, as in 'y ~ x + (1|g)'.", tree)
     response, right = tree.operands
+    left = None
     if not isinstance(response, Name):
-        raise expander.fail(
-            "The left of ~ must be the plain name of the response. Transform the curves beforehand.",
-            response,
-        )
+        left, response = response, Name(response.start, response.end, response_name(response, text))
     random: list[RandomSpec] = []
     fixed = expander.term_list(right, random)
     offsets = tuple(
@@ -81,7 +87,7 @@ def parse_formula(text: str) -> Formula:
     fixed = TermList(fixed.intercept, tuple(term for term in fixed.terms if term[0] not in offsets))
     if not (fixed.intercept or fixed.terms):
         raise expander.fail("The formula has no fixed effect. Keep the intercept, or add a term.", right)
-    return Formula(text, response.name, fixed, tuple(random), expander.factors, offsets)
+    return Formula(text, response.name, fixed, tuple(random), expander.factors, offsets, left)
 
 
 def _is_bar(node: Node) -> bool:
@@ -169,7 +175,7 @@ class _Expander:
         base, exponent = self.expand(node.operands[0]), node.operands[1]
         if not (isinstance(exponent, Literal) and type(exponent.value) is int and exponent.value >= 1):
             raise self.fail("^ takes a whole number, as in (a + b)^2. For a power, write I(x^2).", exponent)
-        if len(base) == 1:
+        if len(base) == 1 and base != [(".",)]:
             raise self.fail(f"^ crosses terms, so this does nothing. Write I({syntax.spell(node)}).", node)
         terms = base
         for _ in range(min(exponent.value, MAX_ORDER + 1) - 1):

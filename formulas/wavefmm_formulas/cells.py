@@ -1,0 +1,67 @@
+"""Weights on the effects that test each term, averaged over the other factors."""
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from .coding import Coding
+from .terms import Term
+
+#: A factor's weights on its levels or its columns, and how much of the terms without it they hold:
+#: 1 for an average, and 0 for a difference.
+Setting = tuple[np.ndarray, float]
+
+
+def term_weights(
+    coding: Coding, matrix: np.ndarray, margins: Mapping[int, list[int]], typical: Mapping[str, np.ndarray]
+) -> dict[str, np.ndarray]:
+    """Return rows of weights for each term, which are all zero just when it has no effect on average.
+
+    A factor's levels are each compared with their mean, so that no level is special. ``typical`` has the
+    columns of each numeric factor at the covariates' means.
+    """
+    average: dict[str, Setting] = {name: (own, 1.0) for name, own in typical.items()}
+    average |= {name: (np.full(len(own), 1 / len(own)), 1.0) for name, own in coding.levels.items()}
+    moves = {name: _moves(coding, name, matrix, margins, len(average[name][0])) for name in coding.factors}
+    found = {}
+    for term in filter(None, coding.term_columns):
+        rows = [
+            sum(coding.row(average | dict(parts)) for parts in itertools.product(*move))
+            for varied in _varied(coding, term)
+            for move in itertools.product(*(moves[name] for name in varied))
+        ]
+        found[":".join(term)] = np.array(rows)
+    return found
+
+
+def _varied(coding: Coding, term: Term) -> Iterator[Term]:
+    """Yield the term, and each of its margins that it stands in for, as ``a:b`` does for ``b`` in ``a/b``."""
+    numbers = set(term) - set(coding.levels)
+    lower = [set(other) for other in coding.term_columns if numbers <= set(other) < set(term)]
+    for size in range(1, len(term) + 1):
+        for own in itertools.combinations(term, size):
+            if numbers <= set(own) and not any(set(own) <= other for other in lower):
+                yield own
+
+
+def _moves(
+    coding: Coding, name: str, matrix: np.ndarray, margins: Mapping[int, list[int]], size: int
+) -> list[list[tuple[str, Setting]]]:
+    """Return the ways that a factor can change. Each is a sum of changes in single factors."""
+    if name in coding.levels:
+        return [[(name, (row, 0.0))] for row in (np.eye(size) - 1 / size)[: 1 if size == 2 else size]]
+    moves = [[(name, (row, 0.0))] for row in np.eye(size)]
+    own = list(coding.term_columns.get((name,), ()))
+    # A higher power moves with it, as in an orthogonal polynomial. Otherwise the origin would matter.
+    for other in coding.factors:
+        theirs = list(coding.term_columns.get((other,), ()))
+        if own and theirs and other != name and set(own) <= set(margins.get(theirs[0], ())):
+            lower = matrix[:, own + [c for c in margins.get(own[0], ()) if c not in own]]
+            centred = lower - lower.mean(axis=0)
+            scale = np.where(np.ptp(lower, axis=0) > 0, np.linalg.norm(centred, axis=0), math.inf)
+            slopes = np.linalg.lstsq(centred / scale, matrix[:, theirs])[0] / scale[:, None]
+            for move, slope in zip(moves, slopes, strict=False):
+                move.append((other, (slope, 0.0)))
+    return moves
