@@ -32,6 +32,7 @@ from .priors.spike_slab import SpikeSlab as SpikeSlab
 from .readers.files import read as read
 from .results.backend import Description as Description
 from .results.base import Fit as Fit
+from .results.family import CurveFamily as CurveFamily
 from .results.loo import Loo as Loo, compare as compare
 from .results.prediction import LevelCurves as LevelCurves, Prediction as Prediction
 from .results.summary import Summary as Summary

@@ -3,6 +3,7 @@
 examples:
   wavefmm export colon.wavefmm --out effects.csv
   wavefmm export colon.wavefmm --out regions.csv --table regions --delta 1
+  wavefmm export colon.wavefmm --out pairs.csv --pairs diet --table regions
   wavefmm export colon.wavefmm --out colon_results.mat --with-draws
   wavefmm export scans.wavefmm --out effects.nii.gz
 """
@@ -10,6 +11,7 @@ examples:
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
+from .comparisons import add_comparisons, asks_for_comparisons, family_of
 from .writing import add_force, add_rule, add_saved_fit, claim
 
 TABLES = ("effects", "regions", "variances", "outliers", "diagnostics")
@@ -24,6 +26,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--with-draws", action="store_true", help="put the effects' draws in a MAT file")
     add_rule(parser)
     add_force(parser)
+    add_comparisons(parser)
 
 
 def run(arguments: Namespace) -> None:
@@ -34,6 +37,9 @@ def run(arguments: Namespace) -> None:
 
     out = Path(arguments.out).expanduser()
     is_mat, rule = out.suffix.lower() == ".mat", (arguments.level, arguments.delta, arguments.fdr)
+    compares, tables = asks_for_comparisons(arguments), [None] if arguments.anova else [None, "regions"]
+    if compares and (out.suffix.lower() != ".csv" or arguments.table not in tables):
+        raise InputError("Comparisons go to a CSV file. Only --means and --pairs take a --table: regions.")
     if is_volume(out):
         _write_volumes(arguments, out)
         return
@@ -49,6 +55,13 @@ def run(arguments: Namespace) -> None:
     fit = load(arguments.fit)
     if is_mat:
         exports.write_mat(fit, out, *rule, arguments.with_draws)
+    elif arguments.anova:
+        exports.write_csv(fit.anova(arguments.level).reset_index(), out)
+    elif compares:
+        family, (level, delta, fdr) = family_of(fit, arguments), rule
+        exports.write_csv(
+            family.regions(delta, fdr, level) if arguments.table else family.to_frame(level), out
+        )
     else:
         exports.write_csv(exports.named_table(fit, arguments.table or "effects", *rule), out)
     arguments.console.progress(f"Wrote {out}")

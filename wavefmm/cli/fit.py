@@ -45,6 +45,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--prior", metavar="NAME", help="spikeslab (default) or flat")
     add("--independent", action="store_true", default=None, help="take coefficients as independent")
     add("--by", metavar="COLUMN", help="give each level of this column its own residual variance")
+    add("--weights", metavar="COLUMN", help="divide each curve's residual variance by this column")
     add("--correlation", choices=["ar1", "exponential", "compound"], help="between the residuals of curves")
     add("--time", metavar="COLUMN", help="what orders the curves, for ar1 and exponential")
     add("--within", metavar="COLUMN", help="what marks the series of correlated curves")

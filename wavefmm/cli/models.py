@@ -8,6 +8,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from wavefmm_formulas import parse_formula
+
 from ..components import as_likelihood
 from ..dense.job import DenseJob
 from ..dense.model import Model, job_of
@@ -36,6 +38,7 @@ _COMPONENTS = (
     "mask",
     "unwrap",
     "independent",
+    "weights",
 )
 
 
@@ -93,9 +96,7 @@ def _sha256(path: Path) -> str:
 
 def _has_curves(data: Any, formula: str) -> bool:
     """Whether the response is an array of curves, for which --grid names the array of positions."""
-    return (
-        isinstance(data, Mapping) and getattr(data.get(formula.partition("~")[0].strip(" `")), "ndim", 0) > 1
-    )
+    return isinstance(data, Mapping) and getattr(data.get(parse_formula(formula).response), "ndim", 0) > 1
 
 
 def _sparse_job(arguments: Namespace, data: Any) -> SparseJob:
@@ -110,6 +111,7 @@ def _sparse_job(arguments: Namespace, data: Any) -> SparseJob:
 
 def _dense_job(arguments: Namespace, data: Any, sampler: dict[str, Any]) -> tuple[DenseJob, dict[str, Any]]:
     options = given(arguments, "likelihood", "transform", "prior", "curve", "grid", "resample", "unwrap")
+    options |= given(arguments, "weights")
     if arguments.independent:
         options["dependence"] = False
     if arguments.by:

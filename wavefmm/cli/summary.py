@@ -1,20 +1,25 @@
 """Print the findings of a saved fit.
 
-example:
+examples:
   wavefmm summary colon.wavefmm
+  wavefmm summary colon.wavefmm --anova
+  wavefmm summary colon.wavefmm --pairs diet --by time --at time=0 time=12
 """
 
 from argparse import ArgumentParser, Namespace
 
+from .comparisons import add_comparisons, asks_for_comparisons, in_text
 from .writing import add_rule, add_saved_fit
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     add_saved_fit(parser)
     add_rule(parser, regions=False)
+    add_comparisons(parser)
 
 
 def run(arguments: Namespace) -> None:
     from ..saving import load
 
-    arguments.console.result(str(load(arguments.fit).summary(arguments.level)))
+    compares, fit = asks_for_comparisons(arguments), load(arguments.fit)
+    arguments.console.result(in_text(fit, arguments) if compares else str(fit.summary(arguments.level)))

@@ -12,10 +12,12 @@ from wavefmm_formulas import Design
 from ..engine.protocols import TileDraws
 from ..engine.settings import Settings
 from ..errors import InputError, MissingCodeError
+from ..likelihoods.weights import Weights
 from ..posterior.curve import PosteriorCurve
 from ..results.backend import Backend, Description, Quantity
 from ..results.loo import Loo
 from ..results.prediction import LevelCurves, Prediction
+from ..storage.distributions import component_name
 from ..storage.values import Tree
 from .answers.cross_validation import complete_curves, curve_log_likelihood, leave_one_out
 from .answers.density import log_densities
@@ -37,6 +39,7 @@ from .answers.variation import (
     variance_share,
 )
 from .description import data_text, describe_dense
+from .design.left_side import with_offsets
 from .design.lookup import find_column, find_stratum, quantity_name
 from .sampler.graph import Graph
 from .saved import dense_checksum, dense_tree
@@ -58,6 +61,8 @@ class DenseBackend(Backend):
         self.terms = [block.term for block in graph.blocks if block.term]
         self.run = Run(graph, Draws(tiles), settings)
         self.random = RandomEffects(self.run)
+        #: The graph has each curve less its offset.
+        self.offsets = design.offsets if design else None
 
     def describe(self) -> Description:
         return describe_dense(self.graph, self.design)
@@ -89,6 +94,14 @@ class DenseBackend(Backend):
 
     def unshrunken_draws(self, weights: np.ndarray) -> PosteriorCurve | None:
         return unshrunken_draws(self.run, weights)
+
+    def given_weights(self) -> np.ndarray | None:
+        given = self.graph.blocks[0].likelihood.correlation
+        return given.values(self.design.table) if self.design and isinstance(given, Weights) else None
+
+    @property
+    def shrinks(self) -> bool:
+        return component_name(self.graph.prior) != "Flat"
 
     def quantities(self, as_sampled: bool = False) -> Iterator[Quantity]:
         draws, chains = self.run.draws, range(self.settings.chains)
@@ -127,10 +140,10 @@ class DenseBackend(Backend):
 
     def observed(self) -> np.ndarray:
         self.run.require_room(2, "Holding the curves")
-        return np.asarray(self.graph.response.values)
+        return with_offsets(np.asarray(self.graph.response.values), self.offsets)
 
     def fitted(self, random: bool) -> np.ndarray:
-        return fitted_curves(self.run, random)
+        return with_offsets(fitted_curves(self.run, random), self.offsets)
 
     def scores(self, term: str) -> Outliers:
         return Outliers(self.random, self.rows, term)
@@ -166,9 +179,11 @@ class DenseBackend(Backend):
         values, shown, most = self.graph.response.values, [], max(3, MOST_CURVES // len(means))
         for code in range(len(means) if groups is not None and values.ndim == 2 else 0):
             rows = np.flatnonzero(groups == code).tolist()  # read no more than are drawn
-            shown.append(np.array([values[row] for row in rows[:: -(-len(rows) // most)]]))
+            rows = rows[:: -(-len(rows) // most)]
+            offsets = None if self.offsets is None else self.offsets[rows]
+            shown.append(with_offsets(np.array([values[row] for row in rows]), offsets))
         return plot_together(
-            means, self.design.formula.response if self.design else "Y", ax, level, plane, shown
+            means, self.design.formula.modelled if self.design else "Y", ax, level, plane, shown
         )
 
     def plot_outliers(self, term: str, ax: Any, plane: Any) -> np.ndarray:

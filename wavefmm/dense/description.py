@@ -6,6 +6,7 @@ from ..likelihoods.base import Likelihood
 from ..likelihoods.gaussian import Gaussian
 from ..likelihoods.neg import NEG
 from ..likelihoods.student import StudentT
+from ..likelihoods.weights import Weights
 from ..results.backend import Description
 from ..storage.distributions import component_name
 from .sampler.graph import Graph
@@ -76,6 +77,8 @@ def _distribution(likelihood: Likelihood) -> str:
         words.append("with one variance for each group of coefficients")
     if likelihood.by:
         words.append(f"with separate variances for each level of {likelihood.by}")
-    if likelihood.correlation:
+    if isinstance(likelihood.correlation, Weights):
+        words.append(f"with each curve's variance divided by its weight, {likelihood.correlation.column}")
+    elif likelihood.correlation:
         words.append(f"with the correlation {likelihood.correlation}")
     return ", ".join(words)

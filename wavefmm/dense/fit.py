@@ -11,6 +11,7 @@ from ..engine.protocols import TileDraws
 from ..errors import InputError, require_count
 from ..posterior.curve import PosteriorCurve
 from ..results.base import Fit, fit_of
+from ..results.marginal import shifted
 from ..results.weights import contrast_weights, effect_index
 from ..storage.designs import OwnCode
 from ..storage.hierarchy import Header
@@ -47,7 +48,9 @@ class DenseFit(Fit):
         """The curve at this position of the data, with its missing points drawn from their posterior."""
         if isinstance(curve, bool) or curve not in self.rows:
             raise InputError(f"Row {curve!r} of the data was not fitted. fit.rows lists those that were.")
-        return imputed_curve(self._backend.random, int(np.searchsorted(self.rows, curve)), f"curve {curve}")
+        row, offsets = int(np.searchsorted(self.rows, curve)), self._backend.offsets
+        found = imputed_curve(self._backend.random, row, f"curve {curve}")
+        return found if offsets is None else shifted(found, offsets[row])
 
     def outlier_functions(self, term: str = "residual") -> np.ndarray:
         """Each row of `outliers` spread along the grid: its own variance at each point."""

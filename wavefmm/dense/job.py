@@ -15,6 +15,7 @@ from ..errors import listing, warn
 from ..execution.claims import claim_of, own_settings
 from ..execution.footprint import Footprint
 from ..execution.running import Execution, Job
+from ..likelihoods.weights import Weights
 from ..posterior.regions import in_words, region_table
 from ..results.base import fit_of
 from ..results.diagnostics import warn_if_chains_disagree
@@ -106,6 +107,8 @@ class DenseJob(Job):
             "dependence": graph.dependence,
             "tiling": graph.tiles,
         }
+        if isinstance(blocks[0].likelihood.correlation, Weights):
+            parts["weights"] = series[0]["root"]
         return claim_of(
             checksum, parts, [float(rng.standard_normal(len(probe)) @ probe) for _ in range(_PROBES)]
         )

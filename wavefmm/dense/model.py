@@ -24,6 +24,7 @@ from ..readers.files import read_if_path
 from ..transforms.base import BoundTransform, Transform
 from ..transforms.linear import batches
 from .description import formula_text
+from .design.left_side import covariates_written_out, modelled_curves, with_weights
 from .design.structure import checked_structure
 from .fit import DenseFit
 from .job import DenseJob
@@ -51,6 +52,8 @@ class Model:
         dependence: Give the draws the correlation between coefficients that the data show. False takes
             them as independent, as the papers do, which misstates the uncertainty of most real curves.
         unwrap: For angles, "degrees", "radians" or the size of a turn. False says that they are not angles.
+        weights: A column, or a number for each curve. As in lme4, a curve's residual variance is divided
+            by its weight.
     """
 
     def __init__(
@@ -70,15 +73,16 @@ class Model:
         functions: Mapping[str, Callable[..., Any]] | None = None,
         dependence: bool = True,
         unwrap: str | float | None = None,
+        weights: Any = None,
     ) -> None:
         parsed = parse_formula(formula)
-        if parsed.offsets:
-            raise InputError("offset() is not offered. Subtract it from the curves beforehand.")
         structure = checked_structure(likelihood, random, correlation)
         components = as_transform(transform), as_prior(prior, structure.residual)
         data = read_if_path(data)
         layout = {"curve": curve, "grid": grid, "resample": resample, "mask": mask, "unwrap": unwrap}
         curves = find_curves(data, parsed.response, **layout)
+        parsed = covariates_written_out(parsed, curves, curve)
+        curves, structure = with_weights(curves, structure, weights)
         self._unused = account_for_columns(curves, [*parsed.names, *structure.columns])
         check_lengths(data, [*parsed.names, *structure.columns], curves)
         present = _present(curves.values)
@@ -91,6 +95,7 @@ class Model:
         )
         blocks = structure.bind(design.random, design.table, kept)
         values = curves.values if kept.all() else _rows(curves.values, kept)
+        values = modelled_curves(values, parsed, design.offsets)
         graph = build_graph(values, curves.domain, design.fixed, blocks, *components, dependence)
         self._job = DenseJob(graph, design, design.rows)
 
@@ -204,6 +209,7 @@ def fit(
     functions: Mapping[str, Callable[..., Any]] | None = None,
     dependence: bool = True,
     unwrap: str | float | None = None,
+    weights: Any = None,
     chains: int = 4,
     warmup: int = 500,
     draws: int = 1000,

@@ -12,6 +12,7 @@ from ..results.base import Fit
 from ..support.atomic import replacing, writable
 from ..support.limits import TooLargeError
 from . import methods
+from .comparisons import comparisons
 from .parts import Section, alert
 from .sections import Results
 
@@ -19,6 +20,7 @@ _SECTIONS = {
     "Model": methods.model,
     "Findings": Results.findings,
     "Effects": Results.effects,
+    "Comparisons": comparisons,
     "Variation": Results.variation,
     "Diagnostics": Results.diagnostics,
     "Outliers": Results.outliers,
@@ -51,7 +53,7 @@ def write_report(
             section.parts.append(alert(f"The rest of this section is left out. {error}"))
     source = resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8")
     template = jinja2.Template(source, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
-    page = template.render(title=title or fit.description.formula, sections=sections)
+    page = template.render(title=title or fit.description.formula, sections=[s for s in sections if s.parts])
     with replacing(target) as file:
         file.write(page.encode("utf-8", "xmlcharrefreplace"))
     return target

@@ -131,6 +131,15 @@ class Backend(Protocol):
         """A weighted sum of the effects as it would be with no shrinkage, if that is at hand."""
         return None
 
+    def given_weights(self) -> np.ndarray | None:
+        """The weight of each of the ``rows``, if any were given."""
+        return None
+
+    @property
+    def shrinks(self) -> bool:
+        """Whether the prior shrinks each effect on its own, and so depends on the reference levels."""
+        return False
+
     @cached_property
     def to_user(self) -> np.ndarray:
         """The map from the effects of the centred design to the user's."""

@@ -29,14 +29,18 @@ from ..storage.provenance import Provenance
 from ..storage.whole import write_fit
 from ..support.atomic import writable
 from ..support.outputs import OUTPUTS
+from .anova import anova_table
 from .arviz_data import inference_data
 from .backend import Backend, Description
 from .diagnostics import advice, convergence_table, parameter_table
+from .family import CurveFamily
 from .hypotheses import term_test
 from .loo import Loo
+from .marginal import marginal_means, pairwise, shifted
 from .prediction import LevelCurves, Prediction, classes_of, stack_frames
 from .summary import Summary, page, summarise
 from .surfaces import surface
+from .traces import traced
 from .weights import contrast_weights, effect_index
 
 _MOST_GROUPS = 28
@@ -117,9 +121,46 @@ class Fit:
         if self._design is None:
             raise InputError("A fit from arrays has no named covariates. Use contrast() with their weights.")
         named = ", ".join(f"{name}={value}" for name, value in covariates.items())
-        return self._backend.combination(
+        curve = self._backend.combination(
             self._design.average_row(covariates), f"mean({named})" if named else "mean"
         )
+        return shifted(curve, self._design.average_offset(covariates))
+
+    def means(
+        self,
+        factor: str | Sequence[str] | None = None,
+        by: str | Sequence[str] | None = None,
+        *,
+        at: Mapping[str, Any] | None = None,
+    ) -> CurveFamily:
+        """The marginal mean of each level, with other factors averaged evenly and numbers at their mean.
+
+        They are taken before shrinkage, so that they do not depend on which level is the reference.
+
+        Args:
+            factor: A column of the data, or several for each of their cells; by default, all factors.
+            by: One or more columns, within each level of which they are taken.
+            at: The value of other covariates; or for any of ``factor`` and ``by``, the values to take.
+        """
+        return marginal_means(self._backend, factor, by, at)
+
+    def pairs(
+        self,
+        factor: str | Sequence[str] | None = None,
+        by: str | Sequence[str] | None = None,
+        *,
+        at: Mapping[str, Any] | None = None,
+    ) -> CurveFamily:
+        """Every difference between two `means` that share a level of ``by``, under one joint band."""
+        return pairwise(self._backend, factor, by, at)
+
+    def anova(self, level: float = 0.95) -> pd.DataFrame:
+        """A `test` of each term, averaged evenly over the other factors and at the means of the numbers.
+
+        Each row has the term's ``df``, its ``p_value``, and ``where`` it matters. Like `means`, it does not
+        depend on how the factors are coded.
+        """
+        return anova_table(self._backend, require_fraction("level", level))
 
     def test(self, term: str | Sequence[str], level: float = 0.95) -> TermTest:
         """Whether any effect of a term, or of several, differs from zero anywhere; and where.
@@ -300,15 +341,7 @@ class Fit:
         """
         from .figures import plot_traces
 
-        backend, fixed = self._backend, self._fixed
-        others = {own.name: own.values for own in backend.quantities(as_sampled=True)}
-        traces = {
-            name: others[name]
-            if name in others
-            else backend.effect(effect_index(name, fixed.names, fixed.terms), True)
-            for name in self._names(effects)
-        }
-        return plot_traces(traces, at, ax)
+        return plot_traces(traced(self._backend, self._names(effects)), at, ax)
 
     def plot_means(
         self, by: str | None = None, ax: Any = None, level: float = 0.95, data: bool = True, plane: Any = None

@@ -12,9 +12,10 @@ from ..plots.images import colour_limits, draw_image, draw_surface
 from ..plots.lines import draw_overlay
 from ..plots.style import legend, panels
 from ..posterior.curve import PosteriorCurve, stream_of
-from ..posterior.positions import window_indices, written
+from ..posterior.positions import window_indices
 from .backend import Backend
 from .surfaces import surface
+from .traces import chains_at
 
 _SURFACE_PIXELS = 1000
 
@@ -55,20 +56,7 @@ def plot_together(
 
 
 def plot_traces(quantities: Mapping[str, PosteriorCurve | np.ndarray], at: Any, ax: Any) -> np.ndarray:
-    traces = {}
-    for name, own in quantities.items():
-        if isinstance(own, np.ndarray):
-            traces[name] = own[0]
-            continue
-        position, domain = at, stream_of(own).domain
-        if at is None:
-            size = np.where(stream_of(own).varies, np.abs(own.mean()), -1)
-            place = np.unravel_index(size.argmax(), domain.shape)
-            position = [axis[i] for axis, i in zip(domain.axes, place, strict=True)]
-        draws = own.at(position).draws
-        traces[f"{name} at {', '.join(map(written, np.ravel(position)))}"] = draws
-        stream_of(own).release()
-    return draw_traces(ax, traces)
+    return draw_traces(ax, chains_at(quantities, at))
 
 
 def plot_surface(

@@ -121,7 +121,7 @@ def summarise(backend: Backend, level: float) -> Summary:
         ),
         table[["min", "max", "share_nonzero", "p_value", "rhat", "ess_bulk", "where"]],
         (*notes, *filter(None, [advice(table, fixed.names, run)]), *backend.notes()),
-        _term_table(tests, backend.domain),
+        term_table(tests, backend.domain),
         pd.DataFrame({"sd": np.sqrt(variances), "share": variances / variances.sum()}),
         conditions,
         f"Where each effect differs from zero, at the {100 * level:g}% level ({axes}):",
@@ -149,7 +149,7 @@ def _effect_row(curve: PosteriorCurve, test: TermTest) -> dict[str, Any]:
     }
 
 
-def _term_table(tests: list[TermTest], domain: Domain) -> pd.DataFrame:
+def term_table(tests: list[TermTest], domain: Domain) -> pd.DataFrame:
     rows = [
         (
             test.regions["points"].sum() / domain.inside.sum(),

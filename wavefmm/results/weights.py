@@ -7,19 +7,21 @@ import numpy as np
 import patsy
 
 from ..errors import InputError, listing, require_number, suggestion
+from .aliases import aliases_of
 
 
 def effect_index(name: str, names: Sequence[str], terms: Mapping[str, range]) -> int:
     """Find an effect by its name, give or take spaces, or by its term if that has one column."""
     if name in names:
         return names.index(name)
-    squeezed = "".join(str(name).split())
+    squeezed = "".join(str(name).split()).replace("splines::", "")
     spans = {**terms, **{effect: range(i, i + 1) for i, effect in enumerate(names)}}
     found = {i for label, span in spans.items() if "".join(label.split()) == squeezed for i in span}
     if len(found) > 1:
         raise InputError(
             f"{name!r} has several effects. Name one of: {listing(names[i] for i in sorted(found))}."
         )
+    found = found or {i for alias, i in aliases_of(names).items() if "".join(alias.split()) == squeezed}
     if not found:
         raise InputError(f"There is no effect {name!r}. {suggestion(name, names)}")
     return found.pop()
@@ -29,7 +31,7 @@ def term_columns(name: str, names: Sequence[str], terms: Mapping[str, range]) ->
     """Find a term's effects, or one effect, whatever the spaces, the order of ``a:b`` or a ``C()``."""
 
     def spelled(label: str, bare: bool) -> list[str]:
-        parts = "".join(str(label).split()).split(":")
+        parts = "".join(str(label).split()).replace("splines::", "").split(":")
         return sorted(re.sub(r"^(?:C|factor)\(([^,()]+)(?:,.*)?\)$", r"\1", p) if bare else p for p in parts)
 
     spans = {**{effect: range(i, i + 1) for i, effect in enumerate(names)}, **terms}
@@ -37,6 +39,9 @@ def term_columns(name: str, names: Sequence[str], terms: Mapping[str, range]) ->
         for label, span in spans.items():
             if spelled(label, bare) == spelled(name, False):
                 return list(span)
+    for alias, index in aliases_of(names).items():
+        if spelled(alias, False) == spelled(name, False):
+            return [index]
     raise InputError(f"There is no fixed term {name!r}. {suggestion(str(name), list(terms))}")
 
 
@@ -51,12 +56,17 @@ def contrast_weights(
         return weights, 0.0
     if not isinstance(contrast, str):
         raise InputError("A contrast is text such as 'a - b', or a dict from effect names to weights.")
+    known = {name: index for index, name in enumerate(names)}
     try:
-        constraint = patsy.DesignInfo(list(names)).linear_constraint(contrast)
+        try:
+            constraint = patsy.DesignInfo(list(known)).linear_constraint(contrast)
+        except patsy.PatsyError:
+            known |= aliases_of(names)
+            constraint = patsy.DesignInfo(list(known)).linear_constraint(contrast)
     except (patsy.PatsyError, ValueError, RecursionError) as error:
         raise InputError(
             f"The contrast cannot be read: {error}\nWrite a weighted sum of: {listing(names)}."
         ) from error
     if len(constraint.coefs) != 1 or not np.isfinite(constraint.coefs).all():
         raise InputError("A contrast is one sum with finite weights. Make one call for each.")
-    return constraint.coefs[0], -float(constraint.constants[0, 0])
+    return np.bincount(list(known.values()), constraint.coefs[0]), -float(constraint.constants[0, 0])

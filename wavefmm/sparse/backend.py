@@ -153,7 +153,7 @@ class SparseBackend(Backend):
         from ..results.figures import plot_together
         from .drawing import add_observations
 
-        axes = plot_together(means, self.data.response, ax, level, None)
+        axes = plot_together(means, self.data.design.formula.modelled, ax, level, None)
         if groups is not None:
             add_observations(axes, self.data, groups)
         return axes

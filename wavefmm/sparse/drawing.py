@@ -32,7 +32,7 @@ def draw_subject_curves(
         panel.fill_between(grid, *curve.interval(level), color=BLUE, alpha=0.25, linewidth=0, label=label)
         panel.plot(grid, population, color=GREY, linewidth=0.8, linestyle="--", label="population")
         panel.plot(data.times[rows], data.values[rows], "o", color="black", markersize=3, label="observed")
-        finish(panel, data.grid, data.response, curve.label)
+        finish(panel, data.grid, data.design.formula.modelled, curve.label)
     legend(axes, outside=ax is None)
     return axes
 
@@ -59,6 +59,6 @@ def draw_subject_scores(
     for number, row in enumerate(np.argsort(-table["score"].to_numpy())[:_NAMED], 1):
         rows, label = data.rows_of[order[row]], plain(f" {data.group} {table.index[row]}")
         observed.plot(data.times[rows], data.values[rows], marker=".", label=label, **line_style(number))
-    finish(observed, data.grid, data.response)
+    finish(observed, data.grid, data.design.formula.modelled)
     legend(axes, outside=ax is None)
     return axes

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from wavefmm_formulas import parse_formula
+from wavefmm_formulas.dot import without_dot
 
 from ..engine.protocols import Problem
 from ..engine.settings import Settings
@@ -36,6 +37,7 @@ _DENSE_ONLY = {
     "random": "The subjects' curves are Gaussian.",
     "correlation": "The correlation within a subject is estimated freely.",
     "resample": "Observations stay at their own times; on_grid() chooses where curves are shown.",
+    "weights": "All observations have the same residual variance.",
     "mask": "Drop the rows that you do not want.",
 }
 
@@ -94,8 +96,10 @@ def sparse_job(
     formula: str, data: Any, grid: Any, functions: Functions | None = None, *choices: Any
 ) -> "SparseJob":
     """Check the data, and the ``choices`` that `resolve_options` takes."""
-    parsed = parse_formula(formula)
-    table, rows = usable_rows(parsed, as_table(data), grid)
+    parsed, data = parse_formula(formula), as_table(data)
+    subject = {name for term in parsed.random for name in term.group}
+    parsed = without_dot(parsed, [name for name in data.columns if name != grid and name not in subject])
+    table, rows = usable_rows(parsed, data, grid)
     observations = observations_of(parsed, table, str(grid), functions or {})
     return SparseJob(observations, rows, resolve_options(observations, *choices))
 

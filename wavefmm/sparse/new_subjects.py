@@ -7,7 +7,14 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from .observations import as_table, complete_rows, number_column, require_constant, rows_of_each
+from .observations import (
+    as_table,
+    complete_rows,
+    number_column,
+    require_constant,
+    response_column,
+    rows_of_each,
+)
 from .spline_draws import SplineDraws, SubjectPoints
 from .splines import Splines
 
@@ -60,7 +67,7 @@ class NewSubjects:
     def seen(self, observed: Any) -> Seen:
         """Read a long table. Without a column for the subject, it is all of one new subject."""
         data, table = self._data, as_table(observed)
-        times, values = number_column(table, data.grid), number_column(table, data.response)
+        times, values = number_column(table, data.grid), response_column(table, data.design.formula)
         given = [name for name in data.design.table if name in table.columns]
         rows = complete_rows(table[[*given, data.grid, data.response]])
         table, times, values = table.iloc[rows], times[rows], values[rows]

@@ -10,6 +10,7 @@ import pandas as pd
 from wavefmm_formulas import Design, Formula, RandomTerm
 from wavefmm_formulas.evaluation import Evaluator
 from wavefmm_formulas.identification import check_fixed
+from wavefmm_formulas.response import calculated
 from wavefmm_formulas.terms import TermList
 
 from ..data.curves import numeric_array
@@ -47,6 +48,12 @@ def number_column(table: pd.DataFrame, name: str) -> np.ndarray:
     if table[name].dtype.kind in "mM":
         raise InputError(f"Column {name!r} holds dates or durations. Convert it to numbers, such as days.")
     return numeric_array(table[name], name).astype(float)
+
+
+def response_column(table: pd.DataFrame, formula: Formula) -> np.ndarray:
+    """The response as it is modelled, such as its logarithm."""
+    values = number_column(table, formula.response)
+    return calculated(formula.left, values, formula.text) if formula.left else values
 
 
 def formula_columns(formula: Formula, table: pd.DataFrame) -> tuple[list[str], list[str]]:
@@ -142,7 +149,7 @@ class Observations:
 
 
 def observations_of(formula: Formula, table: pd.DataFrame, grid: str, functions: Functions) -> Observations:
-    times, values = number_column(table, grid), number_column(table, formula.response)
+    times, values = number_column(table, grid), response_column(table, formula)
     covariate_names, identifiers = formula_columns(formula, table)
     (term,) = Design(replace(formula, fixed=_INTERCEPT), table, np.arange(len(table)), functions).random
     assert term.index is not None

@@ -32,18 +32,27 @@ class FrozenDesign(Design):
     """The design of the fitted rows, for a formula that cannot be worked out again."""
 
     def __init__(
-        self, formula: Formula, table: pd.DataFrame, rows: np.ndarray, names: Sequence[str], reason: str
+        self,
+        formula: Formula,
+        table: pd.DataFrame,
+        rows: np.ndarray,
+        names: Sequence[str],
+        reason: str,
+        offsets: np.ndarray | None = None,
     ) -> None:
         self.formula, self.table, self.rows, self._reason = formula, table, rows, reason
         self.functions = dict.fromkeys(names, self._refuse)
+        self.offsets = offsets
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return FrozenDesign, (self.formula, self.table, self.rows, list(self.functions), self._reason)
+        rest = list(self.functions), self._reason, self.offsets
+        return FrozenDesign, (self.formula, self.table, self.rows, *rest)
 
     def _refuse(self, *arguments: Any, **keywords: Any) -> NoReturn:
         raise MissingCodeError(self._reason)
 
     fixed_rows = random_rows = average_row = _refuse
+    offset = average_offset = columns_of = fixed_variables = factor_levels = term_weights = _refuse
 
 
 _PATSY_CODINGS = {"contr.treatment": patsy.Treatment, "contr.sum": patsy.Sum, "contr.poly": patsy.Poly}
@@ -119,7 +128,8 @@ def same_matrix(first: Any, second: Any) -> bool:
 
 
 def design_tree(design: Design) -> Tree:
-    return {"text": design.formula.text, "table": design.table, "functions": called_functions(design)}
+    tree = {"text": design.formula.text, "table": design.table, "functions": called_functions(design)}
+    return tree if design.offsets is None else tree | {"offsets": design.offsets}
 
 
 def design_from(
@@ -128,10 +138,13 @@ def design_from(
     """Compile the formula again, and trust it only if it gives the stored matrices."""
     formula, table, names = parse_formula(tree["text"]), tree["table"], tree["functions"]
     check(len(table) == len(rows), "covariates")
-    reason = lacking_functions(names, functions)
+    reason, offsets = lacking_functions(names, functions), tree.get("offsets")
+    check(getattr(offsets, "shape", ()) == ((len(rows),) if formula.offsets else ()), "offsets")
 
     def attempt(own: Functions) -> Design | None:
         design = Design(formula, table, rows, own)
+        if offsets is not None and not same_matrix(design.offsets, offsets):
+            return None
         pairs: Any = zip((design.fixed, *design.random), (fixed, *terms), strict=True)
         return design if all(same_matrix(made.matrix, stored.matrix) for made, stored in pairs) else None
 
@@ -144,4 +157,4 @@ def design_from(
             )
         reason = "The formula now gives another design than the fit has. Use the versions that made the fit."
     warn(f"Effects are all here, but mean_curve() and predictions will not work. {reason}")
-    return FrozenDesign(formula, table, rows, names, reason)
+    return FrozenDesign(formula, table, rows, names, reason, offsets)

@@ -15,6 +15,7 @@ from ..likelihoods.correlation import Correlation
 from ..likelihoods.gaussian import Gaussian
 from ..likelihoods.neg import NEG
 from ..likelihoods.student import StudentT
+from ..likelihoods.weights import Weights
 from ..likelihoods.whitening import Constant, Decay, Exchangeable, Markov, Whitening
 from ..priors.base import Prior
 from .damage import check
@@ -26,6 +27,7 @@ CORRELATION_KINDS: dict[str, type[Correlation]] = {
     "exponential": structures.Exponential,
     "compound_symmetry": structures.CompoundSymmetry,
     "known": structures.Known,
+    "weights": Weights,
 }
 #: Each kind of bound correlation, and the keys of what its constructor takes after its pattern and bounds.
 _WHITENINGS: dict[str, tuple[Callable[..., Whitening], tuple[str, ...]]] = {

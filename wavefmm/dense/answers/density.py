@@ -135,7 +135,7 @@ def log_densities(effects: RandomEffects, rows: list[NewRow], curves: np.ndarray
     for row, positions in alike.items():
         predictive = (WholeCurve if is_correlated_normal(run) else _Predictive)(effects, windows, row)
         for position in positions:
-            flat = np.array(curves[position], dtype=float).ravel()
+            flat = np.array(curves[position], dtype=float).ravel() - rows[position].offset
             gaps = np.flatnonzero(np.isnan(flat) & modelled)
             if len(gaps) == modelled.sum():
                 continue

@@ -66,6 +66,7 @@ def predict(effects: RandomEffects, rows: list[NewRow]) -> Prediction:
                 curves += lost_parts(
                     run, rng.integers(run.graph.blocks[0].rows, size=run.settings.draws)[span]
                 )
+            curves += row.offset
             return run.where_identified(curves, np.array(row.weights) @ run.graph.design.to_user)
 
         return run.curve(source, f"prediction {position}", _freedom(run, row))

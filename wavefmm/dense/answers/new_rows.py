@@ -17,9 +17,11 @@ from ...data.layouts import check_lengths, find_curves
 from ...data.matrices import design_matrix
 from ...data.objects import as_data, covariates_of
 from ...errors import InputError, listing
+from ...likelihoods.weights import Weights
 from ...readers.files import read_if_path
 from ...results.prediction import covariate_table
 from ..design.blocks import Block
+from ..design.left_side import modelled_curves
 from ..sampler.graph import Graph
 from .random_effects import BlockLevel
 from .variation import row_variances
@@ -48,6 +50,8 @@ class NewRow:
     weights: tuple[float, ...]
     known: tuple[tuple[BlockLevel, tuple[float, ...]], ...]
     fresh: tuple[Fresh, ...]
+    #: In the data's units. It is left out of the text, from which a row's random stream is made.
+    offset: float = field(default=0.0, compare=False, repr=False)
 
 
 def new_curves(
@@ -86,6 +90,8 @@ def new_curves(
             )
     if domain.turns:
         values = domain.turns.align(np.array(unwrapped(values, domain.turns.period)))
+    if design:
+        values = np.asarray(modelled_curves(values, design.formula, None))
     return values, found.table if design else new
 
 
@@ -108,6 +114,13 @@ def new_rows(graph: Graph, design: Design | None, new: Any, residual: bool) -> l
         terms = [_from_matrix(block, new, len(fixed)) for block in graph.blocks[1:]]
     own = [[(None, None, np.ones(1))] if residual else []] * len(fixed)
     spreads = [np.sqrt(row_variances(block).mean()) for block in graph.blocks]
+    offsets = design.offset(table) if design else np.zeros(len(fixed))
+    if (
+        residual
+        and isinstance(given := graph.blocks[0].likelihood.correlation, Weights)
+        and given.column in table
+    ):
+        own, spreads[0] = [[(None, None, np.array([weight**-0.5]))] for weight in given.values(table)], 1.0
     rows = []
     for row, weights in enumerate(fixed):
         known, fresh = [], []
@@ -119,7 +132,7 @@ def new_rows(graph: Graph, design: Design | None, new: Any, residual: bool) -> l
                 elif scaled.any():
                     stratum = _stratum(block, table, row)
                     fresh.append(Fresh(number, stratum, tuple((scaled * spreads[number]).tolist()), name))
-        rows.append(NewRow(tuple(weights.tolist()), tuple(known), tuple(fresh)))
+        rows.append(NewRow(tuple(weights.tolist()), tuple(known), tuple(fresh), float(offsets[row])))
     return rows
 
 

@@ -59,6 +59,8 @@ def row_variances(block: Block) -> np.ndarray:
     """The diagonal of the matrix that correlates a block's rows: 1, unless the user gave the matrix."""
     if block.whitening is None or block.estimates_correlation:
         return np.ones(block.rows)
+    if block.whitening.pattern.nnz == block.rows:
+        return np.asarray((1 / block.whitening.at(0.0)[0].diagonal()) ** 2)
     return np.asarray((np.linalg.inv(block.whitening.at(0.0)[0].toarray()) ** 2).sum(axis=1))
 
 

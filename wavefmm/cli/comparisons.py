@@ -1,0 +1,70 @@
+"""The options that ask a saved fit for its means, pairs or tests of terms."""
+
+from argparse import ArgumentParser, Namespace
+from typing import Any
+
+
+def add_comparisons(parser: ArgumentParser) -> None:
+    group = parser.add_argument_group("comparisons, in the place of the effects")
+    add = group.add_mutually_exclusive_group().add_argument
+    add("--anova", action="store_true", help="test each term, averaged over the other factors")
+    add("--means", nargs="+", metavar="COLUMN", help="the mean of each level, under one joint band")
+    add("--pairs", nargs="+", metavar="COLUMN", help="all their differences, under one joint band")
+    group.add_argument("--by", nargs="+", metavar="COLUMN", help="within each level of these")
+    group.add_argument(
+        "--at", nargs="+", action="extend", metavar="COLUMN=VALUE", help="as in age=50, or time=0 time=12"
+    )
+
+
+def asks_for_comparisons(arguments: Namespace) -> bool:
+    from ..errors import InputError
+
+    if (arguments.by or arguments.at) and not (arguments.means or arguments.pairs):
+        raise InputError("--by and --at go with --means or --pairs. Add one, or leave them out.")
+    return bool(arguments.anova or arguments.means or arguments.pairs)
+
+
+def family_of(fit: Any, arguments: Namespace) -> Any:
+    method = fit.means if arguments.means else fit.pairs
+    return method(arguments.means or arguments.pairs, arguments.by, at=_values(fit, arguments.at or []))
+
+
+def in_text(fit: Any, arguments: Namespace) -> str:
+    level, draws = arguments.level, fit.settings.chains * fit.settings.draws
+    if arguments.anova:
+        table = fit.anova(level)
+        title = "Each term, averaged over the other factors and at the means of the numbers"
+    else:
+        table = family_of(fit, arguments).summary(level)
+        title = f"{'Means' if arguments.means else 'Pairs'}, under one {100 * level:g}% band"
+    if table.empty:
+        return "The model has no term but the intercept."
+    formats = {
+        "p_value": lambda value: f"{value:.2g}" if value else f"<{1 / draws:.2g}",
+        "share_nonzero": "{:.0%}".format,
+        "where": f"{{:<{table['where'].str.len().max()}}}".format,
+    }
+    lines = table.rename_axis(None).to_string(
+        formatters=formats, float_format="{:.3g}".format, justify="left"
+    )
+    return "\n".join([f"{title}:", *map(str.rstrip, lines.splitlines())])
+
+
+def _values(fit: Any, words: list[str]) -> dict[str, Any]:
+    """A value is a level if the column has one that is written so; otherwise a number, or else text."""
+    from ..errors import InputError
+    from ..results.base import backend_of
+    from ..results.marginal import named_design
+
+    levels, found = named_design(backend_of(fit)).factor_levels(), dict[str, list[Any]]()
+    for word in words:
+        name, equals, text = word.partition("=")
+        if not equals:
+            raise InputError(f"--at takes a column and its value, as in age=50, not {word!r}.")
+        known = {str(level): value for level, value in levels.get(name, {}).items()}
+        try:
+            value = known[text] if text in known else float(text)
+        except ValueError:
+            value = text
+        found.setdefault(name, []).append(value)
+    return {name: own if len(own) > 1 else own[0] for name, own in found.items()}

@@ -1,0 +1,23 @@
+"""A test of each term that does not depend on how the factors are coded."""
+
+import numpy as np
+import pandas as pd
+
+from ..posterior.curve import stream_of
+from ..posterior.joint import evidence, joint_test
+from .backend import Backend
+from .marginal import named_design, unshrunken_sum, warn_if_shrunken
+from .summary import term_table
+
+
+def anova_table(backend: Backend, level: float) -> pd.DataFrame:
+    terms, tests, freedom = named_design(backend).term_weights(), [], []
+    if terms:
+        warn_if_shrunken(backend)
+    for term, rows in terms.items():
+        parts = [evidence(stream_of(unshrunken_sum(backend, weights, term))) for weights in rows]
+        tests.append(joint_test(term, parts, level))
+        freedom.append(np.linalg.matrix_rank(rows / np.maximum(np.abs(rows).max(axis=0), 1e-300), 1e-8))
+    table = term_table(tests, backend.domain).rename_axis("term")
+    table.insert(0, "df", np.array(freedom, dtype=int))
+    return table

@@ -1,0 +1,138 @@
+"""Several posterior curves that are judged together, under one band."""
+
+from collections.abc import Callable, Iterator, Mapping
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import require_fraction, suggestion
+from ..posterior.curve import USUAL_FDR, PosteriorCurve, flagged_signs, stream_of
+from ..posterior.discoveries import discover
+from ..posterior.regions import in_words, region_table
+from .prediction import UnknownLevel, stack_frames
+
+_RATES = ("delta", "threshold", "fdr", "fnr", "sensitivity", "specificity", "auc", "auc10")
+
+
+class CurveFamily(Mapping[str, PosteriorCurve]):
+    """A mapping from labels to posterior curves, as `Fit.means` and `Fit.pairs` return it.
+
+    Its methods share one band, which holds every curve at every point at once. A curve that is looked up
+    is on its own, and its band makes no allowance for the others.
+    """
+
+    def __init__(
+        self,
+        title: str,
+        curves: Mapping[str, Callable[[], PosteriorCurve]],
+        _places: Mapping[str, tuple[str, str]] | None = None,
+    ) -> None:
+        self._title, self._curves, self._places = title, dict(curves), _places
+
+    def __repr__(self) -> str:
+        labels = "; ".join(list(self)[:6]) + "; ..." * (len(self) > 6)
+        return f"<{self._title}: {len(self):,} curve{'s' * (len(self) > 1)} ({labels})>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        curves = dict(self)
+        return CurveFamily, (self._title, {n: partial(curves.__getitem__, n) for n in curves}, self._places)
+
+    def __len__(self) -> int:
+        return len(self._curves)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._curves)
+
+    def __getitem__(self, label: Any) -> PosteriorCurve:
+        if str(label) not in self._curves:
+            raise UnknownLevel(f"{self._title}: none is labelled {label!r}. {suggestion(label, self)}")
+        return self._curves[str(label)]()
+
+    def regions(
+        self, delta: float | None = None, fdr: float | None = None, level: float = 0.95
+    ) -> pd.DataFrame:
+        """The `PosteriorCurve.regions` of every curve in one table, with its ``label``.
+
+        They are where the joint band leaves out zero. With ``delta``, the false discovery rate is that of
+        the whole family.
+        """
+        if delta is None:
+            table = stack_frames("label", {n: own.regions(None, fdr, level) for n, own in each_banded(self)})
+            table.attrs["level"] = level
+            return table
+        rate, parts = USUAL_FDR if fdr is None else fdr, {}
+        for label, curve in self.items():
+            own = stream_of(curve)
+            parts[label] = curve.discoveries(delta, rate).probability, own.varies, curve.mean()
+        chances, varies, means = map(np.array, zip(*parts.values(), strict=True))
+        found = discover(chances, varies, float(delta), rate)
+        frames = {
+            label: region_table(
+                own.domain, np.sign(mean) * flagged, np.abs(mean), {"estimate": mean, "probability": chance}
+            )
+            for label, mean, flagged, chance in zip(parts, means, found.flagged, chances, strict=True)
+        }
+        table = stack_frames("label", frames)
+        table.attrs.update({name: getattr(found, name) for name in _RATES})
+        return table
+
+    def summary(self, level: float = 0.95) -> pd.DataFrame:
+        """A row for each curve, with the range of its mean, and ``where`` the joint band leaves out zero.
+
+        The ``p_value`` is the least error rate at which it does so anywhere. Zero means less than one draw.
+        """
+        rows = {label: _summary_row(curve, level) for label, curve in each_banded(self)}
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("label")
+
+    def to_frame(self, level: float = 0.95) -> pd.DataFrame:
+        """A row for each curve and point, with the mean, sd, pointwise interval and joint band."""
+        return stack_frames("label", {label: curve.to_frame(level) for label, curve in each_banded(self)})
+
+    def plot(self, ax: Any = None, level: float = 0.95, plane: tuple[int, float] | None = None) -> np.ndarray:
+        """Draw each curve in the joint band, and return the array of axes.
+
+        Differences have a panel each. Means share one for each level of ``by``, unless they are images.
+        """
+        from .family_figures import plot_family
+
+        return plot_family(
+            self._title, self._banded, self._places, ax, require_fraction("level", level), plane
+        )
+
+    @cached_property
+    def _banded(self) -> dict[str, PosteriorCurve]:
+        """Copies whose bands are set by each draw's largest deviation in any of the curves."""
+        curves, largest = {}, np.zeros(1)
+        for label, curve in self.items():
+            own = stream_of(curve)
+            curves[label] = PosteriorCurve(own.source, own.shape, own.domain, label, own.freedom)
+            largest = np.maximum(largest, stream_of(curves[label]).largest_deviations)
+            stream_of(curves[label]).release()
+        for curve in curves.values():
+            stream_of(curve).largest_deviations = largest
+        return curves
+
+
+def each_banded(family: CurveFamily) -> Iterator[tuple[str, PosteriorCurve]]:
+    """Yield each curve with the joint band as its own, and hold the draws of only one at a time."""
+    for label, curve in family._banded.items():
+        yield label, curve
+        stream_of(curve).release()
+
+
+def _summary_row(curve: PosteriorCurve, level: float) -> dict[str, Any]:
+    mean, signs, domain = curve.mean(), flagged_signs(curve, None, None, level), stream_of(curve).domain
+    findings = [
+        f"{word} at {in_words(domain, region_table(domain, signs == sign, np.abs(mean), {}))}"
+        for sign, word in ((1, "positive"), (-1, "negative"))
+        if (signs == sign).any()
+    ]
+    return {
+        "min": np.nanmin(mean),
+        "max": np.nanmax(mean),
+        "share_nonzero": np.count_nonzero(signs) / domain.inside.sum(),
+        "p_value": np.nanmin(curve.simbas()),
+        "where": "; ".join(findings) or "no clear difference from zero",
+    }

@@ -1,0 +1,40 @@
+"""The chains that a trace plot shows."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..posterior.curve import PosteriorCurve, stream_of
+from ..posterior.positions import written
+from .backend import Backend
+from .weights import effect_index
+
+
+def traced(backend: Backend, names: Sequence[str]) -> dict[str, PosteriorCurve | np.ndarray]:
+    """Find effects, or any other rows of the diagnostics, in the order that they were sampled."""
+    others, fixed = {own.name: own.values for own in backend.quantities(as_sampled=True)}, backend.fixed
+    return {
+        name: others[name]
+        if name in others
+        else backend.effect(effect_index(name, fixed.names, fixed.terms), True)
+        for name in names
+    }
+
+
+def chains_at(quantities: Mapping[str, PosteriorCurve | np.ndarray], at: Any) -> dict[str, np.ndarray]:
+    """Return the (chain, draw) values of each at a position; by default, where it is largest."""
+    traces = {}
+    for name, own in quantities.items():
+        if isinstance(own, np.ndarray):
+            traces[name] = own[0]
+            continue
+        position, domain = at, stream_of(own).domain
+        if at is None:
+            size = np.where(stream_of(own).varies, np.abs(own.mean()), -1)
+            place = np.unravel_index(size.argmax(), domain.shape)
+            position = [axis[i] for axis, i in zip(domain.axes, place, strict=True)]
+        draws = own.at(position).draws
+        traces[f"{name} at {', '.join(map(written, np.ravel(position)))}"] = draws
+        stream_of(own).release()
+    return traces
