@@ -12,7 +12,7 @@ import wavefmm as wf
 
 #: What fits return. Their methods are public, but users never build them.
 _RESULTS = """Fit DenseFit SparseFit PosteriorCurve PosteriorValue Summary TermTest Discoveries Prediction
-    LevelCurves Loo PredictiveCheck PrincipalComponent Description Provenance Settings"""
+    CurveFamily LevelCurves Loo PredictiveCheck PrincipalComponent Description Provenance Settings"""
 RETURNED = [getattr(wf, name) for name in _RESULTS.split()]
 SECTIONS = {
     "Fitting": ["fit", "Model", "fit_sparse", "read", "load", "compare"],

@@ -19,6 +19,7 @@ from .fits import new_key, s3_fit
 from .from_r import from_r
 from .steps import STEPS, checked_call
 from .to_r import to_r
+from .wording import in_r
 
 #: R has a copy of every fit, so one that is let go costs only the time to load it again.
 _KEPT_FITS = 4
@@ -146,4 +147,4 @@ def _condition(message: str, kind: str | None = None) -> dict[str, Any]:
     for python, r in _R_SPELLINGS.items():
         message = message.replace(python, r)
     message = re.sub(r"\b(header=)\[([0-9, ]+)\]", r"\1c(\2)", message)
-    return {"message": message, "class": kind}
+    return {"message": in_r(message), "class": kind}

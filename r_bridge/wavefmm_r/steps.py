@@ -17,9 +17,11 @@ from wavefmm.errors import InputError, suggestion
 from wavefmm.posterior.curve import flagged_signs, stream_of
 from wavefmm.readers.r import data_of_r_object, from_serialised
 from wavefmm.results.base import backend_of
+from wavefmm.results.family import each_banded
 
 from .conventions import read_file
 from .fits import axes
+from .generics import GENERIC_STEPS
 from .to_r import label
 
 COMPONENTS = (
@@ -32,6 +34,7 @@ METHODS = (
     *("summary", "diagnostics", "test", "regions", "to_frame", "correlation_parameters", "inclusion"),
     *("fitted", "residuals", "predict_points", "log_density", "classify", "loo", "predictive_check"),
     *("outliers", "outlier_regions", "breakpoints", "on_grid"),
+    *("means", "pairs", "anova", "unshrunken", "imputed"),
     *("mean", "sd", "interval", "band", "probability", "simbas", "at", "average"),
 )
 _OPERATORS = {"+": "add", "-": "sub", "*": "mul", "/": "truediv", "^": "pow"}
@@ -41,7 +44,7 @@ _EXTREMES = {"max": np.nanmax, "min": np.nanmin}
 
 def _method(name: str) -> Callable[..., Any]:
     def call(target: Any, /, *arguments: Any, **options: Any) -> Any:
-        if not isinstance(target, wf.Fit | wf.PosteriorCurve | wf.PosteriorValue):
+        if not isinstance(target, wf.Fit | wf.PosteriorCurve | wf.PosteriorValue | wf.CurveFamily):
             raise InputError(f"{name}() needs a fit or a posterior curve.")
         if not hasattr(target, name):
             raise InputError(f"{name}() does not apply to a {type(target).__name__}.")
@@ -162,6 +165,8 @@ STEPS: dict[str, Callable[..., Any]] = {
     "draws": _draws,
     "value_summary": _value_summary,
     "figure": _figure,
+    "figures": lambda family, level, shade: [_figure(own, level, shade) for _, own in each_banded(family)],
+    **GENERIC_STEPS,
     "coefficients": _coefficients,
     "random_means": _random_means,
     "random_effect": _random_effect,

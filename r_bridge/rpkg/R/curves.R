@@ -14,7 +14,7 @@ posterior_of <- function(name, arguments, options = list()) {
 #' @param fit A fit.
 #' @param name An effect: as in `fit$effects`, as `lm()` would name it, or by number.
 #' @param weights Named weights on the effects, or text such as `"a - 2 * b"` with the names of
-#'   `fit$effects`.
+#'   `fit$effects` or of `lm()`.
 #' @param .fit A fit. The dot keeps it apart from the names of covariates.
 #' @param ... A value for any of the covariates. Other factors are averaged evenly, and other numbers held
 #'   at their mean.
@@ -46,17 +46,13 @@ contrast <- function(fit, weights) {
 #' @rdname contrast
 #' @export
 effect <- function(fit, name) {
-  name <- effect_names(fit, name)
-  if (length(name) != 1) {
-    fail("Name one effect of: ", toString(fit$effects), ".")
-  }
-  posterior_of("effect", list(fit, name))
+  posterior_of("effect", list(fit, one_effect(fit, name)))
 }
 
 #' @rdname contrast
 #' @export
 mean_curve <- function(.fit, ...) {
-  posterior_of("mean_curve", list(.fit), list(...))
+  posterior_of("mean_curve", list(.fit), own_values(.fit, list(...)))
 }
 
 #' @rdname contrast

@@ -30,7 +30,7 @@ by_grid <- function(values, rows, axes) {
 # The worker counts curves from 0.
 count_curves_from_one <- function(table, fit, term = "residual") {
   if (!require_fit(fit)$sparse && identical(term, "residual")) {
-    table[[1]] <- table[[1]] + 1L
+    table[[1]] <- if (is.null(fit$subset)) table[[1]] + 1L else fit$subset[table[[1]] + 1L]
   }
   table
 }

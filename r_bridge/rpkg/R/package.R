@@ -25,6 +25,10 @@ nlme::fixef
 #' @export
 nlme::ranef
 
+#' @importFrom nlme VarCorr
+#' @export
+nlme::VarCorr
+
 .onUnload <- function(libpath) {
   stop_worker()
 }

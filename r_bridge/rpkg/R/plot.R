@@ -22,14 +22,8 @@
 #' @export
 plot.wfmm <- function(x, effects = NULL, ...) {
   curves <- lapply(effect_names(x, effects), effect, fit = x)
-  if (length(curves) > 1) {
-    count <- min(length(curves), 12) # more go on further pages
-    columns <- if (count == 4) 2 else min(count, 3)
-    old <- graphics::par(c("mfrow", "cex", "mar", "mgp"))
-    on.exit(graphics::par(old))
-    graphics::par(mfrow = c(ceiling(count / columns), columns))
-    graphics::par(mar = c(3.5, 3.5, 2.5, 1), mgp = c(2.2, 0.7, 0))
-  }
+  old <- split_page(length(curves))
+  on.exit(graphics::par(old))
   for (curve in curves) {
     plot(curve, ...)
   }
@@ -73,6 +67,19 @@ draw_curve <- function(figure, delta, ...) {
   graphics::abline(h = c(-1, 1) * delta, col = "grey40", lty = 3)
   graphics::lines(x, figure$mean, col = "#0072B2", lwd = 1.5)
   graphics::box(bty = "l")
+}
+
+# Return the settings to put back. One plot goes in the current panel, and so changes none.
+split_page <- function(count) {
+  if (count == 1) {
+    return(list())
+  }
+  count <- min(count, 12) # more go on further pages
+  columns <- if (count == 4) 2 else min(count, 3)
+  old <- graphics::par(c("mfrow", "cex", "mar", "mgp"))
+  graphics::par(mfrow = c(ceiling(count / columns), columns))
+  graphics::par(mar = c(3.5, 3.5, 2.5, 1), mgp = c(2.2, 0.7, 0))
+  old
 }
 
 open_panel <- function(defaults, ...) {

@@ -16,6 +16,7 @@
 #' @param prior The named probability of each level; by default, its share of the fitted curves.
 #' @param curve,grid How to find the curves of `newdata`, as in [wfmm()].
 #' @param ... Not used.
+#' @param re.form As in lme4: `NULL` for all random effects, and `NA` or `~0` for none.
 #' @return `predict()` gives rows by grid; with an `interval`, a list of `fit`, `lower` and `upper`.
 #'   `predict_points()`, for sparse fits, gives a data frame for each row at its own time.
 #'   `log_density()` gives the log predictive density of each curve, and `classify()` a data frame of
@@ -28,17 +29,18 @@
 #' @importFrom stats predict
 #' @export
 predict.wfmm <- function(object, newdata = NULL, interval = c("none", "confidence", "prediction"),
-                         level = 0.95, simultaneous = FALSE, observed = NULL, ...) {
+                         level = 0.95, simultaneous = FALSE, observed = NULL, ..., re.form = NULL) { # nolint
   require_no_dots(...)
   interval <- match.arg(interval)
+  random <- keeps_random_effects(re.form, interval, observed)
   if (is.null(newdata) && is.null(observed)) {
     if (interval != "none") {
       fail("An interval needs newdata, with a row for each curve to predict.")
     }
-    return(fitted(object))
+    return(fitted(object, random))
   }
-  arguments <- list(object, data_step(newdata), interval, level, simultaneous)
-  parts <- ask("predict", arguments, list(observed = data_step(observed)))
+  arguments <- list(object, new_data(object, newdata), interval, level, simultaneous)
+  parts <- ask(if (random) "predict" else "population", arguments, list(observed = new_data(object, observed)))
   parts <- lapply(parts, by_grid, rownames(newdata), object$axes)
   if (interval == "none") parts$fit else parts
 }
@@ -46,19 +48,36 @@ predict.wfmm <- function(object, newdata = NULL, interval = c("none", "confidenc
 #' @rdname predict.wfmm
 #' @export
 predict_points <- function(fit, newdata, residual = TRUE, observed = NULL, level = 0.95) {
-  options <- list(observed = data_step(observed), level = level)
-  ask("predict_points", list(fit, data_step(newdata), residual), options)
+  options <- list(observed = new_data(fit, observed), level = level)
+  ask("predict_points", list(fit, new_data(fit, newdata), residual), options)
 }
 
 #' @rdname predict.wfmm
 #' @export
 log_density <- function(fit, newdata, curve = NULL, grid = NULL) {
-  ask("log_density", list(fit, data_step(newdata)), list(curve = curve, grid = unname(grid)))
+  ask("log_density", list(fit, new_data(fit, newdata)), list(curve = curve, grid = unname(grid)))
 }
 
 #' @rdname predict.wfmm
 #' @export
 classify <- function(fit, newdata, by, prior = NULL, curve = NULL, grid = NULL) {
   options <- list(prior = as_entries(prior), curve = curve, grid = unname(grid))
-  ask("classify", list(fit, data_step(newdata), by), options)
+  require_own_column(fit, by)
+  ask("classify", list(fit, new_data(fit, newdata), by), options)
+}
+
+keeps_random_effects <- function(form, interval, observed) {
+  if (is.null(form)) {
+    return(TRUE)
+  }
+  if (!identical(form, NA) && !(inherits(form, "formula") && identical(form[[length(form)]], 0))) {
+    fail("re.form is NULL, NA or ~0. For a new level of one factor, leave its column out of newdata.")
+  }
+  if (interval == "prediction" || !is.null(observed)) {
+    fail(
+      "re.form = NA gives the population's mean. For a new subject's curve, leave out re.form, and leave ",
+      "the grouping factor out of newdata."
+    )
+  }
+  FALSE
 }

@@ -5,7 +5,8 @@
 #' any effect of a term differs from zero anywhere, at single points or on average over windows of
 #' several widths.
 #'
-#' @param x A posterior curve, or a fit for each of its effects in turn.
+#' @param x A posterior curve; a fit, for each of its effects in turn; or the result of [means()] or
+#'   [pairs.wfmm()], under one band.
 #' @param delta The least size that matters.
 #' @param fdr The expected share of flagged points that are not beyond `delta`; by default 0.10.
 #' @param level The probability of the simultaneous band.

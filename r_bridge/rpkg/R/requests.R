@@ -59,6 +59,9 @@ pack <- function(x, fits) {
   if (inherits(x, "wfmm_posterior")) {
     return(pack(x$step, fits))
   }
+  if (inherits(x, "wfmm_family")) {
+    return(pack(attr(x, "step"), fits))
+  }
   if (is.function(x) || inherits(x, "family")) {
     fail(
       "An R function or family cannot be used. Give a component by name, as in \"gaussian\", or call it, as ",
@@ -76,7 +79,7 @@ pack_vector <- function(x) {
   if (is.null(x) || is.raw(x)) {
     return(x)
   }
-  if (is.character(x) || is.factor(x)) {
+  if (is.character(x) || inherits(x, c("factor", "Date"))) {
     return(as_utf8(as.character(x)))
   }
   if (inherits(x, "Matrix")) {

@@ -38,6 +38,7 @@ update.wfmm <- function(object, formula., ..., evaluate = TRUE) { # nolint
   call <- as.list(object$call)
   if (!missing(formula.)) {
     call$formula <- stats::update.formula(stats::formula(object), formula.)
+    environment(call$formula) <- parent.frame()
   }
   changes <- as.list(match.call(expand.dots = FALSE)$...)
   if (length(changes) && (is.null(names(changes)) || !all(nzchar(names(changes))))) {
@@ -62,7 +63,8 @@ print.wfmm <- function(x, ...) {
 #' @importFrom stats formula
 #' @export
 formula.wfmm <- function(x, ...) {
-  parsed <- tryCatch(str2lang(x$formula), error = function(error) NULL)
+  text <- if (is.null(x$computed)) x$formula else x$computed$formula
+  parsed <- tryCatch(str2lang(text), error = function(error) NULL)
   if (!is.call(parsed) || !identical(parsed[[1]], as.name("~"))) {
     fail("This fit has no formula that R can read.")
   }

@@ -11,7 +11,10 @@
 #'
 #' `NA` in a curve is imputed. A row with a missing covariate, or no values at all, is dropped with a
 #' warning. Every factor, ordered or not, is coded against its first level, unless the formula says
-#' otherwise, as in `C(f, contr.sum)`. Text is sorted as [factor()] sorts it. The formula sees only `data`.
+#' otherwise, as in `C(f, contr.sum)`. Text is sorted as [factor()] sorts it.
+#'
+#' Variables come from `data`. A formula may also use constants and functions of your own, unless it is
+#' given as text or the data as a path. Each such call is worked out in R, and fitted as a column.
 #'
 #' @param formula As in lme4, such as `y ~ diet * time + (1 | rat)`.
 #' @param data A data frame, a named list, or the path of a data file; see [wfmm_file()].
@@ -38,6 +41,9 @@
 #'   curves are not angles.
 #' @param dependence `FALSE` takes the coefficients as independent, as the papers do, which misstates the
 #'   uncertainty of most real curves.
+#' @param weights A column, or a number for each row. As in lme4, a curve's residual variance is divided by
+#'   its weight.
+#' @param subset The rows to fit, as in [lm()].
 #' @return An object of class `wfmm`, which holds its data and draws and so survives [saveRDS()]. Its
 #'   `effects` names the fixed effects, `axes` has the grid, `rows` the rows that were fitted, and
 #'   `settings` the sampler's settings.
@@ -56,14 +62,18 @@
 wfmm <- function(formula, data, transform = NULL, likelihood = NULL, prior = NULL, random = NULL,
                  correlation = NULL, curve = NULL, grid = NULL, resample = NULL, mask = NULL,
                  chains = 4, warmup = 500, draws = 1000, thin = 1, seed = NULL, threads = NULL,
-                 progress = NULL, ..., unwrap = NULL, dependence = NULL) {
+                 progress = NULL, ..., unwrap = NULL, dependence = NULL, weights = NULL, subset = NULL) {
   options <- list(
     transform = transform, likelihood = likelihood, prior = prior, random = as_entries(random),
     correlation = correlation, curve = curve, grid = unname(grid), resample = resample, mask = mask,
     chains = chains, warmup = warmup, draws = draws, thin = thin, threads = threads, unwrap = unwrap,
     dependence = dependence, ...
   )
-  run_fit("fit", match.call(), formula, data, options, seed, progress)
+  frames <- list(parent.frame(), environment(formula))
+  weighted <- with_weights(data, substitute(weights), weights, frames)
+  options$weights <- weighted$column
+  rows <- in_data(substitute(subset), subset, data, frames)
+  run_fit("fit", match.call(), formula, weighted$data, options, seed, progress, rows)
 }
 
 #' Fit sparse, irregularly observed curves
@@ -97,13 +107,14 @@ wfmm <- function(formula, data, transform = NULL, likelihood = NULL, prior = NUL
 #' @export
 wfmm_sparse <- function(formula, data, grid = NULL, breakpoints = NULL, degree = NULL, bounds = NULL,
                         select = NULL, block = NULL, prior = NULL, chains = 4, warmup = 500, draws = 1000,
-                        thin = 1, seed = NULL, threads = NULL, progress = NULL, ...) {
+                        thin = 1, seed = NULL, threads = NULL, progress = NULL, ..., subset = NULL) {
   options <- list(
     grid = grid, breakpoints = breakpoints, degree = degree, bounds = bounds, select = select, block = block,
     prior = as_entries(prior), chains = chains, warmup = warmup, draws = draws, thin = thin,
     threads = threads, ...
   )
-  run_fit("fit_sparse", match.call(), formula, data, options, seed, progress)
+  rows <- in_data(substitute(subset), subset, data, list(parent.frame(), environment(formula)))
+  run_fit("fit_sparse", match.call(), formula, data, options, seed, progress, rows)
 }
 
 #' @rdname wfmm_sparse
@@ -112,6 +123,8 @@ on_grid <- function(fit, positions) {
   moved <- ask("hand_over", list(new_step("on_grid", list(fit, positions))))
   moved$call <- fit$call
   moved$row_names <- fit$row_names
+  moved$rows <- fit$rows
+  moved$computed <- fit$computed
   moved
 }
 
@@ -121,8 +134,11 @@ breakpoints <- function(fit) {
   ask("breakpoints", list(fit))
 }
 
-run_fit <- function(command, call, formula, data, options, seed, progress) {
-  text <- formula_text(formula)
+run_fit <- function(command, call, formula, data, options, seed, progress, subset = NULL) {
+  own <- with_own_calls(formula, data)
+  chosen <- chosen_rows(subset, own$data)
+  data <- chosen$data
+  text <- formula_text(own$formula)
   warn_of_contrasts(data, text)
   if (is.null(progress)) {
     progress <- (interactive() || isatty(stderr())) && !isTRUE(getOption("knitr.in.progress"))
@@ -132,6 +148,11 @@ run_fit <- function(command, call, formula, data, options, seed, progress) {
   fit <- ask(command, list(text, data_step(data)), options)
   fit$call <- call
   fit$row_names <- row_labels(data, options)[fit$rows]
+  fit$computed <- remember_calls(own, data, fit, formula)
+  if (!is.null(chosen$rows) && is.null(options$curve)) {
+    fit$subset <- chosen$rows
+    fit$rows <- chosen$rows[fit$rows]
+  }
   fit
 }
 

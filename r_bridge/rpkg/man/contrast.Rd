@@ -31,7 +31,7 @@ principal_component(fit, number = 1, part = c("curve", "variance", "share"))
 \item{fit}{A fit.}
 
 \item{weights}{Named weights on the effects, or text such as \code{"a - 2 * b"} with the names of
-\code{fit$effects}.}
+\code{fit$effects} or of \code{lm()}.}
 
 \item{name}{An effect: as in \code{fit$effects}, as \code{lm()} would name it, or by number.}
 

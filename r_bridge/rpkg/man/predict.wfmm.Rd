@@ -14,7 +14,8 @@
   level = 0.95,
   simultaneous = FALSE,
   observed = NULL,
-  ...
+  ...,
+  re.form = NULL
 )
 
 predict_points(fit, newdata, residual = TRUE, observed = NULL, level = 0.95)
@@ -39,6 +40,8 @@ new curve, with its residual.}
 \item{observed}{For a sparse fit, new observations, which inform the curves of their subjects.}
 
 \item{...}{Not used.}
+
+\item{re.form}{As in lme4: \code{NULL} for all random effects, and \code{NA} or \code{~0} for none.}
 
 \item{residual}{Whether the limits are those of a new observation, or of the subject's curve.}
 

@@ -10,7 +10,8 @@ regions(x, delta = NULL, fdr = NULL, level = 0.95)
 test_term(fit, term, level = 0.95)
 }
 \arguments{
-\item{x}{A posterior curve, or a fit for each of its effects in turn.}
+\item{x}{A posterior curve; a fit, for each of its effects in turn; or the result of \code{\link[=means]{means()}} or
+\code{\link[=pairs.wfmm]{pairs.wfmm()}}, under one band.}
 
 \item{delta}{The least size that matters.}
 

@@ -25,7 +25,9 @@ wfmm(
   progress = NULL,
   ...,
   unwrap = NULL,
-  dependence = NULL
+  dependence = NULL,
+  weights = NULL,
+  subset = NULL
 )
 }
 \arguments{
@@ -71,6 +73,11 @@ curves are not angles.}
 
 \item{dependence}{\code{FALSE} takes the coefficients as independent, as the papers do, which misstates the
 uncertainty of most real curves.}
+
+\item{weights}{A column, or a number for each row. As in lme4, a curve's residual variance is divided by
+its weight.}
+
+\item{subset}{The rows to fit, as in \code{\link[=lm]{lm()}}.}
 }
 \value{
 An object of class \code{wfmm}, which holds its data and draws and so survives \code{\link[=saveRDS]{saveRDS()}}. Its
@@ -92,7 +99,10 @@ from 1. Points are sorted by position, with a warning if that moves them;
 
 \code{NA} in a curve is imputed. A row with a missing covariate, or no values at all, is dropped with a
 warning. Every factor, ordered or not, is coded against its first level, unless the formula says
-otherwise, as in \code{C(f, contr.sum)}. Text is sorted as \code{\link[=factor]{factor()}} sorts it. The formula sees only \code{data}.
+otherwise, as in \code{C(f, contr.sum)}. Text is sorted as \code{\link[=factor]{factor()}} sorts it.
+
+Variables come from \code{data}. A formula may also use constants and functions of your own, unless it is
+given as text or the data as a path. Each such call is worked out in R, and fitted as a column.
 }
 \examples{
 crypts <- simulate_crypts(seed = 1, rats = 20, crypts = 4, points = 32)

@@ -23,7 +23,8 @@ wfmm_sparse(
   seed = NULL,
   threads = NULL,
   progress = NULL,
-  ...
+  ...,
+  subset = NULL
 )
 
 on_grid(fit, positions)
@@ -61,6 +62,8 @@ each, and of iterations for each draw kept.}
 
 \item{...}{Further named options of the fit. \code{store} is a folder that takes the draws, so that they need
 not fit in memory. The same call resumes it after a crash, and the result refers to it.}
+
+\item{subset}{The rows to fit, as in \code{\link[=lm]{lm()}}.}
 
 \item{fit}{A sparse fit.}
 

@@ -1,0 +1,66 @@
+"""The steps behind R's generics, its families of curves, and its trace plots."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from wavefmm.errors import InputError
+from wavefmm.results.base import backend_of
+from wavefmm.results.marginal import named_design
+from wavefmm.results.prediction import covariate_table
+from wavefmm.results.traces import chains_at, traced
+from wavefmm.sparse.backend import SparseBackend
+from wavefmm_formulas.functions import LEARNED, PLAIN
+
+
+def _model_matrix(fit: Any) -> dict[str, Any]:
+    fixed = backend_of(fit).fixed
+    terms = [span for name, span in fixed.terms.items() if name != "Intercept"]
+    assign = np.zeros(len(fixed.names), dtype=int)
+    for number, span in enumerate(terms, 1):
+        assign[span] = number
+    backend = backend_of(fit)  # a sparse fit has a row of X for each subject
+    rows = backend.data.subject if isinstance(backend, SparseBackend) else slice(None)
+    return {"matrix": fixed.matrix[rows], "assign": assign}
+
+
+def _variance_means(fit: Any) -> dict[str, Any]:
+    curves = backend_of(fit).variances()
+    names = sorted(curves, key=lambda name: name.split(",")[0] == "residual")
+    return {"names": names, "means": np.array([curves[name].mean() for name in names])}
+
+
+def _population(fit: Any, new: Any, interval: str, level: float, simultaneous: bool) -> dict[str, Any]:
+    """As a prediction, but with no random effect."""
+    table, names = covariate_table(new), named_design(backend_of(fit)).fixed_variables()
+    for name in names:
+        if name not in table or table[name].isna().any():
+            raise InputError(f"newdata needs a value of {name!r} in every row. To average, use mean_curve().")
+    means, limits = [], []
+    for row in range(len(table)):
+        curve = fit.mean_curve(**{name: table[name].iloc[row] for name in names})
+        means.append(curve.mean())
+        if interval != "none":
+            limits.append(curve.band(level) if simultaneous else curve.interval(level))
+    sides = dict(zip(("lower", "upper"), np.stack(limits, axis=1), strict=True)) if limits else {}
+    return {"fit": np.array(means), **sides}
+
+
+def _traces(fit: Any, names: Any, at: Any = None) -> dict[str, np.ndarray]:
+    """Each is (draw, chain)."""
+    found = chains_at(traced(backend_of(fit), np.ravel(names).tolist()), at)
+    return {label: draws.T for label, draws in found.items()}
+
+
+GENERIC_STEPS: dict[str, Callable[..., Any]] = {
+    "labels": lambda family: list(family),
+    "member": lambda family, label: family[label],
+    "model_matrix": _model_matrix,
+    "weights": lambda fit: backend_of(fit).given_weights(),
+    "variance_means": _variance_means,
+    "population": _population,
+    "traces": _traces,
+    "fixed_variables": lambda fit: named_design(backend_of(fit)).fixed_variables(),
+    "formula_functions": lambda: sorted({*PLAIN, *LEARNED}),
+}
