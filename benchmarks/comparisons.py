@@ -18,7 +18,7 @@ WIDTHS = {"narrow": 0.01, "broad": 0.25}  # a bump's sd, as a share of the curve
 
 
 def study(noise: np.ndarray, seed: int, mixed: bool = False, width: float | None = None) -> dict:
-    """Four unequal groups. If ``mixed``, 12 subjects in three groups are each seen twice in two conditions."""
+    """Four unequal groups. If ``mixed``, 12 subjects in three groups, seen twice in two conditions."""
     rng, t = np.random.default_rng(seed), np.linspace(0, 1, noise.shape[1])
     subject = np.repeat(np.arange(12), 4) if mixed else np.arange(sum(SIZES))
     group = np.repeat(list("abc"), [20, 16, 12]) if mixed else np.repeat(list("abcd"), SIZES)

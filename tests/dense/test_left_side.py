@@ -55,7 +55,7 @@ def test_every_answer_is_that_of_curves_which_were_changed_by_hand(tmp_path):
         np.testing.assert_allclose(own.imputed(2).mean(), plain.imputed(2).mean() + offsets[2])
         np.testing.assert_allclose(own.log_density(ours), plain.log_density(by_hand))
         new = {"g": "c", "base": [0, 9]}
-        np.testing.assert_allclose(own.predict(new).mean(), plain.predict(new).mean() + [[0], [9]])
+        np.testing.assert_allclose(own.predict(new).mean(), plain.predict(new).mean() + np.c_[[0, 9]])
     with pytest.raises(wf.InputError, match="no column 'base'"):
         fit.predict({"g": "a"})
 

@@ -81,6 +81,7 @@ def test_components_have_the_fields_of_the_format():
         "exponential": ["position", "within"],
         "compound_symmetry": ["within"],
         "known": ["matrix"],
+        "weights": ["column"],
     }
 
 

@@ -81,10 +81,7 @@ own_call <- function(node, state, is_term) {
     return(as_literal(value))
   }
   columns <- as_columns(value, name)
-  rows <- if (is.data.frame(state$data)) nrow(state$data) else NROW(state$data[[c(inputs, 1)[1]]])
-  if (!is.atomic(value) || NROW(value) != rows || (length(columns) > 1 && !is_term)) {
-    fail(name, " must give one value for each of the ", rows, " rows; or as a whole term, a matrix of them.")
-  }
+  require_rows(value, name, state$data, inputs, is_term)
   for (column in names(columns)) {
     state$data[[column]] <- columns[[column]]
   }
@@ -93,6 +90,13 @@ own_call <- function(node, state, is_term) {
   )
   terms <- Reduce(function(a, b) call("+", a, b), lapply(names(columns), as.name))
   if (length(columns) > 1) call("(", terms) else terms
+}
+
+require_rows <- function(value, name, data, inputs, is_term) {
+  rows <- if (is.data.frame(data)) nrow(data) else NROW(data[[c(inputs, names(data))[1]]])
+  if (!is.atomic(value) || NROW(value) != rows || (NCOL(value) > 1 && !is_term)) {
+    fail(name, " must give one value for each of the ", rows, " rows; or as a whole term, a matrix of them.")
+  }
 }
 
 worked_out <- function(call, data, frame) {

@@ -40,7 +40,8 @@ predict.wfmm <- function(object, newdata = NULL, interval = c("none", "confidenc
     return(fitted(object, random))
   }
   arguments <- list(object, new_data(object, newdata), interval, level, simultaneous)
-  parts <- ask(if (random) "predict" else "population", arguments, list(observed = new_data(object, observed)))
+  options <- list(observed = new_data(object, observed))
+  parts <- ask(if (random) "predict" else "population", arguments, options)
   parts <- lapply(parts, by_grid, rownames(newdata), object$axes)
   if (interval == "none") parts$fit else parts
 }

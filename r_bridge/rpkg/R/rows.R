@@ -18,7 +18,10 @@ with_weights <- function(data, expression, value, frames) {
   if (is.name(expression) && !is_file(data) && as.character(expression) %in% names(data)) {
     return(list(data = data, column = as.character(expression)))
   }
-  value <- in_data(expression, value, data, frames)
+  weights_as_column(data, in_data(expression, value, data, frames))
+}
+
+weights_as_column <- function(data, value) {
   if (is.null(value) || is.character(value) || !is.data.frame(data)) {
     return(list(data = data, column = value))
   }

@@ -38,7 +38,8 @@ imputed <- function(fit, curve) {
   if (!is.numeric(curve) || length(curve) != 1 || !curve %in% require_fit(fit)$rows) {
     fail("Give the number of one curve that was fitted. fit$rows lists them.")
   }
-  found <- posterior_of("imputed", list(fit, (if (is.null(fit$subset)) curve else match(curve, fit$subset)) - 1))
+  position <- if (is.null(fit$subset)) curve else match(curve, fit$subset)
+  found <- posterior_of("imputed", list(fit, position - 1))
   found$label <- paste("curve", curve)
   found
 }

@@ -35,7 +35,8 @@ test_that("the generics of lm and lme4 answer, or name the call to use", {
 })
 
 test_that("R has the estimate without the prior, imputed curves and traces", {
-  expect_equal(unname(unshrunken(crossed, "x")), coef(lm(y ~ group * arm + x, study))["x", ], tolerance = 1e-5)
+  least_squares <- coef(lm(y ~ group * arm + x, study))["x", ]
+  expect_equal(unname(unshrunken(crossed, "x")), least_squares, tolerance = 1e-5)
   expect_identical(nrow(inclusion(fit, 2)), 32L)
   study$y[7, 5] <- NA
   filled <- imputed(quick(y ~ group, study, subset = visit > 1), 7)
