@@ -11,6 +11,8 @@ from scipy import stats
 import wavefmm as wf
 from tests.helpers.external import run_r
 from wavefmm.cli.main import main
+from wavefmm.report.comparisons import comparisons
+from wavefmm.report.sections import Results
 from wavefmm_formulas import compile_design
 
 RUN = {"chains": 2, "warmup": 100, "draws": 1000, "seed": 1, "threads": 1, "progress": False}
@@ -218,4 +220,5 @@ def test_the_report_has_them_only_where_they_add_something(tmp_path):
     data = study().replace({"b3": "<b>3"})
     page = wf.fit("y ~ B", data, **BRIEF).report(tmp_path / "page.html").read_text()
     assert "<h2>Comparisons</h2>" in page and "<td>&lt;b&gt;3 - b1</td>" in page
-    assert "Comparisons" not in wf.fit("y ~ A", data, **BRIEF).report(tmp_path / "page.html").read_text()
+    assert not list(comparisons(Results(wf.fit("y ~ A", data, **BRIEF), 0.95, None, None)))
+    assert wf.fit("y ~ 1", data, **BRIEF).anova().empty
