@@ -14,6 +14,7 @@ from ..components import as_family, as_prior, as_transform
 from ..data.dropping import report_dropped, with_any_value
 from ..data.layouts import check_lengths, find_curves
 from ..data.lazy import Rows
+from ..data.left_side import covariates_written_out, modelled_curves
 from ..data.matrices import design_matrix, fixed_from_matrix, term_from_matrix
 from ..data.wide import account_for_columns
 from ..errors import InputError, listing, naming_unknown_arguments
@@ -27,7 +28,7 @@ from ..pointwise.job import PointJob
 from ..priors.base import Prior
 from ..readers.files import read_if_path
 from ..transforms.base import BoundTransform, Transform
-from .design.structure import checked_structure
+from .design.structure import checked_structure, with_weights
 from .fit import DenseFit
 from .job import DenseJob
 from .sampler.graph import build_graph
@@ -57,6 +58,8 @@ class Model:
             them as independent, as the papers do, which misstates the uncertainty of most real curves.
         unwrap: For angles, "degrees", "radians" or the size of a turn. False says that they are not angles.
         trials: For "binomial": a number, one for each curve or each value, or the name of those in ``data``.
+        weights: A column, or a number for each curve. As in lme4, a curve's residual variance is divided
+            by its weight.
     """
 
     def __init__(
@@ -77,6 +80,7 @@ class Model:
         dependence: bool = True,
         unwrap: str | float | None = None,
         trials: Any = None,
+        weights: Any = None,
     ) -> None:
         parsed = parse_formula(formula)
         family = as_family(likelihood)
@@ -85,6 +89,8 @@ class Model:
         data = read_if_path(data)
         layout = {"curve": curve, "grid": grid, "resample": resample, "mask": mask, "unwrap": unwrap}
         curves = find_curves(data, parsed.response, **layout)
+        parsed = covariates_written_out(parsed, curves, curve)
+        curves, structure = with_weights(curves, structure, weights)
         request = point_request(parsed, data, curves, layout, family, trials, functions)
         self._unused = account_for_columns(request.curves, [*request.columns, *structure.columns])
         check_lengths(data, [*request.columns, *structure.columns], request.curves)
@@ -95,11 +101,9 @@ class Model:
                 request, structure.residual, {"random=": random, "dependence=False": not dependence}
             )
             self._job: DenseJob | PointJob = PointJob(
-                *point_model(request, family, *components, functions), components[1]
+                *point_model(request, family, *components, functions, structure.residual), components[1]
             )
             return
-        if parsed.offsets:
-            raise InputError("offset() is not offered. Subtract it from the curves beforehand.")
         present = with_any_value(curves.values)
         design = compile_design(
             parsed, curves.table, functions=functions, usable=present, extra_columns=structure.columns
@@ -110,6 +114,7 @@ class Model:
         )
         blocks = structure.bind(design.random, design.table, kept)
         values = curves.values if kept.all() else _rows(curves.values, kept)
+        values = modelled_curves(values, parsed, design.offsets)
         graph = build_graph(values, curves.domain, design.fixed, blocks, *components, dependence)
         self._job = DenseJob(graph, design, design.rows)
 
@@ -224,6 +229,7 @@ def fit(
     dependence: bool = True,
     unwrap: str | float | None = None,
     trials: Any = None,
+    weights: Any = None,
     chains: int = 4,
     warmup: int = 500,
     draws: int = 1000,

@@ -76,6 +76,9 @@ class PointBackend(Backend):
     def unshrunken_draws(self, weights: np.ndarray) -> PosteriorCurve | None:
         return self.combination(weights, "unshrunken", "unshrunken") if self.draws.has("unshrunken") else None
 
+    def given_weights(self) -> np.ndarray | None:
+        return self.model.weights if (self.model.weights != 1).any() else None
+
     def unshrunken_effect(self, index: int) -> PosteriorCurve | None:
         return self._effect(index, "unshrunken") if self.draws.has("unshrunken") else None
 
@@ -235,7 +238,7 @@ class PointBackend(Backend):
             )
             with np.errstate(invalid="ignore"):
                 shown.append(model.on_grid(np.divide(*totals)[None]))
-        return plot_together(means, model.design.formula.response, ax, level, plane, shown)
+        return plot_together(means, model.design.formula.modelled, ax, level, plane, shown)
 
     def plot_outliers(self, term: str, ax: Any, plane: Any) -> np.ndarray:
         from ..plots.scores import draw_outliers

@@ -17,10 +17,12 @@ from ..data.curves import Curves, numeric_array
 from ..data.domain import Domain
 from ..data.dropping import report_dropped, with_any_value
 from ..data.lazy import Rows
+from ..data.left_side import modelled_curves
 from ..errors import InputError, listing, suggestion, warn
 from ..likelihoods.base import Likelihood
 from ..likelihoods.families import Family
 from ..likelihoods.noises import NormalNoise, noise_of
+from ..likelihoods.weights import Weights
 from ..posterior.regions import marked_in_words
 from ..priors.base import Prior, require_suited
 from ..storage.distributions import prior_tree
@@ -96,8 +98,13 @@ def point_request(
 
 def point_family(request: PointRequest, likelihood: Likelihood, refused: Mapping[str, Any]) -> Family:
     """``refused`` are the arguments that a model at points cannot take, which are true if they were given."""
-    noise = noise_of(likelihood)
-    refused = {**refused, "by=": likelihood.by, "correlation=": likelihood.correlation}
+    noise, weighted = noise_of(likelihood), isinstance(likelihood.correlation, Weights)
+    if weighted and request.family:
+        raise InputError(
+            f"weights= is not offered with {request.reason}. Give a number of trials as trials=, and an "
+            "exposure as offset(log(...))."
+        )
+    refused = {**refused, "by=": likelihood.by, "correlation=": likelihood.correlation and not weighted}
     refused |= {'variance="level"': likelihood.variance == "level", f"The likelihood {likelihood}": not noise}
     for name in (name for name, given in refused.items() if given):
         raise InputError(
@@ -114,19 +121,21 @@ def point_model(
     transform: Transform,
     prior: Prior,
     functions: Any,
-    weights: np.ndarray | None = None,
+    residual: Likelihood,
 ) -> tuple[PointModel, BoundTransform]:
     formula, curves, domain = request.formula, request.curves, request.curves.domain
     require_memory(
         64.0 * curves.values.size, f"A model with {request.reason}", "Fit a part of the grid, with mask=."
     )
     y, covariates = (
-        np.array(curves.values, dtype=float),
+        np.array(modelled_curves(curves.values, formula, None), dtype=float),
         [_covariate(*own, curves.table) for own in request.smooths],
     )
     trials = np.ones((len(y), *[1] * len(domain.shape))) if request.trials is None else request.trials
     _require_allowed(family, y, trials, domain, formula.response)
-    lacking = {name: curves.table[name].isna().to_numpy() for name in request.columns if name in curves.table}
+    weights = residual.correlation if isinstance(residual.correlation, Weights) else None
+    columns = [*request.columns, *(weights.columns if weights else ())]
+    lacking = {name: curves.table[name].isna().to_numpy() for name in columns if name in curves.table}
     lacking |= {n: ~with_any_value(own) for n, own in request.concurrent.items()}
     lacking |= {
         spec.variable: ~with_any_value(own.reshape(len(y), -1))
@@ -154,7 +163,7 @@ def point_model(
     require_suited(prior, bound)
     trials = trials[kept, ..., 0].reshape(1, -1) if trials[0].size == 1 else trials[kept][:, domain.inside].T
     offset = np.zeros(len(table))
-    offset[design.rows] = design.offset(design.table)
+    offset[design.rows] = 0.0 if design.offsets is None else design.offsets
     model = PointModel(
         design,
         design.fixed,
@@ -169,7 +178,7 @@ def point_model(
         y[kept],
         np.nan_to_num(trials),
         offset.reshape(-1, kept.sum()),
-        np.ones(kept.sum()) if weights is None else weights[kept],
+        weights.values(curves.table[kept]) if weights else np.ones(kept.sum()),
         domain,
         np.flatnonzero(kept),
         prior_tree(prior),

@@ -89,8 +89,8 @@ def leap(
 def _interpolate(table: np.ndarray, place: np.ndarray) -> np.ndarray:
     result = np.zeros(table.shape[1:])
     for entry in range(len(table)):
-        for moment in range(result.shape[0]):
-            for own in range(result.shape[1]):
+        for moment in range(table.shape[1]):
+            for own in range(table.shape[2]):
                 for k in range(len(place)):
                     result[moment, own, k] += (
                         max(1 - abs(place[k] - entry), 0.0) * table[entry, moment, own, k]

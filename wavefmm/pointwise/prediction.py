@@ -25,7 +25,7 @@ _FRESH_STREAM = 6
 
 
 def population_curve(draws: PointDraws, covariates: Mapping[str, Any], label: str) -> PosteriorCurve:
-    """The mean of one trial, with no random effect and no offset. A smooth that is not named adds nothing."""
+    """The mean of one trial, with no random effect. A smooth that is not named adds nothing."""
     model, given = draws.model, dict(covariates)
     smooth_values = [
         _smooth_values(own, given, 1) if own.variable in given else None for own in model.smooths
@@ -43,12 +43,14 @@ def population_curve(draws: PointDraws, covariates: Mapping[str, Any], label: st
     distinct, place = (
         np.unique(places.to_numpy(), axis=0, return_inverse=True) if curves else ([()], np.zeros(1, int))
     )
-    plain = np.array(
-        [model.design.average_row(given | dict(zip(curves, own, strict=True))) for own in distinct]
-    )
+    settings = [given | dict(zip(curves, own, strict=True)) for own in distinct]
+    plain = np.array([model.design.average_row(own) for own in settings])
+    offset = np.array([model.design.average_offset(own) for own in settings])[place.ravel()]
     weights = model.with_smooths(plain[place.ravel(), None], smooth_values)[:, 0]
     linear, family = draws.linear(weights), model.family
-    curve = draws.curve(lambda chain, rows: family.mean(linear(chain, rows)), label, draws.freedom(weights))
+    curve = draws.curve(
+        lambda chain, rows: family.mean(linear(chain, rows) + offset), label, draws.freedom(weights)
+    )
     return bounded(curve, *_limits(family))
 
 

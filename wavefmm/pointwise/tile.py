@@ -74,8 +74,8 @@ def traced_ridge(rows: PointRows, moves: list[MovePlan], scales: list[np.ndarray
     if type(rows.family) is not NegativeBinomial or not any(sizes):
         return None
     number, rng = int(np.argmax(sizes)), np.random.default_rng(_PILOT_SEED)
-    pilot, unit, moments = PointChain(rows, moves, scales), np.sqrt(scales[number][:, 0, 0]), []
-    own = pilot.covariances[number]
+    pilot, unit = PointChain(rows, moves, scales), np.sqrt(scales[number][:, 0, 0])
+    own, moments = pilot.covariances[number], list[list[np.ndarray]]()
     for sd in np.maximum(RIDGE_SDS, 1e-3):
         own.root[0, 0], draws = sd * unit, []
         pilot.climb(rng)

@@ -290,3 +290,12 @@ def flagged_signs(curve: PosteriorCurve, delta: float | None, fdr: float | None,
     else:
         flagged = own.scores > np.quantile(own.largest_deviations, require_fraction("level", level))
     return np.asarray(np.where(own.moments[0] < 0, -1, 1) * flagged)
+
+
+def shifted(curve: PosteriorCurve, offset: float) -> PosteriorCurve:
+    """Add a number, and keep the label."""
+    if not offset:
+        return curve
+    moved = curve + float(offset)
+    moved.label = curve.label
+    return moved

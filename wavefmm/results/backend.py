@@ -15,7 +15,7 @@ from ..data.domain import Domain
 from ..engine.protocols import TileDraws
 from ..engine.settings import Settings
 from ..errors import InputError
-from ..posterior.curve import PosteriorCurve
+from ..posterior.curve import PosteriorCurve, shifted
 from ..storage.values import Tree
 from .loo import Loo
 from .prediction import LevelCurves, Prediction
@@ -155,7 +155,17 @@ class Backend(Protocol):
     def mean_curve(self, covariates: Mapping[str, Any], label: str) -> PosteriorCurve:
         if self.design is None:
             raise InputError("A fit from arrays has no named covariates. Use contrast() with their weights.")
-        return self.combination(self.design.average_row(covariates), label)
+        curve = self.combination(self.design.average_row(covariates), label)
+        return shifted(curve, self.design.average_offset(covariates))
+
+    def given_weights(self) -> np.ndarray | None:
+        """The weight of each of the ``rows``, if any were given."""
+        return None
+
+    @property
+    def shrinks(self) -> bool:
+        """Whether the prior shrinks each effect on its own, and so depends on the reference levels."""
+        return False
 
     @cached_property
     def to_user(self) -> np.ndarray:

@@ -103,7 +103,10 @@ from 1. Points are sorted by position, with a warning if that moves them;
 
 \code{NA} in a curve is imputed. A row with a missing covariate, or no values at all, is dropped with a
 warning. Every factor, ordered or not, is coded against its first level, unless the formula says
-otherwise, as in \code{C(f, contr.sum)}. Text is sorted as \code{\link[=factor]{factor()}} sorts it. The formula sees only \code{data}.
+otherwise, as in \code{C(f, contr.sum)}. Text is sorted as \code{\link[=factor]{factor()}} sorts it.
+
+Variables come from \code{data}. A formula may also use constants and functions of your own, unless it is
+given as text or the data as a path. Each such call is worked out in R, and fitted as a column.
 }
 \examples{
 crypts <- simulate_crypts(seed = 1, rats = 20, crypts = 4, points = 32)

@@ -2,17 +2,21 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from wavefmm_formulas import RandomTerm
+from wavefmm_formulas.dot import WEIGHTS
 
 from ...components import as_likelihood
+from ...data.curves import Curves, numeric_array
 from ...data.terms import terms_named
 from ...errors import InputError, suggestion
 from ...likelihoods.base import Likelihood
 from ...likelihoods.correlation import CompoundSymmetry, Correlation
+from ...likelihoods.weights import Weights
 from .blocks import Block, bind_block
 
 
@@ -72,3 +76,23 @@ def checked_structure(
             "random= is a dict such as {'rat': wf.Gaussian(by='diet')}. Terms go in the formula."
         )
     return Structure(residual, {name: as_likelihood(choice) for name, choice in (random or {}).items()})
+
+
+def with_weights(curves: Curves, structure: Structure, weights: Any) -> tuple[Curves, Structure]:
+    """Weights become a column, so that they are dropped and saved with the other covariates."""
+    if weights is None:
+        return curves, structure
+    if structure.residual.correlation is not None:
+        raise InputError(
+            "weights= cannot be combined with a correlation of the residuals. Keep one, use by= for groups "
+            "that differ in spread, or give the whole matrix to Known."
+        )
+    if not isinstance(weights, str):
+        values, weights = numeric_array(weights, "weights="), WEIGHTS
+        if values.shape != (len(curves.table),):
+            raise InputError(
+                f"weights= has shape {values.shape}, but there are {len(curves.table)} curves. "
+                "Give one number for each curve, or the name of a column."
+            )
+        curves = replace(curves, table=curves.table.assign(**{WEIGHTS: values}))
+    return curves, replace(structure, residual=replace(structure.residual, correlation=Weights(weights)))
