@@ -45,6 +45,8 @@ class Formula:
     factors: dict[str, Node]
     #: The spellings of its ``offset()`` terms, which are not among the ``fixed``.
     offsets: tuple[str, ...] = ()
+    #: The names in a ``cbind()`` on the left, whose spelling is then the ``response``.
+    channels: tuple[str, ...] = ()
 
     @property
     def names(self) -> list[str]:
@@ -59,6 +61,8 @@ def parse_formula(text: str) -> Formula:
     if not (isinstance(tree, Operation) and tree.operators == ("~",)):
         raise expander.fail("A formula needs exactly one ~, as in 'y ~ x + (1|g)'.", tree)
     response, right = tree.operands
+    if channels := _bound_names(response, expander):
+        response = Name(response.start, response.end, syntax.spell(response))
     if not isinstance(response, Name):
         raise expander.fail(
             "The left of ~ must be the plain name of the response. Transform the curves beforehand.",
@@ -81,7 +85,18 @@ def parse_formula(text: str) -> Formula:
     fixed = TermList(fixed.intercept, tuple(term for term in fixed.terms if term[0] not in offsets))
     if not (fixed.intercept or fixed.terms):
         raise expander.fail("The formula has no fixed effect. Keep the intercept, or add a term.", right)
-    return Formula(text, response.name, fixed, tuple(random), expander.factors, offsets)
+    return Formula(text, response.name, fixed, tuple(random), expander.factors, offsets, channels=channels)
+
+
+def _bound_names(node: Node, expander: "_Expander") -> tuple[str, ...]:
+    if not (isinstance(node, Call) and node.function == "cbind"):
+        return ()
+    names = tuple(own.name for own in node.arguments if isinstance(own, Name))
+    if node.keywords or not 0 < len(set(names)) == len(node.arguments):
+        raise expander.fail(
+            "cbind() takes the plain name of each channel once, as in cbind(hip, knee).", node
+        )
+    return names
 
 
 def _is_bar(node: Node) -> bool:

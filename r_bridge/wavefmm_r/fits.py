@@ -15,7 +15,7 @@ from .to_r import to_r, with_attributes
 
 
 def axes(domain: Domain) -> dict[str, Any]:
-    return dict(zip(domain.names, domain.axes, strict=True))
+    return dict(zip(domain.names, domain.coordinates, strict=True))
 
 
 def s3_fit(fit: Fit, key: str, saved: Any = None, store: dict[str, str] | None = None) -> Any:

@@ -14,7 +14,7 @@ from wavefmm.errors import InputError
 from wavefmm.results.base import backend_of
 from wavefmm_formulas import parse_formula
 
-from .conventions import as_r_reads, default_grid
+from .conventions import as_r_reads, channel_options, default_grid
 from .fits import new_key, s3_fit
 from .from_r import from_r
 from .steps import STEPS, checked_call
@@ -33,6 +33,9 @@ _R_SPELLINGS = {
     "wf.load": "wfmm_load",
     "wf.read": "wfmm_file",
     "read()": "wfmm_file()",
+    "channels=[...]": "channels=c(...)",
+    "['hip', 'knee']": 'c("hip", "knee")',
+    "with channel(": "with channel(x, ",
     "=True": "=TRUE",
     "=False": "=FALSE",
 }
@@ -120,8 +123,11 @@ def _fingerprint(fit: Any) -> str:
 
 def _fit(formula: str, data: Any, /, **options: Any) -> Any:
     data = as_r_reads(data)
+    parsed = parse_formula(formula)
+    options |= channel_options(data, parsed, options)
     if "grid" not in options and "curve" not in options:
-        options["grid"] = default_grid(data, parse_formula(formula).response)
+        axis = None if parsed.channels else options.get("channel_axis")
+        options["grid"] = default_grid(data, (*parsed.channels, parsed.response)[0], axis)
     return wf.fit(formula, data, **options)
 
 

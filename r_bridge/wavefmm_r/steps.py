@@ -33,9 +33,14 @@ METHODS = (
     *("fitted", "residuals", "predict_points", "log_density", "classify", "loo", "predictive_check"),
     *("outliers", "outlier_regions", "breakpoints", "on_grid"),
     *("mean", "sd", "interval", "band", "probability", "simbas", "at", "average"),
+    *("channel", "standardised", "covariance_curve"),
 )
+#: As in R/channels.R. A map of more channels has no bands.
+_MOST_PANELS = 12
 _OPERATORS = {"+": "add", "-": "sub", "*": "mul", "/": "truediv", "^": "pow"}
 _FUNCTIONS = {name: getattr(np, name) for name in ("exp", "log", "log2", "log10", "sqrt", "abs")}
+_FUNCTIONS |= {name: getattr(np, name) for name in ("expm1", "log1p", "sin", "cos", "tan", "tanh")}
+_FUNCTIONS |= {"asin": np.arcsin, "acos": np.arccos, "atan": np.arctan, "atanh": np.arctanh}
 _EXTREMES = {"max": np.nanmax, "min": np.nanmin}
 
 
@@ -101,7 +106,11 @@ def _value_summary(value: Any, level: float) -> dict[str, float]:
 def _figure(curve: Any, level: float, shade: bool, delta: Any = None, fdr: Any = None) -> dict[str, Any]:
     parts = {"mean": curve.mean(), "flagged": flagged_signs(curve, delta, fdr, level) != 0 if shade else None}
     parts["titles"] = list(stream_of(curve).domain.labels)
-    if len(stream_of(curve).domain.shape) == 1:
+    if channels := stream_of(curve).domain.channels:
+        parts |= {"channel_axis": channels.axis + 1, "sd": curve.sd()}
+    if len(stream_of(curve).domain.of_channel().shape) == 1 and (
+        not channels or len(channels.names) <= _MOST_PANELS
+    ):
         parts |= {"interval": curve.interval(level), "band": curve.band(level)}
     return parts
 

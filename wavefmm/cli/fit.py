@@ -7,6 +7,9 @@ examples:
     wavefmm fit gait.xlsx --formula "angle ~ group + (1|subject)" --curve subject trial --grid percent
   a few irregular points for each subject:
     wavefmm fit cd4.csv --formula "count ~ 1 + (1|subject)" --grid month
+  several channels, in columns hip_1, ..., knee_1, ...; or along an axis of an array:
+    wavefmm fit gait.csv --formula "cbind(hip, knee) ~ group" --report
+    wavefmm fit eeg.npz --formula "voltage ~ group + (1|subject)" --channels Fz Cz Pz --report
   an input file of the WFMM program:
     wavefmm fit colon.mat --report
   volumes larger than memory, in the order of the rows of people.csv; run it again to resume:
@@ -74,6 +77,13 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="NAME",
         help="the array of the file, or a NIfTI file, that marks the points to model",
     )
+    add(
+        "--channels",
+        nargs="*",
+        metavar="NAME",
+        help="the names along an axis of channels; or the one array, column or file that has them; or no",
+    )
+    add("--channel-axis", type=int, metavar="N", help="that axis of one curve: 0 is the first, -1 the last")
     add("--covariates", metavar="FILE", help="a second file, with a row for each value of --key")
     add("--key", nargs="+", metavar="COLUMN", help="what joins the two (default: the columns they share)")
 

@@ -29,7 +29,8 @@ def read_data(arguments: Namespace) -> Any:
 def input_files(arguments: Namespace) -> list[Path]:
     """Every file that the data may come from."""
     mask = arguments.mask if is_volume(arguments.mask) else None
-    paths = [existing(name) for name in (arguments.file, arguments.covariates, mask) if name]
+    names = _file_of_names(arguments.channels)
+    paths = [existing(name) for name in (arguments.file, arguments.covariates, mask, names) if name]
     return list(dict.fromkeys(file for own in paths for file in (data_files(own) if own.is_dir() else [own])))
 
 
@@ -38,6 +39,24 @@ def read_mask(name: str, data: Any) -> Any:
     if name not in data and not is_volume(name):
         raise InputError(f"The file has no {name!r} for --mask. {suggestion(name, data)}")
     return data.get(name, name)
+
+
+def read_channels(words: list[str], data: Any) -> list[str] | str | bool:
+    """One word is an entry or column of the data, or a table with the names in its first column."""
+    if len(words) != 1:
+        return words or True
+    if words[0] in data:
+        return words[0]
+    if not _file_of_names(words):
+        return words[0] != "no" and words[0]
+    table = read(words[0])
+    if not isinstance(table, pd.DataFrame):
+        raise InputError(f"{words[0]} must be a table, with the names of the channels in its first column.")
+    return table.iloc[:, 0].tolist()
+
+
+def _file_of_names(words: list[str] | None) -> str | None:
+    return words[0] if words and len(words) == 1 and Path(words[0]).expanduser().is_file() else None
 
 
 def _is_bare_array(path: Path) -> bool:

@@ -8,6 +8,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from wavefmm_formulas import parse_formula
+
 from ..components import as_likelihood
 from ..dense.job import DenseJob
 from ..dense.model import Model, job_of
@@ -20,7 +22,7 @@ from ..likelihoods.correlation import AR1, CompoundSymmetry, Correlation, Expone
 from ..results.base import Fit, record_command
 from ..sparse.model import SparseJob, sparse_job
 from ..support.limits import require_disk
-from .inputs import given, input_files, read_data, read_mask
+from .inputs import given, input_files, read_channels, read_data, read_mask
 from .placement import check_store, connected
 
 _SAMPLER = ("chains", "warmup", "draws", "thin", "seed", "threads", "store", "checkpoint")
@@ -36,6 +38,8 @@ _COMPONENTS = (
     "mask",
     "unwrap",
     "independent",
+    "channels",
+    "channel_axis",
 )
 
 
@@ -93,16 +97,16 @@ def _sha256(path: Path) -> str:
 
 def _has_curves(data: Any, formula: str) -> bool:
     """Whether the response is an array of curves, for which --grid names the array of positions."""
-    return (
-        isinstance(data, Mapping) and getattr(data.get(formula.partition("~")[0].strip(" `")), "ndim", 0) > 1
-    )
+    parsed = parse_formula(formula)
+    name = (*parsed.channels, parsed.response)[0]
+    return isinstance(data, Mapping) and getattr(data.get(name), "ndim", 0) > 1
 
 
 def _sparse_job(arguments: Namespace, data: Any) -> SparseJob:
     for name in given(arguments, *_COMPONENTS):
         raise InputError(
-            f"--grid without --curve fits sparse curves, which take no --{name}. Leave it out, or name the "
-            "columns that identify a curve with --curve."
+            f"--grid without --curve fits sparse curves, which take no --{name.replace('_', '-')}. Leave it "
+            "out, or name the columns that identify a curve with --curve."
         )
     arguments.console.progress("Taking the curves as sparse, since there is no --curve")
     return sparse_job(arguments.formula, data, arguments.grid)
@@ -116,6 +120,9 @@ def _dense_job(arguments: Namespace, data: Any, sampler: dict[str, Any]) -> tupl
         options["likelihood"] = replace(as_likelihood(arguments.likelihood), by=arguments.by)
     if correlation := _correlation(arguments):
         options["correlation"] = correlation
+    if arguments.channels is not None:
+        options["channels"] = read_channels(arguments.channels, data)
+    options |= given(arguments, "channel_axis")
     if arguments.mask:
         options["mask"] = read_mask(arguments.mask, data)
     if arguments.formula is None:

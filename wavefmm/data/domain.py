@@ -5,10 +5,24 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, suggestion
 from .angles import Turns
 from .labels import Axis, axis_of
 from .nifti import Space
+
+
+@dataclass(frozen=True)
+class Channels:
+    """An ``axis`` that holds named channels, and not space. A long table had the names in its ``column``."""
+
+    names: tuple[str, ...]
+    axis: int
+    column: str | None = None
+
+    def number(self, name: Any) -> int:
+        if str(name) not in self.names:
+            raise InputError(f"There is no channel {name!r}. {suggestion(name, self.names)}")
+        return self.names.index(str(name))
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +31,7 @@ class Domain:
 
     ``mask`` is True at the points that are modelled, or is None if all are. ``reordered`` says that the
     user's points were in another order. ``space`` places NIfTI voxels, and ``turns`` unwraps angles.
+    The axis of any ``channels`` is among the ``axes``, and counts them.
     """
 
     axes: tuple[np.ndarray, ...]
@@ -26,6 +41,7 @@ class Domain:
     reordered: bool = False
     space: Space | None = None
     turns: Turns | None = None
+    channels: Channels | None = None
 
     @classmethod
     def given(cls, shape: tuple[int, ...], grid: Any = None, name: str = "position") -> "Domain":
@@ -55,6 +71,41 @@ class Domain:
         mask = None if self.mask is None else self.mask[index]
         return replace(self, axes=axes, mask=mask, reordered=True), index
 
+    def with_channels(self, channels: Channels) -> "Domain":
+        """This grid, without its mask, for each of the channels."""
+
+        def inserted(own: tuple[Any, ...], value: Any) -> tuple[Any, ...]:
+            return *own[: channels.axis], value, *own[channels.axis :]
+
+        axes = inserted(self.axes, np.arange(len(channels.names), dtype=float))
+        names, units = inserted(self.names, "channel"), self.units and inserted(self.units, "")
+        return replace(self, axes=axes, names=names, mask=None, units=units, channels=channels)
+
+    def of_channel(self, number: int = 0) -> "Domain":
+        """The grid of one channel; with no channels, this grid."""
+        if self.channels is None:
+            return self
+        axis = self.channels.axis
+
+        def rest(own: tuple[Any, ...]) -> tuple[Any, ...]:
+            return own[:axis] + own[axis + 1 :]
+
+        mask = None if self.mask is None else self.mask.take(number, axis)
+        mask = None if mask is None or mask.all() else mask
+        turns = self.turns and Turns(self.turns.period, self.turns.centre.take(number, axis))
+        return Domain(
+            rest(self.axes), rest(self.names), mask, rest(self.units), self.reordered, self.space, turns
+        )
+
+    def is_channels(self, axis: int) -> bool:
+        return self.channels is not None and self.channels.axis == axis
+
+    @property
+    def coordinates(self) -> tuple[np.ndarray, ...]:
+        """The ``axes``, with the channels by name."""
+        names = np.array(self.channels.names if self.channels else (), dtype=object)
+        return tuple(names if self.is_channels(n) else axis for n, axis in enumerate(self.axes))
+
     def unit(self, axis: int) -> str:
         return self.units[axis] if self.units else ""
 
@@ -68,12 +119,17 @@ class Domain:
     @property
     def span(self) -> str:
         """Where the axes start and end, such as "-200 to 550 ms"."""
+        if self.channels:
+            return self.of_channel().span
         ends = (f"{axis[0]:.7g} to {axis[-1]:.7g} {self.unit(n)}" for n, axis in enumerate(self.axes))
         return " x ".join(map(str.strip, ends))
 
     @property
     def description(self) -> str:
         """What was read, such as "16 points, -200 to 550 ms"."""
+        if self.channels:
+            count = len(self.channels.names)
+            return f"{count} channel{'s' * (count > 1)} x {self.of_channel().description}"
         return f"{' x '.join(map(str, self.shape))} points, {self.span}{', unwrapped' * bool(self.turns)}"
 
     @property
@@ -87,7 +143,8 @@ class Domain:
     @property
     def grid(self) -> Any:
         """An array of positions for curves; for images, a tuple with one for each axis."""
-        return self.axes[0] if len(self.axes) == 1 else self.axes
+        axes = self.of_channel().axes
+        return axes[0] if len(axes) == 1 else axes
 
     @property
     def inside(self) -> np.ndarray:
@@ -96,6 +153,7 @@ class Domain:
 
     def matches(self, other: "Domain") -> bool:
         same_grid = self.shape == other.shape and all(map(np.array_equal, self.axes, other.axes))
+        same_grid = same_grid and all(map(np.array_equal, self.coordinates, other.coordinates))
         return same_grid and np.array_equal(self.inside, other.inside)
 
 

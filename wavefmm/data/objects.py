@@ -52,7 +52,7 @@ def as_data(data: Any, response: str, curve: Any = None) -> tuple[Any, Any]:
     data = as_pandas(data)
     if comes_from(data, "xarray"):
         return _from_xarray(data, response, curve), None
-    if _is_epochs(data):
+    if is_epochs(data):
         return {response: _from_epochs(data)} | epoch_covariates(data), curve
     if isinstance(data, pd.DataFrame) and data.columns.nlevels > 1:  # as pivot() returns
         names = ["_".join(str(part) for part in name if part != "") for name in data.columns]
@@ -71,7 +71,7 @@ def labelled(values: Any) -> Any:
         return Labelled(values, Domain((axis.positions,), ("position",), units=(axis.unit,)))
     if comes_from(values, "xarray") and hasattr(values, "coords") and values.ndim > 1:
         return _from_array(values)
-    if _is_epochs(values):
+    if is_epochs(values):
         return _from_epochs(values)
     listed = isinstance(values, list | tuple) or getattr(values, "ndim", 0) == 1
     if is_volume(values) or (listed and len(values) and all(map(is_volume, values))):
@@ -93,14 +93,14 @@ def covariates_of(data: Any) -> Any:
 
 
 def _own_covariates(values: Any) -> dict[str, Any]:
-    if _is_epochs(values):
+    if is_epochs(values):
         return epoch_covariates(values)
     if comes_from(values, "xarray") and getattr(values, "ndim", 0) > 1 and hasattr(values, "coords"):
         return _along(values.coords, values.dims[0])
     return {}
 
 
-def _is_epochs(value: Any) -> bool:
+def is_epochs(value: Any) -> bool:
     return comes_from(value, "mne") and hasattr(value, "drop_bad") and not hasattr(value, "freqs")
 
 
@@ -110,7 +110,8 @@ def _from_epochs(epochs: Any) -> Labelled:
         return Labelled(values[:, 0], Domain((times,), ("time",), units=("s",)))
     warn(
         f"The channels {listing(epochs.ch_names, 4)} are fitted as the rows of an image, counted from 0. "
-        "For curves, choose one with epochs.pick(name)."
+        "To fit each as a curve, with its own name and scale, pass channels=True; or choose one with "
+        "epochs.pick(name)."
     )
     channels = np.arange(values.shape[1], dtype=float)
     return Labelled(values, Domain((channels, times), ("channel", "time"), units=("", "s")))

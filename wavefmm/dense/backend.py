@@ -30,9 +30,11 @@ from .answers.states import Run
 from .answers.variance_guard import variance_note
 from .answers.variation import (
     contributions,
+    covariance_curve,
     mean_surface,
     overall_variances,
     rough_traces,
+    total_variance,
     variance_curve,
     variance_share,
 )
@@ -117,6 +119,17 @@ class DenseBackend(Backend):
     def variance_share(self, term: str) -> PosteriorCurve:
         return variance_share(self.run, term)
 
+    def total_variance(self) -> PosteriorCurve:
+        return total_variance(self.run)
+
+    def covariance_with(
+        self, weights: np.ndarray, term: str, column: str | None, stratum: Any
+    ) -> PosteriorCurve:
+        number, index = find_column(self.graph.blocks, term, column)
+        return covariance_curve(
+            self.run, number, index, find_stratum(self.graph.blocks[number], stratum), weights
+        )
+
     def surface(
         self, term: str, column: Any, stratum: Any, points: np.ndarray, normalised: bool
     ) -> np.ndarray:
@@ -164,7 +177,8 @@ class DenseBackend(Backend):
         from ..results.figures import plot_together
 
         values, shown, most = self.graph.response.values, [], max(3, MOST_CURVES // len(means))
-        for code in range(len(means) if groups is not None and values.ndim == 2 else 0):
+        are_curves = len(self.domain.of_channel().shape) == 1
+        for code in range(len(means) if groups is not None and are_curves else 0):
             rows = np.flatnonzero(groups == code).tolist()  # read no more than are drawn
             shown.append(np.array([values[row] for row in rows[:: -(-len(rows) // most)]]))
         return plot_together(

@@ -2,6 +2,7 @@
 
 from wavefmm_formulas import Design
 
+from ..errors import listing
 from ..likelihoods.base import Likelihood
 from ..likelihoods.gaussian import Gaussian
 from ..likelihoods.neg import NEG
@@ -14,6 +15,7 @@ _JOINED = (
     "sampled apart. Their draws were then reordered (Iman and Conover, 1982) to have the correlation between "
     "coefficients that was estimated for each random term and for the residuals."
 )
+_LISTED_CHANNELS = 256
 _FAMILIES = {Gaussian: "Gaussian", NEG: "double exponential", StudentT: "Student t"}
 
 
@@ -30,6 +32,8 @@ def describe_dense(graph: Graph, design: Design | None) -> Description:
     formula, sizes = formula_text(design), data_text(graph, graph.response.domain.description)
     transform, gaps = graph.response.transform.description, graph.response.gaps
     parts = [("missing values", f"{len(gaps.curve):,}, imputed")] if gaps else []
+    if channels := graph.response.domain.channels:
+        parts.insert(0, ("channels", listing(channels.names, _LISTED_CHANNELS)))
     parts += [("transform", transform), ("prior", str(graph.prior))]
     return Description(
         formula,
@@ -55,6 +59,12 @@ def _methods(graph: Graph, formula: str, sizes: str) -> list[str]:
         f"The residuals were {_distribution(residual.likelihood)}.",
         *(f"The random effects {term.label} were {_distribution(term.likelihood)}." for term in terms),
     ]
+    if graph.response.domain.channels:
+        sentences.append(
+            "Each channel was scaled, transformed and shrunk on its own. Channels were "
+            + ("correlated as the coefficients were" if graph.dependence else "taken as independent")
+            + ", and tests and simultaneous bands held over all of them at once."
+        )
     if any(block.likelihood.heavy_tailed for block in graph.blocks):
         sentences.append("Heavy tails reduce the weight of outliers, as in Zhu, Brown and Morris (2011).")
     if graph.response.gaps:

@@ -11,7 +11,8 @@ from scipy import sparse
 from wavefmm_formulas import compile_design, parse_formula
 
 from ..components import as_prior, as_transform
-from ..data.layouts import check_lengths, find_curves
+from ..data.channels import find_response
+from ..data.layouts import check_lengths
 from ..data.lazy import Rows
 from ..data.matrices import design_matrix, fixed_from_matrix, term_from_matrix
 from ..data.wide import account_for_columns
@@ -51,6 +52,11 @@ class Model:
         dependence: Give the draws the correlation between coefficients that the data show. False takes
             them as independent, as the papers do, which misstates the uncertainty of most real curves.
         unwrap: For angles, "degrees", "radians" or the size of a turn. False says that they are not angles.
+        channels: The names along an axis that holds channels, such as muscles, and not space. True takes the
+            data's own names, and one word is the column or dimension that has them. False says that this is
+            an image. ``cbind(a, b) ~`` in the formula makes channels too.
+        channel_axis: That axis, in one observation: 0 as in MNE, or -1 as in spm1d. By default it is the
+            first, unless only another is as long as ``channels``.
     """
 
     def __init__(
@@ -70,6 +76,8 @@ class Model:
         functions: Mapping[str, Callable[..., Any]] | None = None,
         dependence: bool = True,
         unwrap: str | float | None = None,
+        channels: Sequence[str] | str | bool | None = None,
+        channel_axis: int | None = None,
     ) -> None:
         parsed = parse_formula(formula)
         if parsed.offsets:
@@ -78,7 +86,7 @@ class Model:
         components = as_transform(transform), as_prior(prior, structure.residual)
         data = read_if_path(data)
         layout = {"curve": curve, "grid": grid, "resample": resample, "mask": mask, "unwrap": unwrap}
-        curves = find_curves(data, parsed.response, **layout)
+        curves = find_response(data, parsed.response, parsed.channels, channels, channel_axis, **layout)
         self._unused = account_for_columns(curves, [*parsed.names, *structure.columns])
         check_lengths(data, [*parsed.names, *structure.columns], curves)
         present = _present(curves.values)
@@ -112,6 +120,8 @@ class Model:
         covariates: Any = None,
         dependence: bool = True,
         unwrap: str | float | None = None,
+        channels: Sequence[str] | str | bool | None = None,
+        channel_axis: int | None = None,
     ) -> "Model":
         """Build a model from matrices, each with a row for each curve.
 
@@ -122,7 +132,7 @@ class Model:
         structure = checked_structure(likelihood, random, correlation)
         components = as_transform(transform), as_prior(prior, structure.residual)
         data = {**dict(read_if_path(covariates) if covariates is not None else {}), "Y": Y}
-        curves = find_curves(data, "Y", grid=grid, mask=mask, unwrap=unwrap)
+        curves = find_response(data, "Y", (), channels, channel_axis, grid=grid, mask=mask, unwrap=unwrap)
         for name in structure.columns:
             if name not in curves.table:
                 raise InputError(f"covariates= needs a column {name!r}, with a value for each curve.")
@@ -204,6 +214,8 @@ def fit(
     functions: Mapping[str, Callable[..., Any]] | None = None,
     dependence: bool = True,
     unwrap: str | float | None = None,
+    channels: Sequence[str] | str | bool | None = None,
+    channel_axis: int | None = None,
     chains: int = 4,
     warmup: int = 500,
     draws: int = 1000,

@@ -27,9 +27,9 @@ def draw_image(
     index, where = _cut(domain, plane)
     kept = [number for number, part in enumerate(index) if isinstance(part, slice)]
     rows, columns = (domain.axes[number] for number in kept)
-    axes = _heat_map(ax, columns, rows, values[index], quantity, limits or colour_limits(values))
+    axes = heat_map(ax, columns, rows, values[index], quantity, limits or colour_limits(values))
     if flagged is not None:
-        _outline(axes, _edges(columns), _edges(rows), flagged[index])
+        draw_outline(axes, cell_edges(columns), cell_edges(rows), flagged[index])
     if not axes.yaxis_inverted():
         axes.invert_yaxis()
     return finish(axes, domain.labels[kept[1]], domain.labels[kept[0]], title + where)
@@ -40,7 +40,7 @@ def draw_surface(
 ) -> Axes:
     """Draw a covariance or correlation between each pair of positions."""
     largest = 1.0 if quantity == "correlation" else float(np.nanmax(np.abs(values)))
-    axes = _heat_map(ax, positions, positions, values, quantity, (-largest, largest))
+    axes = heat_map(ax, positions, positions, values, quantity, (-largest, largest))
     return finish(axes, name, name, title)
 
 
@@ -66,14 +66,14 @@ def _cut(domain: Domain, plane: Any) -> tuple[tuple[slice | int, ...], str]:
     return tuple(index), "".join(f", {n} = {axis[i]:g}" for n, axis, i in cuts if isinstance(i, int))
 
 
-def _edges(axis: np.ndarray) -> np.ndarray:
+def cell_edges(axis: np.ndarray) -> np.ndarray:
     if len(axis) == 1:
         return np.asarray(axis + np.array([-0.5, 0.5]))
     middle = (axis[1:] + axis[:-1]) / 2
     return np.concatenate([[2 * axis[0] - middle[0]], middle, [2 * axis[-1] - middle[-1]]])
 
 
-def _heat_map(
+def heat_map(
     ax: Axes | None,
     x: np.ndarray,
     y: np.ndarray,
@@ -84,9 +84,9 @@ def _heat_map(
     axes: Axes = panels(1, ax, (5.0, 4.0))[0]
     colours = colormaps["RdBu_r" if limits[0] < 0 < limits[1] else "viridis"].with_extremes(bad="#DDDDDD")
     mesh = axes.pcolormesh(
-        _edges(x), _edges(y), values, cmap=colours, vmin=limits[0], vmax=limits[1], rasterized=True
+        cell_edges(x), cell_edges(y), values, cmap=colours, vmin=limits[0], vmax=limits[1], rasterized=True
     )
-    if 1 / 4 <= np.ptp(_edges(x)) / np.ptp(_edges(y)) <= 4:
+    if 1 / 4 <= np.ptp(cell_edges(x)) / np.ptp(cell_edges(y)) <= 4:
         axes.set_aspect("equal")
     for positions, side in ((x, axes.xaxis), (y, axes.yaxis)):
         side.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=not (positions % 1).any()))
@@ -94,7 +94,7 @@ def _heat_map(
     return axes
 
 
-def _outline(axes: Axes, x: np.ndarray, y: np.ndarray, flagged: np.ndarray) -> None:
+def draw_outline(axes: Axes, x: np.ndarray, y: np.ndarray, flagged: np.ndarray) -> None:
     """Follow the pixels' edges, which a contour would cut across."""
     upright = np.argwhere(np.diff(flagged, axis=1, prepend=False, append=False))
     level = np.argwhere(np.diff(flagged, axis=0, prepend=False, append=False))

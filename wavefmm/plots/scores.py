@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..data.domain import Domain
+from .channels import draw_channel_image
 from .images import draw_image
 from .style import BLUE, GREY, VERMILION, finish, line_style, panels, plain
 
@@ -42,7 +43,7 @@ def draw_outliers(
     finish(scores, f"{name}, in input order", "outlier score")
     if len(domain.shape) > 1:
         title = f"{name} {table.index[highest[0]]}"
-        draw_image(
+        (draw_channel_image if domain.channels else draw_image)(
             functions, domain, title, ratios[highest[0]], "times the median", flagged[highest[0]], plane
         )
         return axes

@@ -17,6 +17,21 @@ _OPERATORS = {
     "**": operator.pow,
 }
 
+#: NumPy's names for them, by which ``array + curve`` arrives.
+SYMBOLS = {np.add: "+", np.subtract: "-", np.multiply: "*", np.true_divide: "/", np.power: "**"}
+
+
+def elementwise(own: DrawStream, function: np.ufunc, operands: list[Any]) -> DrawStream:
+    """``own`` is among the ``operands``, and the others are as in `combined`."""
+    sources, labels = zip(*(_operand(own, one) for one in operands), strict=True)
+    return DrawStream(
+        lambda chain, rows: function(*(source(chain, rows) for source in sources)),
+        own.shape,
+        own.domain,
+        f"{function.__name__}({', '.join(labels)})",
+        min(one.freedom for one in operands if isinstance(one, DrawStream)),
+    )
+
 
 def combined(own: DrawStream, other: Any, symbol: str, flipped: bool) -> DrawStream:
     """``other`` is a stream, a posterior value, a number or an array on the grid."""

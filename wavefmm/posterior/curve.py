@@ -10,7 +10,7 @@ import pandas as pd
 from ..data.domain import Domain, make_domain
 from ..errors import InputError, require_fraction, require_number
 from ..support.limits import crowds_memory, require_memory
-from .arithmetic import combined
+from .arithmetic import SYMBOLS, combined, elementwise
 from .discoveries import Discoveries, discover
 from .joint import band_scores
 from .positions import average_weights, position_columns
@@ -22,14 +22,21 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 USUAL_FDR = 0.10
+#: What keeps the band of a function within the values that it can take.
+_RANGES = {
+    **dict.fromkeys(("exp", "exp2", "sqrt", "square", "absolute", "fabs", "hypot"), (0.0, np.inf)),
+    **dict.fromkeys(("sin", "cos", "tanh"), (-1.0, 1.0)),
+    **dict.fromkeys(("expit", "ndtr"), (0.0, 1.0)),
+}
 _RATES = ("delta", "threshold", "fdr", "fnr", "sensitivity", "specificity", "auc", "auc10")
+_OPERANDS = DrawStream | PosteriorValue | numbers.Real | np.ndarray | list | pd.Series
 _COLUMNS = ("mean", "sd", "lower", "upper", "band_lower", "band_upper")
 
 
 def _operator(symbol: str, flipped: bool = False) -> Callable[["PosteriorCurve", Any], "PosteriorCurve"]:
     def method(curve: "PosteriorCurve", other: Any) -> Any:
         other = stream_of(other) if isinstance(other, PosteriorCurve) else other
-        if not isinstance(other, DrawStream | PosteriorValue | numbers.Real | np.ndarray | list | pd.Series):
+        if not isinstance(other, _OPERANDS):
             return NotImplemented
         result = combined(stream_of(curve), other, symbol, flipped)
         return _like(result, result.source, result.label)
@@ -40,11 +47,10 @@ def _operator(symbol: str, flipped: bool = False) -> Callable[["PosteriorCurve",
 class PosteriorCurve:
     """Posterior draws of a curve or image, rebuilt from the fit when first needed.
 
-    Arithmetic with numbers, arrays on the grid and other curves of the same fit works draw by draw.
-    Every statistic is NaN outside a mask.
+    Arithmetic with numbers, arrays on the grid and other curves of the same fit works draw by draw, as do
+    NumPy's elementwise functions, such as ``np.exp(curve)``. Every statistic is NaN outside a mask. With
+    channels, bands and regions hold over all of them at once.
     """
-
-    __array_ufunc__ = None  # so that array + curve comes here
 
     def __init__(
         self, source: Source, shape: tuple[int, int], domain: Domain, label: str, _freedom: float = np.inf
@@ -66,6 +72,27 @@ class PosteriorCurve:
     __truediv__, __rtruediv__ = _operator("/"), _operator("/", flipped=True)
     __pow__, __rpow__ = _operator("**"), _operator("**", flipped=True)
 
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+        name = ufunc.__name__
+        if name in ("equal", "not_equal") and method == "__call__":
+            return name != "equal"  # as for any two unlike objects
+        if method == "reduce" and name in ("maximum", "minimum") and options.get("axis") is None:
+            return self.apply(np.nanmax if name == "maximum" else np.nanmin)
+        if method != "__call__" or options or ufunc.signature or "d" * ufunc.nin + "->d" not in ufunc.types:
+            raise InputError(
+                f"np.{name} does not give a posterior curve when used like this. For a function of each "
+                "draw, use apply(); for a comparison, probability(); and for the draws themselves, draws."
+            )
+        operands = [stream_of(one) if isinstance(one, PosteriorCurve) else one for one in inputs]
+        if not all(isinstance(one, _OPERANDS) for one in operands):
+            return NotImplemented
+        if ufunc in SYMBOLS:
+            flipped = inputs[0] is not self
+            result = combined(stream_of(self), operands[not flipped], SYMBOLS[ufunc], flipped)
+        else:
+            result = elementwise(stream_of(self), ufunc, operands)
+        return bounded(_like(result, result.source, result.label), *_RANGES.get(name, (-np.inf, np.inf)))
+
     def __neg__(self) -> "PosteriorCurve":
         return -1 * self
 
@@ -77,6 +104,34 @@ class PosteriorCurve:
     def grid(self) -> Any:
         """The positions of the points; for an image, a tuple with an array for each axis."""
         return self._domain.grid
+
+    @property
+    def channels(self) -> list[str]:
+        """The names of the channels, in the order of their axis. It is empty if there are none."""
+        return list(self._domain.channels.names) if self._domain.channels else []
+
+    def channel(self, name: str) -> "PosteriorCurve":
+        """One channel's curve. Its draws pair up with the others', and its band is for this channel alone."""
+        own, channels = self._stream, self._domain.channels
+        if channels is None:
+            raise InputError(f"{self.label} has no channels. They come from channels= or cbind() in the fit.")
+        number = channels.number(name)
+
+        def source(chain: int, rows: slice) -> np.ndarray:
+            return np.asarray(own.batch(chain, rows).take(number, channels.axis + 1))
+
+        def in_parts(chain: int, rows: slice) -> np.ndarray:
+            # Many draws of one channel fit in a batch, but not all the channels that they come from.
+            draws = range(own.shape[1])[rows]
+            parts = (
+                draws[first : first + own.batch_draws] for first in range(0, len(draws), own.batch_draws)
+            )
+            return np.concatenate(
+                [source(chain, slice(r.start, min(r.stop, draws.stop), r.step)) for r in parts]
+            )
+
+        label, domain = f"{self.label} in {channels.names[number]}", self._domain.of_channel(number)
+        return bounded(PosteriorCurve(in_parts, own.shape, domain, label, own.freedom), *own.limits)
 
     @property
     def draws(self) -> np.ndarray:
@@ -212,16 +267,23 @@ class PosteriorCurve:
         fdr: float | None = None,
         shade: bool = True,
         plane: tuple[int, float] | None = None,
-    ) -> "Axes":
+    ) -> Any:
         """Draw the mean with both bands, shade its `regions`, and return the axes.
 
         An image shows its mean, with the regions outlined. For a volume, ``plane`` is the number of an
         axis and a position along it; by default the middle of the last axis.
+
+        Channels have a panel each, and an array of axes is returned. More than 12 channels of curves, or any
+        that are given a single ``ax``, make one map of channel by position.
         """
+        from ..plots.channels import draw_channels
         from ..plots.images import draw_image
         from ..plots.lines import draw_curve
 
         flagged = flagged_signs(self, delta, fdr, level) != 0 if shade else None
+        if self._domain.channels:
+            parts = self._stream.moments, lambda: (self.interval(level), self.band(level))
+            return draw_channels(ax, self._domain, self.label, *parts, level, flagged, delta, plane)
         if len(self._domain.shape) > 1:
             return draw_image(ax, self._domain, self.label, self.mean(), "posterior mean", flagged, plane)
         limits = self.interval(level), self.band(level)
@@ -233,12 +295,16 @@ class PosteriorCurve:
         fdr: float = USUAL_FDR,
         ax: "Axes | None" = None,
         plane: tuple[int, float] | None = None,
-    ) -> "Axes":
+    ) -> Any:
         """Draw the probability of a size beyond ``delta`` with its threshold, and return the axes."""
+        from ..plots.channels import draw_channel_probabilities
         from ..plots.images import draw_image
         from ..plots.lines import draw_probability
 
         found, quantity = self.discoveries(delta, fdr), f"P(size > {delta:.3g})"
+        if self._domain.channels:
+            shown = found.probability, found.flagged, found.threshold, fdr
+            return draw_channel_probabilities(ax, self._domain, self.label, quantity, *shown, plane)
         if len(self._domain.shape) > 1:
             title = f"{self.label}: {quantity}"
             return draw_image(

@@ -1,15 +1,21 @@
 """One test of several curves, at single points and over windows of several widths."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 import pandas as pd
 
 from ..data.domain import Domain
+from ..errors import listing
 from .regions import in_words, region_table
 from .stream import DrawStream
 from .widths import Windows, windows_of
+
+_LISTED_CHANNELS = 64
+#: The (effects, *grid) scores, the flagged points, the width that found them, and that in words.
+_Found = tuple[np.ndarray, np.ndarray, tuple[int, ...], str]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -23,6 +29,9 @@ class TermTest:
         regions: Where the term differs from zero, with the effect that is furthest from zero at each peak.
             They are where the band leaves out zero or, if it nowhere does, where the test found the most.
         width: The points along each axis that were averaged to find the regions.
+        channels: A row for each channel, if there are any, with its ``p_value`` after allowing for all the
+            others, and whether it is ``nonzero``. Each has its regions by the rule above, and ``width`` is
+            the largest that any needed.
     """
 
     term: str
@@ -37,6 +46,7 @@ class TermTest:
     _signs: np.ndarray
     _how: str
     _verdict: str
+    channels: pd.DataFrame | None = None
 
     def __repr__(self) -> str:
         return self._verdict
@@ -83,18 +93,18 @@ def joint_test(term: str, parts: Sequence[Evidence], level: float, remark: str =
     adjusted = [np.searchsorted(least, own, side="right") / len(least) for own in alone]
     p_value, rate = float(min(own.min() for own in adjusted)), round(1 - level, 12)
     scores, flagged = each[0], np.abs(each[0]).max(axis=0) > np.quantile(largest[0], level)
-    width, how, known = (1,) * len(domain.shape), "", ~np.isnan(means).all(axis=0)
-    if p_value < rate and not flagged.any():
-        best = int(np.argmin([own.min() for own in alone]))
-        scores, flagged, how = each[best], adjusted[best] < rate, ", before shrinkage" * (best > 0)
-        if windows := parts[0].windows[best]:
-            rises, falls = (
-                np.array([windows.spread(side * own * flagged) for own in scores]) for side in (1, -1)
-            )
-            # Points that share their best window are told apart by their own scores.
-            scores = np.where(rises > falls, rises, -falls) + 1e-6 * each[0]
-            flagged, width = (rises + falls).any(axis=0) & known, windows.width
-            how = f", on average over {' x '.join(map(str, width))} points"
+    width, how, known = (1,) * len(domain.of_channel().shape), "", ~np.isnan(means).all(axis=0)
+
+    def found_by(best: int) -> _Found:
+        return _found(domain, each[best], adjusted[best] < rate, parts[0].windows[best], each[0], known, best)
+
+    channels = None
+    if domain.channels:
+        channels, (scores, flagged, width, how) = _by_channel(
+            domain, alone, adjusted, rate, flagged, found_by
+        )
+    elif p_value < rate and not flagged.any():
+        scores, flagged, width, how = found_by(int(np.argmin([own.min() for own in alone])))
     simbas, leader = np.where(known, alone[0], np.nan), np.abs(scores).argmax(axis=0)[None]
     leading = np.take_along_axis(scores, leader, axis=0)[0]
     at_peak = {
@@ -111,8 +121,62 @@ def joint_test(term: str, parts: Sequence[Evidence], level: float, remark: str =
         finding += (how := f", though the band alone leaves out zero at {where}")
     size = f"p = {p_value:.2g}" if p_value else f"p < {1 / len(least):.2g}"
     verdict = f"{term} ({len(names)} effect{'s' * (len(names) > 1)}): {finding} ({size})"
+    if channels is not None and len(regions):
+        verdict += f"\nChannels that differ: {listing(channels.index[channels['nonzero']], _LISTED_CHANNELS)}"
     found, signs = (p_value, bool(len(regions)), simbas, regions, width), np.sign(leading) * flagged
-    return TermTest(term, names, level, *found, signs, how, f"{verdict}\n{remark}" if remark else verdict)
+    return TermTest(
+        term, names, level, *found, signs, how, f"{verdict}\n{remark}" if remark else verdict, channels
+    )
+
+
+def _found(
+    domain: Domain,
+    scores: np.ndarray,
+    flagged: np.ndarray,
+    windows: Windows | None,
+    at_points: np.ndarray,
+    known: np.ndarray,
+    way: int,
+) -> _Found:
+    """Put what one ``way`` of looking found on the grid."""
+    if not windows:
+        return scores, flagged, (1,) * len(domain.of_channel().shape), ", before shrinkage" * (way > 0)
+    rises, falls = (np.array([windows.spread(side * own * flagged) for own in scores]) for side in (1, -1))
+    # Points that share their best window are told apart by their own scores.
+    scores = np.where(rises > falls, rises, -falls) + 1e-6 * at_points
+    width = tuple(own for axis, own in enumerate(windows.width) if not domain.is_channels(axis))
+    how = f", on average over {' x '.join(map(str, width))} points"
+    return scores, (rises + falls).any(axis=0) & known, width, how
+
+
+def _by_channel(
+    domain: Domain,
+    alone: list[np.ndarray],
+    adjusted: list[np.ndarray],
+    rate: float,
+    band: np.ndarray,
+    found_by: Callable[[int], _Found],
+) -> tuple[pd.DataFrame, _Found]:
+    """Each channel has its own best way of looking, so that a peak in one hides nothing broad in another."""
+    assert domain.channels is not None
+    axis, count, found_by = domain.channels.axis, len(domain.channels.names), cache(found_by)
+
+    def least(values: np.ndarray) -> np.ndarray:
+        return np.asarray(np.moveaxis(values, axis, 0).reshape(count, -1).min(axis=1))
+
+    p_values, ways = np.min(list(map(least, adjusted)), axis=0), np.argmin(list(map(least, alone)), axis=0)
+    table = pd.DataFrame(
+        {"p_value": p_values, "nonzero": p_values < rate}, pd.Index(domain.channels.names, name="channel")
+    )
+    scores, _, width, _ = found_by(0)
+    flagged, hows = band & ~table["nonzero"].any(), set()
+    for number in np.flatnonzero(p_values < rate):
+        here = np.indices(domain.shape, sparse=True)[axis] == number
+        own = (scores, band, width, "") if (band & here).any() else found_by(int(ways[number]))
+        scores, flagged, width = np.where(here, own[0], scores), flagged | own[1] & here, max(width, own[2])
+        hows.add(own[3])
+    how = ", in some channels only on average or before shrinkage" if len(hows) > 1 else "".join(hows)
+    return table, (scores, flagged, width, how)
 
 
 def signs_found(test: TermTest) -> tuple[np.ndarray, str]:

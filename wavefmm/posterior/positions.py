@@ -52,6 +52,11 @@ def _axis_average(axis: np.ndarray, start: float, end: float) -> np.ndarray:
 
 def average_weights(domain: Domain, start: Any, end: Any, name: str | None = None) -> np.ndarray:
     """The weights of the trapezoid rule over a range or box. They sum to 1 over the modelled points."""
+    if domain.channels:
+        raise InputError(
+            "This curve has channels, which may differ in their units. Choose one first, with "
+            f"channel({domain.channels.names[0]!r})."
+        )
     first = [axis[0] for axis in domain.axes] if start is None else _inside(domain, name or "start", start)
     last = [axis[-1] for axis in domain.axes] if end is None else _inside(domain, name or "end", end)
     weights = (
@@ -64,6 +69,9 @@ def average_weights(domain: Domain, start: Any, end: Any, name: str | None = Non
 
 def window_indices(domain: Domain, window: Any, every: int) -> list[np.ndarray]:
     """Return the indices along each axis of one point in ``every`` between two positions."""
+    if channels := domain.channels:
+        indices = window_indices(domain.of_channel(), window, every)
+        return [*indices[: channels.axis], np.arange(len(channels.names)), *indices[channels.axis :]]
     if window is None:
         return [np.arange(0, size, every) for size in domain.shape]
     if not np.iterable(window) or len(list(window)) != 2:
@@ -81,7 +89,7 @@ def window_indices(domain: Domain, window: Any, every: int) -> list[np.ndarray]:
 
 def position_columns(domain: Domain, taken: tuple[str, ...] = ()) -> dict[str, np.ndarray]:
     """Return each point's position along each axis. A name that is ``taken`` gets a suffix."""
-    positions = np.meshgrid(*domain.axes, indexing="ij")
+    positions = np.meshgrid(*domain.coordinates, indexing="ij")
     return {
         f"{name}_position" if name in taken else name: axis.ravel()
         for name, axis in zip(domain.names, positions, strict=True)

@@ -43,6 +43,8 @@ class PosteriorValue(NDArrayOperatorsMixin):
         return np.array(self.draws, dtype=dtype, copy=copy)
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+        if any(hasattr(type(one), "band") for one in inputs):  # a curve takes a value, and not the reverse
+            return NotImplemented
         options.pop("out", None)  # so that += makes a new value
         result = getattr(ufunc, method)(*_unwrapped(inputs), **options)
         if getattr(result, "shape", None) != self.draws.shape:

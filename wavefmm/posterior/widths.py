@@ -53,9 +53,10 @@ class Windows:
 
 
 def windows_of(domain: Domain) -> list[Windows]:
-    """Return the widths that this grid has room for, narrowest first."""
-    widths = (tuple(max(1, round(length * share)) for length in domain.shape) for share in _SHARES)
-    overlap = 3 if len(domain.shape) == 1 else 2
+    """Return the widths that this grid has room for, narrowest first. No window spans two channels."""
+    lengths = [0 if domain.is_channels(axis) else length for axis, length in enumerate(domain.shape)]
+    widths = (tuple(max(1, round(length * share)) for length in lengths) for share in _SHARES)
+    overlap = 3 if np.count_nonzero(lengths) == 1 else 2
     return [
         Windows(
             width, [_members(length, own, overlap) for length, own in zip(domain.shape, width, strict=True)]

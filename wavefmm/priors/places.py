@@ -6,15 +6,19 @@ import numpy as np
 
 from ..data.domain import Domain
 from ..transforms.base import BoundTransform
+from ..transforms.channels import channel_parts
 from ..transforms.linear import unit_vectors
 from .base import EffectContext, Prior
 
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """``smooth`` and ``position`` have a row for each coefficient."""
+    """``smooth`` and ``position`` have a row for each coefficient.
 
-    groups: dict[str, int]
+    ``groups`` gives each one's name, number and size. Every channel has the names and numbers of its own.
+    """
+
+    groups: list[tuple[str, int, int]]
     dimensions: int
     smooth: np.ndarray
     position: np.ndarray | None
@@ -28,18 +32,31 @@ class Layout:
         memory: float,
     ) -> EffectContext:
         """What a prior may know of these coefficients."""
-        starts = np.cumsum([0, *self.groups.values()])
+        titles, numbers, sizes = map(np.array, zip(*self.groups, strict=True))
+        starts = np.cumsum([0, *sizes])
         level = np.searchsorted(starts, columns, side="right") - 1
-        names = tuple(np.array(list(self.groups))[level[bounds[:-1]]].tolist())
+        names = tuple(titles[level[bounds[:-1]]].tolist())
         known = self.smooth[columns[bounds[:-1]]], memory, names, self.dimensions
-        places = level, columns - starts[level], None if self.position is None else self.position[columns]
+        places = (
+            numbers[level],
+            columns - starts[level],
+            None if self.position is None else self.position[columns],
+        )
         return EffectContext(estimate, variance, bounds, *known, *places)
 
 
 def layout_of(transform: BoundTransform, domain: Domain, prior: Prior) -> Layout:
+    if domain.channels:
+        parts = [
+            layout_of(own, domain.of_channel(n), prior) for n, own in enumerate(channel_parts(transform))
+        ]
+        places = [part.position for part in parts if part.position is not None]
+        joined = [group for part in parts for group in part.groups]
+        return Layout(joined, parts[0].dimensions, transform.smooth, np.vstack(places) if places else None)
+    groups = [(name, number, size) for number, (name, size) in enumerate(transform.groups.items())]
     position = None
     if prior.needs_position:
         bases = (transform.inverse(units) for _, units in unit_vectors(transform.size, domain.size))
         peaks = np.concatenate([np.nanargmax(np.abs(own).reshape(len(own), -1), axis=1) for own in bases])
         position = np.column_stack(list(map(np.take, domain.axes, np.unravel_index(peaks, domain.shape))))
-    return Layout(transform.groups, sum(length > 1 for length in domain.shape), transform.smooth, position)
+    return Layout(groups, sum(length > 1 for length in domain.shape), transform.smooth, position)

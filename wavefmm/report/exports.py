@@ -69,13 +69,15 @@ def write_mat(
     regions = fit.regions(delta, fdr, level)
     content = {
         "formula": fit.description.formula,
-        "grid": domain.axes[0] if len(domain.axes) == 1 else _cells(domain.axes),
+        "grid": _cells(domain.grid) if isinstance(domain.grid, tuple) else domain.grid,
         "level": level,
         "seed": str(run.seed),
         "effects": _curves([fit.effect(name) for name in fit.effect_names], level, draws),
         "variances": _curves(backend_of(fit).variances().values(), level, False),
         "regions": {_field(str(name)): _column(column) for name, column in regions.items()},
     }
+    if fit.channels:
+        content["channels"] = _cells(fit.channels)
     with replacing(path) as file:
         io.savemat(file, content, long_field_names=True, oned_as="column")
 

@@ -10,6 +10,7 @@ import pandas as pd
 from wavefmm_formulas.columns import as_variable
 
 from ..errors import ConvergenceWarning
+from ..plots.channels import panels_for
 from ..posterior.positions import written
 from ..results.base import Fit, backend_of
 from ..results.diagnostics import advice
@@ -45,14 +46,15 @@ class Results:
 
     @property
     def _axes(self) -> int:
-        return len(backend_of(self.fit).domain.shape)
+        return len(backend_of(self.fit).domain.of_channel().shape)
 
     def findings(self) -> Parts:
         summary, draws = self.summary, self.fit.settings.chains * self.fit.settings.draws
         yield from map(alert, summary.notes[1:])
         terms = summary.terms.rename("{}, jointly".format)
+        axes = backend_of(self.fit).domain.of_channel().names
         names = {
-            "where": f"where it differs from zero ({', '.join(backend_of(self.fit).domain.names)})",
+            "where": f"where it differs from zero ({', '.join(axes)})",
             "share_nonzero": "share",
             "p_value": "p",
             "min": "lowest",
@@ -68,14 +70,29 @@ class Results:
             share=_PERCENT,
             p=lambda value: f"{value:.2g}" if value else f"<{1 / draws:.2g}",
         )
+        if summary.channels is not None:
+            each = summary.channels.rename(columns="p({})".format)
+            yield table(
+                each.reset_index(),
+                "The p value of each effect and term in each channel, allowing for all the channels.",
+                f"Channels ({len(each):,})" if len(each) > _PANELS_A_PICTURE else "",
+                **dict.fromkeys(each.columns, lambda value: f"{value:.2g}" if value else f"<{1 / draws:.2g}"),
+            )
 
     def effects(self) -> Parts:
         fit, names = self.fit, self.fit.effect_names
         caption = "Posterior means, within pointwise intervals and simultaneous bands. Regions are shaded."
         if self._axes > 1:
             caption = f"Posterior means{', in the middle slice' * (self._axes > 2)}. Regions are outlined."
-        for first in range(0, min(len(names), _MOST_EFFECTS), _PANELS_A_PICTURE):
-            shown = names[first : first + _PANELS_A_PICTURE]
+        step = _PANELS_A_PICTURE
+        if fit.channels:
+            each = panels_for(backend_of(fit).domain)
+            step = max(1, step // each) if each > 1 else 2
+            if each < len(fit.channels):
+                caption = "Posterior means, with a row for each channel. Regions are outlined."
+            caption += " Each effect's band holds over all its channels at once."
+        for first in range(0, min(len(names), _MOST_EFFECTS), step):
+            shown = names[first : first + step]
             yield picture(partial(fit.plot, shown, None, self.level, self.delta, self.fdr), caption)
         if len(names) > _MOST_EFFECTS:
             yield Text(
@@ -114,8 +131,12 @@ class Results:
     def variation(self) -> Parts:
         yield picture(partial(self.fit.plot_variance, level=self.level), "The variance of each source.")
         frame = self.summary.variation.reset_index(names="source")
+        fold = "By channel" if len(self.fit.channels) > _PANELS_A_PICTURE else ""
         yield table(
-            frame, "Standard deviations and shares of the variance, over the whole grid.", share=_PERCENT
+            frame,
+            "Standard deviations and shares of the variance, over the whole grid.",
+            fold,
+            share=_PERCENT,
         )
         if len(found := self.fit.correlation_parameters(self.level)):
             yield table(found.iloc[:, :5].reset_index(), "The correlation between curves, or between levels.")

@@ -32,7 +32,7 @@ def _layout(domain: Domain, points: np.ndarray) -> tuple[list[str], dict[str, An
     """Return the dimensions, coordinates and shape of these points. Part of an image is a list of them."""
     positions = position_columns(domain, _TAKEN)
     if len(points) == domain.size:
-        return list(positions), dict(zip(positions, domain.axes, strict=True)), domain.shape
+        return list(positions), dict(zip(positions, domain.coordinates, strict=True)), domain.shape
     if len(positions) == 1:
         return list(positions), {name: axis[points] for name, axis in positions.items()}, points.shape
     places = {name: ("point", axis[points]) for name, axis in positions.items()}

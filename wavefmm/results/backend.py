@@ -14,6 +14,7 @@ from ..data.centring import centre_design
 from ..data.domain import Domain
 from ..engine.protocols import TileDraws
 from ..engine.settings import Settings
+from ..errors import InputError
 from ..posterior.curve import PosteriorCurve
 from ..storage.values import Tree
 from .loo import Loo
@@ -88,7 +89,7 @@ class Backend(Protocol):
         """``as_sampled``, draws are in the order of the chains, from which convergence is judged."""
 
     def variation(self) -> pd.Series:
-        """The variance of each source over the whole grid, with the residuals last."""
+        """The variance of each source, or (channel, source), over the grid, with the residuals last."""
 
     def variance(self, term: str, column: str | None, stratum: Any) -> PosteriorCurve: ...
 
@@ -130,6 +131,17 @@ class Backend(Protocol):
     def unshrunken_draws(self, weights: np.ndarray) -> PosteriorCurve | None:
         """A weighted sum of the effects as it would be with no shrinkage, if that is at hand."""
         return None
+
+    def total_variance(self) -> PosteriorCurve:
+        """The variance of one curve about the fixed effects."""
+        first, *others = self.variances().values()
+        return sum(others, first)
+
+    def covariance_with(
+        self, weights: np.ndarray, term: str, column: str | None, stratum: Any
+    ) -> PosteriorCurve:
+        """The covariance of each point with a weighted sum of the points."""
+        raise InputError(f"covariance_curve() is not offered for a {self.kind} fit.")
 
     @cached_property
     def to_user(self) -> np.ndarray:

@@ -32,11 +32,12 @@ from ..support.outputs import OUTPUTS
 from .arviz_data import inference_data
 from .backend import Backend, Description
 from .diagnostics import advice, convergence_table, parameter_table
+from .effect_sizes import standardised
 from .hypotheses import term_test
 from .loo import Loo
 from .prediction import LevelCurves, Prediction, classes_of, stack_frames
 from .summary import Summary, page, summarise
-from .surfaces import surface
+from .surfaces import surface, surface_row
 from .weights import contrast_weights, effect_index
 
 _MOST_GROUPS = 28
@@ -97,6 +98,11 @@ class Fit:
         """The positions of the points; for images, a tuple with an array for each axis."""
         return self._domain.grid
 
+    @property
+    def channels(self) -> list[str]:
+        """The names of the channels, in the order of their axis. It is empty if there are none."""
+        return list(self._domain.channels.names) if self._domain.channels else []
+
     def effect(self, name: str) -> PosteriorCurve:
         """The curve of one fixed effect."""
         return self._backend.effect(effect_index(name, self._fixed.names, self._fixed.terms))
@@ -152,6 +158,34 @@ class Fit:
     def variance_share(self, term: str = "residual") -> PosteriorCurve:
         """A term's share of the variance at each point, with slopes and strata averaged over the curves."""
         return self._backend.variance_share(term)
+
+    def standardised(
+        self, effect: str | Mapping[str, float] | PosteriorCurve, term: str | None = None
+    ) -> PosteriorCurve:
+        """An effect, contrast or curve over the standard deviation at each point, as Cohen's d is.
+
+        That is the standard deviation of one curve about the fixed effects, with all random terms in it;
+        or else that of one ``term``, such as "residual".
+        """
+        if isinstance(effect, str) and (effect in self._fixed.names or effect in self._fixed.terms):
+            effect = self.effect(effect)
+        curve = effect if isinstance(effect, PosteriorCurve) else self.contrast(effect)
+        return standardised(self._backend, curve, term)
+
+    def covariance_curve(
+        self,
+        position: Any,
+        term: str | None = None,
+        column: str | None = None,
+        stratum: Any = None,
+        channel: str | None = None,
+    ) -> PosteriorCurve:
+        """One row of the `covariance` with its posterior: that of each point with this ``position``.
+
+        So ``covariance_curve(s).at(t)`` is one entry. The ``term`` is by default the residuals; in a sparse
+        fit, the subjects. With channels, ``channel`` says which one the position is in.
+        """
+        return surface_row(self._backend, position, term, column, stratum, channel)
 
     def covariance(
         self,
@@ -253,9 +287,12 @@ class Fit:
     def to_nifti(self, values: Any, path: str | os.PathLike[str] | None = None) -> Any:
         """Values on the grid, such as ``fit.effect(name).mean()``, as an image in the space of the data.
 
-        A list of such arrays gives a 4D image. With a ``path``, it is also saved.
+        A list of such arrays gives a 4D image. With a ``path``, it is also saved. Channels become
+        the volumes of a 4D image.
         """
-        return write_volumes(values, self._domain.shape, self._domain.space, path)
+        if self._domain.channels and np.shape(values) == self._domain.shape:
+            values = np.moveaxis(values, self._domain.channels.axis, 0)
+        return write_volumes(values, self._domain.of_channel().shape, self._domain.space, path)
 
     def to_r(self) -> Any:
         """The fit as the R package's S3 object, in this process's R. It needs rpy2."""

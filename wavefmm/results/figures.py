@@ -2,17 +2,19 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
+from ..plots.channels import channel_panels, draw_channel_surface, draw_channels_together, panels_for
 from ..plots.envelopes import draw_traces
 from ..plots.images import colour_limits, draw_image, draw_surface
 from ..plots.lines import draw_overlay
 from ..plots.style import legend, panels
 from ..posterior.curve import PosteriorCurve, stream_of
-from ..posterior.positions import window_indices, written
+from ..posterior.positions import average_weights, window_indices, written
 from .backend import Backend
 from .surfaces import surface
 
@@ -20,6 +22,14 @@ _SURFACE_PIXELS = 1000
 
 
 def plot_effects(curves: list[PosteriorCurve], ax: Any, **options: Any) -> np.ndarray:
+    if (domain := stream_of(curves[0]).domain).channels:
+        each = panels_for(domain) if ax is None or np.size(ax) != len(curves) else 1
+        axes = channel_panels(domain, len(curves), each, ax)
+        for curve, own in zip(curves, axes.reshape(len(curves), -1), strict=True):
+            curve.plot(own, **options)
+            stream_of(curve).release()
+        legend(axes, outside=ax is None)
+        return axes
     axes = panels(len(curves), ax)
     for curve, panel in zip(curves, axes, strict=True):
         curve.plot(panel, **options)
@@ -43,9 +53,11 @@ def plot_together(
     means, limits = {}, {}
     for name, curve in curves.items():
         means[name] = curve.mean()
-        if len(domain.shape) == 1:
+        if len(domain.shape) == 1 or (len(domain.shape) == 2 and domain.channels and panels_for(domain) > 1):
             limits[name] = means[name], curve.interval(level)
         stream_of(curve).release()
+    if domain.channels:
+        return draw_channels_together(ax, domain, quantity, means, limits, data, plane)
     if limits:
         return draw_overlay(ax, domain, quantity, limits, data)
     axes, scale = panels(len(means), ax), colour_limits(np.array(list(means.values())))
@@ -60,6 +72,9 @@ def plot_traces(quantities: Mapping[str, PosteriorCurve | np.ndarray], at: Any, 
         if isinstance(own, np.ndarray):
             traces[name] = own[0]
             continue
+        if stream_of(own).domain.channels:
+            channel = _clearest_channel(own, at)
+            name, own = f"{name} in {channel}", own.channel(channel)
         position, domain = at, stream_of(own).domain
         if at is None:
             size = np.where(stream_of(own).varies, np.abs(own.mean()), -1)
@@ -71,17 +86,33 @@ def plot_traces(quantities: Mapping[str, PosteriorCurve | np.ndarray], at: Any, 
     return draw_traces(ax, traces)
 
 
+def _clearest_channel(curve: PosteriorCurve, at: Any) -> str:
+    """The one that is the most standard deviations from zero, as channels may differ in their units."""
+    own = stream_of(curve)
+    assert own.domain.channels is not None
+    sizes = np.divide(
+        np.abs(own.moments[0]), own.moments[1], out=np.zeros(own.domain.shape), where=own.varies
+    )
+    sizes = np.moveaxis(sizes, own.domain.channels.axis, 0)
+    if at is not None:
+        sizes = sizes * average_weights(replace(own.domain.of_channel(), mask=None), at, at, "The position")
+    return own.domain.channels.names[int(sizes.reshape(len(sizes), -1).max(axis=1).argmax())]
+
+
 def plot_surface(
     backend: Backend, term: str, kind: str, column: Any, stratum: Any, window: Any, ax: Any
 ) -> Any:
-    domain = backend.domain
+    domain, channels = backend.domain.of_channel(), backend.domain.channels
     if len(domain.shape) > 1:
         raise InputError(
             f"The {kind} of images has four axes or more, too many to draw. Use plot_variance(), or draw "
             f"a row of {kind}(window=)."
         )
-    every = math.ceil(len(window_indices(domain, window, 1)[0]) / _SURFACE_PIXELS)
+    count = len(channels.names) if channels else 1
+    every = math.ceil(count * len(window_indices(domain, window, 1)[0]) / _SURFACE_PIXELS)
     values = surface(backend, term, column, stratum, window, every, kind == "correlation")
     title = ", ".join(str(part) for part in (term, column, stratum) if part is not None)
+    if channels:
+        return draw_channel_surface(ax, backend.domain, title, values, kind)
     positions = domain.grid[window_indices(domain, window, every)[0]]
     return draw_surface(ax, positions, domain.labels[0], title, values, kind)

@@ -18,7 +18,7 @@ from .diagnostics import advice, at_spaced_points, convergence_row
 from .hypotheses import evidence_for, evidence_of, taken_at
 
 _FORMATS = {"share_nonzero": "{:.0%}", "share": "{:.0%}", "rhat": "{:.3f}", "ess_bulk": "{:.0f}"}
-_CHECKED_POINTS = 48
+_CHECKED_POINTS, _SHOWN_CHANNELS = 48, 12
 _NOTHING = "no clear difference from zero"
 
 
@@ -33,6 +33,8 @@ class Summary:
         terms: A row for each term with several effects, with its joint test.
         variation: Each random term's standard deviation and share of the variance, over the whole grid.
         conditions: Says at which values of other covariates each term is taken, if it holds only there.
+        channels: A row for each channel, if there are any, with the p-value of each effect and term there,
+            which allows for all channels. ``variation`` then has rows for each channel too.
     """
 
     header: tuple[str, ...]
@@ -43,6 +45,7 @@ class Summary:
     conditions: str
     _title: str
     _draws: int
+    channels: pd.DataFrame | None = None
 
     def __repr__(self) -> str:
         findings = self._findings()
@@ -64,11 +67,15 @@ class Summary:
     def _tables(self) -> list[pd.DataFrame]:
         effects = pd.concat([self.effects, self.terms.rename("{}, jointly".format)])[self.effects.columns]
         tables = [effects.drop(columns="where"), self.variation]
+        if self.channels is not None and len(self.channels) > _SHOWN_CHANNELS:
+            tables.pop()
+        elif self.channels is not None:
+            tables.insert(1, self.channels.rename(columns="p({})".format).rename_axis(None))
         return [table.apply(self._written) for table in tables if len(table)]
 
     def _written(self, column: pd.Series) -> pd.Series:
         def write(value: float) -> str:
-            if column.name == "p_value":
+            if column.name == "p_value" or str(column.name).startswith("p("):
                 return f"{value:.2g}" if value else f"<{1 / self._draws:.2g}"
             return "-" if np.isnan(value) else _FORMATS.get(str(column.name), "{:.3g}").format(value)
 
@@ -96,9 +103,11 @@ def page(header: tuple[str, ...], body: str, notes: tuple[str, ...]) -> str:
 
 def summarise(backend: Backend, level: float) -> Summary:
     rows, known, fixed, run = {}, {}, backend.fixed, backend.settings
+    singles = []
     for i, weights in enumerate(np.eye(len(fixed.names))):
         known[i] = evidence_for(backend, weights, curve := backend.effect(i))
-        rows[curve.label] = _effect_row(curve, joint_test(curve.label, [known[i]], level))
+        singles.append(joint_test(curve.label, [known[i]], level))
+        rows[curve.label] = _effect_row(curve, singles[-1])
         rows[curve.label] |= convergence_row(at_spaced_points(backend.effect(i, True), _CHECKED_POINTS))
     table = pd.DataFrame.from_dict(rows, orient="index")
     several = {term: span for term, span in fixed.terms.items() if len(span) > 1}
@@ -113,7 +122,13 @@ def summarise(backend: Backend, level: float) -> Summary:
     except MissingCodeError as error:
         variances = pd.Series(dtype=float)
         notes.append(f"The variances are left out. {error}")
-    axes = ", ".join(backend.domain.names)
+    axes, total = ", ".join(backend.domain.of_channel().names), variances.sum()
+    by_channel = {own.term: own.channels["p_value"] for own in (*singles, *tests) if own.channels is not None}
+    if by_channel:
+        notes[0] += " min and max are over all channels, and each channel's p allows for all the others."
+    if by_channel and len(variances):
+        total = variances.groupby(level=0).transform("sum").to_numpy()
+        variances.index = pd.Index([f"{source} in {channel}" for channel, source in variances.index])
     return Summary(
         (
             *backend.headline(),
@@ -122,10 +137,11 @@ def summarise(backend: Backend, level: float) -> Summary:
         table[["min", "max", "share_nonzero", "p_value", "rhat", "ess_bulk", "where"]],
         (*notes, *filter(None, [advice(table, fixed.names, run)]), *backend.notes()),
         _term_table(tests, backend.domain),
-        pd.DataFrame({"sd": np.sqrt(variances), "share": variances / variances.sum()}),
+        pd.DataFrame({"sd": np.sqrt(variances), "share": variances / total}),
         conditions,
         f"Where each effect differs from zero, at the {100 * level:g}% level ({axes}):",
         run.chains * run.draws,
+        pd.DataFrame(by_channel) if by_channel else None,
     )
 
 

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, require_count
-from ..posterior.positions import window_indices
+from ..posterior.curve import PosteriorCurve
+from ..posterior.positions import average_weights, window_indices
 from .backend import Backend
 
 _LARGEST_SURFACE = 10_000
@@ -25,3 +26,20 @@ def surface(
         )
     flat = np.ravel_multi_index(np.ix_(*indices), backend.domain.shape).ravel()
     return backend.surface(term, column, stratum, flat, normalised)
+
+
+def surface_row(
+    backend: Backend, position: Any, term: str | None, column: Any, stratum: Any, channel: Any
+) -> PosteriorCurve:
+    domain, channels = backend.domain, backend.domain.channels
+    if position is None or isinstance(column, list | tuple):
+        raise InputError("covariance_curve() needs a position in the grid's units, and takes one column=.")
+    if (channel is None) != (channels is None):
+        raise InputError("Give channel=, the channel of the position, if and only if the fit has channels.")
+    number = channels.number(channel) if channels else 0
+    weights = average_weights(domain.of_channel(number), position, position, "The position")
+    if channels:
+        weights = np.stack([weights * (n == number) for n in range(len(channels.names))], channels.axis)
+    curve = backend.covariance_with(weights, term or backend.main_term, column, stratum)
+    curve.label += f" with {position}{f' of {channel}' * bool(channels)}"
+    return curve

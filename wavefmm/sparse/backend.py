@@ -92,6 +92,18 @@ class SparseBackend(Backend):
         share.label = f"share({term})"
         return bounded(share, 0, 1)
 
+    def covariance_with(
+        self, weights: np.ndarray, term: str, column: str | None, stratum: Any
+    ) -> PosteriorCurve:
+        if self._is_residual(term, column, stratum):
+            raise InputError(
+                "The residuals of a sparse fit are independent, so variance() says all. "
+                f"For the subjects' covariance, give term={self.data.group!r}."
+            )
+        posterior, basis = self.posterior, self.posterior.basis
+        covariance = np.einsum("a,abd->bd", weights @ basis, posterior.covariance)
+        return posterior.curve(covariance, f"covariance({self.data.group})", basis)
+
     def surface(
         self, term: str, column: Any, stratum: Any, points: np.ndarray, normalised: bool
     ) -> np.ndarray:

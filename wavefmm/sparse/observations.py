@@ -58,6 +58,8 @@ def formula_columns(formula: Formula, table: pd.DataFrame) -> tuple[list[str], l
 
 def usable_rows(formula: Formula, data: pd.DataFrame, grid: Any) -> tuple[pd.DataFrame, np.ndarray]:
     """Return the columns that the model reads, in the rows that have them all; and where those rows are."""
+    if formula.channels:
+        raise InputError("fit_sparse takes no cbind(), as it has no channels. Fit each response on its own.")
     if formula.offsets:
         raise InputError("fit_sparse takes no offset(). Subtract it from the response beforehand.")
     if len(formula.random) != 1:

@@ -1,14 +1,16 @@
 """A grid as a tree."""
 
 from ..data.angles import Turns
-from ..data.domain import Domain
+from ..data.domain import Channels, Domain
 from ..data.nifti import Space
+from .damage import check
 from .values import Tree
 
 
 def domain_tree(domain: Domain) -> Tree:
-    space, turns = domain.space, domain.turns
-    return {
+    space, turns, own = domain.space, domain.turns, domain.channels
+    channels = {"channels": {"names": list(own.names), "axis": own.axis, "column": own.column}} if own else {}
+    return channels | {
         "axes": list(domain.axes),
         "names": list(domain.names),
         "mask": domain.mask,
@@ -21,7 +23,10 @@ def domain_tree(domain: Domain) -> Tree:
 
 def domain_from(tree: Tree) -> Domain:
     """Early files have only the axes, their names and the mask."""
-    space, turns = tree.get("space"), tree.get("turns")
+    space, turns, own = tree.get("space"), tree.get("turns"), tree.get("channels")
+    check(
+        not own or [len(own["names"])] == [len(axis) for axis in tree["axes"][own["axis"] :][:1]], "channels"
+    )
     return Domain(
         tuple(tree["axes"]),
         tuple(tree["names"]),
@@ -30,4 +35,5 @@ def domain_from(tree: Tree) -> Domain:
         tree.get("reordered", False),
         Space(space["affine"], space["code"], space["unit"]) if space else None,
         Turns(turns["period"], turns["centre"]) if turns else None,
+        Channels(tuple(own["names"]), own["axis"], own["column"]) if own else None,
     )

@@ -12,6 +12,7 @@ from scipy import sparse
 from ..errors import InputError
 from ..transforms.base import BoundTransform
 from ..transforms.chain import BoundChain
+from ..transforms.channels import BoundChannels
 from ..transforms.compression import BoundSubset
 from ..transforms.filters import Level
 from ..transforms.identity import BoundIdentity
@@ -36,6 +37,7 @@ KINDS: dict[str, tuple[type, Callable[[Any], Tree]]] = {
     "masked": (BoundMasked, lambda own: {"inner": own.inner, "mask": own.mask}),
     "varying": (BoundVarying, lambda own: {"inner": own.inner, "mask": own.mask}),
     "chain": (BoundChain, lambda own: {"steps": own.steps}),
+    "channels": (BoundChannels, lambda own: {"parts": own.parts, "names": own.names, "axis": own.axis}),
 }
 _NAMES = {made: kind for kind, (made, _) in KINDS.items()}
 
@@ -122,4 +124,6 @@ def _built(kind: str, common: tuple[Any, Any, str], parts: Tree) -> Any:
             return BoundTensor(*common, parts["order"], parts["bases"])
         case "subset" | "masked" | "varying":
             return KINDS[kind][0](parts["inner"], parts["kept" if kind == "subset" else "mask"])
+        case "channels":
+            return BoundChannels(parts["parts"], parts["names"], parts["axis"])
     return BoundChain(parts["steps"])

@@ -2,6 +2,7 @@
 #'
 #' A curve shows its mean, its pointwise interval (darker) and its simultaneous band (lighter), with its
 #' [regions()] shaded. An image shows its mean, with the regions outlined and the first row at the top.
+#' Channels have a panel each, or if curves have more than 12, make one map; each effect then fills a page.
 #'
 #' @param x A fit, for a panel for each effect; or a posterior curve, which is drawn in the current panel
 #'   and can be added to.
@@ -22,7 +23,7 @@
 #' @export
 plot.wfmm <- function(x, effects = NULL, ...) {
   curves <- lapply(effect_names(x, effects), effect, fit = x)
-  if (length(curves) > 1) {
+  if (length(curves) > 1 && !length(channel_names(x))) { # with channels, each effect fills a page
     count <- min(length(curves), 12) # more go on further pages
     columns <- if (count == 4) 2 else min(count, 3)
     old <- graphics::par(c("mfrow", "cex", "mar", "mgp"))
@@ -41,7 +42,9 @@ plot.wfmm <- function(x, effects = NULL, ...) {
 plot.wfmm_curve <- function(x, level = 0.95, delta = NULL, fdr = NULL, shade = TRUE, plane = NULL, ...) {
   figure <- c(ask("figure", list(x, level, shade, delta, fdr)), list(label = x$label, axes = x$axes))
   names(figure$axes) <- figure$titles # with their units
-  if (length(x$axes) == 1) {
+  if (length(figure$channel_axis)) {
+    draw_channels(figure, delta, plane, ...)
+  } else if (length(x$axes) == 1) {
     draw_curve(figure, delta, ...)
   } else {
     draw_image(take_plane(figure, plane), ...)

@@ -3,8 +3,8 @@
 #' A posterior curve comes from [effect()], [contrast()] and the like. `value_at()`, `average()`, `max()`
 #' and `min()` turn it into a posterior value.
 #'
-#' `+`, `-`, `*`, `/`, `^`, `abs()`, `sqrt()`, `exp()` and the logarithms work draw by draw, with numbers,
-#' arrays on the grid, and other curves and values of the same fit.
+#' `+`, `-`, `*`, `/`, `^`, `abs()`, `sqrt()`, `exp()`, the logarithms, `sin()` and its kin, and `tanh()`
+#' work draw by draw, with numbers, arrays on the grid, and other curves and values of the same fit.
 #'
 #' @param x,object A posterior curve or value.
 #' @param level The probability of the limits.
@@ -107,7 +107,8 @@ Ops.wfmm_posterior <- function(e1, e2) {
 #' @export
 Math.wfmm_posterior <- function(x, ...) {
   require_no_dots(...)
-  if (!.Generic %in% c("abs", "sqrt", "exp", "log", "log2", "log10")) {
+  trigonometry <- c("sin", "cos", "tan", "tanh", "asin", "acos", "atan", "atanh")
+  if (!.Generic %in% c("abs", "sqrt", "exp", "expm1", "log", "log1p", "log2", "log10", trigonometry)) {
     fail(.Generic, "() does not work on a posterior. Apply it to posterior::as_draws(x).")
   }
   posterior_of("function", list(.Generic, x))

@@ -13,7 +13,8 @@
 #' @param term The names of one or more terms of the formula.
 #' @return `regions()` gives a data frame with the `start`, `end` and `peak` of each region, in the grid's
 #'   units. For a curve with `delta`, its attributes hold the `threshold` and the error rates.
-#'   `test_term()` gives a list with the `p_value`, `nonzero`, `simbas`, `regions` and their `width`.
+#'   `test_term()` gives a list with the `p_value`, `nonzero`, `simbas`, `regions` and their `width`. With
+#'   channels, regions have a `channel`, and the test has a p value for each in `channels`.
 #' @examples
 #' crypts <- simulate_crypts(seed = 1, rats = 20, crypts = 4, points = 32)
 #' fit <- wfmm(y ~ diet + factor(time) + (1 | rat), crypts, chains = 2, seed = 1)

@@ -38,6 +38,11 @@
 #'   curves are not angles.
 #' @param dependence `FALSE` takes the coefficients as independent, as the papers do, which misstates the
 #'   uncertainty of most real curves.
+#' @param channels The names along an axis of an array that holds channels, such as muscles, and not space;
+#'   `TRUE` for its `dimnames`; for long data, the column that has them; or `FALSE` for an image.
+#'   `cbind(a, b) ~` makes channels too. See [channel()].
+#' @param channel_axis That axis, not counting the first, of the curves: 1 for (curve, channel, time), and 2
+#'   or -1 for (curve, time, channel). By default it is 1, unless only another is as long as `channels`.
 #' @return An object of class `wfmm`, which holds its data and draws and so survives [saveRDS()]. Its
 #'   `effects` names the fixed effects, `axes` has the grid, `rows` the rows that were fitted, and
 #'   `settings` the sampler's settings.
@@ -56,11 +61,14 @@
 wfmm <- function(formula, data, transform = NULL, likelihood = NULL, prior = NULL, random = NULL,
                  correlation = NULL, curve = NULL, grid = NULL, resample = NULL, mask = NULL,
                  chains = 4, warmup = 500, draws = 1000, thin = 1, seed = NULL, threads = NULL,
-                 progress = NULL, ..., unwrap = NULL, dependence = NULL) {
+                 progress = NULL, ..., unwrap = NULL, dependence = NULL,
+                 channels = NULL, channel_axis = NULL) {
+  named <- named_channels(formula, data, channels, channel_axis)
   options <- list(
     transform = transform, likelihood = likelihood, prior = prior, random = as_entries(random),
     correlation = correlation, curve = curve, grid = unname(grid), resample = resample, mask = mask,
     chains = chains, warmup = warmup, draws = draws, thin = thin, threads = threads, unwrap = unwrap,
+    channels = named$channels, channel_axis = named$axis,
     dependence = dependence, ...
   )
   run_fit("fit", match.call(), formula, data, options, seed, progress)

@@ -12,7 +12,8 @@ import numpy as np
 from ...engine.settings import VARIANCE_STREAM
 from ...joining.algebra import reciprocal
 from ...posterior.stream import Source
-from ...transforms.linear import BATCH_VALUES, batch_rows
+from ...support.limits import require_memory
+from ...transforms.linear import BATCH_VALUES, batch_rows, unit_vectors
 from .states import Run, Span
 
 _MOST_FIELD_ROWS, _FEWEST_FIELD_ROWS = 128, 8
@@ -78,6 +79,19 @@ def variance_draws(run: Run, number: int, weights: np.ndarray) -> Source:
         return independent_draws(run, number, weights)
     parts = [_Variance(run, number, stratum, weights) for stratum in _strata(weights)]
     return lambda chain, rows: np.asarray(sum(part.draws(chain, rows) for part in parts))
+
+
+def covariance_draws(run: Run, number: int, weights: np.ndarray, place: np.ndarray) -> Source:
+    """The covariance of each point with a weighted sum of points, for one column of one stratum."""
+    response, used = run.graph.response, place > 0
+    if run.dependence:
+        return _Variance(run, number, _strata(weights)[0], weights).covariance_draws(place)
+    # Morris and Carroll (2006, section 5.1): a row of W'VW for each draw of the diagonal V.
+    units = unit_vectors(response.transform.size, max(response.transform.size, response.domain.size))
+    basis = np.concatenate([response.to_curves(own)[:, used] @ place[used] for _, own in units])
+    return lambda chain, rows: response.to_curves(
+        coefficient_variances(run, number, weights, chain, rows) * basis
+    )
 
 
 def mean_variance(run: Run, number: int, weights: np.ndarray, most_draws: int | None = None) -> np.ndarray:
@@ -191,3 +205,33 @@ class _Variance:
 
     def draws(self, chain: int, rows: slice) -> np.ndarray:
         return np.asarray(self._unit * self._multiples(chain, rows))
+
+    def covariance_draws(self, place: np.ndarray) -> Source:
+        """A covariance is the variance at ``place`` times the slope of each point on that place.
+
+        As under an inverse Wishart, the slopes are independent of that variance, and err as what the place
+        leaves unexplained, over the root of the degrees of freedom. Those are read from the spread of the
+        variances, and so are fewer where a term is partly lost in noise.
+        """
+        run, used, shape = self._run, place > 0, self.mean.shape
+        require_memory(32.0 * len(self._factor) * self._size, "A covariance curve", "Use a larger machine.")
+        pairs = (pair for rows in self.batches() for pair in self.pairs(rows))
+        rows = np.concatenate([np.sign(right) * np.sqrt(left * right) for left, right in pairs])
+        own, rows = rows[:, used] @ place[used], rows.reshape(len(rows), -1)
+        if not own.any():  # a point that never varies
+            return lambda chain, draws: np.zeros((len(range(run.settings.draws)[draws]), *shape)) * self.mean
+        slopes, relative = own @ rows / (own @ own), np.sqrt(np.expm1(self._log_sd**2))
+        rows -= np.outer(own, slopes)
+        rows *= np.sqrt(relative.ravel() * (relative[used] @ place[used]) / 2 / (own @ own))
+        spans = run.batches(run.spans(), self._size)
+        variances = np.concatenate([self.draws(*span)[:, used] @ place[used] for span in spans])
+        variances *= own @ own / variances.mean()
+        rng = run.settings.stream(VARIANCE_STREAM, self._number, self._stratum, 0, int(place.argmax()))
+        normals = rng.standard_normal((len(variances), len(rows)), np.float32)
+        normals = normals - variances @ normals / variances.sum()  # so that the mean is the surface's
+        variances, normals = (
+            a.reshape(run.settings.chains, run.settings.draws, -1) for a in (variances, normals)
+        )
+        return lambda chain, draws: (
+            variances[chain, draws] * (slopes + normals[chain, draws] @ rows)
+        ).reshape(-1, *shape)

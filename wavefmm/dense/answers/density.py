@@ -120,7 +120,7 @@ class _Predictive:
 def log_constant(run: Run) -> float:
     """What turns a log density of the sampled coefficients into one of a curve in the data's units."""
     response = run.graph.response
-    return float(response.transform.log_jacobian - len(run.draws.live) * np.log(response.unit))
+    return float(response.transform.log_jacobian - response.log_units(run.draws.live))
 
 
 def log_densities(effects: RandomEffects, rows: list[NewRow], curves: np.ndarray) -> np.ndarray:
@@ -140,10 +140,11 @@ def log_densities(effects: RandomEffects, rows: list[NewRow], curves: np.ndarray
             if len(gaps) == modelled.sum():
                 continue
             flat[response.pinned] = response.pinned_values
-            scaled = np.nan_to_num((flat - response.offset) / response.unit).reshape(1, *shape)
+            scaled = np.nan_to_num((flat.reshape(1, *shape) - response.offset) / response.unit)
             coefficients = response.transform.forward(scaled)[0, run.draws.live]
             basis = _spikes(run, gaps) if len(gaps) else np.zeros((0, len(coefficients)))
-            result[position] = predictive.log_density(coefficients, basis) + len(gaps) * np.log(response.unit)
+            spared = np.log(response.unit_at(gaps)).sum()
+            result[position] = predictive.log_density(coefficients, basis) + spared
     return result + log_constant(run)
 
 

@@ -30,7 +30,9 @@ def imputed_curve(effects: RandomEffects, row: int, label: str) -> PosteriorCurv
                 if correlated is None
                 else correlated[chain, rows]
             )
-            curves[:, gaps.point[own]] = response.first_guess[own] + response.unit * shifts
+            curves[:, gaps.point[own]] = (
+                response.first_guess[own] + response.unit_at(gaps.point[own]) * shifts
+            )
         return run.where_identified(curves.reshape(-1, *response.domain.shape), blind)
 
     return run.curve(source, label)

@@ -11,6 +11,7 @@ from scipy import sparse
 from wavefmm_formulas import Design
 
 from ...data.angles import unwrapped
+from ...data.channels import find_new_response
 from ...data.curves import numeric_array
 from ...data.domain import Domain
 from ...data.layouts import check_lengths, find_curves
@@ -55,11 +56,15 @@ def new_curves(
 ) -> tuple[np.ndarray, Any]:
     """Return the curves of new data on the fitted grid, and their covariates."""
     name, new = design.formula.response if design else "Y", read_if_path(new)
-    new, curve = as_data(new, name, curve)
-    if isinstance(new, Mapping) and curve is None and isinstance(new.get(name), Sized):
-        count = len(new[name])  # so that one value can serve for all curves
+    bound = design.formula.channels if design else ()
+    new, curve = (new, curve) if domain.channels else as_data(new, name, curve)
+    if isinstance(new, Mapping) and curve is None and isinstance(first := new.get((*bound, name)[0]), Sized):
+        count = len(first)  # so that one value can serve for all curves
         new = {key: [value] * count if np.isscalar(value) else value for key, value in new.items()}
-    found = find_curves(new, name, curve=curve, grid=grid, unwrap=False)
+    if domain.channels:
+        found = find_new_response(new, name, bound, domain.channels, curve=curve, grid=grid, unwrap=False)
+    else:
+        found = find_curves(new, name, curve=curve, grid=grid, unwrap=False)
     check_lengths(new, list(design.table.columns) if design else [], found)
     values, own = np.asarray(found.values), found.domain
     if domain.space:
@@ -84,7 +89,12 @@ def new_curves(
                 "The new curves are at other positions than the fitted ones. Interpolate them to fit.grid; "
                 "or, if they do match point for point, pass grid=fit.grid."
             )
-    if domain.turns:
+    if domain.turns and domain.channels:
+        each = enumerate(np.moveaxis(values, domain.channels.axis + 1, 0))
+        turns = [(domain.of_channel(number).turns, own) for number, own in each]
+        aligned = [one.align(np.array(unwrapped(own, one.period))) for one, own in turns if one]
+        values = np.stack(aligned, domain.channels.axis + 1)
+    elif domain.turns:
         values = domain.turns.align(np.array(unwrapped(values, domain.turns.period)))
     return values, found.table if design else new
 

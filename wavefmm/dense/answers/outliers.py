@@ -45,7 +45,7 @@ class Outliers:
     def table(self, level: float) -> pd.DataFrame:
         low, high = tails(level)
         score, lower, upper = np.quantile(
-            self._scales[0] * self._run.graph.response.unit**2, [0.5, low, high], axis=0
+            self._scales[0] * self._run.graph.response.score_unit**2, [0.5, low, high], axis=0
         )
         columns = {"score": score, "lower": lower, "upper": upper, "flagged": score > self.fence(score)}
         return pd.DataFrame(columns, index=self.index)
@@ -63,7 +63,9 @@ class Outliers:
         groups = self._run.graph.response.transform.groups
         sizes = np.array(list(groups.values()))
         means = np.add.reduceat(self._scales[1], np.cumsum(sizes) - sizes, axis=1) / sizes
-        return pd.DataFrame(means * self._run.graph.response.unit**2, index=self.index, columns=list(groups))
+        return pd.DataFrame(
+            means * self._run.graph.response.score_unit**2, index=self.index, columns=list(groups)
+        )
 
     @cached_property
     def functions(self) -> np.ndarray:

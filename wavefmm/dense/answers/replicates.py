@@ -43,20 +43,28 @@ class PredictiveCheck:
 
     def plot(self, ax: Any = None, level: float = 0.95) -> np.ndarray:
         """Draw the spread of the curves and the tails of the residuals, and return the two axes."""
+        from ...plots.channels import side_by_side
         from ...plots.envelopes import draw_envelope
         from ...plots.style import legend, panels
 
         require_fraction("level", level)
         axes, domain, quantiles = panels(2, ax), self._domain, self._quantiles
-        x, name = domain.grid, domain.labels[0]
-        if len(domain.shape) > 1:
+        x, name, quantity = domain.grid, domain.labels[0], "value"
+        if domain.channels:
+            quantiles = side_by_side(domain, quantiles)
+            x, name, quantity = (
+                np.arange(domain.size),
+                "points, channel by channel",
+                "value, in its channel's range",
+            )
+        elif len(domain.shape) > 1:
             order = np.argsort(quantiles[1:, 1].mean(axis=0))[: domain.inside.sum()]
             x, name, quantiles = (
                 np.arange(len(order)),
                 "points, ordered by their median",
                 quantiles[..., order],
             )
-        labels = name, "value", "5%, 50% and 95% quantiles of the curves"
+        labels = name, quantity, "5%, 50% and 95% quantiles of the curves"
         draw_envelope(axes[0], x, quantiles[0], quantiles[1:], level, labels)
         labels = "share that are larger", "size, in units of its scale", "Tails of the residual coefficients"
         draw_envelope(axes[1], self._shares, self._tails[:1], self._tails[1:, None], level, labels)
@@ -65,9 +73,10 @@ class PredictiveCheck:
         return axes
 
 
-def _features(residuals: np.ndarray, standard: np.ndarray) -> list[float]:
+def _features(domain: Domain, residuals: np.ndarray, standard: np.ndarray) -> list[float]:
     """``residuals`` are on the grid; ``standard`` are their whitened coefficients over their scale."""
-    steps = np.concatenate([np.diff(residuals, axis=axis).ravel() for axis in range(1, residuals.ndim)])
+    axes = [axis + 1 for axis in range(len(domain.shape)) if not domain.is_channels(axis)]
+    steps = np.concatenate([np.diff(residuals, axis=axis).ravel() for axis in axes])
     values, steps, squares = residuals[~np.isnan(residuals)], steps[~np.isnan(steps)], standard**2
     sd = np.sqrt(values @ values / len(values))
     return [
@@ -127,7 +136,8 @@ def predictive_check(effects: RandomEffects, replicates: int) -> PredictiveCheck
             standard, new = (whitener @ standard[0], standard[1]), splu(whitener.tocsc()).solve(new)
         on_grid = [response.to_curves(run.widen(own)) for own in (residuals, new)]
         on_grid = [np.where(np.isnan(observed), np.nan, own) for own in on_grid]
-        features.append(list(map(_features, on_grid, standard)))
+        alike = [own / response.unit for own in on_grid] if response.domain.channels else on_grid
+        features.append([_features(response.domain, *pair) for pair in zip(alike, standard, strict=True)])
         tails.append([np.sort(np.abs(own), axis=None)[-ranks] for own in standard])
         curves = response.to_curves(pinned + run.widen(fitted), run.constant_share(graph.fixed.matrix[0]))
         quantiles.append(_curve_quantiles(curves + on_grid[1] + lost))

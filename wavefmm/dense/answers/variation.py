@@ -11,6 +11,7 @@ from ..design.blocks import Block
 from ..design.lookup import find_column, find_stratum, quantity_name, terms_named
 from .covariances import (
     coefficient_variances,
+    covariance_draws,
     independent_draws,
     mean_covariance,
     mean_variance,
@@ -35,6 +36,17 @@ def variance_curve(
     draws = independent_draws if as_sampled else variance_draws
     label = f"variance({quantity_name(block, column, stratum)})"
     return bounded(run.curve(draws(run, number, _entry(block, stratum, column, column)), label), 0)
+
+
+def covariance_curve(run: Run, number: int, column: int, stratum: int, place: np.ndarray) -> PosteriorCurve:
+    block = run.graph.blocks[number]
+    source = covariance_draws(run, number, _entry(block, stratum, column, column), place)
+    return run.curve(source, f"covariance({quantity_name(block, column, stratum)})")
+
+
+def total_variance(run: Run) -> PosteriorCurve:
+    sources = [variance_draws(run, n, _contribution(block)) for n, block in enumerate(run.graph.blocks)]
+    return run.curve(lambda chain, rows: np.asarray(sum(each(chain, rows) for each in sources)), "variance")
 
 
 def rough_traces(run: Run) -> dict[str, np.ndarray]:
@@ -101,9 +113,18 @@ def contributions(run: Run) -> list[np.ndarray]:
 
 
 def overall_variances(run: Run) -> pd.Series:
-    """Return each source's variance over the whole grid."""
+    """Return each source's variance over the whole grid; with channels, by (channel, source)."""
+    if channels := run.graph.response.domain.channels:
+        each = [np.moveaxis(own, channels.axis, 0) for own in contributions(run)]
+        return pd.concat(
+            {name: _by_source(run, [own[n] for own in each]) for n, name in enumerate(channels.names)}
+        )
+    return _by_source(run, contributions(run))
+
+
+def _by_source(run: Run, parts: list[np.ndarray]) -> pd.Series:
     variances: dict[str, float] = {}
-    for block, variance in zip(run.graph.blocks, contributions(run), strict=True):
+    for block, variance in zip(run.graph.blocks, parts, strict=True):
         variances[block.source] = variances.get(block.source, 0.0) + float(np.nanmean(variance))
     return pd.Series(variances).iloc[np.roll(np.arange(len(variances)), -1)]
 

@@ -130,6 +130,8 @@ def _guess(
 ) -> np.ndarray:
     """Carry the curve's distance from the median curve across its gaps."""
     gaps, known = np.flatnonzero(missing), np.flatnonzero(~missing)
+    if not len(known):  # one channel of a curve that has others
+        return np.asarray(middle[gaps])
     distance = np.interp(gaps, known, (curve - middle)[known])
     limit = 10 * unit + 10 * np.median(np.abs(curve - middle)[known])  # a wild neighbour stays put
     return np.asarray(middle[gaps] + np.clip(distance, -limit, limit) * ~pinned[gaps])

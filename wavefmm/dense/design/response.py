@@ -7,6 +7,7 @@ import numpy as np
 
 from ...data.domain import Domain
 from ...transforms.base import BoundTransform
+from ...transforms.channels import channel_parts
 from .gaps import Gaps
 
 
@@ -14,7 +15,8 @@ from .gaps import Gaps
 class Response:
     """``coefficients`` (curves, size) is the transform of ``(values - offset) / unit``.
 
-    Both may be on disk, or be read in batches.
+    Both may be on disk, or be read in batches. With channels, ``offset`` and ``unit`` are arrays with an
+    entry for each, which broadcast over the grid.
 
     ``pinned`` marks the grid points at which every curve has the value in ``pinned_values``.
     ``first_guess`` is where each missing value of ``gaps`` starts. Outside the domain's mask,
@@ -29,13 +31,27 @@ class Response:
     coefficients: Any
     domain: Domain
     transform: BoundTransform
-    offset: float
-    unit: float
+    offset: float | np.ndarray
+    unit: float | np.ndarray
     remainder: np.ndarray | None
     pinned: np.ndarray
     pinned_values: np.ndarray
     first_guess: np.ndarray
     gaps: Gaps | None
+
+    def unit_at(self, points: np.ndarray) -> np.ndarray:
+        """The unit of these flat points."""
+        return np.asarray(np.broadcast_to(self.unit, self.domain.shape).flat[points])
+
+    def log_units(self, columns: np.ndarray) -> float:
+        """The sum of the logs of the units of these coefficients."""
+        ends = np.cumsum([part.size for part in channel_parts(self.transform)])
+        return float(np.diff(np.searchsorted(columns, ends), prepend=0) @ np.log(np.ravel(self.unit)))
+
+    @property
+    def score_unit(self) -> float:
+        """The unit of what is summed over all points. Channels share none, so each keeps its own scale."""
+        return 1.0 if self.domain.channels else float(self.unit)
 
     def to_curves(self, coefficients: np.ndarray, share: float | np.ndarray = 0.0) -> np.ndarray:
         """Map (n, size) coefficients back to curves in the data's units.

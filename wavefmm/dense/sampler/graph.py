@@ -16,8 +16,10 @@ from ...errors import InputError
 from ...priors.base import Prior, require_suited
 from ...priors.places import Layout, layout_of
 from ...transforms.base import Transform
+from ...transforms.channels import channel_parts
 from ..design.blind import Blind
 from ..design.blocks import Block
+from ..design.channels import prepare_channels
 from ..design.preparation import prepare_response
 from ..design.response import Response
 from .general import GeneralPlan
@@ -133,17 +135,29 @@ def build_graph(
     if not isinstance(dependence, bool | np.bool_):
         raise InputError(f"dependence= is True, or False for independent coefficients, not {dependence!r}.")
     design = centre_design(fixed)
-    response = prepare_response(values, domain, transform, design.constant is not None)
+    prepare = prepare_channels if domain.channels else prepare_response
+    response = prepare(values, domain, transform, design.constant is not None)
     coupled = response.gaps is not None or any(block.estimates_correlation for block in blocks)
     stored = coupled or any(block.likelihood.heavy_tailed for block in blocks)
     _check_terms_vary(design, blocks)
     size, groups = response.transform.size, response.transform.groups
-    require_suited(prior, response.transform)
+    parts = channel_parts(response.transform)
+    for part in parts:
+        require_suited(prior, part)
+    if prior.whole_curve and coupled and len(parts) > 1:
+        raise InputError(
+            "A prior that sees whole curves takes one channel at a time, but missing points or an estimated "
+            "correlation couple the channels. Use another prior, or fit the channels apart."
+        )
     graph = Graph(response, fixed, design, blocks, prior, [], coupled, stored, bool(dependence))
     if prior.whole_curve:
-        graph.tiles = [np.array(list(groups.values()))]
-    else:
-        graph.tiles = _pack(list(groups.values()), size if coupled else graph.plan.tile_width)
+        graph.tiles = [np.array(list(part.groups.values())) for part in parts]
+    elif coupled:
+        graph.tiles = _pack(list(groups.values()), size)
+    else:  # a channel is cut as it would be alone, so that no other has a say in its results
+        graph.tiles = [
+            own for part in parts for own in _pack(list(part.groups.values()), graph.plan.tile_width)
+        ]
     return graph
 
 
