@@ -161,7 +161,8 @@ def _from_array(data: Any, response: str, channels: Any, axis: Any, layout: Any)
     domain = one.with_channels(Channels(names, place))
     if own is None or grid is not None:
         grid = domain.axes
-    inside = None if mask is None else _on_all(as_mask(mask)[0], shape, place)
+    inside, space = (None, None) if mask is None else as_mask(mask)
+    inside = None if inside is None else _on_all(inside, shape, place)
     found = find_curves(data, response, grid=grid, mask=inside, unwrap=False)
     if grid is not None:
         found = replace(found, domain=replace(found.domain, names=domain.names, units=domain.units))
@@ -169,7 +170,8 @@ def _from_array(data: Any, response: str, channels: Any, axis: Any, layout: Any)
     if layout.get("unwrap") is None and isinstance(found.values, np.ndarray) and len(shape) == 2:
         for number, name in enumerate(names):
             warn_of_wrapping(np.moveaxis(found.values, place + 1, 0)[number], name)
-    return replace(found, domain=replace(found.domain, names=titles, channels=domain.channels))
+    domain = replace(found.domain, names=titles, channels=domain.channels, space=found.domain.space or space)
+    return replace(found, domain=domain)
 
 
 def _shape_of_one(values: Any) -> tuple[int, ...]:

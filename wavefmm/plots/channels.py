@@ -27,6 +27,10 @@ def panels_for(domain: Domain) -> int:
     return 1 if count > _MOST_PANELS and len(domain.shape) == 2 else count
 
 
+def has_panels_of_curves(domain: Domain) -> bool:
+    return len(domain.shape) == 2 and 0 < len(_names(domain)) <= _MOST_PANELS
+
+
 def channel_panels(domain: Domain, quantities: int, each: int, ax: Any) -> np.ndarray:
     """Return ``each`` axes for each quantity. A quantity starts a new row, unless it has a single panel."""
     if ax is not None:
@@ -79,7 +83,6 @@ def draw_channel_probabilities(
     quantity: str,
     probability: np.ndarray,
     flagged: np.ndarray,
-    threshold: float,
     fdr: float,
     plane: Any,
 ) -> Any:
@@ -90,10 +93,9 @@ def draw_channel_probabilities(
         own, marked = _each(domain, probability)[n], _each(domain, flagged)[n]
         common = panel, domain.of_channel(n), f"{label} in {name}"
         if len(domain.shape) == 2:
-            draw_probability(*common, quantity, own, marked, threshold, fdr)
+            draw_probability(*common, quantity, own, marked, own[marked].min(initial=1), fdr)
         else:
             draw_image(*common, own, quantity, marked, plane, (0, 1))
-    _one_legend(axes, ax is None)
     return axes
 
 

@@ -11,7 +11,7 @@ from ..data.domain import Domain, make_domain
 from ..errors import InputError, require_fraction, require_number
 from ..support.limits import crowds_memory, require_memory
 from .arithmetic import SYMBOLS, combined, elementwise
-from .discoveries import Discoveries, discover
+from .discoveries import Discoveries, discover, discover_apart
 from .joint import band_scores
 from .positions import average_weights, position_columns
 from .regions import region_table
@@ -187,7 +187,10 @@ class PosteriorCurve:
                 "To find where the curve differs from zero at all, leave it out of regions()."
             )
         rate = require_fraction("fdr", fdr)
-        return discover(self.probability(beyond=delta), self._stream.varies, float(delta), rate)
+        parts = self.probability(beyond=delta), self._stream.varies, float(delta), rate
+        return (
+            discover_apart(*parts, self._domain.channels.axis) if self._domain.channels else discover(*parts)
+        )
 
     def regions(
         self, delta: float | None = None, fdr: float | None = None, level: float = 0.95
@@ -261,7 +264,7 @@ class PosteriorCurve:
 
     def plot(
         self,
-        ax: "Axes | None" = None,
+        ax: Any = None,
         level: float = 0.95,
         delta: float | None = None,
         fdr: float | None = None,
@@ -303,7 +306,7 @@ class PosteriorCurve:
 
         found, quantity = self.discoveries(delta, fdr), f"P(size > {delta:.3g})"
         if self._domain.channels:
-            shown = found.probability, found.flagged, found.threshold, fdr
+            shown = found.probability, found.flagged, fdr
             return draw_channel_probabilities(ax, self._domain, self.label, quantity, *shown, plane)
         if len(self._domain.shape) > 1:
             title = f"{self.label}: {quantity}"

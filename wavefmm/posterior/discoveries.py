@@ -1,6 +1,6 @@
 """The Bayesian false discovery rate (Morris et al., 2008; Zhu, Brown and Morris, 2011)."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,8 @@ class Discoveries:
     """The points at which a curve is larger in size than ``delta``, with the error rates expected.
 
     Attributes:
-        threshold: The least probability that is flagged, or NaN if nothing is.
+        threshold: The least probability that is flagged, or NaN if nothing is. Each channel has a
+            threshold of its own, and this is the least.
         fdr: The share of the flagged points that are not beyond ``delta``.
         fnr: The share of the other points that are.
         sensitivity: The share of the points beyond ``delta`` that are flagged.
@@ -61,6 +62,25 @@ def discover(probability: np.ndarray, eligible: np.ndarray, delta: float, fdr: f
         eligible & (probability >= threshold),
         pd.DataFrame(roc),
     )
+
+
+def discover_apart(
+    probability: np.ndarray, eligible: np.ndarray, delta: float, fdr: float, axis: int
+) -> Discoveries:
+    """Hold the rate in each channel, and so in all. Pooled, sure points in one excuse errors in another."""
+    each = zip(np.moveaxis(probability, axis, 0), np.moveaxis(eligible, axis, 0), strict=True)
+    flagged = np.stack([discover(*own, delta, fdr).flagged for own in each], axis)
+    found, rest = probability[flagged], probability[eligible & ~flagged]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return replace(
+            discover(probability, eligible, delta, fdr),
+            threshold=float(found.min()) if len(found) else np.nan,
+            fdr=float(1 - found.mean()) if len(found) else 0.0,
+            fnr=float(rest.sum() / len(rest)),
+            sensitivity=float(found.sum() / probability[eligible].sum()),
+            specificity=float((1 - rest).sum() / (1 - probability[eligible]).sum()),
+            flagged=flagged,
+        )
 
 
 def _mean_height(x: np.ndarray, y: np.ndarray, limit: float) -> float:

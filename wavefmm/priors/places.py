@@ -15,13 +15,14 @@ from .base import EffectContext, Prior
 class Layout:
     """``smooth`` and ``position`` have a row for each coefficient.
 
-    ``groups`` gives each one's name, number and size. Every channel has the names and numbers of its own.
+    With channels, ``own_groups`` has the name and the number that each group has within its channel.
     """
 
-    groups: list[tuple[str, int, int]]
+    groups: dict[str, int]
     dimensions: int
     smooth: np.ndarray
     position: np.ndarray | None
+    own_groups: tuple[tuple[str, int], ...] = ()
 
     def context(
         self,
@@ -32,8 +33,9 @@ class Layout:
         memory: float,
     ) -> EffectContext:
         """What a prior may know of these coefficients."""
-        titles, numbers, sizes = map(np.array, zip(*self.groups, strict=True))
-        starts = np.cumsum([0, *sizes])
+        known_as = self.own_groups or _numbered(self.groups)
+        titles, numbers = map(np.array, zip(*known_as, strict=True))
+        starts = np.cumsum([0, *self.groups.values()])
         level = np.searchsorted(starts, columns, side="right") - 1
         names = tuple(titles[level[bounds[:-1]]].tolist())
         known = self.smooth[columns[bounds[:-1]]], memory, names, self.dimensions
@@ -45,18 +47,22 @@ class Layout:
         return EffectContext(estimate, variance, bounds, *known, *places)
 
 
+def _numbered(groups: dict[str, int]) -> tuple[tuple[str, int], ...]:
+    return tuple((name, number) for number, name in enumerate(groups))
+
+
 def layout_of(transform: BoundTransform, domain: Domain, prior: Prior) -> Layout:
     if domain.channels:
         parts = [
             layout_of(own, domain.of_channel(n), prior) for n, own in enumerate(channel_parts(transform))
         ]
         places = [part.position for part in parts if part.position is not None]
-        joined = [group for part in parts for group in part.groups]
-        return Layout(joined, parts[0].dimensions, transform.smooth, np.vstack(places) if places else None)
-    groups = [(name, number, size) for number, (name, size) in enumerate(transform.groups.items())]
+        own_groups = tuple(group for part in parts for group in _numbered(part.groups))
+        joined = np.vstack(places) if places else None
+        return Layout(transform.groups, parts[0].dimensions, transform.smooth, joined, own_groups)
     position = None
     if prior.needs_position:
         bases = (transform.inverse(units) for _, units in unit_vectors(transform.size, domain.size))
         peaks = np.concatenate([np.nanargmax(np.abs(own).reshape(len(own), -1), axis=1) for own in bases])
         position = np.column_stack(list(map(np.take, domain.axes, np.unravel_index(peaks, domain.shape))))
-    return Layout(groups, sum(length > 1 for length in domain.shape), transform.smooth, position)
+    return Layout(transform.groups, sum(length > 1 for length in domain.shape), transform.smooth, position)

@@ -290,9 +290,12 @@ class Fit:
         A list of such arrays gives a 4D image. With a ``path``, it is also saved. Channels become
         the volumes of a 4D image.
         """
-        if self._domain.channels and np.shape(values) == self._domain.shape:
-            values = np.moveaxis(values, self._domain.channels.axis, 0)
-        return write_volumes(values, self._domain.of_channel().shape, self._domain.space, path)
+        whole, shape = self._domain.shape, self._domain.of_channel().shape
+        if self._domain.channels and np.shape(values)[-len(whole) :] == whole:
+            values = np.moveaxis(values, self._domain.channels.axis - len(whole), -len(whole)).reshape(
+                -1, *shape
+            )
+        return write_volumes(values, shape, self._domain.space, path)
 
     def to_r(self) -> Any:
         """The fit as the R package's S3 object, in this process's R. It needs rpy2."""

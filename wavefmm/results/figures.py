@@ -8,7 +8,13 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..plots.channels import channel_panels, draw_channel_surface, draw_channels_together, panels_for
+from ..plots.channels import (
+    channel_panels,
+    draw_channel_surface,
+    draw_channels_together,
+    has_panels_of_curves,
+    panels_for,
+)
 from ..plots.envelopes import draw_traces
 from ..plots.images import colour_limits, draw_image, draw_surface
 from ..plots.lines import draw_overlay
@@ -53,7 +59,7 @@ def plot_together(
     means, limits = {}, {}
     for name, curve in curves.items():
         means[name] = curve.mean()
-        if len(domain.shape) == 1 or (len(domain.shape) == 2 and domain.channels and panels_for(domain) > 1):
+        if len(domain.shape) == 1 or has_panels_of_curves(domain):
             limits[name] = means[name], curve.interval(level)
         stream_of(curve).release()
     if domain.channels:

@@ -1,6 +1,7 @@
 """A transform for each channel, side by side."""
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -41,9 +42,19 @@ class BoundChannels(BoundTransform):
         self, function: Callable[[BoundTransform, np.ndarray], np.ndarray], values: np.ndarray
     ) -> np.ndarray:
         curves = np.empty((len(values), *self.shape))
-        for number, own in enumerate(np.moveaxis(curves, self.axis + 1, 0)):
-            own[...] = function(self.parts[number], values[:, self.starts[number] : self.starts[number + 1]])
+        for first, end in self._runs:
+            part, own = self.parts[first], values[:, self.starts[first] : self.starts[end]]
+            made = function(part, own.reshape(-1, part.size)).reshape(len(own), end - first, *part.shape)
+            np.moveaxis(curves, self.axis + 1, 1)[:, first:end] = made
         return curves
+
+    @cached_property
+    def _runs(self) -> list[tuple[int, int]]:
+        """Neighbours share a call if their maps agree on a random input, and so are the same."""
+        probe = np.random.default_rng(0).standard_normal((1, max(part.size for part in self.parts)))
+        keys = [(part.size, part.inverse(probe[:, : part.size]).tobytes()) for part in self.parts]
+        firsts = [n for n, key in enumerate(keys) if not n or key != keys[n - 1]]
+        return list(zip(firsts, [*firsts[1:], len(keys)], strict=True))
 
 
 def channel_parts(transform: BoundTransform) -> list[BoundTransform]:

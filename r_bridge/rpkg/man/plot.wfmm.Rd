@@ -43,6 +43,7 @@ last axis.}
 \description{
 A curve shows its mean, its pointwise interval (darker) and its simultaneous band (lighter), with its
 \code{\link[=regions]{regions()}} shaded. An image shows its mean, with the regions outlined and the first row at the top.
+Channels have a panel each, or if curves have more than 12, make one map; each effect then fills a page.
 }
 \examples{
 crypts <- simulate_crypts(seed = 1, rats = 20, crypts = 4, points = 32)

@@ -48,8 +48,8 @@ A posterior curve comes from \code{\link[=effect]{effect()}}, \code{\link[=contr
 and \code{min()} turn it into a posterior value.
 }
 \details{
-\code{+}, \code{-}, \code{*}, \code{/}, \code{^}, \code{abs()}, \code{sqrt()}, \code{exp()} and the logarithms work draw by draw, with numbers,
-arrays on the grid, and other curves and values of the same fit.
+\code{+}, \code{-}, \code{*}, \code{/}, \code{^}, \code{abs()}, \code{sqrt()}, \code{exp()}, the logarithms, \code{sin()} and its kin, and \code{tanh()}
+work draw by draw, with numbers, arrays on the grid, and other curves and values of the same fit.
 }
 \examples{
 crypts <- simulate_crypts(seed = 1, rats = 20, crypts = 4, points = 32)

@@ -25,7 +25,8 @@ test_term(fit, term, level = 0.95)
 \value{
 \code{regions()} gives a data frame with the \code{start}, \code{end} and \code{peak} of each region, in the grid's
 units. For a curve with \code{delta}, its attributes hold the \code{threshold} and the error rates.
-\code{test_term()} gives a list with the \code{p_value}, \code{nonzero}, \code{simbas}, \code{regions} and their \code{width}.
+\code{test_term()} gives a list with the \code{p_value}, \code{nonzero}, \code{simbas}, \code{regions} and their \code{width}. With
+channels, regions have a \code{channel}, and the test has a p value for each in \code{channels}.
 }
 \description{
 \code{regions()} lists the stretches where a curve is larger in size than \code{delta}, at a false discovery rate.

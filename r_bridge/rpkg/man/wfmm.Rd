@@ -25,7 +25,9 @@ wfmm(
   progress = NULL,
   ...,
   unwrap = NULL,
-  dependence = NULL
+  dependence = NULL,
+  channels = NULL,
+  channel_axis = NULL
 )
 }
 \arguments{
@@ -71,6 +73,13 @@ curves are not angles.}
 
 \item{dependence}{\code{FALSE} takes the coefficients as independent, as the papers do, which misstates the
 uncertainty of most real curves.}
+
+\item{channels}{The names along an axis of an array that holds channels, such as muscles, and not space;
+\code{TRUE} for its \code{dimnames}; for long data, the column that has them; or \code{FALSE} for an image.
+\verb{cbind(a, b) ~} makes channels too. See \code{\link[=channel]{channel()}}.}
+
+\item{channel_axis}{That axis, not counting the first, of the curves: 1 for (curve, channel, time), and 2
+or -1 for (curve, time, channel). By default it is 1, unless only another is as long as \code{channels}.}
 }
 \value{
 An object of class \code{wfmm}, which holds its data and draws and so survives \code{\link[=saveRDS]{saveRDS()}}. Its

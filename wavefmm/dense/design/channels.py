@@ -39,7 +39,7 @@ def prepare_channels(values: Rows, domain: Domain, transform: Transform, shiftab
         return np.stack([own.reshape(parts[0].domain.shape) for own in arrays], axis)
 
     def each(numbers: Sequence[float | np.ndarray]) -> np.ndarray:
-        return np.reshape(numbers, [len(names) if n == axis else 1 for n in range(len(domain.shape))])
+        return np.array(numbers).reshape([len(names) if n == axis else 1 for n in range(len(domain.shape))])
 
     bound = BoundChannels([part.transform for part in parts], names, axis)
     coefficients: Rows = _Joined(values, parts, axis, bound.size)

@@ -1,0 +1,31 @@
+both <- study
+both$force <- 1000 * study$y[48:1, 32:1] * (study$visit - 2.5)
+
+test_that("cbind() and an array give the same channels, by name", {
+  bound <- quick(cbind(y, force) ~ group, both)
+  stacked <- list(group = both$group, y = array(c(both$y, both$force), c(48, 32, 2)))
+  dimnames(stacked$y) <- list(NULL, NULL, c("y", "force"))
+  last <- quick(y ~ group, stacked, channels = TRUE)
+  expect_equal(channel_names(last), c("y", "force"))
+  expect_equal(coef(last)[, , "force"], coef(bound)[, "force", ])
+  expect_equal(last$axes$position, 1:32)
+  expect_equal(test_term(bound, "group")$channels$nonzero, c(TRUE, FALSE))
+  gap <- effect(last, "group")
+  expect_equal(unique(regions(gap)$channel), "y")
+  expect_equal(mean(channel(gap, "y") - channel(gap, "force")), mean(gap)[, 1] - mean(gap)[, 2])
+  expect_equal(drawn(plot(bound))$mfrow, c(1, 1))
+  expect_error(value_at(gap, 3), "channel\\(x, ")
+  expect_error(quick(y ~ group, stacked, channels = c("force", "y")), "order")
+  expect_error(quick(y ~ group, stacked, channel_axis = 0), "from 1")
+  many <- quick(y ~ 1, list(y = array(both$y, c(12, 8, 16))), channel_axis = 2)
+  expect_equal(channel_names(many), as.character(1:16))
+  expect_equal(drawn(plot(many))$usr, c(0.5, 8.5, 16.5, 0.5))
+})
+
+test_that("standardised effects, covariance curves and functions work draw by draw", {
+  gap <- effect(fit, "group")
+  expect_equal(mean(standardised(fit, "group", "residual")), mean(gap / sqrt(variance_curve(fit))))
+  row <- covariance_curve(fit, 5, "subject")
+  expect_equal(mean(row), covariance_surface(fit, "subject")[5, ], tolerance = 1e-5)
+  expect_equal(mean(atanh(tanh(gap))), mean(gap))
+})
