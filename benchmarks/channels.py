@@ -89,13 +89,14 @@ def eeg() -> None:
     wf.fit(formula, data | {"voltage": voltage[:, 0]}, **run)  # loads the kernels
     separate, means = 0.0, []
     for number in range(len(names)):
+        if number == len(names) // 2:  # in the middle, so that a drift in the machine's speed cancels
+            start = time.process_time()
+            fit = wf.fit(formula, data, channels=names, **run)
+            joint = time.process_time() - start
         start = time.process_time()
         own = wf.fit(formula, data | {"voltage": voltage[:, number]}, **run)
         separate += time.process_time() - start
         means.append(own.effect("group").mean())
-    start = time.process_time()
-    fit = wf.fit(formula, data, channels=names, **run)
-    joint = time.process_time() - start
     print(f"{joint:.1f} CPU seconds together and {separate:.1f} apart: {joint / separate:.2f} times")
     effect, table = fit.effect("group"), pd.DataFrame({name: data[name] for name in ("group", "subject")})
     gaps = np.abs(effect.mean() - means) / effect.sd()

@@ -5,7 +5,7 @@ import numpy as np
 from ..errors import warn
 from .curves import Curves
 
-_SHORT, _TIMES_LONGER = 6, 8
+_SHORT, _TIMES_LONGER = 12, 8
 #: Neighbouring rows of an image seldom differ this much in their spread.
 _JUMP = 5.0
 _CURVES, _MOST_VALUES = 16, 4_000_000
