@@ -14,7 +14,7 @@ WEIGHTS = "(weights)"
 
 def without_dot(formula: Formula, columns: Iterable[Any]) -> Formula:
     """Put the sum of these columns, less the response, in the place of each ``.`` that is a term."""
-    names = [name for name in columns if name not in (formula.response, WEIGHTS)]
+    names = [name for name in columns if name not in (formula.response, *formula.channels, WEIGHTS)]
     if "." not in formula.factors or "." in names:
         return formula
     if unusable := [name for name in names if not isinstance(name, str) or not name or "`" in name]:

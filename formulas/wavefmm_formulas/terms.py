@@ -48,6 +48,8 @@ class Formula:
     offsets: tuple[str, ...] = ()
     #: The calculation on the left of the ``~``, if there is more than a name.
     left: Node | None = None
+    #: The names in a ``cbind()`` on the left, whose spelling is then the ``response``.
+    channels: tuple[str, ...] = ()
 
     @property
     def modelled(self) -> str:
@@ -68,6 +70,8 @@ def parse_formula(text: str) -> Formula:
         raise expander.fail("A formula needs exactly one ~, as in 'y ~ x + (1|g)'.", tree)
     response, right = tree.operands
     left = None
+    if channels := _bound_names(response, expander):
+        response = Name(response.start, response.end, syntax.spell(response))
     if not isinstance(response, Name):
         left, response = response, Name(response.start, response.end, response_name(response, text))
     random: list[RandomSpec] = []
@@ -87,7 +91,20 @@ def parse_formula(text: str) -> Formula:
     fixed = TermList(fixed.intercept, tuple(term for term in fixed.terms if term[0] not in offsets))
     if not (fixed.intercept or fixed.terms):
         raise expander.fail("The formula has no fixed effect. Keep the intercept, or add a term.", right)
-    return Formula(text, response.name, fixed, tuple(random), expander.factors, offsets, left)
+    return Formula(text, response.name, fixed, tuple(random), expander.factors, offsets, left, channels)
+
+
+def _bound_names(node: Node, expander: "_Expander") -> tuple[str, ...]:
+    if not (isinstance(node, Call) and node.function == "cbind"):
+        return ()
+    names = tuple(own.name for own in node.arguments if isinstance(own, Name))
+    if node.keywords or not 0 < len(set(names)) == len(node.arguments):
+        raise expander.fail(
+            "cbind() takes the plain name of each channel once, as in cbind(hip, knee). For binomial counts, "
+            "name the successes, and give trials=.",
+            node,
+        )
+    return names
 
 
 def _is_bar(node: Node) -> bool:

@@ -317,3 +317,43 @@ def test_chains_agree_where_zeros_may_be_dispersion_or_spread_between_subjects()
     data = {"y": awake * np.round(rng.lognormal(5, 1.5, (300, 8))), "id": subject}
     fit = wf.fit("y ~ 1 + (1|id)", data, likelihood="negative_binomial", warmup=100, draws=400, seed=1)
     assert fit.diagnostics()["rhat"].max() < 1.04
+
+
+def test_comparisons_are_on_the_link_scale_and_include_the_offset():
+    data = DATA | {"y": DATA["b"] * 3, "hours": np.full(len(ID), 4.0)}
+    fit = wf.fit("y ~ arm + offset(log(hours)) + (1|id)", data, likelihood="poisson", prior="flat", **BRIEF)
+    mean = fit.mean_curve(arm="a").draws
+    np.testing.assert_allclose(np.exp(fit.means("arm")["a"].draws), mean, rtol=1e-5)
+    np.testing.assert_allclose(fit.mean_curve(arm="a", hours=1).draws, mean / 4, rtol=1e-5)
+    np.testing.assert_allclose(fit.pairs("arm")["a - b"].draws, -fit.effect("arm").draws, atol=1e-5)
+    with pytest.raises(wf.InputError, match="no variance on the link scale"):
+        fit.standardised("arm")
+
+
+def test_weights_and_a_logarithm_give_weighted_least_squares_at_each_point():
+    weights, y = np.where(DATA["age"] > 40, 9.0, 1.0), np.random.default_rng(1).normal(size=DATA["x"].shape)
+    data = DATA | {"y": np.exp(y / np.sqrt(weights)[:, None] + DATA["x"] * BUMP), "w": weights}
+    fit = wf.fit("log(y) ~ x", data, weights="w", prior="flat", **RUN)
+    for point in (3, 12):
+        x, logs = DATA["x"][:, point], np.log(data["y"][:, point])
+        (slope, _), covariance = np.polyfit(x, logs, 1, w=np.sqrt(weights), cov=True)
+        assert abs(fit.effect("x").mean()[point] - slope) < 0.25 * covariance[0, 0] ** 0.5
+        assert fit.effect("x").sd()[point] == pytest.approx(covariance[0, 0] ** 0.5, rel=0.15)
+    assert fit.standardised("x").mean()[12] > 1
+
+
+def test_anova_has_a_row_for_each_surface():
+    data = DATA | {"y": DATA["x"] + np.sin(DATA["age"] / 6)[:, None]}
+    table = wf.fit("y ~ arm + s(age)", data, **RUN).anova()
+    assert list(table.index) == ["arm", "s(age)"] and table["p_value"]["s(age)"] < 0.01
+
+
+@pytest.mark.parametrize(
+    ("formula", "options", "message"),
+    [("cbind(b, n) ~ arm", {}, "give trials="), ("b ~ arm", {"weights": "age"}, "weights= is not offered")],
+)
+def test_channels_and_weights_are_refused_with_a_family(formula, options, message):
+    with pytest.raises(wf.InputError, match=message):
+        wf.Model(
+            formula, DATA | {"b": 1.0 * DATA["b"], "n": 1.0 - DATA["b"]}, likelihood="binomial", **options
+        )

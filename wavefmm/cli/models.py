@@ -23,7 +23,7 @@ from ..pointwise.job import PointJob
 from ..results.base import Fit, record_command
 from ..sparse.model import SparseJob, sparse_job
 from ..support.limits import require_disk
-from .inputs import given, input_files, read_data, read_mask
+from .inputs import given, input_files, read_channels, read_data, read_mask
 from .placement import check_store, connected
 
 _SAMPLER = ("chains", "warmup", "draws", "thin", "seed", "threads", "store", "checkpoint")
@@ -41,6 +41,8 @@ _COMPONENTS = (
     "trials",
     "independent",
     "weights",
+    "channels",
+    "channel_axis",
 )
 
 
@@ -98,14 +100,16 @@ def _sha256(path: Path) -> str:
 
 def _has_curves(data: Any, formula: str) -> bool:
     """Whether the response is an array of curves, for which --grid names the array of positions."""
-    return isinstance(data, Mapping) and getattr(data.get(parse_formula(formula).response), "ndim", 0) > 1
+    parsed = parse_formula(formula)
+    name = (*parsed.channels, parsed.response)[0]
+    return isinstance(data, Mapping) and getattr(data.get(name), "ndim", 0) > 1
 
 
 def _sparse_job(arguments: Namespace, data: Any) -> SparseJob:
     for name in given(arguments, *_COMPONENTS):
         raise InputError(
-            f"--grid without --curve fits sparse curves, which take no --{name}. Leave it out, or name the "
-            "columns that identify a curve with --curve."
+            f"--grid without --curve fits sparse curves, which take no --{name.replace('_', '-')}. Leave it "
+            "out, or name the columns that identify a curve with --curve."
         )
     arguments.console.progress("Taking the curves as sparse, since there is no --curve")
     return sparse_job(arguments.formula, data, arguments.grid)
@@ -124,6 +128,9 @@ def _dense_job(
         options["likelihood"] = replace(as_likelihood(arguments.likelihood), by=arguments.by)
     if correlation := _correlation(arguments):
         options["correlation"] = correlation
+    if arguments.channels is not None:
+        options["channels"] = read_channels(arguments.channels, data)
+    options |= given(arguments, "channel_axis")
     if arguments.mask:
         options["mask"] = read_mask(arguments.mask, data)
     if arguments.formula is None:

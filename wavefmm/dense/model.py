@@ -11,8 +11,9 @@ from scipy import sparse
 from wavefmm_formulas import compile_design, parse_formula
 
 from ..components import as_family, as_prior, as_transform
+from ..data.channels import find_response
 from ..data.dropping import report_dropped, with_any_value
-from ..data.layouts import check_lengths, find_curves
+from ..data.layouts import check_lengths
 from ..data.lazy import Rows
 from ..data.left_side import covariates_written_out, modelled_curves
 from ..data.matrices import design_matrix, fixed_from_matrix, term_from_matrix
@@ -60,6 +61,11 @@ class Model:
         trials: For "binomial": a number, one for each curve or each value, or the name of those in ``data``.
         weights: A column, or a number for each curve. As in lme4, a curve's residual variance is divided
             by its weight.
+        channels: The names along an axis that holds channels, such as muscles, and not space. True takes the
+            data's own names, and one word is the column or dimension that has them. False says that this is
+            an image. ``cbind(a, b) ~`` in the formula makes channels too.
+        channel_axis: That axis, in one observation: 0 as in MNE, or -1 as in spm1d. By default it is the
+            first, unless only another is as long as ``channels``.
     """
 
     def __init__(
@@ -81,6 +87,8 @@ class Model:
         unwrap: str | float | None = None,
         trials: Any = None,
         weights: Any = None,
+        channels: Sequence[str] | str | bool | None = None,
+        channel_axis: int | None = None,
     ) -> None:
         parsed = parse_formula(formula)
         family = as_family(likelihood)
@@ -88,7 +96,7 @@ class Model:
         components = as_transform(transform), as_prior(prior, structure.residual)
         data = read_if_path(data)
         layout = {"curve": curve, "grid": grid, "resample": resample, "mask": mask, "unwrap": unwrap}
-        curves = find_curves(data, parsed.response, **layout)
+        curves = find_response(data, parsed.response, parsed.channels, channels, channel_axis, **layout)
         parsed = covariates_written_out(parsed, curves, curve)
         curves, structure = with_weights(curves, structure, weights)
         request = point_request(parsed, data, curves, layout, family, trials, functions)
@@ -136,6 +144,8 @@ class Model:
         covariates: Any = None,
         dependence: bool = True,
         unwrap: str | float | None = None,
+        channels: Sequence[str] | str | bool | None = None,
+        channel_axis: int | None = None,
     ) -> "Model":
         """Build a model from matrices, each with a row for each curve.
 
@@ -146,7 +156,7 @@ class Model:
         structure = checked_structure(likelihood, random, correlation)
         components = as_transform(transform), as_prior(prior, structure.residual)
         data = {**dict(read_if_path(covariates) if covariates is not None else {}), "Y": Y}
-        curves = find_curves(data, "Y", grid=grid, mask=mask, unwrap=unwrap)
+        curves = find_response(data, "Y", (), channels, channel_axis, grid=grid, mask=mask, unwrap=unwrap)
         for name in structure.columns:
             if name not in curves.table:
                 raise InputError(f"covariates= needs a column {name!r}, with a value for each curve.")
@@ -230,6 +240,8 @@ def fit(
     unwrap: str | float | None = None,
     trials: Any = None,
     weights: Any = None,
+    channels: Sequence[str] | str | bool | None = None,
+    channel_axis: int | None = None,
     chains: int = 4,
     warmup: int = 500,
     draws: int = 1000,

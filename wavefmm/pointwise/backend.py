@@ -135,6 +135,15 @@ class PointBackend(Backend):
     def variance(self, term: str, column: str | None, stratum: Any) -> PosteriorCurve:
         return self.spread(*self._find(term, column, stratum))
 
+    def total_variance(self) -> PosteriorCurve:
+        if not self._has_residual:
+            raise InputError(
+                f"With {self.model.family}, a curve has no variance on the link scale. Give term=, to "
+                "standardise by the spread of a random term."
+            )
+        parts = [self.draws.coupled(s, n) for own in self._contributions().values() for n, s in own]
+        return self.draws.curve(lambda c, rows: np.asarray(sum(each(c, rows) for each in parts)), "variance")
+
     def variance_share(self, term: str) -> PosteriorCurve:
         number = self._find(term)[0]
         group = self.terms[number - 1].group if number else term

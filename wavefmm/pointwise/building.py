@@ -79,6 +79,11 @@ def point_request(
     smooths = [
         (spec, curves_of_ff(data, spec, curves, layout) if spec.function == "ff" else None) for spec in specs
     ]
+    if curves.domain.channels and (family or specs or concurrent):
+        raise InputError(
+            "Channels are not offered with a family, a covariate that is a curve, ff() or s(). Fit each "
+            "on its own. For binomial counts, name the successes, and give trials= in place of cbind()."
+        )
     taken = [*concurrent, *(spec.variable for spec, own in smooths if own)]
     if trials is not None:
         if not (family and family.takes_trials):

@@ -6,18 +6,23 @@ import numpy as np
 
 from ..data.domain import Domain
 from ..transforms.base import BoundTransform
+from ..transforms.channels import channel_parts
 from ..transforms.linear import unit_vectors
 from .base import EffectContext, Prior
 
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """``smooth`` and ``position`` have a row for each coefficient."""
+    """``smooth`` and ``position`` have a row for each coefficient.
+
+    With channels, ``own_groups`` has the name and the number that each group has within its channel.
+    """
 
     groups: dict[str, int]
     dimensions: int
     smooth: np.ndarray
     position: np.ndarray | None
+    own_groups: tuple[tuple[str, int], ...] = ()
 
     def context(
         self,
@@ -28,15 +33,33 @@ class Layout:
         memory: float,
     ) -> EffectContext:
         """What a prior may know of these coefficients."""
+        known_as = self.own_groups or _numbered(self.groups)
+        titles, numbers = map(np.array, zip(*known_as, strict=True))
         starts = np.cumsum([0, *self.groups.values()])
         level = np.searchsorted(starts, columns, side="right") - 1
-        names = tuple(np.array(list(self.groups))[level[bounds[:-1]]].tolist())
+        names = tuple(titles[level[bounds[:-1]]].tolist())
         known = self.smooth[columns[bounds[:-1]]], memory, names, self.dimensions
-        places = level, columns - starts[level], None if self.position is None else self.position[columns]
+        places = (
+            numbers[level],
+            columns - starts[level],
+            None if self.position is None else self.position[columns],
+        )
         return EffectContext(estimate, variance, bounds, *known, *places)
 
 
+def _numbered(groups: dict[str, int]) -> tuple[tuple[str, int], ...]:
+    return tuple((name, number) for number, name in enumerate(groups))
+
+
 def layout_of(transform: BoundTransform, domain: Domain, prior: Prior) -> Layout:
+    if domain.channels:
+        parts = [
+            layout_of(own, domain.of_channel(n), prior) for n, own in enumerate(channel_parts(transform))
+        ]
+        places = [part.position for part in parts if part.position is not None]
+        own_groups = tuple(group for part in parts for group in _numbered(part.groups))
+        joined = np.vstack(places) if places else None
+        return Layout(transform.groups, parts[0].dimensions, transform.smooth, joined, own_groups)
     position = None
     if prior.needs_position:
         bases = (transform.inverse(units) for _, units in unit_vectors(transform.size, domain.size))

@@ -70,7 +70,7 @@ def write_mat(
     regions = fit.regions(delta, fdr, level)
     content: Tree = {
         "formula": fit.description.formula,
-        "grid": domain.axes[0] if len(domain.axes) == 1 else _cells(domain.axes),
+        "grid": _cells(domain.grid) if isinstance(domain.grid, tuple) else domain.grid,
         "level": level,
         "seed": str(run.seed),
         "effects": _curves([fit.effect(name) for name in backend_of(fit).fixed.names], level, draws),
@@ -81,6 +81,8 @@ def write_mat(
         content["surfaces"] = _cells(
             _curves([own], level, False) | {"grid": _cells(own.grid)} for own in surfaces
         )
+    if fit.channels:
+        content["channels"] = _cells(fit.channels)
     with replacing(path) as file:
         io.savemat(file, content, long_field_names=True, oned_as="column")
 

@@ -92,7 +92,7 @@ class Backend(Protocol):
         """``as_sampled``, draws are in the order of the chains, from which convergence is judged."""
 
     def variation(self) -> pd.Series:
-        """The variance of each source over the whole grid, with the residuals last."""
+        """The variance of each source, or (channel, source), over the grid, with the residuals last."""
 
     def variance(self, term: str, column: str | None, stratum: Any) -> PosteriorCurve: ...
 
@@ -166,6 +166,17 @@ class Backend(Protocol):
     def shrinks(self) -> bool:
         """Whether the prior shrinks each effect on its own, and so depends on the reference levels."""
         return False
+
+    def total_variance(self) -> PosteriorCurve:
+        """The variance of one curve about the fixed effects."""
+        first, *others = self.variances().values()
+        return sum(others, first)
+
+    def covariance_with(
+        self, weights: np.ndarray, term: str, column: str | None, stratum: Any
+    ) -> PosteriorCurve:
+        """The covariance of each point with a weighted sum of the points."""
+        raise InputError(f"covariance_curve() is not offered for a {self.kind} fit.")
 
     @cached_property
     def to_user(self) -> np.ndarray:

@@ -7,6 +7,13 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..plots.channels import (
+    channel_panels,
+    draw_channel_surface,
+    draw_channels_together,
+    has_panels_of_curves,
+    panels_for,
+)
 from ..plots.envelopes import draw_traces
 from ..plots.images import colour_limits, draw_image, draw_surface
 from ..plots.lines import draw_overlay
@@ -21,6 +28,14 @@ _SURFACE_PIXELS = 1000
 
 
 def plot_effects(curves: list[PosteriorCurve], ax: Any, **options: Any) -> np.ndarray:
+    if (domain := stream_of(curves[0]).domain).channels:
+        each = panels_for(domain) if ax is None or np.size(ax) != len(curves) else 1
+        axes = channel_panels(domain, len(curves), each, ax)
+        for curve, own in zip(curves, axes.reshape(len(curves), -1), strict=True):
+            curve.plot(own, **options)
+            stream_of(curve).release()
+        legend(axes, outside=ax is None)
+        return axes
     axes = panels(len(curves), ax)
     for curve, panel in zip(curves, axes, strict=True):
         curve.plot(panel, **options)
@@ -44,9 +59,11 @@ def plot_together(
     means, limits = {}, {}
     for name, curve in curves.items():
         means[name] = curve.mean()
-        if len(domain.shape) == 1:
+        if len(domain.shape) == 1 or has_panels_of_curves(domain):
             limits[name] = means[name], curve.interval(level)
         stream_of(curve).release()
+    if domain.channels:
+        return draw_channels_together(ax, domain, quantity, means, limits, data, plane)
     if limits:
         return draw_overlay(ax, domain, quantity, limits, data)
     axes, scale = panels(len(means), ax), colour_limits(np.array(list(means.values())))
@@ -62,14 +79,17 @@ def plot_traces(quantities: Mapping[str, PosteriorCurve | np.ndarray], at: Any, 
 def plot_surface(
     backend: Backend, term: str, kind: str, column: Any, stratum: Any, window: Any, ax: Any
 ) -> Any:
-    domain = backend.domain
+    domain, channels = backend.domain.of_channel(), backend.domain.channels
     if len(domain.shape) > 1:
         raise InputError(
             f"The {kind} of images has four axes or more, too many to draw. Use plot_variance(), or draw "
             f"a row of {kind}(window=)."
         )
-    every = math.ceil(len(window_indices(domain, window, 1)[0]) / _SURFACE_PIXELS)
+    count = len(channels.names) if channels else 1
+    every = math.ceil(count * len(window_indices(domain, window, 1)[0]) / _SURFACE_PIXELS)
     values = surface(backend, term, column, stratum, window, every, kind == "correlation")
     title = ", ".join(str(part) for part in (term, column, stratum) if part is not None)
+    if channels:
+        return draw_channel_surface(ax, backend.domain, title, values, kind)
     positions = domain.grid[window_indices(domain, window, every)[0]]
     return draw_surface(ax, positions, domain.labels[0], title, values, kind)

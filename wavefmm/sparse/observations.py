@@ -70,6 +70,8 @@ def usable_rows(
     """Return the columns that the model reads, in the rows that have them all; and where those rows are."""
     for spec in split_smooths(formula, functions or ())[1]:
         raise InputError(f"{spec.name} is not offered for sparse curves. For a covariate's spline, use bs().")
+    if formula.channels:
+        raise InputError("fit_sparse takes no cbind(), as it has no channels. Fit each response on its own.")
     if formula.offsets:
         raise InputError("fit_sparse takes no offset(). Subtract it from the response beforehand.")
     if len(formula.random) != 1:

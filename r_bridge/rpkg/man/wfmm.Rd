@@ -27,7 +27,11 @@ wfmm(
   unwrap = NULL,
   dependence = NULL,
   family = NULL,
-  trials = NULL
+  trials = NULL,
+  weights = NULL,
+  subset = NULL,
+  channels = NULL,
+  channel_axis = NULL
 )
 }
 \arguments{
@@ -82,6 +86,18 @@ with its default link.}
 
 \item{trials}{For a binomial fit: a number, one for each curve or each value, or the name of those in
 \code{data}.}
+
+\item{weights}{A column, or a number for each row. As in lme4, a curve's residual variance is divided by
+its weight.}
+
+\item{subset}{The rows to fit, as in \code{\link[=lm]{lm()}}.}
+
+\item{channels}{The names along an axis of an array that holds channels, such as muscles, and not space;
+\code{TRUE} for its \code{dimnames}; for long data, the column that has them; or \code{FALSE} for an image.
+\verb{cbind(a, b) ~} makes channels too. See \code{\link[=channel]{channel()}}.}
+
+\item{channel_axis}{That axis, not counting the first, of the curves: 1 for (curve, channel, time), and 2
+or -1 for (curve, time, channel). By default it is 1, unless only another is as long as \code{channels}.}
 }
 \value{
 An object of class \code{wfmm}, which holds its data and draws and so survives \code{\link[=saveRDS]{saveRDS()}}. Its
