@@ -7,6 +7,7 @@ They are imported on first use, so that the command line can answer at once.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from .support.collecting import uncollected as _uncollected
 from .support.outputs import OUTPUTS as _OUTPUTS
 
 if TYPE_CHECKING:  # a type checker must not see __getattr__, or it would accept any name
@@ -19,13 +20,18 @@ else:
         if name == "__version__":
             return import_module("importlib.metadata").version("wavefmm")
         if name == "__all__":
-            return sorted(own for own in vars(import_module("._public", __name__)) if not own.startswith("_"))
-        if not name.startswith("_") and hasattr(public := import_module("._public", __name__), name):
+            return sorted(own for own in vars(_public_names()) if not own.startswith("_"))
+        if not name.startswith("_") and hasattr(public := _public_names(), name):
             return getattr(public, name)
         raise AttributeError(f"module 'wavefmm' has no attribute {name!r}")
 
     def __dir__() -> list[str]:
         return [*__getattr__("__all__"), "__version__"]
+
+
+def _public_names() -> Any:
+    with _uncollected():
+        return import_module("._public", __name__)
 
 
 def _report(*arguments: Any) -> Any:

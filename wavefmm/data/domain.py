@@ -1,5 +1,6 @@
 """The grid that all curves share."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -138,7 +139,7 @@ class Domain:
 
     @property
     def size(self) -> int:
-        return int(np.prod(self.shape))
+        return math.prod(self.shape)
 
     @property
     def grid(self) -> Any:

@@ -42,6 +42,7 @@ from .answers.variation import (
     variance_share,
 )
 from .description import data_text, describe_dense
+from .design.gaps import scarcity_note
 from .design.lookup import find_column, find_stratum, quantity_name
 from .sampler.graph import Graph
 from .saved import dense_checksum, dense_tree
@@ -61,8 +62,9 @@ class DenseBackend(Backend):
         self.graph, self.design, self.rows, self.settings, self.tiles = graph, design, rows, settings, tiles
         self.fixed, self.domain, self.to_user = graph.fixed, graph.response.domain, graph.design.to_user
         self.terms = [block.term for block in graph.blocks if block.term]
-        self.run = Run(graph, Draws(tiles), settings)
+        self.run = Run(graph, Draws(tiles, settings), settings)
         self.random = RandomEffects(self.run)
+        self._scored: tuple[str, Outliers] | None = None
         #: The graph has each curve less its offset.
         self.offsets = design.offsets if design else None
 
@@ -88,7 +90,8 @@ class DenseBackend(Backend):
             return self.run.where_identified(self.graph.response.to_curves(coefficients, share), internal)
 
         dependence = self.run.dependence
-        return self.run.curve(source, label, dependence.freedom(internal) if dependence else np.inf)
+        freedom = dependence.freedom(internal) if dependence else np.inf
+        return self.run.curve(source, label, freedom, (record, *weights))
 
     def effect(self, index: int, as_sampled: bool = False) -> PosteriorCurve:
         weights, label = np.eye(len(self.fixed.names))[index], self.fixed.names[index]
@@ -162,7 +165,9 @@ class DenseBackend(Backend):
         return with_offsets(fitted_curves(self.run, random), self.offsets)
 
     def scores(self, term: str) -> Outliers:
-        return Outliers(self.random, self.rows, term)
+        if self._scored is None or self._scored[0] != term:  # a table and its plot share the work
+            self._scored = term, Outliers(self.random, self.rows, term)
+        return self._scored[1]
 
     def outliers(self, term: str, level: float) -> pd.DataFrame:
         return self.scores(term).table(level)
@@ -212,7 +217,10 @@ class DenseBackend(Backend):
         )
 
     def notes(self) -> list[str]:
-        notes = [heavy_tail_note(self.run)]
+        notes = [
+            scarcity_note(self.graph.response.gaps, self.domain, len(self.rows)),
+            heavy_tail_note(self.run),
+        ]
         with suppress(MissingCodeError):  # the summary says so itself
             notes.append(variance_note(self.run, np.sum(contributions(self.run), axis=0)))
         return list(filter(None, notes))

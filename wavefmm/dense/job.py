@@ -29,6 +29,7 @@ from ..transforms.base import BoundTransform
 from .backend import DenseBackend
 from .dependence.joining import Joiner
 from .description import formula_text
+from .design.gaps import scarcity_note
 from .fit import DenseFit
 from .sampler.graph import Graph
 from .saved import dense_checksum, dense_tree
@@ -60,6 +61,8 @@ class DenseJob(Job):
         graph, response, footprint = self.graph, self.graph.response, self.footprint(settings)
         execution.require_room(footprint)
         _warn_of_unidentified_effects(graph)
+        if note := scarcity_note(response.gaps, response.domain, len(response.values)):
+            warn(note)
         if execution.store is None:
             graph = graph.with_data(np.asarray(response.values), np.asarray(response.coefficients))
         header, tiles = execution.sample(replace(self, graph=graph), settings)

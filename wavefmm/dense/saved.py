@@ -20,6 +20,7 @@ from ..storage.values import Tree
 from .design.blocks import Block
 from .design.gaps import Gaps
 from .design.response import Response
+from .sampler.compaction import LATENT
 from .sampler.graph import Graph
 
 
@@ -152,9 +153,9 @@ def _check_draws(graph: Graph, settings: Settings, tiles: list[TileDraws]) -> No
             if number and graph.stores_random_effects:
                 shapes[f"random.{number}"] = block.rows, block.dimension, len(live)
         for chain in tile.chains if len(live) else ():
-            check(
-                all(chain[name].shape == (settings.draws, *shape) for name, shape in shapes.items()), "draws"
-            )
+            for name, shape in shapes.items():
+                lengths = settings.draws, settings.probes if name.startswith(LATENT) else settings.draws
+                check(chain[name].shape in [(length, *shape) for length in lengths], "draws")
         if graph.dependence and len(live):
             _check_joint(graph, settings, tile.joint, len(live))
 

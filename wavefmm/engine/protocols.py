@@ -36,6 +36,10 @@ class Tile(Protocol):
 
     def start(self, rng: np.random.Generator) -> MarkovChain: ...
 
+    def kept(self, records: Arrays, settings: Settings) -> Arrays:
+        """Return a finished chain's records in the form in which they are kept."""
+        return records
+
 
 class Problem(Protocol):
     """A model cut into tiles. Preparing a tile twice gives the same tile."""
@@ -83,7 +87,7 @@ class Ledger(Protocol):
 class TileDraws:
     """A tile's constants and, for each chain, its draws, probes and totals by name.
 
-    Draws and probes are single precision, with the draw as their first axis. ``joint`` is what a `Join`
+    Draws and probes read as single precision, with the draw as their first axis. ``joint`` is what a `Join`
     made of them.
     """
 

@@ -1,6 +1,5 @@
 """Run every (tile, chain) on a pool of threads."""
 
-import sys
 import threading
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import FIRST_EXCEPTION, CancelledError, ThreadPoolExecutor, wait
@@ -11,6 +10,7 @@ from tqdm import tqdm
 
 from ..errors import require_count
 from ..support.limits import usable_cores
+from ..support.watching import is_watched
 from .protocols import Arrays, Ledger, Problem, Tile, TileDraws
 from .settings import Settings
 from .walk import Tick, run_chain, run_into
@@ -22,8 +22,7 @@ T = TypeVar("T")
 
 def progress_bar(total: int, progress: bool | None, done: int = 0) -> tqdm:
     """Return a bar on standard error. By default it shows only in a terminal or a notebook."""
-    if progress is None:
-        progress = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    progress = is_watched() if progress is None else progress
     style = "{desc} {percentage:3.0f}% |{bar}| {elapsed}, {remaining} left"
     return tqdm(total=total, initial=done, desc="Sampling", disable=not progress, bar_format=style)
 
@@ -67,16 +66,6 @@ def sample_into(
         run_into(ledger, tile, settings, number, chain, tick)
 
     _run_all(run, problem, ledger.unfinished(), settings, threads, progress, patient=True)
-
-
-def run_each(work: Callable[[int], T], tiles: Sequence[int], threads: int | None) -> list[T]:
-    """Take a step once for each of these tiles."""
-    pool = ThreadPoolExecutor(threads or usable_cores(), thread_name_prefix="wavefmm")
-    with threadpool_limits(1, "blas"):
-        try:
-            return list(pool.map(work, tiles))
-        finally:
-            pool.shutdown(cancel_futures=True)
 
 
 def on_one_thread(work: Callable[..., T], *arguments: Any) -> T:

@@ -19,6 +19,7 @@ class Walk:
 
     def __init__(self, tile: Tile, settings: Settings, number: int, chain: int) -> None:
         self._settings, self._rng = settings, settings.stream(number, chain)
+        self._tile = tile
         self._chain: MarkovChain = tile.start(self._rng)
         self._draws: Arrays = {}
         self._probes: Arrays = {}
@@ -46,7 +47,7 @@ class Walk:
         return self.done == settings.iterations
 
     def records(self) -> Arrays:
-        return self._draws | self._probes | self._chain.totals()
+        return self._tile.kept(self._draws | self._probes | self._chain.totals(), self._settings)
 
     def checkpoint(self) -> Checkpoint:
         drawn = max(0, self.done - self._settings.warmup) // self._settings.thin

@@ -21,6 +21,7 @@ from ..storage.provenance import Provenance
 from ..storage.stores import Folder
 from ..storage.values import Tree
 from ..storage.whole import bring_in, stays_in_store
+from ..support.cores import run_each
 from .footprint import Footprint
 from .ledger import reporting_writes, unfinished_chains, unjoined_tiles
 from .writer import store_path, writing
@@ -84,7 +85,7 @@ class Execution:
         tiles = threads.sample(problem, settings, self.threads, self.progress)
         if joiner:
             join = joiner(problem)
-            joints = threads.run_each(lambda n: join(n, tiles[n], settings), range(len(tiles)), self.threads)
+            joints = run_each(lambda n: join(n, tiles[n], settings), range(len(tiles)), self.threads)
             tiles = [replace(tile, joint=joint) for tile, joint in zip(tiles, joints, strict=True)]
         if closing := job.closing():
             tiles[0] = replace(tiles[0], joint=threads.on_one_thread(closing, tiles, settings))
@@ -121,7 +122,7 @@ class Execution:
             if joiner:
                 work = partial(ledger.join, joiner(problem), settings)
                 if self.client is None:
-                    threads.run_each(work, unjoined, size.joins_at_once(self.threads))
+                    run_each(work, unjoined, size.joins_at_once(self.threads))
                 else:
                     cluster.run_each_on_cluster(work, unjoined, ledger, self.client)
             if closing and unjoined:

@@ -9,15 +9,17 @@ _SHAPE_ERROR, _LARGEST_SHAPE_ERROR = 20.0, 0.05
 _BINS_A_DRAW = 2
 
 
-def follow(ordered: np.ndarray, guides: np.ndarray, mean: np.ndarray, sd: np.ndarray) -> None:
+def follow(
+    ordered: np.ndarray, guides: np.ndarray, mean: np.ndarray, sd: np.ndarray, repeats: int = 1
+) -> None:
     """Replace each row of ``guides``, whose variance is about 1, by that row of the sorted draws.
 
     Where a row has no spike, and its guide's shape to within Monte Carlo error, it becomes the guide itself
     with this ``mean`` and ``sd``. That spares it the raggedness of a sample, which would not cancel
-    between coefficients at a point that hardly varies.
+    between coefficients at a point that hardly varies. Each draw may stand ``repeats`` times.
     """
     count = ordered.shape[-1]
-    tolerance = min(_SHAPE_ERROR / count, _LARGEST_SHAPE_ERROR)
+    tolerance = min(_SHAPE_ERROR * repeats / count, _LARGEST_SHAPE_ERROR)
     _follow(ordered.reshape(-1, count), guides.reshape(-1, count), mean.flatten(), sd.flatten(), tolerance)
 
 

@@ -9,8 +9,9 @@ import numpy as np
 
 from ..likelihoods.families import LocalTerms
 from ..support.kernels import Held, kernel, log
+from ..support.small_matrices import factorise, solve_lower
+from ..support.variates import fill_normal, fill_uniform
 from .dispersion import LEAST_VARIANCE
-from .small import factorise, solve_lower
 
 #: design; each row's level; values; their prior precision (d, d, points); and the (levels, d, d, points) Gram
 #: matrices of the design, which may be given if all rows have one weight, and are otherwise empty.
@@ -107,8 +108,7 @@ def propose(
         for k in range(points):
             scores[level, k] -= noise * log(volume[k])
         for a in range(d - 1, -1, -1):
-            for k in range(points):
-                normal[k] = rng.standard_normal()
+            fill_normal(normal, rng)
             for k in range(points):
                 scores[level, k] -= 0.5 * noise * normal[k] * normal[k]
                 shifts[level, a, k] = (1 - memory) * gradient[level, a, k] + spread * normal[k]
@@ -156,8 +156,9 @@ def _passing(
                     rest[k] += root[level, b, a, k] * shifts[level, b, k]
             for k in range(points):
                 back[k] -= rest[k] * rest[k] * (0.5 / (1 - memory * memory))
+        fill_uniform(rest, rng)
         for k in range(points):
-            ratio = total[level, k] - scores[level, k] + noise * (back[k] + rng.standard_exponential())
+            ratio = total[level, k] - scores[level, k] + noise * (back[k] - log(rest[k]))
             passed[level, k] = 0 < ratio < np.inf
     return passed
 

@@ -1,47 +1,9 @@
-"""Kernels on small matrices, one for each point along the last axis, and the draw of a covariance."""
+"""Kernels on a term's covariance, at each point along the last axis."""
 
 import numpy as np
 
 from ..support.kernels import Held, kernel, log
-
-
-@kernel
-def factorise(matrix: np.ndarray, volume: np.ndarray) -> None:
-    """Make a lower triangle its Cholesky factor, with the diagonal inverted. ``volume`` is its product."""
-    points = len(volume)
-    for k in range(points):
-        volume[k] = 1.0
-    for a in range(len(matrix)):
-        for b in range(a + 1):
-            for c in range(b):
-                for k in range(points):
-                    matrix[a, b, k] -= matrix[a, c, k] * matrix[b, c, k]
-            for k in range(points if b < a else 0):
-                matrix[a, b, k] *= matrix[b, b, k]
-        for k in range(points):
-            matrix[a, a, k] = 1 / np.sqrt(abs(matrix[a, a, k]) + 1e-30)
-            volume[k] *= matrix[a, a, k]
-
-
-@kernel
-def solve_lower(factor: np.ndarray, right: np.ndarray) -> None:
-    """Solve in place with what `factorise` leaves."""
-    for a in range(len(right)):
-        for b in range(a):
-            for k in range(right.shape[1]):
-                right[a, k] -= factor[a, b, k] * right[b, k]
-        for k in range(right.shape[1]):
-            right[a, k] *= factor[a, a, k]
-
-
-@kernel
-def _add_outer(values: np.ndarray, result: np.ndarray) -> None:
-    """Add the outer product of each of the (rows, q, points) values."""
-    for row in range(len(values)):
-        for a in range(len(result)):
-            for b in range(len(result)):
-                for k in range(result.shape[2]):
-                    result[a, b, k] += values[row, a, k] * values[row, b, k]
+from ..support.small_matrices import add_outer, factorise, solve_lower
 
 
 @kernel
@@ -57,7 +19,7 @@ def draw_root(values: np.ndarray, root: np.ndarray, prior: np.ndarray, stream: H
         return
     scatter, bartlett, new = np.zeros((q, q, points)), np.empty((q, q, points)), np.zeros((q, q, points))
     volume, ratio, freedom = np.empty(points), np.zeros(points), max(levels - q, q)
-    _add_outer(values, scatter)
+    add_outer(values, scatter)
     factorise(scatter, volume)
     for a in range(q):
         for k in range(points):
@@ -93,7 +55,7 @@ def standardise(values: np.ndarray, root: np.ndarray, precision: np.ndarray, sta
     """Make ``root`` upper triangular, and set the precision and the values in standard units to match."""
     _, q, points = values.shape
     lower, inverse = np.zeros((q, q, points)), np.zeros((q, q, points))
-    _add_outer(root, lower)
+    add_outer(root, lower)
     factorise(lower, np.empty(points))
     for a in range(q):
         for k in range(points):

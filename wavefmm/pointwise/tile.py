@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.protocols import Arrays
+from ..engine.protocols import Arrays, Tile
 from ..joining.algebra import transposed
 from ..likelihoods.families import NegativeBinomial
 from .leap import RIDGE_SDS, Ridge
@@ -89,7 +89,7 @@ def traced_ridge(rows: PointRows, moves: list[MovePlan], scales: list[np.ndarray
 
 
 @dataclass(eq=False)
-class PointTile:
+class PointTile(Tile):
     """``constants`` take its draws to the model's units."""
 
     rows: PointRows

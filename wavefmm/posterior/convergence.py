@@ -4,6 +4,8 @@ Each function takes draws of shape (points, chains, draws), and gives NaN for a 
 never varies or has fewer than four draws.
 """
 
+from functools import lru_cache
+
 import numpy as np
 from scipy.special import ndtri
 
@@ -14,76 +16,115 @@ _LEAST_DRAWS = 4
 
 def rhat(draws: np.ndarray) -> np.ndarray:
     """The larger of the split R-hat of the ranks and of the ranks of the distance from the median."""
-    if draws.shape[2] < _LEAST_DRAWS:
-        return np.full(len(draws), np.nan)
-    halves = _split(draws)
-    folded = np.abs(halves - np.median(halves, axis=(1, 2), keepdims=True))
-    return np.asarray(np.fmax(_plain_rhat(_normal_scores(halves)), _plain_rhat(_normal_scores(folded))))
+    return np.full(len(draws), np.nan) if draws.shape[2] < _LEAST_DRAWS else _rhat(_scores(_split(draws))[1])
 
 
 def ess_bulk(draws: np.ndarray) -> np.ndarray:
     """The effective sample size of the ranks."""
-    if draws.shape[2] < _LEAST_DRAWS:
-        return np.full(len(draws), np.nan)
-    return _ess(_normal_scores(_split(draws)))
+    return np.asarray(convergence(draws)[1])
 
 
 def ess_tail(draws: np.ndarray) -> np.ndarray:
     """The smaller effective sample size of the 5% and 95% quantiles."""
+    return np.asarray(convergence(draws)[2])
+
+
+def convergence(draws: np.ndarray) -> np.ndarray:
+    """Return `rhat`, `ess_bulk` and `ess_tail`, which share one sort."""
     if draws.shape[2] < _LEAST_DRAWS:
-        return np.full(len(draws), np.nan)
-    limits = np.quantile(draws, [0.05, 0.95], axis=(1, 2), keepdims=True)
-    return np.asarray(np.fmin(*(_ess(_split(draws <= limit)) for limit in limits)))
+        return np.full((3, len(draws)), np.nan)
+    ordered, scores = _scores(halves := _split(draws))
+    if draws.shape[2] % 2:  # the halves lack each chain's middle draw
+        ordered = np.sort(draws.reshape(len(draws), -1))
+    below = [ordered[:, int(level * (ordered.shape[1] - 1)), None, None] for level in (0.05, 0.95)]
+    tails = np.fmin(*(_ess((halves <= limit).astype(float)) for limit in below))
+    return np.array([_rhat(scores), _ess(scores[0]), tails])
 
 
 def _split(draws: np.ndarray) -> np.ndarray:
     half = draws.shape[2] // 2
-    return np.ascontiguousarray(
-        np.concatenate([draws[:, :, :half], draws[:, :, -half:]], axis=1), dtype=float
-    )
+    even = np.delete(draws, half, axis=2) if draws.shape[2] % 2 else draws
+    return np.require(even, float, "CW").reshape(len(draws), -1, half)
 
 
-def _normal_scores(draws: np.ndarray) -> np.ndarray:
-    flat = draws.reshape(len(draws), -1)
-    count = flat.shape[1]
-    ranks = 1 + np.arange(2 * count - 1) / 2  # ties share the mean of their ranks
-    return _look_up_ranks(flat, np.argsort(flat), ndtri((ranks - 3 / 8) / (count + 1 / 4))).reshape(
-        draws.shape
-    )
+@lru_cache(maxsize=8)
+def _normal_scores(count: int) -> np.ndarray:
+    """By twice the rank, since ties share the mean of their ranks."""
+    return np.asarray(ndtri((1 + np.arange(2 * count - 1) / 2 - 3 / 8) / (count + 1 / 4)))
+
+
+def _scores(halves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the sorted draws; and the normal scores of their ranks, and of their distances from the median.
+
+    Values sort several times faster than indices, so each carries its index in its last bits.
+    """
+    flat = halves.reshape(len(halves), -1)
+    mask = (1 << (count := flat.shape[1]).bit_length()) - 1
+    keys = (flat - flat[:, :1]).view(np.int64)
+    keys &= ~mask
+    keys |= np.arange(count)
+    keys.view(float).sort(axis=1)
+    keys &= mask
+    ordered, scores = np.empty(flat.shape), np.empty((2, *flat.shape))
+    _rank(flat, keys, _normal_scores(count), ordered, scores)
+    return ordered, scores.reshape(2, *halves.shape)
 
 
 @kernel
-def _look_up_ranks(values: np.ndarray, order: np.ndarray, table: np.ndarray) -> np.ndarray:
-    scores = np.empty(values.shape)
+def _rank(
+    values: np.ndarray, orders: np.ndarray, table: np.ndarray, ordered: np.ndarray, scores: np.ndarray
+) -> None:
+    """The distances from the median are sorted by merging the two halves of the sorted values."""
+    count = values.shape[1]
+    distances, places = np.empty(count), np.empty(count, np.int64)
     for point in range(len(values)):
-        first = 0
-        for last in range(values.shape[1]):
-            value = values[point, order[point, last]]
-            if last + 1 == values.shape[1] or values[point, order[point, last + 1]] != value:
-                for tied in range(first, last + 1):
-                    scores[point, order[point, tied]] = table[first + last]
-                first = last + 1
-    return scores
+        own, order = ordered[point], orders[point]
+        for n in range(count):
+            own[n] = values[point, np.uint64(order[n])]
+        _look_up(own, order, table, scores[0, point])
+        low, high, median = 0, count - 1, (own[count // 2 - 1] + own[count // 2]) / 2
+        for n in range(count - 1, -1, -1):
+            left, right = abs(own[np.uint64(low)] - median), abs(own[np.uint64(high)] - median)
+            lower = np.int64(left > right)
+            distances[n], places[n] = max(left, right), order[np.uint64(high + lower * (low - high))]
+            low, high = low + lower, high + lower - 1
+        _look_up(distances, places, table, scores[1, point])
 
 
-def _plain_rhat(draws: np.ndarray) -> np.ndarray:
-    within = draws.var(axis=2, ddof=1).mean(axis=1)
-    between = draws.mean(axis=2).var(axis=1, ddof=1)
+@kernel
+def _look_up(ordered: np.ndarray, order: np.ndarray, table: np.ndarray, scores: np.ndarray) -> None:
+    first = 0
+    for last in range(len(ordered)):
+        if last + 1 == len(ordered) or ordered[last + 1] != ordered[last]:
+            score = table[np.uint64(first + last)]
+            scores[np.uint64(order[last])] = score
+            while first < last:
+                scores[order[first]] = score
+                first += 1
+            first += 1
+
+
+def _rhat(scores: np.ndarray) -> np.ndarray:
+    length, means = scores.shape[-1], scores.mean(axis=-1)
+    within = (np.einsum("...i,...i->...", scores, scores) - length * means**2).mean(axis=-1) / (length - 1)
     with np.errstate(divide="ignore", invalid="ignore"):
-        return np.asarray(np.sqrt(1 - 1 / draws.shape[2] + between / within))
+        return np.asarray(
+            np.fmax(*np.sqrt(1 - 1 / length + means.var(axis=-1, ddof=1) / np.maximum(within, 0)))
+        )
 
 
 def _ess(draws: np.ndarray) -> np.ndarray:
+    """It centres the ``draws`` in place."""
     means = draws.mean(axis=2, keepdims=True)
-    return _geyer(draws - means, means[:, :, 0].var(axis=1, ddof=1))
+    draws -= means
+    return _geyer(draws, means[:, :, 0].var(axis=1, ddof=1))
 
 
 @kernel
 def _autocovariance(centred: np.ndarray, lag: int) -> float:
     total = 0.0
     for chain in range(len(centred)):
-        for draw in range(centred.shape[1] - lag):
-            total += centred[chain, draw] * centred[chain, draw + lag]
+        total += np.dot(centred[chain, : centred.shape[1] - lag], centred[chain, lag:])
     return total / centred.size
 
 

@@ -117,21 +117,9 @@ class PosteriorCurve:
             raise InputError(f"{self.label} has no channels. They come from channels= or cbind() in the fit.")
         number = channels.number(name)
 
-        def source(chain: int, rows: slice) -> np.ndarray:
-            return np.asarray(own.batch(chain, rows).take(number, channels.axis + 1))
-
-        def in_parts(chain: int, rows: slice) -> np.ndarray:
-            # Many draws of one channel fit in a batch, but not all the channels that they come from.
-            draws = range(own.shape[1])[rows]
-            parts = (
-                draws[first : first + own.batch_draws] for first in range(0, len(draws), own.batch_draws)
-            )
-            return np.concatenate(
-                [source(chain, slice(r.start, min(r.stop, draws.stop), r.step)) for r in parts]
-            )
-
+        source = own.reduced(lambda values: values.take(number, channels.axis + 1))
         label, domain = f"{self.label} in {channels.names[number]}", self._domain.of_channel(number)
-        return bounded(PosteriorCurve(in_parts, own.shape, domain, label, own.freedom), *own.limits)
+        return bounded(PosteriorCurve(source, own.shape, domain, label, own.freedom), *own.limits)
 
     @property
     def draws(self) -> np.ndarray:
@@ -140,7 +128,7 @@ class PosteriorCurve:
 
     def mean(self) -> np.ndarray:
         """The posterior mean at each point."""
-        return np.array(self._stream.moments[0])
+        return np.array(direct() if (direct := self._stream.direct_mean) else self._stream.moments[0])
 
     def sd(self) -> np.ndarray:
         """The posterior standard deviation at each point."""

@@ -6,6 +6,8 @@ Both distributions follow from the angle between a random direction and the near
 (Langsrud, 2005), and some of the draws can stand in for those residuals.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 #: With more degrees of freedom than this, the correction is below the Monte Carlo error.
@@ -15,37 +17,45 @@ _LEVELS = np.array([0.25, 0.5, 0.75, 0.9, 0.95, 0.99])
 
 
 class FewCurves:
-    """Takes sets of draws, each with as many as there are degrees of ``freedom``."""
+    """Needs so many ``draws`` at these ``points``: sets with as many as there are degrees of ``freedom``."""
 
     def __init__(self, freedom: float, points: int) -> None:
         self._size = max(round(freedom), 3) if freedom < _MOST_FREEDOM else 0
-        self._points, self._rng = slice(None, None, -(-points // _MOST_POINTS)), np.random.default_rng(0)
-        self._waiting, self._cosines = list[np.ndarray](), list[np.ndarray]()
+        self.draws, self.points = _SETS * self._size, slice(None, None, -(-points // _MOST_POINTS))
 
-    def add(self, scores: np.ndarray) -> None:
-        """Take (draws, points) standard scores."""
-        for row in scores[: (_SETS - len(self._cosines)) * self._size - len(self._waiting), self._points]:
-            self._waiting.append(_unit(row, 0))
-            if len(self._waiting) == self._size:
-                residuals, self._waiting = _unit(np.array(self._waiting), 0).astype(np.float32), []
-                directions = _unit(self._rng.standard_normal((_DIRECTIONS, self._size)), 1)
-                parts = np.split(directions.astype(np.float32), 4)
-                self._cosines.append(np.concatenate([np.abs(own @ residuals).max(axis=1) for own in parts]))
+    def corrected(self, largest: np.ndarray, scores: np.ndarray) -> np.ndarray:
+        """Scale each draw's ``largest`` deviation by the ratio of the two distributions at its rank.
 
-    def corrected(self, largest: np.ndarray) -> np.ndarray:
-        """Scale each draw's ``largest`` deviation by the ratio of the two distributions at its rank."""
-        if not self._cosines or not largest.any():
+        ``scores`` are the standard scores of those draws and points.
+        """
+        size = self._size
+        if not size or len(scores) < size or not largest.any():
             return largest
-        size, rng = self._size, self._rng
-        cosines = np.clip(np.concatenate(self._cosines, dtype=float), 1e-7, 1 - 1e-7)
+        sets = _unit(_unit(scores[: len(scores) // size * size], 1).reshape(-1, size, scores.shape[1]), 1)
+        directions, factors = _chances(size, len(sets))
+        pairs = zip(directions, sets.astype(np.float32), strict=True)
+        cosines = np.concatenate(
+            [np.abs(own @ residuals).max(axis=1) for own, residuals in pairs], dtype=float
+        )
+        cosines = np.clip(cosines, 1e-7, 1 - 1e-7)
         # At a single point, both are Student t with one degree of freedom less.
-        shape = 8, len(cosines)
-        true = cosines / np.sqrt(1 - cosines**2)
-        shared = cosines * np.sqrt(rng.chisquare(size, shape) / rng.chisquare(size - 1, shape))
-        ratios = np.maximum(np.quantile(true, _LEVELS) / np.quantile(shared, _LEVELS), 1)
+        true, shared = np.sort(cosines / np.sqrt(1 - cosines**2)), np.sort(cosines * factors, axis=None)
+        ratios = np.maximum(_at_levels(true) / _at_levels(shared), 1)
         ordered = np.sort(largest)
-        scaled = np.maximum.accumulate(ordered * np.interp(ordered, np.quantile(ordered, _LEVELS), ratios))
+        scaled = np.maximum.accumulate(ordered * np.interp(ordered, _at_levels(ordered), ratios))
         return np.asarray(np.interp(largest, ordered, scaled))
+
+
+@lru_cache(maxsize=64)
+def _chances(size: int, sets: int) -> tuple[np.ndarray, np.ndarray]:
+    """Random directions for each set, and the errors of a shared standard deviation."""
+    rng, shape = np.random.default_rng(0), (8, sets * _DIRECTIONS)
+    directions = _unit(rng.standard_normal((sets, _DIRECTIONS, size)), 2).astype(np.float32)
+    return directions, np.sqrt(rng.chisquare(size, shape) / rng.chisquare(size - 1, shape))
+
+
+def _at_levels(ordered: np.ndarray) -> np.ndarray:
+    return np.asarray(np.interp(_LEVELS * (len(ordered) - 1), np.arange(len(ordered)), ordered))
 
 
 def _unit(values: np.ndarray, axis: int) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..support.kernels import kernel, log
+from ..support.kernels import exp, kernel, log
 
 _LEAST_TAIL = 5
 
@@ -16,6 +16,16 @@ def psis_loo(log_likelihood: np.ndarray) -> np.ndarray:
     count = ordered.shape[1]
     longest = int(np.ceil(min(count / 5, 3 * np.sqrt(count))))
     return _smooth(np.exp(ordered[:, :1] - ordered), ordered, min(longest, count - 1))
+
+
+@kernel
+def add_ratios(log_likelihood: np.ndarray, centre: np.ndarray, sums: np.ndarray) -> None:
+    """Add one draw's importance ratios, and their reciprocals, relative to the ``centre``."""
+    ratios, densities = sums[0], sums[1]
+    for k in range(len(centre)):
+        density = exp(log_likelihood[k] - centre[k])
+        ratios[k] += 1 / density
+        densities[k] += density
 
 
 def largest_good_k(draws: int) -> float:

@@ -1,31 +1,36 @@
 """The draws of a curve, rebuilt a batch at a time, and kept only if they fit in memory."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from scipy.special import stdtrit
 
 from ..data.domain import Domain
+from ..support.cores import run_each
 from ..support.limits import crowds_memory, require_memory, slab_bytes
 from .few_curves import FewCurves
+from .tallies import add_eighth_powers, add_moments, largest_scores
+
+T = TypeVar("T")
 
 #: Given a chain and a slice of its draws, returns those curves as (draws, *shape).
 Source = Callable[[int, slice], np.ndarray]
 
-_BATCH_VALUES = 250_000
+_BATCH_VALUES, _FEWEST_TO_SHARE = 125_000, 500_000
 #: Draws are kept if they are no more values than this, and no more than this share of the memory.
-_KEPT_VALUES, _KEPT_SHARE = 50_000_000, 1 / 8
+_KEPT_VALUES, _KEPT_SHARE = 150_000_000, 1 / 8
 #: Tails are taken as heavier than a t's only past this factor, which chance seldom reaches.
 _SLACK = 1.1
 
 
 @lru_cache(maxsize=64)
-def _t_sample(count: int, freedom: float) -> np.ndarray:
-    """Evenly spaced quantiles of a t, with a mean square of 1."""
+def _t_eighth(count: int, freedom: float) -> float:
+    """The eighth moment of evenly spaced quantiles of a t, with a mean square of 1."""
     values = stdtrit(min(max(freedom, 3), 1e4), (np.arange(max(count, 2)) + 0.5) / max(count, 2))
-    return np.asarray(values / values.std())
+    return float(np.mean((values / values.std()) ** 8))
 
 
 @dataclass(eq=False, repr=False)
@@ -33,7 +38,8 @@ class DrawStream:
     """Draws of shape (chain, draw, *grid), in which a point outside a mask is NaN.
 
     ``freedom`` is the degrees of freedom with which their correlation between points was estimated, and
-    ``limits`` are the values that the quantity can take.
+    ``limits`` are the values that the quantity can take. A ``reentrant`` source may serve each chain on its
+    own thread. ``known`` holds statistics, and may be shared with other streams of the same draws.
     """
 
     source: Source
@@ -43,6 +49,10 @@ class DrawStream:
     freedom: float = np.inf
     limits: tuple[float, float] = -np.inf, np.inf
     kept: np.ndarray | None = None
+    reentrant: bool = False
+    known: dict[Any, Any] = field(default_factory=dict)
+    #: Gives the mean without the draws, if there is a way.
+    direct_mean: Callable[[], np.ndarray] | None = None
 
     @property
     def count(self) -> int:
@@ -56,12 +66,35 @@ class DrawStream:
         """Return some draws of one chain, without rebuilding them if all are at hand."""
         return self.source(chain, rows) if self.kept is None else self.kept[chain, rows]
 
-    def batches(self, every: int = 1) -> Iterator[tuple[int, slice]]:
-        chains, draws = self.shape
-        step = every * self.batch_draws
-        for chain in range(chains):
-            for start in range(0, draws, step):
-                yield chain, slice(start, min(start + step, draws), every)
+    def _cuts(self, rows: slice) -> Iterator[slice]:
+        draws = range(self.shape[1])[rows]
+        for first in range(0, len(draws), self.batch_draws):
+            own = draws[first : first + self.batch_draws]
+            yield slice(own.start, min(own.stop, draws.stop), own.step)
+
+    def reduced(self, function: Callable[[np.ndarray], np.ndarray]) -> Source:
+        """Return the source of a smaller function of each draw, of which more fit in a batch."""
+        return lambda chain, rows: np.concatenate(
+            [function(self.batch(chain, own)) for own in self._cuts(rows)]
+        )
+
+    def _by_chain(self, work: Callable[[int], T]) -> list[T]:
+        shared = (
+            self.reentrant or self.kept is not None
+        ) and self.count * self.domain.size >= _FEWEST_TO_SHARE
+        return run_each(work, range(self.shape[0]), None if shared else 1)
+
+    def _tally(self, work: Callable[[Iterator[np.ndarray]], T]) -> list[T]:
+        """Give ``work`` each chain's batches, as (draws, points) in one layout so that sums round alike."""
+        self._keep_if_small()
+        return self._by_chain(
+            lambda chain: work(as_flat(self.batch(chain, own)) for own in self._cuts(slice(None)))
+        )
+
+    def once(self, key: Any, find: Callable[[], T]) -> T:
+        if key not in self.known:
+            self.known[key] = find()
+        return cast(T, self.known[key])
 
     def keep(self) -> np.ndarray:
         if self.kept is None:
@@ -69,8 +102,12 @@ class DrawStream:
                 remedy = "Its mean, sd, bands and regions need far less, as do at() and average()."
                 require_memory(size, f"Holding every draw of {self.label}", remedy)
             values = np.empty((*self.shape, *self.domain.shape))
-            for chain, rows in self.batches():
-                values[chain, rows] = self.source(chain, rows)
+
+            def fill(chain: int) -> None:
+                for rows in self._cuts(slice(None)):
+                    values[chain, rows] = self.source(chain, rows)
+
+            self._by_chain(fill)
             values.flags.writeable = False
             self.kept = values
         return self.kept
@@ -85,73 +122,94 @@ class DrawStream:
         self.kept = None
 
     def each_batch(self) -> Iterator[np.ndarray]:
-        """Yield all draws in order, as (draws, *shape), in one layout so that sums round alike."""
+        """Yield all draws in order, as (draws, *shape)."""
         self._keep_if_small()
-        return (np.ascontiguousarray(self.batch(chain, rows)) for chain, rows in self.batches())
+        chains = range(self.shape[0])
+        return (np.ascontiguousarray(self.batch(c, own)) for c in chains for own in self._cuts(slice(None)))
 
     def at_points(self, points: np.ndarray, every: int = 1) -> np.ndarray:
         """Return (points, chain, draw) at these flat indices, for one draw in ``every``."""
         picked = np.empty((len(points), self.shape[0], -(-self.shape[1] // every)))
-        for chain, rows in self.batches(every):
-            part, first = self.batch(chain, rows), rows.start // every
-            picked[:, chain, first : first + len(part)] = part.reshape(len(part), -1)[:, points].T
+        places = np.unravel_index(points, self.domain.shape)
+
+        def fill(chain: int) -> None:
+            for rows in self._cuts(slice(0, None, every)):
+                part, first = self.batch(chain, rows), rows.start // every
+                picked[:, chain, first : first + len(part)] = np.moveaxis(part, 0, -1)[places]
+
+        self._by_chain(fill)
         return picked
 
     def quantiles(self, levels: np.ndarray) -> np.ndarray:
         """As np.quantile at each point, but by a full sort, which NumPy vectorises and is faster."""
+        return np.array(self.once(("quantiles", *levels), lambda: self._quantiles(levels)))
+
+    def _quantiles(self, levels: np.ndarray) -> np.ndarray:
         self._keep_if_small()
         size, position = self.domain.size, levels * (self.count - 1)
-        held = slab_bytes(8 * size * self.count) // 8 if self.kept is None else 8 * _BATCH_VALUES
+        held = slab_bytes(8 * size * self.count) // 8 if self.kept is None else 2 * _BATCH_VALUES
         step = max(1, held // self.count)
-        result = np.empty((size, len(levels)))
-        for start in range(0, size, step):
+
+        def of_part(start: int) -> np.ndarray:
             ordered = self.at_points(np.arange(start, min(start + step, size))).reshape(-1, self.count)
             ordered.sort(axis=1)
             lower, upper = (ordered[:, side(position).astype(int)] for side in (np.floor, np.ceil))
-            result[start : start + step] = lower + (upper - lower) * (position % 1)
-            del ordered
-        return result.T.reshape(-1, *self.domain.shape)
+            return np.asarray(lower + (upper - lower) * (position % 1))
 
-    @cached_property
+        parts = run_each(of_part, range(0, size, step), 1 if self.kept is None else None)
+        return np.concatenate(parts).T.reshape(-1, *self.domain.shape)
+
+    @property
     def moments(self) -> np.ndarray:
         """The mean and the standard deviation."""
-        total, squares = np.zeros((2, *self.domain.shape))
-        first = None
-        for batch in self.each_batch():
-            first = batch[0] if first is None else first
-            shifted = batch - first  # so that a point that never varies has an sd of exactly zero
-            total += shifted.sum(axis=0)
-            squares += np.einsum("i...,i...->...", shifted, shifted)
-        variance = np.maximum(squares - total**2 / self.count, 0) / max(1, self.count - 1)
-        return np.array([first + total / self.count, np.sqrt(variance)])
+        return self.once("moments", self._moments)
+
+    def _moments(self) -> np.ndarray:
+        def of_chain(batches: Iterator[np.ndarray]) -> np.ndarray:
+            found = np.zeros((3, self.domain.size))
+            for number, batch in enumerate(batches):
+                if not number:  # so that a point that never varies has an sd of exactly zero
+                    found[0] = batch[0]
+                add_moments(batch, found[0], found[1:])
+            return found
+
+        firsts, totals, squares = np.swapaxes(self._tally(of_chain), 0, 1)
+        means = firsts - firsts[0] + totals / self.shape[1]
+        squares = (squares - totals**2 / self.shape[1]).sum(axis=0) + self.count * means.var(axis=0)
+        sd = np.sqrt(np.maximum(squares, 0) / max(1, self.count - 1))
+        return np.array([firsts[0] + means.mean(axis=0), sd]).reshape(2, *self.domain.shape)
 
     @property
     def varies(self) -> np.ndarray:
         """Marks the points that are neither pinned nor masked out, and so can be flagged."""
         return np.asarray(self.moments[1] > 0)
 
-    @cached_property
+    @property
     def scale(self) -> np.ndarray:
         """What a band is a multiple of: the sd, or more where the tails are heavier than a t's.
 
         Where a spike and slab is nearly always zero, its rare draws lie dozens of sds out. They would
         set the multiple for every other point, so such a point is measured by its eighth moment instead.
         """
-        total = np.zeros(self.domain.shape)
-        for scores in self._standardised(self.moments[1]):
-            for _ in range(2):
-                np.square(scores, out=scores)
-            total += np.einsum("i...,i...->...", scores, scores)
-        usual = np.mean(_t_sample(self.count, self.freedom) ** 8)
-        return np.asarray(self.moments[1] * np.maximum((total / self.count / usual) ** (1 / 8) / _SLACK, 1))
+        return self.once("scale", self._scale)
 
-    def _standardised(self, scale: np.ndarray) -> Iterator[np.ndarray]:
-        """Yield each batch's distances from the mean in units of ``scale``, or zero where nothing varies."""
-        inverse = np.divide(1, scale, out=np.zeros_like(scale), where=self.varies)
-        for batch in self.each_batch():
-            scores = batch - self.moments[0]
-            scores *= inverse
-            yield scores if self.varies.all() else np.nan_to_num(scores, copy=False)
+    def _scale(self) -> np.ndarray:
+        mean, rate = self._standardising(sd := self.moments[1])
+
+        def of_chain(batches: Iterator[np.ndarray]) -> np.ndarray:
+            total = np.zeros(len(mean))
+            for batch in batches:
+                add_eighth_powers(batch, mean, rate, total)
+            return total
+
+        ratios = np.mean(self._tally(of_chain), axis=0) / self.shape[1] / _t_eighth(self.count, self.freedom)
+        return np.asarray(sd * np.fmax(ratios.reshape(sd.shape) ** (1 / 8) / _SLACK, 1))
+
+    def _standardising(self, scale: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The flat mean, and the reciprocal of ``scale``, which is zero where nothing varies."""
+        return self.moments[0].ravel(), np.divide(
+            1, scale, out=np.zeros_like(scale), where=self.varies
+        ).ravel()
 
     @property
     def scores(self) -> np.ndarray:
@@ -162,14 +220,32 @@ class DrawStream:
     @cached_property
     def largest_deviations(self) -> np.ndarray:
         """Each draw's largest distance from the mean, in units of `scale`."""
-        few = FewCurves(self.freedom, self.domain.size)
-        parts = []
-        for scores in self._standardised(self.scale):
-            few.add(flat := scores.reshape(len(scores), -1))
-            parts.append(np.maximum(flat.max(axis=1), -flat.min(axis=1)))
-        return few.corrected(np.concatenate(parts))
+        return self.once("largest", self._largest)
+
+    def _largest(self) -> np.ndarray:
+        (mean, rate), few = self._standardising(self.scale), FewCurves(self.freedom, self.domain.size)
+
+        def of_chain(batches: Iterator[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+            largest, sample, wanted = [], [], few.draws
+            for batch in batches:
+                largest.append(largest_scores(batch, mean, rate))
+                sample.append(batch[:wanted, few.points].copy())
+                wanted -= len(sample[-1])
+            return np.concatenate(largest), np.concatenate(sample)
+
+        largest, samples = map(np.concatenate, zip(*self._tally(of_chain), strict=True))
+        scores = (samples[: few.draws] - mean[few.points]) * rate[few.points]
+        return few.corrected(largest, np.where(rate[few.points] > 0, scores, 0))
 
     def share(self, holds: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         """Return the share of the draws in which a condition holds at each point."""
-        count = sum(holds(batch).sum(axis=0) for batch in self.each_batch())
-        return np.where(np.isnan(self.moments[0]), np.nan, count / self.count)
+        shape = -1, *self.domain.shape
+        counts = self._tally(lambda batches: sum(holds(own.reshape(shape)).sum(axis=0) for own in batches))
+        return np.where(np.isnan(self.moments[0]), np.nan, sum(counts) / self.count)
+
+
+def as_flat(batch: np.ndarray) -> np.ndarray:
+    """It is read-only, as kept draws are, so that kernels compile once."""
+    flat = np.ascontiguousarray(batch, dtype=float).reshape(len(batch), -1)
+    flat.flags.writeable = False
+    return flat

@@ -1,13 +1,13 @@
 """A curve's moving averages at several widths, in which a broad effect stands out from rough noise."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from ..data.domain import Domain, make_domain
-from ..transforms.linear import along_axes
-from .stream import DrawStream
+from .stream import DrawStream, as_flat
+from .tallies import window_sums
 
 #: The widths, as shares of each axis.
 _SHARES = (1 / 128, 1 / 32, 1 / 8, 1 / 3)
@@ -16,40 +16,39 @@ _LEAST_POINTS = 3
 
 @dataclass(frozen=True, eq=False)
 class Windows:
-    """Overlapping windows of ``width`` points along each axis. ``members`` are (windows, points) matrices."""
+    """Overlapping windows of ``width`` points along each axis, which begin at ``starts``."""
 
     width: tuple[int, ...]
-    members: list[sparse.csr_array]
+    starts: list[np.ndarray]
+    shape: tuple[int, ...]
 
     def averages(self, curve: DrawStream) -> DrawStream:
         """The average over each window, of the points that the curve has."""
-        counts = self._sums(~np.isnan(curve.moments[:1]))[0]
+        counts = self._sums(1.0 * ~np.isnan(curve.moments[:1]))[0]
         counts[counts == 0] = np.nan
-
-        def source(chain: int, rows: slice) -> np.ndarray:
-            # Many draws of a few windows fit in a batch, but not the whole curves that they come from.
-            draws, sums = range(curve.shape[1])[rows], []
-            for first in range(0, len(draws), curve.batch_draws):
-                own = draws[first : first + curve.batch_draws]
-                values = curve.batch(chain, slice(own.start, min(own.stop, draws.stop), own.step))
-                sums.append(self._sums(np.nan_to_num(values) if np.isnan(values[0]).any() else values))
-            return np.concatenate(sums) / counts
-
-        return DrawStream(source, curve.shape, make_domain(counts.shape), curve.label, curve.freedom)
+        source = curve.reduced(lambda values: self._sums(values) / counts)
+        stream = DrawStream(source, curve.shape, make_domain(counts.shape), curve.label, curve.freedom)
+        stream.reentrant, stream.known = curve.reentrant, curve.once(("windows", self.width), dict)
+        return stream
 
     def spread(self, values: np.ndarray) -> np.ndarray:
         """Give each point the largest of the values, none below zero, of the windows that hold it."""
-        for axis, members in enumerate(self.members):
+        for axis, starts in enumerate(self.starts):
             moved = np.moveaxis(values, axis, 0)
-            result = np.zeros((members.shape[1], *moved.shape[1:]))
-            for first, own in zip(members.indices[members.indptr[:-1]], moved, strict=True):
+            result = np.zeros((self.shape[axis], *moved.shape[1:]))
+            for first, own in zip(starts, moved, strict=True):
                 held = result[first : first + self.width[axis]]
                 np.maximum(held, own, out=held)
             values = np.moveaxis(result, 0, axis)
         return values
 
     def _sums(self, values: np.ndarray) -> np.ndarray:
-        return np.moveaxis(along_axes(self.members, np.moveaxis(values, 0, -1)), -1, 0)
+        for axis, (starts, width) in enumerate(zip(self.starts, self.width, strict=True), 1):
+            if width > 1:
+                before, after = values.shape[:axis], values.shape[axis + 1 :]
+                three = as_flat(values).reshape(math.prod(before), -1, math.prod(after))
+                values = window_sums(three, starts, width).reshape(*before, -1, *after)
+        return values
 
 
 def windows_of(domain: Domain) -> list[Windows]:
@@ -59,15 +58,15 @@ def windows_of(domain: Domain) -> list[Windows]:
     overlap = 3 if np.count_nonzero(lengths) == 1 else 2
     return [
         Windows(
-            width, [_members(length, own, overlap) for length, own in zip(domain.shape, width, strict=True)]
+            width,
+            [_starts(length, own, overlap) for length, own in zip(domain.shape, width, strict=True)],
+            domain.shape,
         )
         for width in dict.fromkeys(widths)
         if max(width) >= _LEAST_POINTS
     ]
 
 
-def _members(length: int, width: int, overlap: int) -> sparse.csr_array:
+def _starts(length: int, width: int, overlap: int) -> np.ndarray:
     count = min(length - width, -(-overlap * (length - width) // width)) + 1
-    points = np.linspace(0, length - width, count).round().astype(int)[:, None] + np.arange(width)
-    parts = np.ones(points.size), points.ravel(), width * np.arange(count + 1)
-    return sparse.csr_array(parts, shape=(count, length))
+    return np.linspace(0, length - width, count).round().astype(np.int64)

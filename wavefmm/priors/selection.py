@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..support.kernels import kernel, log
+from ..support.variates import fill_normal, fill_normal_where, fill_uniform
 
 # Coefficients are worked on together: many, to spread the cost of a loop, unless that overflows the cache.
 _FEWEST_LANES, _MOST_LANES, _WORK_VALUES = 64, 256, 150_000
@@ -64,8 +65,7 @@ def draw_effects(
                     _pivot(work[depth, k, k], slab_precision[k, tile], included[k, tile], scratch[0])
                     _eliminate(work[depth], k, j, k, scratch[0], scratch[1], lanes)
             if select:
-                for lane in range(lanes):
-                    scratch[0, lane] = rng.random()
+                fill_uniform(scratch[0, :lanes], rng)
                 _decide(
                     work[depth, j, j],
                     work[depth, p, j],
@@ -85,10 +85,10 @@ def draw_effects(
                 later = effects[a, tile]
                 for lane in range(lanes):
                     shift[lane] -= work[0, a, j, lane] * later[lane]
+            fill_normal_where(noise[:lanes], pivots[j], rng)
             for lane in range(lanes):
-                noise[lane] = fresh * rng.standard_normal() + carried[j, lane] if pivots[j, lane] > 0 else 0.0
-            for lane in range(lanes):
-                result[lane] = pivots[j, lane] * shift[lane] + np.sqrt(pivots[j, lane]) * noise[lane]
+                normal = fresh * noise[lane] + carried[j, lane]
+                result[lane] = pivots[j, lane] * shift[lane] + np.sqrt(pivots[j, lane]) * normal
 
 
 @kernel
@@ -119,9 +119,11 @@ def _standardise(
     own = effects[j, first : first + lanes]
     for lane in range(lanes):
         carried[lane] = memory * (own[lane] - inverse[lane] * carried[lane]) / np.sqrt(inverse[lane])
+    spare = np.empty(lanes)
+    fill_normal(spare, rng)
     for lane in range(lanes):
-        if inverse[lane] == 0:
-            carried[lane] = memory * rng.standard_normal()
+        implied, drawn = carried[lane], memory * spare[lane]
+        carried[lane] = implied if inverse[lane] else drawn
 
 
 @kernel
@@ -166,7 +168,7 @@ def _decide(
     """Propose to flip each indicator, which mixes faster than drawing it afresh (Liu, 1996)."""
     for lane in range(len(included)):
         posterior = abs(diagonal[lane]) + precision[lane]
-        square = (1.0 - uniform[lane]) ** 2
+        square = uniform[lane] ** 2
         to_enter, to_leave = (1.0, square) if included[lane] else (square, 1.0)
         threshold = log(posterior * exclusion_odds[lane] ** 2 * to_enter / (precision[lane] * to_leave))
         included[lane] = 1.0 if shift[lane] * shift[lane] > posterior * threshold else 0.0

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..errors import InputError, listing, require_choice, require_number
 from ..support.kernels import Held, held, kernel, log
-from ..support.variates import latent_variance
+from ..support.variates import fill_normal_where, fill_uniform, latent_variance
 from .base import EffectContext, EffectStep, Prior
 from .empirical import empirical_bayes
 from .selection import draw_effects
@@ -198,8 +198,8 @@ def _update(
                 odds = _draw_odds(exclusion_odds[j, first], inside, outside, rng)
                 _fill(exclusion_odds[j, first:end], odds)
             _fill(spread[first:end], widths[j, g] ** 2)
-        for k in range(lanes if slab != _NORMAL else 0):  # only an included effect needs a normal
-            normal[k], uniform[k] = rng.standard_normal() if included[j, k] else 0.0, 1.0 - rng.random()
+        fill_normal_where(normal, included[j], rng)
+        fill_uniform(uniform, rng)
         _draw_latent(slab, squares, included[j], normal, uniform, spread)
         for k in range(lanes):
             slab_precision[j, k] = 1 / (spread[k] * variance[j, k])

@@ -1,6 +1,6 @@
 """Whether the chains can be trusted, and what to do if not."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -8,9 +8,10 @@ import pandas as pd
 from ..data.domain import Domain
 from ..engine.settings import Settings
 from ..errors import ConvergenceWarning, warn
-from ..posterior.convergence import ess_bulk, ess_tail, rhat
+from ..posterior.convergence import convergence, ess_bulk, rhat
 from ..posterior.curve import PosteriorCurve, stream_of
 from ..posterior.value import tails
+from ..support.cores import run_each
 from .backend import Backend
 
 LARGEST_RHAT = 1.02
@@ -18,7 +19,7 @@ LEAST_ESS = 100
 #: Variances matter less, and the largest of hundreds of noisy values is high by chance.
 _LARGEST_VARIANCE_RHAT = 1.05
 _GROSS_RHAT, _GROSS_VARIANCE_RHAT = 1.15, 1.3
-_POINTS_AT_ONCE = 64
+_POINTS_AT_ONCE = 12
 
 
 def spaced_points(domain: Domain, most: int) -> np.ndarray:
@@ -35,13 +36,11 @@ def at_spaced_points(values: PosteriorCurve | np.ndarray, most: int, every: int 
 
 def convergence_table(backend: Backend, points: int) -> pd.DataFrame:
     rows = {
-        name: convergence_row(at_spaced_points(backend.effect(index, True), points)) | {"acceptance": np.nan}
+        name: convergence_at(backend.effect(index, True), points) | {"acceptance": np.nan}
         for index, name in enumerate(backend.effect_names)
     }
     for own in backend.quantities(as_sampled=True):
-        rows[own.name] = convergence_row(at_spaced_points(own.values, points)) | {
-            "acceptance": own.acceptance
-        }
+        rows[own.name] = convergence_at(own.values, points) | {"acceptance": own.acceptance}
     return pd.DataFrame.from_dict(rows, orient="index")
 
 
@@ -49,17 +48,23 @@ def convergence_row(draws: np.ndarray) -> dict[str, float]:
     """Summarise (points, chain, draw) by the worst point. A point that never varies is no alarm."""
     draws = np.nan_to_num(draws)  # where an effect is not identified, nothing varies
     blocks = np.array_split(draws, -(-len(draws) // _POINTS_AT_ONCE))
-
-    def varying(statistic: Callable[[np.ndarray], np.ndarray]) -> pd.Series:
-        return pd.Series(np.concatenate([statistic(block) for block in blocks]))
-
-    bulk = varying(ess_bulk)
+    found = pd.DataFrame(np.concatenate(run_each(convergence, blocks), axis=1).T)
+    bulk = found[1].dropna()
     return {
-        "rhat": varying(rhat).max(),
+        "rhat": found[0].max(),
         "ess_bulk": bulk.min(),
-        "ess_bulk_median": bulk.dropna().median(),
-        "ess_tail": varying(ess_tail).min(),
+        "ess_bulk_median": bulk.median(),
+        "ess_tail": found[2].min(),
     }
+
+
+def convergence_at(values: PosteriorCurve | np.ndarray, most: int) -> dict[str, float]:
+    """The `convergence_row` of at most so many points."""
+    if isinstance(values, np.ndarray):
+        return convergence_row(values)
+    return stream_of(values).once(
+        ("convergence", most), lambda: convergence_row(at_spaced_points(values, most))
+    )
 
 
 def advice(table: pd.DataFrame, effects: Sequence[str], run: Settings) -> str | None:

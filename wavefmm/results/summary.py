@@ -14,7 +14,7 @@ from ..posterior.curve import PosteriorCurve, stream_of
 from ..posterior.joint import TermTest, joint_test, signs_found
 from ..posterior.regions import in_words, region_table
 from .backend import Backend
-from .diagnostics import advice, at_spaced_points, convergence_row
+from .diagnostics import advice, convergence_at
 from .hypotheses import evidence_for, evidence_of, taken_at
 
 _FORMATS = {"share_nonzero": "{:.0%}", "share": "{:.0%}", "rhat": "{:.3f}", "ess_bulk": "{:.0f}"}
@@ -108,7 +108,7 @@ def summarise(backend: Backend, level: float) -> Summary:
         known[i] = evidence_for(curve := backend.effect(i), backend.unshrunken_effect(i))
         singles.append(joint_test(curve.label, [known[i]], level))
         rows[curve.label] = _effect_row(curve, singles[-1])
-        rows[curve.label] |= convergence_row(at_spaced_points(backend.effect(i, True), _CHECKED_POINTS))
+        rows[curve.label] |= convergence_at(backend.effect(i, True), _CHECKED_POINTS)
     table = pd.DataFrame.from_dict(rows, orient="index")
     several = {term: span for term, span in fixed.terms.items() if len(span) > 1}
     tests = [joint_test(term, evidence_of(backend, span, known), level) for term, span in several.items()]

@@ -8,6 +8,7 @@ functions, and y ~ N(R mean, V), where V = R Sigma R' + variance I.
 import numpy as np
 
 from ..support.kernels import Held, inlined, kernel, log
+from ..support.variates import fill_normal
 
 
 @kernel
@@ -39,11 +40,15 @@ def _multiply(rows: np.ndarray, matrix: np.ndarray, out: np.ndarray, counts: np.
         for a in range(matrix.shape[1]):
             for s in range(n):
                 out[j, a, s] = 0.0
-            for k in range(len(matrix)):
-                weight = matrix[k, a]
-                if weight != 0.0:
-                    for s in range(n):
-                        out[j, a, s] += weight * rows[j, k, s]
+            for k in range(0, len(matrix) - 3, 4):  # four at a time, which spares most of the stores
+                u, v, w, x = matrix[k, a], matrix[k + 1, a], matrix[k + 2, a], matrix[k + 3, a]
+                for s in range(n if u or v or w or x else 0):
+                    first = u * rows[j, k, s] + v * rows[j, k + 1, s]
+                    out[j, a, s] += first + w * rows[j, k + 2, s] + x * rows[j, k + 3, s]
+            for k in range(len(matrix) // 4 * 4, len(matrix)):
+                u = matrix[k, a]
+                for s in range(n if u else 0):
+                    out[j, a, s] += u * rows[j, k, s]
 
 
 @kernel
@@ -56,9 +61,12 @@ def _covariance(
             start = variance if i == j else 0.0
             for s in range(n):
                 v[j, i, s] = start
-            for a in range(left.shape[1]):
+            for a in range(0, left.shape[1] - 1, 2):
                 for s in range(n):
-                    v[j, i, s] += left[j, a, s] * right[i, a, s]
+                    v[j, i, s] += left[j, a, s] * right[i, a, s] + left[j, a + 1, s] * right[i, a + 1, s]
+            last = left.shape[1] - 1
+            for s in range(0 if last % 2 else n):
+                v[j, i, s] += left[j, last, s] * right[i, last, s]
 
 
 @inlined
@@ -73,19 +81,19 @@ def _total(values: np.ndarray) -> float:
 @kernel
 def _add_products(x: np.ndarray, counts: np.ndarray, weights: np.ndarray, sums: np.ndarray) -> None:
     """Add ``weights[w]`` times each lane's x'x to the lower triangle of ``sums[w]``."""
-    lanes = x.shape[2]
-    own, weighted = np.empty(lanes), np.empty(lanes)
-    for a in range(x.shape[1]):
+    width = x.shape[1]
+    own = np.zeros((width, x.shape[2]))
+    for a in range(width):
         for b in range(a + 1):
-            for s in range(lanes):
-                own[s] = 0.0
-            for j in range(len(counts)):
+            for s in range(counts[0]):
+                own[b, s] = x[0, a, s] * x[0, b, s]
+            for j in range(1, len(counts)):
                 for s in range(counts[j]):
-                    own[s] += x[j, a, s] * x[j, b, s]
-            for w in range(len(weights)):
-                for s in range(lanes):
-                    weighted[s] = own[s] * weights[w, s]
-                sums[w, a, b] += _total(weighted)
+                    own[b, s] += x[j, a, s] * x[j, b, s]
+        products = np.dot(weights, own[: a + 1].T)
+        for w in range(len(weights)):
+            for b in range(a + 1):
+                sums[w, a, b] += products[w, b]
 
 
 @kernel
@@ -195,14 +203,14 @@ def draw_subjects(
         _multiply(x, scaled, loadings, own)
         _covariance(loadings, loadings, variance, v, own)
         for a in range(size):
-            for s in range(own[0]):
-                normal[0, a, s] = rng.standard_normal()
+            fill_normal(normal[0, a, : own[0]], rng)
         for j in range(most):
+            fill_normal(z[j, size, : own[j]], rng)
             for s in range(own[j]):
                 rest = targets[batch, j, s]
                 for e in range(effects.shape[1]):
                     rest -= means[j, e, s] * weights[batch, 1 + e, s]
-                x[j, size, s], z[j, size, s] = rest, rest - np.sqrt(variance) * rng.standard_normal()
+                x[j, size, s], z[j, size, s] = rest, rest - np.sqrt(variance) * z[j, size, s]
             for a in range(size):
                 for s in range(own[j]):
                     z[j, a, s] = loadings[j, a, s]

@@ -19,7 +19,7 @@ import numpy as np
 from scipy.linalg.lapack import dtrtri, dtrtrs
 from scipy.special import betaln
 
-from ..engine.protocols import Arrays
+from ..engine.protocols import Arrays, Tile
 from ..support.kernels import held
 from .lanes import draw_subjects, integrate_effects
 from .splines import Subspaces
@@ -31,7 +31,7 @@ _LEAST_VARIANCE = 1e-10
 _BLOCKS, _ROUGHNESS_STEPS = 2, 3
 
 
-class SparseTile:
+class SparseTile(Tile):
     """The whole model is one tile, and so is its own problem."""
 
     tile_count = 1

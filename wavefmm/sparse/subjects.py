@@ -53,6 +53,10 @@ class Subjects:
             counts[batch, :length] += 1
             laid_out[batch, :, lane] = weights[subject]
             self.noise_squares += rest
+        # Rows of zeros, which are pure noise, spare the kernels' loops their slow last steps.
+        padding = -counts % 16
+        counts += padding
+        self.noise_rows -= int(padding.sum())
 
     def integrate(self, span: np.ndarray, root: np.ndarray, variance: float) -> tuple[float, np.ndarray]:
         """Return the log likelihood of zero effects in a subspace, and the sums for `integrate_effects`.

@@ -8,7 +8,7 @@ import itertools
 import json
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from numcodecs import Zstd
 
 from ..data.lazy import LazyRows
 from ..support.limits import crowds_memory, require_memory, slab_bytes
+from ..support.packing import Packed
 from .damage import check, reporting_damage
 from .stores import Files, Sink
 
@@ -69,8 +70,10 @@ def by_columns(array: Any, width: int) -> Chunked:
     return Chunked(array, [_even(rows, most), width])
 
 
-def by_curve(record: np.ndarray, draws: int) -> Chunked:
+def by_curve(record: np.ndarray | Packed, draws: int) -> Chunked | Packed:
     """For (draw, ..., coefficient) records, of which one effect is read at a time, so many draws at once."""
+    if isinstance(record, Packed):
+        return replace(record, codes=by_curve(record.codes, draws))
     most = min(draws, _CHUNK_BYTES // (record.itemsize * record.shape[-1]))
     return Chunked(record, [_even(len(record), most), *[1] * (record.ndim - 2), record.shape[-1]])
 

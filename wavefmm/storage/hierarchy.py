@@ -14,7 +14,7 @@ from .provenance import Provenance, provenance_from, provenance_tree
 from .stores import Files, Sink
 from .values import Tree
 
-FORMAT, VERSION = "wavefmm", 2
+FORMAT, VERSION = "wavefmm", 3
 _READ_BY_CURVE = ("effects", "covariance")
 #: The arrays under a model's "response", if it has one, which may be too large for memory.
 _DATA = ("values", "coefficients")

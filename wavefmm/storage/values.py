@@ -12,7 +12,9 @@ import pandas as pd
 from scipy import sparse
 
 from ..errors import InputError
+from ..support.packing import Packed
 from .arrays import TYPES
+from .damage import check
 
 #: Values nested in dicts and lists, as a group of a saved fit holds them.
 Tree = dict[str, Any]
@@ -54,6 +56,13 @@ def take_apart(value: Any) -> tuple[str, Any]:
             "indices": rows.indices,
             "indptr": rows.indptr,
         }
+    if isinstance(value, Packed):
+        return "packed", {
+            "codes": value.codes,
+            "base": value.base,
+            "step": value.step,
+            "log": value.logarithmic,
+        }
     if isinstance(value, pd.DataFrame):
         columns = [_column_parts(value.iloc[:, number]) for number in range(value.shape[1])]
         return "table", {"names": list(value.columns), "index": _index_parts(value.index), "columns": columns}
@@ -71,6 +80,10 @@ def put_together(tag: str, parts: Any) -> Any:
         matrix = sparse.csr_array((parts["data"], parts["indices"], parts["indptr"]), tuple(parts["shape"]))
         matrix.check_format(full_check=True)
         return matrix
+    if tag == "packed":
+        base, step = (np.asarray(parts[name], np.float32) for name in ("base", "step"))
+        check(parts["codes"].shape[1:] == base.shape == step.shape, "packed draws")
+        return Packed(parts["codes"], base, step, bool(parts["log"]))
     if tag == "table":
         index = _index(parts["index"])
         columns = {number: _column(column) for number, column in enumerate(parts["columns"])}

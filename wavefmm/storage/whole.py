@@ -3,11 +3,11 @@
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ..engine.protocols import Arrays, TileDraws
 from ..support.limits import memory_limit, require_disk
+from ..support.packing import in_memory
 from .hierarchy import Header, write_model, write_tile
 from .stores import new_archive
 from .values import Tree
@@ -34,7 +34,7 @@ def stays_in_store(size: int) -> bool:
 
 def bring_in(tiles: list[TileDraws]) -> None:
     for group in _groups(tiles):
-        group.update({name: np.asarray(record) for name, record in group.items()})
+        group.update({name: in_memory(record) for name, record in group.items()})
 
 
 def _groups(tiles: list[TileDraws]) -> list[Arrays]:

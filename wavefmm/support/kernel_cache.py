@@ -1,4 +1,4 @@
-"""Keep compiled kernels on disk for as long as no kernel's source changes.
+"""Keep compiled kernels on disk for as long as their sources do not change, and say when they are compiled.
 
 Numba stamps a kernel with its own file alone, though it compiles in the kernels that it calls and the
 constants that it reads. So every kernel is stamped here with all of those files.
@@ -6,34 +6,40 @@ constants that it reads. So every kernel is stamped here with all of those files
 
 import hashlib
 import re
+import sys
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from ..errors import warn
+from .collecting import uncollected
+from .watching import is_watched
 
-_PACKAGE = Path(__file__).parents[1]
 _DEFINES_KERNEL = re.compile(rb"^@(kernel|inlined)$", re.MULTILINE)
 _RELATIVE_IMPORT = re.compile(rb"^from (\.+)([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
 _CONSTANT = re.compile(rb"\b[A-Z][A-Z_0-9]+\b")
 
 
-def kernel_sources() -> list[Path]:
-    """The files that define a kernel, and those from which they take a constant."""
-    texts = {path: path.read_bytes() for path in _PACKAGE.rglob("*.py")}
-    defining = [path for path, text in texts.items() if _DEFINES_KERNEL.search(text)]
-    constants = {
-        path.parents[len(dots) - 1].joinpath(*module.decode().split(".")).with_suffix(".py")
-        for path in defining
-        for dots, module, names in _RELATIVE_IMPORT.findall(texts[path])
-        if _CONSTANT.search(names)
-    }
-    return sorted({*defining, *constants} & texts.keys())
+@cache
+def _text(path: Path) -> bytes:
+    return path.read_bytes() if path.is_file() else b""
 
 
 @cache
-def _stamp() -> str:
-    return hashlib.sha256(b"".join(path.read_bytes() for path in kernel_sources())).hexdigest()
+def _stamp(path: Path) -> bytes:
+    """The digest of a file, and of those from which it takes a kernel or a constant."""
+    digest = hashlib.sha256(_text(path))
+    for dots, module, names in _RELATIVE_IMPORT.findall(_text(path)):
+        source = path.parents[len(dots) - 1].joinpath(*module.decode().split(".")).with_suffix(".py")
+        if _CONSTANT.search(names) or _DEFINES_KERNEL.search(_text(source)):
+            digest.update(_stamp(source))
+    return digest.digest()
+
+
+@cache
+def _say_compiling() -> None:
+    if is_watched():
+        print("wavefmm is compiling code for this machine. That is done once.", file=sys.stderr, flush=True)
 
 
 @cache
@@ -55,4 +61,6 @@ def keep_on_disk(dispatcher: Any) -> None:
         _say_uncached()
         return
     index = dispatcher._cache._cache_file
-    index._source_stamp = index._source_stamp, _stamp()
+    index._source_stamp = index._source_stamp, _stamp(Path(dispatcher.py_func.__code__.co_filename))
+    load = uncollected()(dispatcher._cache.load_overload)  # the first load imports most of Numba
+    dispatcher._cache.load_overload = lambda *arguments: load(*arguments) or _say_compiling()

@@ -63,8 +63,8 @@ def _reinterpret(source: Any, target: Any) -> Callable[[Any], Any]:
     return cast(Callable[[Any], Any], intrinsic(typer))
 
 
-_to_bits = _reinterpret(numba.float64, numba.int64)
-_from_bits = _reinterpret(numba.int64, numba.float64)
+to_bits = _reinterpret(numba.float64, numba.int64)
+from_bits = _reinterpret(numba.int64, numba.float64)
 _ROOT_HALF = int(np.float64(np.sqrt(0.5)).view(np.int64))
 _LOG_TWO = float(np.log(2.0))
 
@@ -75,9 +75,9 @@ def log(x: float) -> float:
 
     A call to the C library's stops a loop from vectorising. Zero gives about -709.
     """
-    bits = _to_bits(x)
+    bits = to_bits(x)
     exponent = (bits - _ROOT_HALF) >> 52
-    mantissa = _from_bits(bits - (exponent << 52))
+    mantissa = from_bits(bits - (exponent << 52))
     s = (mantissa - 1.0) / (mantissa + 1.0)
     t = s * s
     tail = 1 / 11 + t * (1 / 13 + t * (1 / 15 + t * (1 / 17 + t * (1 / 19))))
@@ -93,4 +93,4 @@ def exp(x: float) -> float:
     r = x - whole * _LOG_TWO
     tail = 1 + r * (1 / 7) * (1 + r * (1 / 8) * (1 + r * (1 / 9) * (1 + r * (1 / 10) * (1 + r * (1 / 11)))))
     series = 1 + r * (1 + r * (1 / 2 + r * (1 / 6 + r * (1 / 24 + r * (1 / 120 + r * (1 / 720) * tail)))))
-    return series * _from_bits((np.int64(np.int32(whole)) + 1023) << 52)
+    return series * from_bits((np.int64(np.int32(whole)) + 1023) << 52)

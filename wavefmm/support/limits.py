@@ -4,6 +4,7 @@ import contextlib
 import math
 import os
 import shutil
+from functools import cache
 from pathlib import Path
 
 from ..errors import InputError
@@ -36,9 +37,14 @@ def memory_limit() -> float:
         except ValueError:
             pass
         raise InputError(f"{_OVERRIDE} is {text!r}. Set it to a number of gigabytes, or unset it.")
+    return float(min([_machine_memory(), *_group_limits()]))
+
+
+@cache
+def _machine_memory() -> int:
     import psutil
 
-    return float(min([psutil.virtual_memory().total, *_group_limits()]))
+    return int(psutil.virtual_memory().total)
 
 
 def memory_in_use() -> int:
@@ -53,11 +59,13 @@ def usable_cores() -> int:
     return min([cores, *map(math.ceil, _group_quotas())])
 
 
+@cache
 def _group_limits(groups: Path = _GROUPS, root: Path = _GROUP_ROOT) -> list[int]:
     found = (_numbers(own, "memory.max", "memory.limit_in_bytes") for own in _group_folders(groups, root))
     return [numbers[0] for numbers in found if numbers]
 
 
+@cache
 def _group_quotas(groups: Path = _GROUPS, root: Path = _GROUP_ROOT) -> list[float]:
     """A quota is a time that may be used in each period, and so a number of cores."""
     names = "cpu.max", "cpu.cfs_quota_us", "cpu.cfs_period_us"

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from ..support.sparse_rows import parts_of, products
+
 BATCH_VALUES = 4_000_000
 _ROUNDING = 1e-15
 
@@ -74,9 +76,9 @@ def log_volume(matrix: Any) -> float:
 
 
 def along_axes(matrices: list[Any], array: np.ndarray) -> np.ndarray:
-    """Apply a matrix along each leading axis of an array whose last axis counts the curves."""
+    """Apply a sparse matrix along each leading axis of an array whose last axis counts the curves."""
     for axis, matrix in enumerate(matrices):
-        moved = np.moveaxis(array, axis, 0)
-        product = matrix @ moved.reshape(len(moved), -1)
-        array = np.moveaxis(product.reshape(matrix.shape[0], *moved.shape[1:]), 0, axis)
+        before, after = array.shape[:axis], array.shape[axis + 1 :]
+        stack = np.require(array, float, "CW").reshape(math.prod(before), array.shape[axis], math.prod(after))
+        array = products(parts_of(matrix.tocsr()), stack).reshape(*before, matrix.shape[0], *after)
     return array

@@ -157,11 +157,11 @@ class _Variance:
         scaled = rows * coefficient_sds(run, self._number, self._stratum)
         left, sizes, right = np.linalg.svd(weights)
         for a in np.flatnonzero(sizes > 1e-12 * sizes[0]):
-            first = run.graph.response.to_curves(run.widen(left[:, a] @ scaled))
+            first = run.graph.response.to_curves(run.draws.widen(left[:, a] @ scaled))
             same = np.allclose(left[:, a], right[a])
             yield (
                 sizes[a] * first,
-                first if same else run.graph.response.to_curves(run.widen(right[a] @ scaled)),
+                first if same else run.graph.response.to_curves(run.draws.widen(right[a] @ scaled)),
             )
 
     def _squares(self, rows: np.ndarray) -> np.ndarray:
@@ -171,7 +171,9 @@ class _Variance:
 
     @cached_property
     def mean(self) -> np.ndarray:
-        return np.asarray(sum(self._squares(rows).sum(axis=0) for rows in self.batches()))
+        if (key := ("mean variance", self._number, self._weights.tobytes())) not in self._run.remembered:
+            self._run.remembered[key] = sum(self._squares(rows).sum(axis=0) for rows in self.batches())
+        return np.asarray(self._run.remembered[key])
 
     @cached_property
     def _log_sd(self) -> np.ndarray:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import ConvergenceWarning, InputError, require_choice, require_count, warn
-from ...posterior.psis import largest_good_k, psis_loo
+from ...posterior.psis import add_ratios, largest_good_k, psis_loo
 from ...results.loo import LEAST_DRAWS, Loo, tabulate, trust
 from ...support.limits import slab_bytes
 from .density import log_constant
@@ -16,6 +16,9 @@ from .states import Run, Span
 #: By coefficient, use as many draws as give this many densities, but not too few.
 _COEFFICIENT_VALUES, _COEFFICIENT_DRAWS = 100_000_000, 500
 _HELD_VALUES, _CACHED_VALUES = 25_000_000, 200_000
+#: Past so many densities, those whose logarithm has a smaller sd than this are averaged unsmoothed. Each
+#: curve's least steady one is always smoothed, and gives its Pareto k.
+_SMOOTHED_VALUES, _STEADY_SD, _PILOT_DRAWS = 5_000_000, 0.3, 24
 #: A few of thousands of estimates of k are high by chance.
 _TOLERATED_SHARE = 0.05
 
@@ -47,25 +50,36 @@ def _parts(run: Run, width: int) -> list[slice]:
 
 
 def _by_coefficient(run: Run, spans: list[Span], scored: np.ndarray, good_k: float) -> np.ndarray:
-    left_out, count, curves = LeftOut(run), run.count(spans), int(scored.sum())
+    left_out, count, curves, lanes = LeftOut(run), run.count(spans), len(scored), len(run.draws.live)
     totals = np.tile([[log_constant(run)], [log_constant(run)], [-np.inf], [0.0]], curves)
-    most = min(_HELD_VALUES, slab_bytes(np.inf) // 8)
-    for part in _parts(run, max(1, most // (count * curves))):
-        held = np.empty((curves, count, len(run.draws.live[part])))
-        for draw, density in enumerate(left_out.densities(spans, part)):
-            held[:, draw] = density[scored]
-        for total, own in zip(totals.T, held, strict=True):
-            left, fitted, k = psis_loo(np.ascontiguousarray(own.T))
-            total += left.sum(), fitted.sum(), 0, (k > good_k).sum() / len(run.draws.live)
-            total[2] = max(total[2], k.max())
-    return totals
+    most, screened = min(_HELD_VALUES, slab_bytes(np.inf) // 8), count * curves * lanes > _SMOOTHED_VALUES
+    for part in _parts(run, max(64, _CACHED_VALUES // curves) if screened else lanes):
+        pilot = np.array(list(left_out.densities(run.whole_spans(_PILOT_DRAWS), part)), np.float32)
+        spread, centre = pilot.std(axis=0), pilot.mean(axis=0, dtype=float)
+        least = np.minimum(_STEADY_SD, spread.max(axis=1, keepdims=True)) if screened else 0
+        places = np.flatnonzero(~(spread < least) & scored[:, None])
+        found = np.tile([[0.0], [0.0], [-np.inf]], centre.size)
+        for number, own in enumerate(np.array_split(places, -(-len(places) * count // most))):
+            held, sums = np.empty((count, len(own))), np.zeros((2, centre.size))
+            for row, density in zip(held, left_out.densities(spans, part), strict=True):
+                density.take(own, out=row)
+                if screened and not number:
+                    add_ratios(density.ravel(), centre.ravel(), sums)
+            if screened and not number:
+                found[:2] = centre.ravel() + [[-1], [1]] * np.log(sums / count)
+            for few in np.array_split(np.arange(len(own)), -(-held.size // _CACHED_VALUES)):
+                found[:, own[few]] = psis_loo(np.ascontiguousarray(held[:, few].T))
+        left, fitted, k = found.reshape(3, *centre.shape)
+        totals[[0, 1, 3]] += left.sum(axis=1), fitted.sum(axis=1), (k > good_k).sum(axis=1) / lanes
+        totals[2] = np.maximum(totals[2], k.max(axis=1))
+    return np.asarray(totals[:, scored])
 
 
 def leave_one_out(run: Run, rows: np.ndarray, by: str, draws: int | None) -> Loo:
     require_choice("by", by, ["coefficient", "curve"])
     affordable = _COEFFICIENT_VALUES // (len(rows) * len(run.draws.live))
     usual = max(_COEFFICIENT_DRAWS, affordable) if by == "coefficient" else None
-    spans = run.spans(usual if draws is None else require_count("draws", draws, LEAST_DRAWS))
+    spans = run.whole_spans(usual if draws is None else require_count("draws", draws, LEAST_DRAWS))
     if run.count(spans) < LEAST_DRAWS - run.settings.chains:
         raise InputError(f"loo() has only {run.count(spans)} draws to weight. Give it some hundreds.")
     scored, good_k = complete_curves(run), largest_good_k(run.count(spans))

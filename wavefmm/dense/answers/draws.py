@@ -1,11 +1,16 @@
 """Read the draws of all tiles as if they were one array."""
 
 from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ...engine.protocols import TileDraws
+from ...engine.settings import Settings
 from ...support.limits import slab_bytes
+from ...support.packing import add_weighted, codes_of
+from ..sampler.compaction import LATENT
 from .read_ahead import ReadAhead
 
 #: The effects that a fit reports. The record "effects" has them as sampled, paired with all other records.
@@ -18,17 +23,24 @@ def _fitting(draws: int, width: int) -> int:
     return -(-draws // -(-draws // most))
 
 
-def _record(tile: TileDraws, name: str, chain: int) -> np.ndarray:
-    if name == JOINT_EFFECTS:
-        return tile.joint[f"effects.{chain}"] if tile.joint else tile.chains[chain]["effects"]
-    return tile.chains[chain][name]
+@dataclass(frozen=True, eq=False)
+class _Thinned:
+    """A record of one draw in ``every``, which stands for those that follow it too."""
+
+    record: np.ndarray
+    every: int
+    draws: int
+
+    def __getitem__(self, index: tuple[Any, ...]) -> np.ndarray:
+        rows = np.arange(self.draws)[index[0] if index else slice(None)] // self.every
+        return np.asarray(self.record[(rows if rows.ndim else int(rows), *index[1:])])
 
 
 class Draws:
     """The records of a run, in the sampler's units, with the coefficient as the last axis."""
 
-    def __init__(self, tiles: list[TileDraws]) -> None:
-        self.tiles = tiles
+    def __init__(self, tiles: list[TileDraws], settings: Settings) -> None:
+        self.tiles, self._count = tiles, settings.draws
         self.starts = np.append(0, np.cumsum([tile.constants["origin"].shape[1] for tile in tiles]))
         #: The tiles that sampled anything, each with the positions of its sampled coefficients.
         self.sampled = [
@@ -38,9 +50,27 @@ class Draws:
         ]
         #: The positions of all sampled coefficients.
         self.live = np.concatenate([columns for _, columns in self.sampled])
-        effects = self.sampled[0][0].chains[0]["effects"]
-        chunks = getattr(effects, "chunks", None)  # only draws on disk have them
+        self.origin = self.constant("origin")
+        records = self.sampled[0][0].chains[0]
+        effects, latent = (
+            records["effects"],
+            [own for name, own in records.items() if name.startswith(LATENT)],
+        )
+        #: Random effects and missing points are kept with one draw in so many.
+        self.every = settings.probe_every if any(len(own) < len(effects) for own in latent) else 1
+        chunks = getattr(codes_of(effects), "chunks", None)  # only draws on disk have them
+        self.in_memory = not chunks
         self._ahead = chunks and ReadAhead(len(effects), _fitting(chunks[0], int(self.starts[-1])))
+
+    def _record(self, tile: TileDraws, name: str, chain: int) -> Any:
+        if name == JOINT_EFFECTS:
+            return tile.joint[f"effects.{chain}"] if tile.joint else tile.chains[chain]["effects"]
+        record = tile.chains[chain][name]
+        return (
+            _Thinned(record, self.every, self._count)
+            if name.startswith(LATENT) and self.every > 1
+            else record
+        )
 
     def streamed(self, key: Hashable, rows: slice, read: Callable[[slice], np.ndarray]) -> np.ndarray:
         """Return ``read(rows)``, as (draws, coefficients). ``key`` names one quantity in one chain."""
@@ -50,9 +80,7 @@ class Draws:
         """Return "origin", "estimate" or "variance", as (effects, coefficients)."""
         return np.concatenate([tile.constants[name] for tile in self.tiles], axis=-1)
 
-    def read(
-        self, name: str, chain: int, index: tuple[slice | int, ...] = (), pinned: float = 0.0
-    ) -> np.ndarray:
+    def read(self, name: str, chain: int, index: tuple[Any, ...] = (), pinned: float = 0.0) -> np.ndarray:
         """Return ``record[index]`` for every coefficient, with ``pinned`` at those that were not sampled.
 
         ``index`` applies to the axes before the last. A block's "parameter" has one value for each
@@ -60,7 +88,7 @@ class Draws:
         """
         result = None
         for tile, columns in self.sampled:
-            part = np.asarray(_record(tile, name, chain)[index])
+            part = np.asarray(self._record(tile, name, chain)[index])
             if name.startswith("parameter."):
                 part = np.repeat(part, np.diff(tile.constants["bounds"]), axis=-1)
             if result is None:
@@ -71,7 +99,7 @@ class Draws:
         return result
 
     def read_live(
-        self, name: str, chain: int, index: tuple[slice | int, ...], part: slice = slice(None)
+        self, name: str, chain: int, index: tuple[Any, ...], part: slice = slice(None)
     ) -> np.ndarray:
         """As `read`, but for the coefficients ``live[part]`` alone, and touching only their tiles."""
         first, last, _ = part.indices(len(self.live))
@@ -81,16 +109,16 @@ class Draws:
             start += len(columns)
             if own.start >= own.stop:
                 continue
-            record = _record(tile, name, chain)
+            record = self._record(tile, name, chain)
             if name.startswith("parameter."):
                 pieces.append(np.repeat(record[index], np.diff(tile.constants["bounds"]), axis=-1)[..., own])
             else:
                 pieces.append(record[(*index, ..., own)])
         return np.concatenate(pieces, axis=-1, dtype=float)
 
-    def shared(self, name: str, chain: int, index: tuple[slice | int, ...]) -> np.ndarray:
+    def shared(self, name: str, chain: int, index: tuple[Any, ...]) -> np.ndarray:
         """Read a record that belongs to no coefficient, such as "imputed" or "correlation.0"."""
-        return np.asarray(self.sampled[0][0].chains[chain][name][index], dtype=float)
+        return np.asarray(self._record(self.sampled[0][0], name, chain)[index], dtype=float)
 
     def summed(self, name: str, chain: int) -> np.ndarray:
         """Add up, over the tiles, a record that each has summed over its own coefficients."""
@@ -119,12 +147,14 @@ class Draws:
         """Return a weighted sum of the sampler's effects, as (draws, coefficients)."""
 
         def read(rows: slice) -> np.ndarray:
-            total = np.concatenate([weights @ tile.constants["origin"] for tile in self.tiles])
-            for effect in np.flatnonzero(weights).tolist() or [0]:
-                part = self.read(name, chain, (rows, effect))
-                part *= weights[effect]
-                total = np.add(total, part, out=part)
-            return np.asarray(total)
+            total, first = np.zeros((len(range(self._count)[rows]), len(self.live))), 0
+            for tile, columns in self.sampled:
+                record = self._record(tile, name, chain)
+                for effect in np.flatnonzero(weights).tolist():
+                    add_weighted(record, (rows, effect), weights[effect], total, first)
+                first += len(columns)
+            total = self.widen(total)
+            return np.add(total, weights @ self.origin, out=total)
 
         return self.streamed((name, weights.tobytes(), chain), rows, read)
 
@@ -132,3 +162,11 @@ class Draws:
         """Return the mean of a total over tiles and chains, or NaN if it was not recorded."""
         values = [np.mean(chain[name]) for tile, _ in self.sampled for chain in tile.chains if name in chain]
         return float(np.mean(values)) if values else np.nan
+
+    def widen(self, values: np.ndarray) -> np.ndarray:
+        """Put zeros at the coefficients that were not sampled."""
+        if len(self.live) == self.starts[-1]:
+            return values
+        result = np.zeros((*values.shape[:-1], self.starts[-1]))
+        result[..., self.live] = values
+        return result

@@ -29,19 +29,22 @@ class PosteriorMeans:
 def posterior_means(run: Run) -> PosteriorMeans:
     run.require_room(6, "Fitting each curve")
     graph, effects = run.graph, mean_effects(run)
-    random = _mean_random_effects(run, effects)
+    if "mean random effects" not in run.remembered:
+        run.remembered["mean random effects"] = _mean_random_effects(run, effects)
+    random = run.remembered["mean random effects"]
     fitted = run.fitted(effects, random)
     residuals = np.asarray(graph.response.coefficients) - fitted
     if gaps := graph.response.gaps:
-        batches = run.batches(run.spans(), len(gaps.curve))
+        batches = run.batches(run.whole_spans(), len(gaps.curve))
         shifts = sum(run.draws.shared("imputed", chain, (rows,)).sum(axis=0) for chain, rows in batches)
-        residuals += run.imputation(np.asarray(shifts) / run.count(run.spans())).toarray()
+        residuals += run.imputation(np.asarray(shifts) / run.count(run.whole_spans())).toarray()
     return PosteriorMeans(effects, random, fitted, residuals)
 
 
 def mean_effects(run: Run) -> np.ndarray:
-    origin = run.draws.constant("origin")
-    return np.asarray(origin + run.mean(JOINT_EFFECTS, len(origin)))
+    if "mean effects" not in run.remembered:
+        run.remembered["mean effects"] = run.draws.origin + run.mean(JOINT_EFFECTS, len(run.draws.origin))
+    return np.array(run.remembered["mean effects"])
 
 
 def _mean_random_effects(run: Run, effects: np.ndarray) -> list[np.ndarray]:
@@ -56,7 +59,7 @@ def _mean_random_effects(run: Run, effects: np.ndarray) -> list[np.ndarray]:
         equations.given(state.covariances, state.correlations)
         for total, mean in zip(totals, equations.random_effects(state.effects + shift), strict=True):
             total += mean
-    return [run.widen(total / run.count(spans)) for total in totals]
+    return [run.draws.widen(total / run.count(spans)) for total in totals]
 
 
 def fitted_curves(run: Run, random: bool) -> np.ndarray:

@@ -7,8 +7,10 @@ from scipy import sparse
 
 from ...engine.settings import LOO_STREAM
 from ...support.kernels import kernel
+from ...support.sparse_rows import SparseRows, parts_of
 from ..sampler.conditional import Conditional
-from ..sampler.equations import SparseRows, level_whitener, parts_of
+from ..sampler.equations import level_whitener
+from .cells import normal_densities
 from .random_effects import conditional
 from .states import Run, Span, State
 
@@ -30,11 +32,13 @@ class LeftOut:
         if gaussian and len(graph.blocks) > 1 and graph.response.gaps is None:
             self.plan = run.conditional_plan
         self._value = np.nan
+        #: One curve of each kind that has its own uncertainty.
+        self._rows = np.arange(self.block.rows) if self.block.whitening else run.cells.first
 
     def densities(self, spans: list[Span], part: slice) -> Iterator[np.ndarray]:
         """Yield a (curves, coefficients) array for each draw, at ``draws.live[part]``."""
         run = self.run
-        data = run.graph.response.coefficients[:, run.draws.live[part]]
+        data = run.coefficients(part)
         equations = conditional(run, part) if self.plan else None
         for state in run.states(spans, part, random=equations is None):
             self._correlate(state.correlations[0])
@@ -42,34 +46,39 @@ class LeftOut:
             if equations:
                 equations.given(state.covariances, state.correlations)
                 random = equations.random_effects(state.effects)
-            residuals = run.data(state, data, part) - run.fitted(state.effects, random)
+            complete, fitted = run.data(state, data, part), run.cells.fitted(state.effects, random)
             if self.block.likelihood.heavy_tailed:
-                yield self._heavy_tailed(state, residuals, part)
+                yield self._heavy_tailed(state, complete - fitted[run.cells.of], part)
+            elif self.block.whitening:
+                scores, rows = self._inverse @ (complete - fitted[run.cells.of]), np.arange(len(data))
+                yield normal_densities(scores, 0 * scores, rows, *self._gaussian(state, equations))
             else:
-                yield self._gaussian(state, residuals, equations)
+                yield normal_densities(complete, fitted, run.cells.of, *self._gaussian(state, equations))
 
     def _correlate(self, value: float) -> None:
         if value != self._value:
             self._value, self._whitener = value, level_whitener(self.block, value)
             self._inverse = sparse.csr_array(self._whitener.T @ self._whitener)
-            self._diagonal = self._inverse.diagonal()[:, None]
+            self._diagonal = self._inverse.diagonal()[self._rows, None]
             if self.plan:
-                no_fixed = np.zeros((self.block.rows, 0))
+                no_fixed = np.zeros((len(self._rows), 0))
                 self._reach = parts_of(
-                    self.plan.equations.join(self._inverse @ self.run.random_design, no_fixed)
+                    self.plan.equations.join(self._inverse[self._rows] @ self.run.random_design, no_fixed)
                 )
 
-    def _gaussian(self, state: State, residuals: np.ndarray, equations: Conditional | None) -> np.ndarray:
-        """With Q the inverse covariance of all curves, row i given the rest has precision Q[i, i]."""
-        weights = (1 / state.covariances[0][:, 0, 0])[self.block.strata]
-        scores = self._inverse @ residuals if self.block.whitening else residuals
+    def _gaussian(self, state: State, equations: Conditional | None) -> tuple[np.ndarray, np.ndarray]:
+        """With Q the inverse covariance of all curves, row i given the rest has precision Q[i, i].
+
+        Returns the heights and rates of `normal_densities`.
+        """
+        weights = (1 / state.covariances[0][:, 0, 0])[self.block.strata[self._rows]]
         share = self._diagonal
         if equations:
             pattern, factor = equations.plan.equations.pattern, equations.solver.factor
             count = equations.plan.equations.count
             leverage = _quadratic_forms(self._reach, pattern.starts, pattern.rows, factor, count)
             share = np.maximum(share - weights * leverage, 1e-12)
-        return np.asarray(0.5 * (np.log(weights * share / (2 * np.pi)) - scores**2 * weights / share))
+        return 0.5 * np.log(weights * share / (2 * np.pi)), 0.5 * weights / share
 
     def _heavy_tailed(self, state: State, residuals: np.ndarray, part: slice) -> np.ndarray:
         likelihood, parameters = self.block.likelihood, state.parameters[0]

@@ -41,7 +41,7 @@ def _random_curve(
 
     def source(chain: int, rows: slice) -> np.ndarray:
         values = block.to_user[column] @ effects.read(level, windows[level], chain, rows)
-        return run.graph.response.to_curves(run.widen(values))
+        return run.graph.response.to_curves(run.draws.widen(values))
 
     slope = "" if block.term.columns[column] == "Intercept" else f", {block.term.columns[column]}"
     return run.curve(source, f"{block.term.group} {block.term.levels[own]}{slope}")

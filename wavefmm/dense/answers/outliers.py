@@ -15,6 +15,7 @@ from ...posterior.regions import region_table
 from ...posterior.value import tails
 from ..design.lookup import find_column
 from ..sampler.equations import level_whitener
+from .cells import add_squares
 from .covariances import variances_on_grid
 from .fitted import posterior_means
 from .random_effects import RandomEffects, conditional
@@ -127,16 +128,20 @@ class Outliers:
         if any(run.graph.blocks[n].likelihood.heavy_tailed for n in self._numbers):  # the draws must pair up
             spans = [(chain, slice(0, run.settings.draws, run.settings.probe_every)) for chain, _ in spans]
         total = np.zeros((run.graph.blocks[number].rows, len(run.draws.live)))
+        data = None if number else run.coefficients()
         for state in run.states(spans):
             random = self._effects.at(state)
-            squares = (random[number - 1] ** 2).sum(axis=1) if number else _residuals(run, state, random) ** 2
-            scores.append(squares.sum(axis=1))
-            total += squares
-        return np.array(scores), run.widen(total / len(scores))
+            if data is None:
+                total += (squares := (random[number - 1] ** 2).sum(axis=1))
+                scores.append(squares.sum(axis=1))
+            else:
+                fitted = run.cells.fitted(state.effects, random)
+                scores.append(add_squares(run.data(state, data), fitted, run.cells.of, total))
+        return np.array(scores), run.draws.widen(total / len(scores))
 
 
 def _residuals(run: Run, state: State, random: list[np.ndarray], part: slice = ALL) -> np.ndarray:
-    data = run.data(state, run.graph.response.coefficients[:, run.draws.live[part]], part)
+    data = run.data(state, run.coefficients(part), part)
     return np.asarray(data - run.fitted(state.effects, random))
 
 

@@ -22,7 +22,7 @@ def conditional(run: Run, part: slice = ALL) -> Conditional:
     """The equations of the model as if it were Gaussian and complete, at ``draws.live[part]``."""
     if part == ALL:
         run.require_room(5, "Drawing the random effects")
-    return Conditional(run.conditional_plan, run.graph.response.coefficients[:, run.draws.live[part]])
+    return Conditional(run.conditional_plan, run.coefficients(part))
 
 
 class RandomEffects:
@@ -82,7 +82,7 @@ class RandomEffects:
         equations.given(
             covariances, np.mean([s.correlations for s in run.states(run.spans(100), random=False)], axis=0)
         )
-        origin = run.draws.constant("origin")[:, run.draws.live]
+        origin = run.draws.origin[:, run.draws.live]
         means = [mean(f"random.{n}", b.rows * b.dimension) for n, b in blocks[1:]]
         return equations, origin + mean("effects", len(origin)), means
 
@@ -109,18 +109,19 @@ class RandomEffects:
             for row, (_, terms) in zip(values, self.joint([(chain, drawn)]), strict=True):
                 np.concatenate([terms[number - 1][own] for number, own in window], out=row)
             for (number, own), first, end in zip(window if stored else (), starts, starts[1:], strict=False):
-                _reorder(run.draws.read_live(f"random.{number}", chain, (ALL, own)), values[:, first:end])
+                sampled = run.draws.read_live(f"random.{number}", chain, (ALL, own))
+                _reorder(sampled, values[:, first:end], run.draws.every)
             self._kept[key] = values
         place = window.index(level)
         return self._kept[key][wanted, starts[place] : starts[place + 1]].astype(float)
 
 
-def _reorder(stored: np.ndarray, guides: np.ndarray) -> None:
+def _reorder(stored: np.ndarray, guides: np.ndarray, repeats: int) -> None:
     """Replace the guides by the stored draws, in their order. Both are (draws, columns, coefficients)."""
     centred = guides - guides.mean(axis=0)
     standard = np.ascontiguousarray((centred / (centred.std(axis=0) + 1e-30)).transpose(1, 2, 0))
     ordered = np.sort(np.ascontiguousarray(stored.transpose(1, 2, 0), dtype=np.float32), axis=2)
-    follow(ordered, standard, stored.mean(axis=0), stored.std(axis=0))
+    follow(ordered, standard, stored.mean(axis=0), stored.std(axis=0), repeats)
     guides[...] = standard.transpose(2, 0, 1)
 
 

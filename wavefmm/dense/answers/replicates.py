@@ -11,6 +11,7 @@ from ...data.domain import Domain
 from ...engine.settings import CHECK_STREAM
 from ...errors import require_fraction
 from ...results.summary import html_table, page
+from ...support.kernels import kernel
 from ..sampler.equations import level_whitener
 from .fitted import lost_parts
 from .random_effects import RandomEffects
@@ -73,27 +74,52 @@ class PredictiveCheck:
         return axes
 
 
-def _features(domain: Domain, residuals: np.ndarray, standard: np.ndarray) -> list[float]:
-    """``residuals`` are on the grid; ``standard`` are their whitened coefficients over their scale."""
-    axes = [axis + 1 for axis in range(len(domain.shape)) if not domain.is_channels(axis)]
-    steps = np.concatenate([np.diff(residuals, axis=axis).ravel() for axis in axes])
-    values, steps, squares = residuals[~np.isnan(residuals)], steps[~np.isnan(steps)], standard**2
-    sd = np.sqrt(values @ values / len(values))
+@kernel
+def _power_sums(values: np.ndarray) -> np.ndarray:
+    """Each column's count, and its sums of squares and cubes, with NaN left out."""
+    sums = np.zeros((3, values.shape[1]))
+    for row in range(len(values)):
+        for k in range(values.shape[1]):
+            known = values[row, k] == values[row, k]
+            value = values[row, k] if known else 0.0
+            sums[0, k] += 1.0 if known else 0.0
+            sums[1, k] += value * value
+            sums[2, k] += value * value * value
+    return sums
+
+
+def _moments(*arrays: np.ndarray) -> np.ndarray:
+    """The mean square and cube of all their values, or NaN if there are none."""
+    sums = sum(_power_sums(own.reshape(len(own), -1)).sum(axis=1) for own in arrays if own.size) + np.zeros(3)
+    return np.asarray(sums[1:] / (sums[0] or np.nan))
+
+
+def _features(domain: Domain, residuals: np.ndarray, squares: np.ndarray) -> list[float]:
+    """``residuals`` are (*grid, curves); ``squares`` are of their whitened coefficients over their scale."""
+    steps = (
+        np.diff(residuals, axis=axis) for axis in range(len(domain.shape)) if not domain.is_channels(axis)
+    )
+    (square, cube), each = _moments(residuals), squares.mean(axis=1)
     return [
-        sd,
-        (values * values) @ values / len(values) / sd**3,
-        np.sqrt(steps @ steps / len(steps)) / sd if len(steps) else np.nan,
-        np.mean(squares**2) / squares.mean() ** 2,
+        np.sqrt(square),
+        cube / square**1.5,
+        np.sqrt(_moments(*steps)[0] / square),
+        np.vdot(squares, squares) / squares.size / each.mean() ** 2,
         np.sqrt(squares.max()),
-        np.std(np.log(squares.mean(axis=1))) / 2,
+        np.std(np.log(each)) / 2,
     ]
 
 
-def _curve_quantiles(curves: np.ndarray) -> np.ndarray:
-    """The quantiles across curves, by rank, with missing values left out."""
-    ordered = np.sort(curves.reshape(len(curves), -1), axis=0)
-    ranks = np.outer(_QUANTILES, np.maximum((~np.isnan(ordered)).sum(axis=0) - 1, 0))
-    return np.take_along_axis(ordered, ranks.round().astype(int), axis=0)
+def _ordered(values: np.ndarray) -> np.ndarray:
+    """Sort the last axis. Single precision takes half the time, and is ample for a plot."""
+    single = values.astype(np.float32, order="C")
+    single.sort()
+    return single
+
+
+def _curves_last(curves: np.ndarray) -> np.ndarray:
+    """The order in which the transforms make them, and in which they are sorted."""
+    return np.ascontiguousarray(np.moveaxis(curves, 0, -1))
 
 
 def _scales_and_normals(run: Run, state: State, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
@@ -115,36 +141,58 @@ def predictive_check(effects: RandomEffects, replicates: int) -> PredictiveCheck
     """Each replicate keeps a draw's fixed and random effects, and has new residuals."""
     run, graph = effects.run, effects.run.graph
     run.require_room(18, "A predictive check")
-    response, block = graph.response, graph.blocks[0]
-    data = response.coefficients[:, run.draws.live]
-    pinned = graph.design.matrix @ run.draws.constant("origin")
+    response, block, cells, data = graph.response, graph.blocks[0], run.cells, run.coefficients()
+    pinned = cells.fixed @ run.draws.origin
     pinned[:, run.draws.live] = 0
-    observed = np.where(response.domain.inside, response.values, np.nan)
-    lost = 0.0 if response.transform.lossless else lost_parts(run, slice(None))
+    observed = _curves_last(np.where(response.domain.inside, response.values, np.nan))
+    absent, middle = np.isnan(observed), np.nan_to_num(np.fmax.reduce(observed, axis=-1, keepdims=True))
+    lost = (0.0 if response.transform.lossless else _curves_last(lost_parts(run, slice(None)))) - middle
+    places = np.maximum((~absent).sum(axis=-1).reshape(-1, 1) - 1, 0) * np.array(_QUANTILES)
     ranks = np.unique(np.geomspace(1, max(1, data.size // 2), 40).round().astype(int))
-    features, tails, quantiles = [], [], [_curve_quantiles(observed)]
+    units = np.asarray(response.unit)[..., None] if response.domain.channels else None
+
+    def on_grid(coefficients: np.ndarray, share: float = 0.0) -> np.ndarray:
+        return _curves_last(response.to_curves(coefficients, share))
+
+    def quantiles_of(centred: np.ndarray) -> np.ndarray:
+        picked = np.take_along_axis(_ordered(centred).reshape(len(places), -1), places.round().astype(int), 1)
+        return np.asarray((picked + middle.reshape(-1, 1)).T)
+
+    features, tails, quantiles = [], [], [quantiles_of(observed - middle)]
+    whole = None if response.gaps else on_grid(run.draws.widen(data))
     for state, random in effects.joint(run.spans(replicates)):
         rng = run.settings.stream(CHECK_STREAM, state.chain, state.draw)
-        fitted = run.fitted(state.effects, random)
-        residuals = run.data(state, data) - fitted
+        fitted = cells.fitted(state.effects, random)
+        residuals = run.data(state, data) - fitted[cells.of]
         scales, normals = _scales_and_normals(run, state, rng)
-        weights = block.likelihood.draw_weights(rng, data.shape, 1, state.parameters[0])
-        standard = residuals / scales, normals / np.sqrt(weights)
-        new = standard[1] * scales
+        if block.likelihood.heavy_tailed:
+            normals = normals / np.sqrt(
+                block.likelihood.draw_weights(rng, data.shape, 1, state.parameters[0])
+            )
+        standard, new = residuals / scales, normals * scales
         if block.whitening:
             whitener = level_whitener(block, state.correlations[0])
-            standard, new = (whitener @ standard[0], standard[1]), splu(whitener.tocsc()).solve(new)
-        on_grid = [response.to_curves(run.widen(own)) for own in (residuals, new)]
-        on_grid = [np.where(np.isnan(observed), np.nan, own) for own in on_grid]
-        alike = [own / response.unit for own in on_grid] if response.domain.channels else on_grid
-        features.append([_features(response.domain, *pair) for pair in zip(alike, standard, strict=True)])
-        tails.append([np.sort(np.abs(own), axis=None)[-ranks] for own in standard])
-        curves = response.to_curves(pinned + run.widen(fitted), run.constant_share(graph.fixed.matrix[0]))
-        quantiles.append(_curve_quantiles(curves + on_grid[1] + lost))
+            standard, new = whitener @ standard, splu(whitener.tocsc()).solve(new)
+        fitted, new = run.draws.widen(fitted), on_grid(run.draws.widen(new))
+        old = (
+            on_grid(run.draws.widen(residuals))
+            if whole is None
+            else whole - on_grid(fitted).take(cells.of, -1)
+        )
+        old[absent] = new[absent] = np.nan
+        squares, alike = (
+            np.square(standard, out=standard),
+            (own if units is None else own / units for own in (old, new)),
+        )
+        pairs = list(zip(alike, (squares, np.square(normals, dtype=float)), strict=True))
+        features.append([_features(response.domain, *pair) for pair in pairs])
+        tails.append([np.sqrt(_ordered(own.ravel())[-ranks], dtype=float) for _, own in pairs])
+        new += (on_grid(pinned + fitted, run.constant_share(graph.fixed.matrix[0]))).take(cells.of, -1)
+        quantiles.append(quantiles_of(np.add(new, lost, out=new)))
     own, replicated = np.swapaxes(features, 0, 1)
-    lower, middle, upper = np.quantile(replicated, [0.025, 0.5, 0.975], axis=0)
-    table = {"observed": own.mean(axis=0), "replicated": middle, "lower": lower, "upper": upper}
-    table["p_value"] = np.where(np.isnan(middle), np.nan, (replicated >= own).mean(axis=0))
+    lower, median, upper = np.quantile(replicated, [0.025, 0.5, 0.975], axis=0)
+    table = {"observed": own.mean(axis=0), "replicated": median, "lower": lower, "upper": upper}
+    table["p_value"] = np.where(np.isnan(median), np.nan, (replicated >= own).mean(axis=0))
     own_tails, new_tails = np.swapaxes(tails, 0, 1)
     return PredictiveCheck(
         pd.DataFrame(table, index=_STATISTICS),

@@ -8,7 +8,7 @@ from .states import Run
 
 
 def inclusion_table(run: Run, effect: int) -> pd.DataFrame:
-    origin, groups = run.draws.constant("origin")[effect], run.graph.response.transform.groups
+    origin, groups = run.draws.origin[effect], run.graph.response.transform.groups
     batches = run.batches(run.spans(), len(origin))
     count = sum(
         (run.draws.read("effects", c, (rows, effect)) + origin != 0).sum(axis=0) for c, rows in batches
@@ -34,12 +34,12 @@ def unshrunken_draws(run: Run, weights: np.ndarray) -> PosteriorCurve | None:
     if run.dependence is None or run.dependence.unshrunken is None:
         return None
     internal = weights @ run.graph.design.to_user
-    origin, draws = internal @ run.draws.constant("origin"), run.dependence.unshrunken.of(internal)
+    origin, draws = internal @ run.draws.origin, run.dependence.unshrunken.of(internal)
 
     def source(chain: int, rows: slice) -> np.ndarray:
-        coefficients = origin + run.widen(draws(chain, rows))
+        coefficients = origin + run.draws.widen(draws(chain, rows))
         return run.where_identified(
             run.graph.response.to_curves(coefficients, run.constant_share(weights)), internal
         )
 
-    return run.curve(source, "unshrunken", run.dependence.freedom(internal))
+    return run.curve(source, "unshrunken", run.dependence.freedom(internal), ("unshrunken", *weights))

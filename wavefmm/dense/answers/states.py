@@ -1,6 +1,6 @@
 """The sampler's whole state at each draw, for the work that needs more than one curve."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -10,17 +10,19 @@ from scipy import sparse
 
 from ...engine.settings import Settings
 from ...likelihoods.gaussian import Gaussian
-from ...posterior.curve import PosteriorCurve
+from ...posterior.curve import PosteriorCurve, stream_of
 from ...posterior.stream import Source
 from ...support.limits import crowds_memory, require_memory
 from ..dependence.noise import Dependence
 from ..design.gaps import imputation
+from ..sampler.compaction import LATENT
 from ..sampler.equations import random_design
 from ..sampler.general import GeneralPlan
 from ..sampler.graph import Graph
+from .cells import Cells, cells_of
 from .draws import Draws
 
-_BATCH_VALUES = 2_000_000
+_BATCH_VALUES, _REMEMBERED_POINTS = 2_000_000, 1_000_000
 ALL = slice(None)
 
 #: Some draws of one chain.
@@ -67,16 +69,29 @@ class Run:
         blocks = [replace(block, likelihood=Gaussian()) for block in self.graph.blocks]
         return GeneralPlan(self.graph.design.matrix, blocks, None, True)
 
-    def fitted(self, effects: np.ndarray, random: list[np.ndarray] | None) -> np.ndarray:
-        """Return Xb + Zu, given each term's (levels, columns, coefficients) effects."""
-        fitted = self.graph.design.matrix @ effects
-        if random:
-            fitted += self.random_design @ np.concatenate([u.reshape(-1, u.shape[-1]) for u in random])
-        return np.asarray(fitted)
+    @cached_property
+    def cells(self) -> Cells:
+        return cells_of(self.graph.design.matrix, self.random_design, self.graph.blocks[0].strata)
 
-    def curve(self, source: Source, label: str, freedom: float = np.inf) -> PosteriorCurve:
-        shape = self.settings.chains, self.settings.draws
-        return PosteriorCurve(source, shape, self.graph.response.domain, label, freedom)
+    def fitted(self, effects: np.ndarray, random: list[np.ndarray] | None) -> np.ndarray:
+        """Return each curve's `Cells.fitted`."""
+        return np.asarray(self.cells.fitted(effects, random)[self.cells.of])
+
+    def curve(
+        self, source: Source, label: str, freedom: float = np.inf, key: Hashable = None
+    ) -> PosteriorCurve:
+        """Curves with one ``key`` share their statistics. Their source is reentrant."""
+        domain = self.graph.response.domain
+        curve = PosteriorCurve(source, (self.settings.chains, self.settings.draws), domain, label, freedom)
+        if key is not None:
+            recent = self.remembered.setdefault("statistics", {})
+            stream_of(curve).known = recent[key] = recent.pop(key, {})
+            stream_of(curve).reentrant = self.draws.in_memory
+            for oldest in list(recent)[
+                : -max(2, _REMEMBERED_POINTS // (domain.size + self.count(self.spans())))
+            ]:
+                recent.pop(oldest, None)
+        return curve
 
     def require_room(self, copies: float, work: str) -> None:
         """Refuse ``work`` that cannot stream, if this many arrays the size of the data would not fit."""
@@ -106,6 +121,10 @@ class Run:
         rows = slice(0, self.settings.draws, -(-self.settings.draws // each))
         return [(chain, rows) for chain in range(self.settings.chains)]
 
+    def whole_spans(self, most: int | None = None) -> list[Span]:
+        """As `spans`, but no closer than the draws that were kept with their latent parts."""
+        return [(c, slice(0, rows.stop, max(rows.step, self.draws.every))) for c, rows in self.spans(most)]
+
     def count(self, spans: list[Span]) -> int:
         return sum(len(range(self.settings.draws)[rows]) for _, rows in spans)
 
@@ -120,28 +139,31 @@ class Run:
 
     def mean(self, name: str, values: int, index: tuple[int, ...] = ()) -> np.ndarray:
         """Return the mean of a record that has this many ``values`` at each coefficient."""
-        batches = self.batches(self.spans(), values * int(self.draws.starts[-1]))
+        spans = self.whole_spans() if name.startswith(LATENT) else self.spans()
+        batches = self.batches(spans, values * int(self.draws.starts[-1]))
         total = sum(self.draws.read(name, chain, (rows, *index)).sum(axis=0) for chain, rows in batches)
-        return np.asarray(total / self.count(self.spans()))
+        return np.asarray(total / self.count(spans))
 
     def states(
         self, spans: list[Span], part: slice = ALL, random: bool = True, effects: str = "effects"
     ) -> Iterator[State]:
         """Yield each draw at the coefficients ``draws.live[part]``, with this record for its ``effects``."""
         blocks, draws = self.graph.blocks, self.draws
-        origin = draws.constant("origin")[:, draws.live[part]]
+        origin = draws.origin[:, draws.live[part]]
         stored = range(1, len(blocks)) if random and self.graph.stores_random_effects else None
         values = len(origin) + sum(len(b.stratum_names) * b.dimension**2 for b in blocks)
         values += sum(blocks[n].rows * blocks[n].dimension for n in stored or ())
+        every = draws.every if random else 1  # a state is whole only where its latent parts were kept
         records = [draws.parameter_records(n) for n in range(len(blocks))]
         for chain, rows in self.batches(spans, values * origin.shape[1]):
             names = [effects, *(f"covariance.{n}" for n in range(len(blocks)))]
             names += [f"random.{n}" for n in stored or ()] + [key for own in records for key in own.values()]
-            read = {name: draws.read_live(name, chain, (rows,), part) for name in names}
+            paired = np.arange(self.settings.draws)[rows] // every * every if every > 1 else rows
+            read = {name: draws.read_live(name, chain, (paired,), part) for name in names}
             correlations = np.zeros((len(read[effects]), len(blocks)))
             for n, block in enumerate(blocks):
                 if block.estimates_correlation:
-                    correlations[:, n] = draws.shared(f"correlation.{n}", chain, (rows, 0))
+                    correlations[:, n] = draws.shared(f"correlation.{n}", chain, (paired, 0))
             for i, draw in enumerate(range(self.settings.draws)[rows]):
                 yield State(
                     chain,
@@ -159,17 +181,13 @@ class Run:
         assert gaps is not None
         return imputation(gaps, shifts, self.graph.blocks[0].rows)
 
+    def coefficients(self, part: slice = ALL) -> np.ndarray:
+        """The data's (curves, coefficients) at ``draws.live[part]``."""
+        return np.ascontiguousarray(self.graph.response.coefficients[:, self.draws.live[part]])
+
     def data(self, state: State, data: np.ndarray, part: slice = ALL) -> np.ndarray:
         """Complete ``data``, the coefficients ``draws.live[part]``, with a draw's missing points."""
         if self.graph.response.gaps is None:
             return data
         change = self.imputation(self.draws.shared("imputed", state.chain, (state.draw,)))
         return np.asarray(data + change[:, self.draws.live[part]].toarray())
-
-    def widen(self, values: np.ndarray) -> np.ndarray:
-        """Put zeros at the coefficients that were not sampled."""
-        if len(self.draws.live) == self.draws.starts[-1]:
-            return values
-        result = np.zeros((*values.shape[:-1], self.draws.starts[-1]))
-        result[..., self.draws.live] = values
-        return result

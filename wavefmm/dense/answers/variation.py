@@ -1,5 +1,6 @@
 """How curves vary about their mean: variance functions, shares and surfaces."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ import pandas as pd
 
 from ...data.terms import terms_named
 from ...errors import InputError
-from ...posterior.curve import PosteriorCurve, bounded
+from ...posterior.curve import PosteriorCurve, bounded, stream_of
 from ..design.blocks import Block
 from ..design.lookup import find_column, find_stratum, quantity_name
 from .covariances import (
@@ -36,7 +37,11 @@ def variance_curve(
     block = run.graph.blocks[number]
     draws = independent_draws if as_sampled else variance_draws
     label = f"variance({quantity_name(block, column, stratum)})"
-    return bounded(run.curve(draws(run, number, _entry(block, stratum, column, column)), label), 0)
+    weights, key = _entry(block, stratum, column, column), ("variance", number, column, stratum, as_sampled)
+    curve = bounded(run.curve(draws(run, number, weights), label, key=key), 0)
+    if run.dependence and not as_sampled:
+        stream_of(curve).direct_mean = partial(mean_variance, run, number, weights)
+    return curve
 
 
 def covariance_curve(run: Run, number: int, column: int, stratum: int, place: np.ndarray) -> PosteriorCurve:

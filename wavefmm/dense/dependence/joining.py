@@ -10,6 +10,7 @@ from ...engine.settings import Settings
 from ...joining.algebra import diagonals
 from ...joining.effects import Unshrunken, join_effects
 from ...priors.base import flat_at
+from ...support.packing import packed, read_into
 from ..design.gaps import Gaps, imputation
 from ..sampler.general import GeneralPlan
 from ..sampler.graph import Tiles
@@ -48,14 +49,16 @@ class Joiner:
         unshrunken = self._unshrunken(tile, errors, data, columns)
         del data
         factors, guides = self._factors(errors), Guides(errors, to_effects, settings)
-        draws = np.empty((settings.chains, *tile.chains[0]["effects"].shape), np.float32)
+        draws = np.zeros((settings.chains, *tile.chains[0]["effects"].shape), np.float32)
         for own, chain in zip(draws, tile.chains, strict=True):
-            own[...] = chain["effects"]
-        joint = {f"effects.{chain}": own for chain, own in enumerate(draws)} | factors
+            read_into(own, chain["effects"])
+        joint = factors
         if settings.chains * settings.draws >= _FEWEST_DRAWS:
             variances = join_effects(draws, guides, unshrunken)
             if self._tests_unshrunken(guides):
                 joint |= guides.records(unshrunken.mean, self._at_least(unshrunken.covariance, variances))
+        small = (compaction := self.tiles.compaction).applies(settings) and not compaction.collinear
+        joint |= {f"effects.{n}": packed(own, False) if small else own for n, own in enumerate(draws)}
         joint["freedom"] = np.array([source.freedom for source in errors.sources])
         return joint | {"errors": guides.covariances.sum(axis=1)}
 

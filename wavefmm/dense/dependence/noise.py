@@ -100,6 +100,8 @@ class Dependence:
         """Return the `Factor.white_noise` of rows of a block that are in these strata."""
         counts = np.bincount(strata, minlength=len(self.factors[block])).tolist()
         parts = [factor.white_noise(rng, n) for factor, n in zip(self.factors[block], counts, strict=True)]
+        if len(parts) == 1:
+            return parts[0]
         return np.asarray(np.concatenate(parts)[np.argsort(np.argsort(strata, kind="stable"))])
 
     def freedom(self, weights: np.ndarray) -> float:

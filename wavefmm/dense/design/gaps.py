@@ -5,9 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from ...data.domain import Domain
+from ...posterior.regions import marked_in_words
 from ...transforms.base import BoundTransform
 
 LONGEST_RUN = 64
+_MOST_MISSING = 0.9
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,3 +48,21 @@ def imputation(gaps: Gaps, shifts: np.ndarray, curves: int) -> sparse.csr_array:
     """Return what these values of the "imputed" record add to the (curves, coefficients) data."""
     shape = curves, gaps.basis.shape[0]
     return sparse.csr_array((shifts, (gaps.curve, gaps.basis_row)), shape=shape) @ gaps.basis
+
+
+def mostly_missing(gaps: Gaps, curves: int) -> np.ndarray:
+    """Mark the coefficients of which more than half is at missing points, on average over the curves."""
+    shares, squares = np.bincount(gaps.basis_row) / curves, gaps.basis.power(2)
+    return np.asarray(shares @ squares > squares.sum(axis=0) / 2)
+
+
+def scarcity_note(gaps: Gaps | None, domain: Domain, curves: int) -> str | None:
+    """Imputed values hold the effects in place, so chains hardly move where they are nearly all the data."""
+    missing = np.bincount(gaps.point, minlength=domain.size) if gaps else np.zeros(domain.size)
+    if not (scarce := missing > _MOST_MISSING * curves).any():
+        return None
+    return (
+        f"There are too few data at {marked_in_words(domain, scarce.reshape(domain.shape))}: more than "
+        f"{_MOST_MISSING:.0%} of the curves have no value there. The chains mix too slowly for results there "
+        "to be trusted. Leave those points out, with mask=."
+    )

@@ -12,6 +12,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from ...support.kernels import Held, kernel
+from ...support.variates import fill_normal
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,9 +100,7 @@ def back_substitute(
         for k in range(lanes):
             shift[k] = values[last, k]
         if stream is not None:
-            rng = stream[0]
-            for k in range(lanes):
-                noise[k] = rng.standard_normal()
+            fill_normal(noise, stream[0])
         for entry in range(diagonal + 1, last):
             row = rows[entry]
             for k in range(lanes):

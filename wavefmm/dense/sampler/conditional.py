@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from ...support.small_matrices import inverted
 from .cholesky import solve_random
 from .equations import level_whitener
 from .general import GeneralPlan
@@ -90,5 +91,4 @@ def _inverse(covariance: np.ndarray) -> np.ndarray:
     if covariance.shape[1] == 1:
         return 1 / covariance
     # Single precision can round a nearly singular matrix to an indefinite one.
-    padded = covariance.transpose(0, 3, 1, 2) * (1 + 1e-6 * np.eye(covariance.shape[1]))
-    return np.asarray(np.linalg.inv(padded).transpose(0, 2, 3, 1))
+    return inverted(np.ascontiguousarray(covariance * (1 + 1e-6 * np.eye(covariance.shape[1]))[..., None]))

@@ -7,8 +7,9 @@ of freedom, uniform correlations. Coefficients ``runs[u]:runs[u + 1]`` share one
 import numpy as np
 
 from ...support.kernels import Held, kernel, log
-from ...support.variates import fill_gamma, fill_normal_and_uniform
-from .equations import SparseRows
+from ...support.small_matrices import add_outer, factorise, solve_upper
+from ...support.sparse_rows import SparseRows
+from ...support.variates import fill_gamma, fill_normal, fill_normal_and_uniform
 from .solver import PRIOR_DF, VARIANCE_FLOOR
 
 
@@ -56,64 +57,42 @@ def draw_precision(
 
     ``scale`` is (q, runs).
     """
-    rng = stream[0]
-    q = precision.shape[1]
-    if q == 1 and len(runs) - 1 == precision.shape[3]:
-        _draw_scalar_precision(scatter, counts, scale[0], precision, rng)
-        return
-    root, factor = np.empty((q, q)), np.empty((q, q))
+    rng, q, count = stream[0], precision.shape[1], len(runs) - 1
+    root, factor, drawn = np.empty((q, q, count)), np.empty((q, q, count)), np.empty((q, q, count))
+    shape, gamma, scratch = np.empty(count), np.empty(count), np.empty(count)
     for s in range(len(precision)):
-        for u in range(len(runs) - 1):
-            first, end = runs[u], runs[u + 1]
-            for a in range(q):  # Cholesky factor of the scatter plus the prior's
-                for b in range(a + 1):
-                    total = 0.0
-                    for k in range(first, end):
-                        total += scatter[s, a, b, k]
-                    for c in range(b):
-                        total -= root[a, c] * root[b, c]
-                    if a == b:
-                        rate = PRIOR_DF * precision[s, a, a, first] + 1 / scale[a, u]
-                        prior = 2 * PRIOR_DF * rng.standard_gamma((PRIOR_DF + q) / 2) / rate
-                        root[a, a] = np.sqrt(abs(total) + prior + VARIANCE_FLOOR * scale[a, u])
-                    else:
-                        root[a, b] = total / root[b, b]
-            freedom = PRIOR_DF + q - 1 + counts[s] * (end - first)
-            for b in range(q):  # Bartlett's triangle, solved against the transposed factor
-                for a in range(q - 1, -1, -1):
-                    total = rng.standard_normal() if a > b else 0.0
-                    if a == b:
-                        total = np.sqrt(2 * rng.standard_gamma((freedom - a) / 2))
-                    for c in range(a + 1, q):
-                        total -= root[c, a] * factor[c, b]
-                    factor[a, b] = total / root[a, a]
-            for a in range(q):
-                for b in range(q):
-                    total = 0.0
-                    for c in range(q):
-                        total += factor[a, c] * factor[b, c]
-                    for k in range(first, end):
-                        precision[s, a, b, k] = total
-
-
-@kernel
-def _draw_scalar_precision(
-    scatter: np.ndarray,
-    counts: np.ndarray,
-    scale: np.ndarray,
-    precision: np.ndarray,
-    rng: np.random.Generator,
-) -> None:
-    """The same two draws, for one column and a variance for each coefficient, all coefficients at once."""
-    shape, auxiliary, gamma, scratch = [np.empty(len(scale)) for _ in range(4)]
-    for s in range(len(precision)):
-        shape.fill((PRIOR_DF + 1) / 2)
-        fill_gamma(shape, auxiliary, scratch, rng)
-        shape.fill((PRIOR_DF + counts[s]) / 2)
-        fill_gamma(shape, gamma, scratch, rng)
-        for k in range(len(scale)):
-            prior = 2 * PRIOR_DF * auxiliary[k] / (PRIOR_DF * precision[s, 0, 0, k] + 1 / scale[k])
-            precision[s, 0, 0, k] = 2 * gamma[k] / (scatter[s, 0, 0, k] + prior + VARIANCE_FLOOR * scale[k])
+        shape.fill((PRIOR_DF + q) / 2)
+        for a in range(q):
+            for b in range(a + 1):
+                for u in range(count):
+                    root[a, b, u] = scatter[s, a, b, runs[u]]
+                for u in range(count if count < runs[-1] else 0):
+                    for k in range(runs[u] + 1, runs[u + 1]):
+                        root[a, b, u] += scatter[s, a, b, k]
+            fill_gamma(shape, gamma, scratch, rng)
+            for u in range(count):
+                scratch[u] = precision[s, a, a, runs[u]]
+            for u in range(count):
+                prior = 2 * PRIOR_DF * gamma[u] / (PRIOR_DF * scratch[u] + 1 / scale[a, u])
+                root[a, a, u] += prior + VARIANCE_FLOOR * scale[a, u]
+        factorise(root, scratch)
+        factor.fill(0.0)
+        for b in range(q):  # each column of Bartlett's triangle, solved against the transposed factor
+            for u in range(count):
+                shape[u] = (PRIOR_DF + q - 1 + counts[s] * (runs[u + 1] - runs[u]) - b) / 2
+            fill_gamma(shape, gamma, scratch, rng)
+            for u in range(count):
+                factor[b, b, u] = np.sqrt(2 * gamma[u])
+            for a in range(b + 1, q):
+                fill_normal(factor[b, a], rng)
+            solve_upper(root, factor[b])
+        drawn.fill(0.0)
+        add_outer(factor, drawn)
+        for a in range(q):
+            for b in range(q):
+                for u in range(count):
+                    for k in range(runs[u], runs[u + 1]):
+                        precision[s, a, b, np.uint64(k)] = drawn[a, b, u]
 
 
 @kernel
@@ -144,16 +123,25 @@ def stretch(
     origin = np.full(len(solution), -1)
     for level in range(len(positions)):
         origin[positions[level, target]] = positions[level, source]
-    curvature, slope, move, undo, uniform, prior_scale, direction = [np.zeros(lanes) for _ in range(7)]
+    work = np.zeros((7, lanes))
+    curvature, slope, move, undo, uniform, prior_scale = work[0], work[1], work[2], work[3], work[4], work[5]
     for cell in range(cells):
+        count, column, value = 0, 0, 0.0
         for entry in range(pointers[cell], pointers[cell + 1]):
-            column, value = origin[columns[entry]], entries[entry]
-            for k in range(lanes if column >= 0 else 0):
-                direction[k] += value * solution[column, k]
-        for k in range(lanes):
-            curvature[k] += sums[0, cell, k] * direction[k] * direction[k]
-            slope[k] += (sums[1, cell, k] - sums[0, cell, k] * fitted[cell, k]) * direction[k]
-            direction[k] = 0.0
+            if origin[columns[entry]] >= 0:
+                count, column, value = count + 1, origin[columns[entry]], entries[entry]
+        direction = solution[column]
+        if count > 1:  # as with a correlation, or a curve that has several levels
+            direction, value = work[6], 1.0
+            direction.fill(0.0)
+            for entry in range(pointers[cell], pointers[cell + 1]):
+                column = origin[columns[entry]]
+                for k in range(lanes if column >= 0 else 0):
+                    direction[k] += entries[entry] * solution[column, k]
+        for k in range(lanes if count else 0):
+            step, weight = value * direction[k], sums[0, cell, k]
+            curvature[k] += weight * step * step
+            slope[k] += (sums[1, cell, k] - weight * fitted[cell, k]) * step
     fill_normal_and_uniform(move, uniform, rng)
     for u in range(len(scale)):
         first, end = runs[u], runs[u + 1]

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from ...support.kernels import kernel
+from ...support.sparse_rows import SparseRows
 from ..design.blocks import Block
 from .cholesky import analyse
 
@@ -64,27 +65,6 @@ class Equations:
         first, second = _row_pairs(rows)
         lower = first >= second
         return self.pattern.slots(rows.indices[first[lower]], rows.indices[second[lower]])
-
-
-SparseRows = tuple[np.ndarray, np.ndarray, np.ndarray]
-
-
-def parts_of(matrix: sparse.csr_array) -> SparseRows:
-    """Return a sparse matrix as kernels take it, with one index type so that they compile once."""
-    return matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data
-
-
-@kernel
-def multiply(matrix: SparseRows, dense: np.ndarray, result: np.ndarray) -> None:
-    """Set ``result`` to ``matrix @ dense``."""
-    pointers, columns, entries = matrix
-    for row in range(len(result)):
-        for k in range(result.shape[1]):
-            result[row, k] = 0.0
-        for entry in range(pointers[row], pointers[row + 1]):
-            column, value = columns[entry], entries[entry]
-            for k in range(result.shape[1]):
-                result[row, k] += value * dense[column, k]
 
 
 @kernel

@@ -8,13 +8,14 @@ import numpy as np
 from scipy import sparse
 
 from ...support.kernels import held, kernel
+from ...support.sparse_rows import multiply, parts_of
 from ..design.blocks import Block
 from ..design.gaps import Gaps, imputation
 from .cholesky import back_substitute, eliminate
 from .covariance import stretch
-from .equations import Equations, add_prior, add_rows, multiply, parts_of, random_design, sum_cells
+from .equations import Equations, add_prior, add_rows, random_design, sum_cells
 from .jump import Jump
-from .missing import impute
+from .missing import Imputer
 from .rotation import rotate_terms
 from .solver import TileData
 from .spread import Spread
@@ -57,7 +58,7 @@ class GeneralPlan:
             self.cell = np.arange(residual.rows)
             self.cells, self.whitening = _whitening_map(residual.whitening.pattern, self.joined)
         else:
-            first, self.cell = _distinct_rows(self.joined)
+            first, self.cell = distinct_rows(self.joined)
             self.cells = self.joined[first]
         self.jumps = {n: Jump(block) for n, block in enumerate(terms, 1) if Jump.suits(residual, block)}
         self.slots = self.equations.row_slots(self.cells)
@@ -74,7 +75,7 @@ class GeneralPlan:
         return GeneralTile(self, tile, live)
 
 
-def _distinct_rows(matrix: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
+def distinct_rows(matrix: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
     seen: dict[bytes, int] = {}
     spans = map(slice, matrix.indptr[:-1], matrix.indptr[1:])
     keys = (matrix.indices[span].tobytes() + matrix.data[span].tobytes() for span in spans)
@@ -105,7 +106,7 @@ class GeneralTile:
             self.leftover = np.array([pool.leftover for pool in pools])[:, None, None]
         if plan.gaps:
             self.live = slice(None) if live is None else live
-            self.basis = parts_of(plan.gaps.basis[:, self.live])
+            self.impute = Imputer(plan.gaps, plan.blocks[0], self.live)
 
     def start(self) -> "GeneralSolver":
         return GeneralSolver(self)
@@ -181,7 +182,7 @@ class GeneralSolver:
 
     def random_effects(self, number: int) -> np.ndarray:
         """Return the (levels, columns, coefficients) effects of block ``number``."""
-        return np.asarray(self._solution[self._plan.equations.positions[number - 1]])
+        return self._solution.take(self._plan.equations.positions[number - 1], axis=0)
 
     def update(self, effects: np.ndarray, rng: np.random.Generator, gain: float) -> None:
         self.draw_random_effects(effects, rng)
@@ -213,14 +214,7 @@ class GeneralSolver:
         flat = residuals.reshape(self._data.shape)
         _subtract(self._whitened, self._fitted, self._plan.cell, flat)
         if gaps:
-            influence = pointers, columns, entries = residual.whitener
-            if residual.block.whitening:
-                influence = parts_of(sparse.csr_array(sparse.csr_array((entries, columns, pointers)).T))
-            precision = residual.weights * residual.precision[residual.strata, 0, 0]
-            where = gaps.curve, gaps.runs, gaps.basis_row
-            impute(
-                where, self._tile.basis, influence, precision, flat, self._data, self.state["imputed"], rng
-            )
+            self._tile.impute(residual, flat, self._data, self.state["imputed"], rng)
         if residual.block.estimates_correlation:
             multiply(self._joined, self._solution, self._fitted)
             _subtract(self._data, self._fitted, self._plan.cell, flat)

@@ -22,6 +22,7 @@ from ..design.blocks import Block
 from ..design.channels import prepare_channels
 from ..design.preparation import prepare_response
 from ..design.response import Response
+from .compaction import Compaction, is_collinear
 from .general import GeneralPlan
 from .pooled import PooledPlan, plan_pooled
 from .tile import DenseTile
@@ -39,6 +40,7 @@ class Tiles:
     layout: Layout
     sizes: list[np.ndarray]
     starts: np.ndarray
+    compaction: Compaction
 
     @property
     def tile_count(self) -> int:
@@ -51,7 +53,13 @@ class Tiles:
     def prepare(self, number: int) -> DenseTile:
         """Return a tile ready to sample."""
         return DenseTile(
-            self.plan, self.prior, self.data(number), self.sizes[number], self.layout, self.starts[number]
+            self.plan,
+            self.prior,
+            self.data(number),
+            self.sizes[number],
+            self.layout,
+            self.starts[number],
+            self.compaction,
         )
 
 
@@ -85,6 +93,15 @@ class Graph:
         pooled = None if gaps else plan_pooled(matrix, self.blocks)
         return pooled or GeneralPlan(matrix, self.blocks, gaps, self.stores_random_effects)
 
+    @property
+    def compaction(self) -> Compaction:
+        each = len(self.fixed.names) + sum(len(b.stratum_names) * b.dimension**2 for b in self.blocks)
+        each += sum(b.rows * b.dimension for b in self.blocks[1:]) * self.stores_random_effects
+        values = each * self.response.transform.size + (
+            len(gaps.curve) if (gaps := self.response.gaps) else 0
+        )
+        return Compaction(values, self.dependence, is_collinear(self.design.matrix))
+
     @cached_property
     def tile_starts(self) -> np.ndarray:
         return np.append(0, np.cumsum([sizes.sum() for sizes in self.tiles]))
@@ -96,7 +113,9 @@ class Graph:
     def problem(self, coefficients: Any) -> Tiles:
         """Return the tiles, which read the response's coefficients from this array."""
         layout = layout_of(self.response.transform, self.response.domain, self.prior)
-        return Tiles(self.plan, self.prior, coefficients, layout, self.tiles, self.tile_starts)
+        return Tiles(
+            self.plan, self.prior, coefficients, layout, self.tiles, self.tile_starts, self.compaction
+        )
 
     def with_data(self, values: Any, coefficients: Any) -> "Graph":
         """The same graph, with its curves and coefficients held elsewhere."""

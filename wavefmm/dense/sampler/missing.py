@@ -1,10 +1,47 @@
-"""Impute missing points, a run of neighbours at a time, from their full conditional."""
+"""Impute missing points from their full conditional: shared ends together, and the rest a run at a time."""
 
 import numpy as np
+from scipy import sparse
 
 from ...support.kernels import kernel
-from ..design.gaps import LONGEST_RUN
-from .equations import SparseRows
+from ...support.sparse_rows import SparseRows, parts_of
+from ..design.blocks import Block
+from ..design.gaps import LONGEST_RUN, Gaps
+from .dropout import shared_ends
+from .spread import Spread
+
+
+class Imputer:
+    """``live`` picks the coefficients that are sampled."""
+
+    def __init__(self, gaps: Gaps, residual: Block, live: np.ndarray | slice) -> None:
+        basis = gaps.basis[:, live]
+        plain = not (residual.likelihood.heavy_tailed or residual.whitening)
+        self._ends, self._basis = shared_ends(gaps, basis, residual.strata) if plain else [], parts_of(basis)
+        left = np.ones(len(gaps.curve), bool)
+        for ends in self._ends:
+            left[ends.values] = False
+        self._rest = np.flatnonzero(left)
+        runs = np.unique(np.searchsorted(self._rest, gaps.runs))
+        self._runs = gaps.curve[self._rest], runs, gaps.basis_row[self._rest]
+
+    def __call__(
+        self,
+        spread: Spread,
+        residuals: np.ndarray,
+        data: np.ndarray,
+        shifts: np.ndarray,
+        rng: np.random.Generator,
+    ) -> None:
+        for ends in self._ends:
+            ends.impute(spread.precision[ends.stratum, 0, 0], residuals, data, shifts, rng)
+        if len(self._rest):
+            influence = pointers, columns, entries = spread.whitener
+            if spread.block.whitening:
+                influence = parts_of(sparse.csr_array(sparse.csr_array((entries, columns, pointers)).T))
+            precision, own = spread.weights * spread.precision[spread.strata, 0, 0], shifts[self._rest]
+            impute(self._runs, self._basis, influence, precision, residuals, data, own, rng)
+            shifts[self._rest] = own
 
 
 @kernel

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from ...support.kernels import Held, held, kernel, log
+from ...support.variates import fill_normal_and_uniform
 from ..design.blocks import Block
 from .rotation import Rotation, pool_rows, rotate_within_cells
 from .solver import PRIOR_DF, VARIANCE_FLOOR, TileData, starting_step
@@ -242,8 +243,8 @@ def _update_variances(
     lanes = variances.shape[1]
     proposal, uniform, ratio, pooled = np.empty(lanes), np.empty(lanes), np.empty(lanes), np.empty(lanes)
     for c in range(len(variances)):
-        for k in range(lanes):
-            proposal[k], uniform[k], ratio[k] = rng.standard_normal(), rng.random(), 0.0
+        fill_normal_and_uniform(proposal, uniform, rng)
+        ratio.fill(0.0)
         for g in range(len(bounds) - 1 if by_level[c] else 0):
             for k in range(bounds[g], bounds[g + 1]):
                 proposal[k], uniform[k] = proposal[bounds[g]], uniform[bounds[g]]

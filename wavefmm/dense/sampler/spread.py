@@ -3,9 +3,11 @@
 import numpy as np
 
 from ...support.kernels import held
+from ...support.small_matrices import inverted
+from ...support.sparse_rows import SparseRows, multiply, parts_of
 from ..design.blocks import Block
 from .covariance import add_scatter, draw_precision, find_distances
-from .equations import SparseRows, level_whitener, multiply, parts_of
+from .equations import level_whitener
 from .solver import TileData, starting_step
 
 _TARGET_ACCEPTANCE = 0.44
@@ -114,9 +116,7 @@ class Spread:
             self.state["step"][0] = max(self.state["step"][0], 0.05 * (high - low))
 
     def covariance(self) -> np.ndarray:
-        if self.block.dimension == 1:
-            return 1 / self.precision
-        return np.asarray(np.linalg.inv(self.precision.transpose(0, 3, 1, 2)).transpose(0, 2, 3, 1))
+        return 1 / self.precision if self.block.dimension == 1 else inverted(self.precision)
 
     def draw(self) -> dict[str, np.ndarray]:
         draw = {"covariance": self.covariance()}

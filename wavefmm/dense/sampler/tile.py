@@ -4,9 +4,13 @@ from functools import partial
 
 import numpy as np
 
+from ...engine.protocols import Arrays
+from ...engine.settings import Settings
 from ...priors.base import EffectStep, Prior, scattered_step
 from ...priors.flat import Flat
 from ...priors.places import Layout
+from ..design.gaps import mostly_missing
+from .compaction import Compaction
 from .general import GeneralPlan
 from .pooled import PooledPlan
 from .solver import Solver, TileData
@@ -75,9 +79,18 @@ class DenseTile:
         sizes: np.ndarray,
         layout: Layout,
         first: int,
+        compaction: Compaction,
     ) -> None:
+        self._compaction = compaction
         estimate = np.linalg.pinv(plan.design) @ data
-        live = np.flatnonzero(~is_pinned(plan.design, data, estimate))
+        still = is_pinned(plan.design, data, estimate)
+        # First guesses of missing points can agree exactly where the curves need not.
+        guessed = (
+            still & mostly_missing(plan.gaps, len(data))
+            if isinstance(plan, GeneralPlan) and plan.gaps
+            else still & False
+        )
+        live = np.flatnonzero(~still | guessed)
         estimate[np.abs(estimate) <= 1e-11 + 1e-13 * np.abs(estimate).max(axis=0)] = 0
         bounds = np.unique(np.searchsorted(live, np.append(0, np.cumsum(sizes))))
         variance, origin = np.zeros_like(estimate), estimate.copy()
@@ -94,6 +107,7 @@ class DenseTile:
         data, self._context = data[:, live], partial(layout.context, first + live, bounds)
         robust = any(block.likelihood.heavy_tailed for block in plan.blocks)
         start, scale = rough_fit(plan.design, data, robust)
+        scale[guessed[live]] = np.median(scale[~guessed[live]]) if (~still).any() else 1.0
         scales = term_scales(plan.design, plan.blocks[1:], data - plan.design @ start, scale, robust)
         self.constants["scale"] = scale
         self._rows = plan.bind(TileData(data, bounds, scale, start, scales), live)
@@ -119,6 +133,9 @@ class DenseTile:
             variances.append(np.abs(np.einsum("kaa->ak", covariance)))
         self._settled = solver.state
         return np.mean(means, axis=0), np.mean(variances, axis=0) + np.var(means, axis=0)
+
+    def kept(self, records: Arrays, settings: Settings) -> Arrays:
+        return self._compaction(records, settings)
 
     def start(self, rng: np.random.Generator) -> DenseChain | _NothingToSample:
         """Return a new chain, scattered about where the pilot run ended."""
