@@ -60,7 +60,8 @@ class DrawStream:
 
     @property
     def batch_draws(self) -> int:
-        return max(8, _BATCH_VALUES // self.domain.size)
+        """The transforms work on all the draws of a batch at once, and are slow with fewer than 32."""
+        return max(8, _BATCH_VALUES // self.domain.size, min(32, 16 * _BATCH_VALUES // self.domain.size))
 
     def batch(self, chain: int, rows: slice) -> np.ndarray:
         """Return some draws of one chain, without rebuilding them if all are at hand."""

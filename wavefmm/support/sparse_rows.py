@@ -10,7 +10,11 @@ SparseRows = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 def parts_of(matrix: sparse.csr_array) -> SparseRows:
     """Return a sparse matrix as kernels take it, with one index type so that they compile once."""
-    return matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data
+    return (
+        matrix.indptr.astype(np.int64, copy=False),
+        matrix.indices.astype(np.int64, copy=False),
+        matrix.data,
+    )
 
 
 @kernel

@@ -11,6 +11,8 @@ from ..support.sparse_rows import parts_of, products
 
 BATCH_VALUES = 4_000_000
 _ROUNDING = 1e-15
+#: Shorter runs of values do not fill the vector registers.
+_SHORTEST_ROW = 32
 
 
 def batch_rows(width: int) -> int:
@@ -75,10 +77,15 @@ def log_volume(matrix: Any) -> float:
     return float(np.log(np.abs(factors.U.diagonal())).sum() / 2)
 
 
-def along_axes(matrices: list[Any], array: np.ndarray) -> np.ndarray:
-    """Apply a sparse matrix along each leading axis of an array whose last axis counts the curves."""
-    for axis, matrix in enumerate(matrices):
+def along_axes(matrices: list[Any], array: np.ndarray, first: int = 0) -> np.ndarray:
+    """Apply a sparse matrix along each axis from the ``first``. The array's last axis counts the curves."""
+    for axis, matrix in enumerate(matrices, first):
         before, after = array.shape[:axis], array.shape[axis + 1 :]
-        stack = np.require(array, float, "CW").reshape(math.prod(before), array.shape[axis], math.prod(after))
-        array = products(parts_of(matrix.tocsr()), stack).reshape(*before, matrix.shape[0], *after)
+        if math.prod(after) < _SHORTEST_ROW and axis:
+            array = np.moveaxis(along_axes([matrix], np.moveaxis(array, axis, 0)), 0, axis)
+        else:
+            stack = np.require(array, float, "CW").reshape(
+                math.prod(before), array.shape[axis], math.prod(after)
+            )
+            array = products(parts_of(matrix.tocsr()), stack).reshape(*before, matrix.shape[0], *after)
     return array

@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 import pywt
@@ -202,9 +202,18 @@ class BoundWavelet(BoundTransform):
     def variance(self, variances: np.ndarray) -> np.ndarray:
         if not self._levels:
             return self.inverse(variances)
-        total = np.zeros((*self.shape, len(variances)))
-        for band, squares in self._kept_bases or self._squared_bases():
-            total += along_axes(squares, variances[:, band.columns].T.reshape(*band.shape, -1))
+
+        def spread(band: _Band, squares: list[sparse.csr_array], first: int) -> np.ndarray:
+            return along_axes(squares[first:], variances[:, band.columns].T.reshape(*band.shape, -1), first)
+
+        if (
+            self._kept_bases
+        ):  # one product along the first axis spares an array of the whole grid for each band
+            total = along_axes(
+                [self._first_bases], np.concatenate([spread(*own, 1) for own in self._kept_bases])
+            )
+        else:
+            total = reduce(np.add, (spread(*own, 0) for own in self._squared_bases()))
         return np.moveaxis(total, -1, 0)
 
     @property
@@ -225,7 +234,11 @@ class BoundWavelet(BoundTransform):
     def _kept_bases(self) -> list[tuple[_Band, list[sparse.csr_array]]]:
         """Those of a very long curve, which would crowd the memory, are made again when needed."""
         size = len(self._levels) * sum(16 * levels[0].synthesis.nnz for levels in self.axes)
-        return [] if crowds_memory(8 * size) else list(self._squared_bases())
+        return [] if crowds_memory(16 * size) else list(self._squared_bases())
+
+    @cached_property
+    def _first_bases(self) -> sparse.csr_array:
+        return sparse.hstack([squares[0] for _, squares in self._kept_bases], "csr")
 
     def _squared_bases(self) -> Iterator[tuple[_Band, list[sparse.csr_array]]]:
         """Yield each band, finest first, with the squares of its basis functions along each axis."""

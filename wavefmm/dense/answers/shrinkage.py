@@ -1,5 +1,7 @@
 """What the prior did: the coefficients that it kept, and the estimate without it."""
 
+from functools import cache, partial
+
 import numpy as np
 import pandas as pd
 
@@ -34,10 +36,10 @@ def unshrunken_draws(run: Run, weights: np.ndarray) -> PosteriorCurve | None:
     if run.dependence is None or run.dependence.unshrunken is None:
         return None
     internal = weights @ run.graph.design.to_user
-    origin, draws = internal @ run.draws.origin, run.dependence.unshrunken.of(internal)
+    origin, draws = internal @ run.draws.origin, cache(partial(run.dependence.unshrunken.of, internal))
 
     def source(chain: int, rows: slice) -> np.ndarray:
-        coefficients = origin + run.draws.widen(draws(chain, rows))
+        coefficients = origin + run.draws.widen(draws()(chain, rows))
         return run.where_identified(
             run.graph.response.to_curves(coefficients, run.constant_share(weights)), internal
         )

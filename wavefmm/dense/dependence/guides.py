@@ -1,5 +1,7 @@
 """Simulated errors of the effects, correlated between coefficients, which the chains' draws then follow."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ...engine.protocols import Arrays
@@ -44,16 +46,20 @@ class SharedErrors:
         products = rows.reshape(-1, each) @ self._normals.reshape(each, -1)
         _add_weighted(weights, products.reshape(len(rows), len(weights), -1, draws), result)
 
-    def combined(self, errors: np.ndarray, loadings: np.ndarray, directions: np.ndarray) -> np.ndarray:
-        """Return these errors at all coefficients, for weights that are ``loadings @ directions``."""
-        blocks, places = np.divmod(errors, self._normals.shape[2])
-        result = np.empty((len(errors), len(loadings)), np.float32)
-        combined = directions.astype(np.float32) @ self._normals
-        for block in np.unique(blocks):
-            normals = combined[..., places[blocks == block]]
-            rows = transposed(self._rows[block]) @ loadings.astype(np.float32)
-            result[blocks == block] = normals.reshape(rows[0].size, -1).T @ rows.reshape(len(rows), -1).T
-        return result
+    def combined(self, loadings: np.ndarray, directions: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+        """Return what gives some errors at all coefficients, for weights of ``loadings @ directions``."""
+        normals = (directions.astype(np.float32) @ self._normals).reshape(-1, self._normals.shape[2]).T
+        rows = np.einsum("bkar,kam->brmk", self._rows, loadings.astype(np.float32), order="C")
+        rows = rows.reshape(len(rows), -1, len(loadings))
+
+        def at(errors: np.ndarray) -> np.ndarray:
+            blocks, places = np.divmod(errors, len(normals))
+            result = np.empty((len(errors), len(loadings)), np.float32)
+            for block in np.unique(blocks):
+                result[blocks == block] = normals[places[blocks == block]] @ rows[block]
+            return result
+
+        return at
 
 
 class Guides:

@@ -44,15 +44,15 @@ class UnshrunkenDraws:
             loadings = np.einsum("j,jamk->kam", weights, self._joined(f"weights.{block}.{stratum}"))
             parts.append((errors, *_few_directions(loadings)))
         sizes = np.sum([(loadings**2).sum(axis=(1, 2)) for _, loadings, _ in parts], axis=0)
-        parts = [
-            part
-            for part in parts
-            if np.mean((part[1] ** 2).sum(axis=(1, 2)) * reciprocal(sizes)) > _NEGLIGIBLE
+        sources = [
+            errors.combined(loadings, directions)
+            for errors, loadings, directions in parts
+            if np.mean((loadings**2).sum(axis=(1, 2)) * reciprocal(sizes)) > _NEGLIGIBLE
         ]
         order = draw_order(self._settings).reshape(self._settings.chains, -1)
 
         def source(chain: int, rows: slice) -> np.ndarray:
-            return np.asarray(mean + sum(errors.combined(order[chain, rows], *own) for errors, *own in parts))
+            return np.asarray(mean + sum(errors(order[chain, rows]) for errors in sources))
 
         return source
 
