@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 
 from wavefmm.errors import InputError
+from wavefmm.posterior.curve import stream_of
 from wavefmm.results.base import backend_of
+from wavefmm.results.findings import comparisons_text
 from wavefmm.results.marginal import named_design
 from wavefmm.results.prediction import covariate_table
 from wavefmm.results.traces import chains_at, traced
@@ -47,6 +49,10 @@ def _population(fit: Any, new: Any, interval: str, level: float, simultaneous: b
     return {"fit": np.array(means), **sides}
 
 
+def _family_text(family: Any, title: str) -> str:
+    return comparisons_text(title, family.summary(), stream_of(next(iter(family.values()))).count)
+
+
 def _traces(fit: Any, names: Any, at: Any = None) -> dict[str, np.ndarray]:
     """Each is (draw, chain)."""
     found = chains_at(traced(backend_of(fit), np.ravel(names).tolist()), at)
@@ -56,6 +62,7 @@ def _traces(fit: Any, names: Any, at: Any = None) -> dict[str, np.ndarray]:
 GENERIC_STEPS: dict[str, Callable[..., Any]] = {
     "labels": lambda family: list(family),
     "member": lambda family, label: family[label],
+    "family_text": _family_text,
     "model_matrix": _model_matrix,
     "weights": lambda fit: backend_of(fit).given_weights(),
     "variance_means": _variance_means,

@@ -12,6 +12,7 @@ from typing import Any
 import wavefmm as wf
 from wavefmm.errors import InputError
 from wavefmm.results.base import backend_of
+from wavefmm.support.audience import Audience, speaking_to
 from wavefmm_formulas import parse_formula
 
 from .conventions import as_r_reads, channel_options, default_grid
@@ -61,6 +62,10 @@ class Session:
 
     def answer(self, request: Any) -> Any:
         """Return an R list of the ``value``, an ``error`` or the ``missing`` fits; and the ``warnings``."""
+        with speaking_to(Audience("r", len(request) > 4 and bool(request[4][0]))):
+            return self._answer(request)
+
+    def _answer(self, request: Any) -> Any:
         reply: dict[str, Any] = {}
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)

@@ -2,6 +2,8 @@
 
 import re
 
+from wavefmm.support.audience import reworded
+
 _COMPONENTS = {
     **{n: f"wf_{n.lower()}" for n in ("Wavelet", "PCA", "Identity", "Chain", "Basis", "Gaussian", "AR1")},
     **{n: f"wf_{n.lower()}" for n in ("Exponential", "Known", "Fourier", "Cosine", "Spline", "NEG")},
@@ -30,7 +32,6 @@ _PHRASES = {
     "is False everywhere. It must be True": "is FALSE everywhere. It must be TRUE",
 }
 _OWN_FUNCTION = "To call your own, define it, and give a formula that is not in quotes with a data frame."
-_ONLY_IN_PYTHON = "Only Python can give it again."
 
 
 def _named_list(found: re.Match[str]) -> str:
@@ -45,7 +46,7 @@ def in_r(message: str) -> str:
 
 def _line(line: str) -> str:
     line = re.sub(r"Pass your own with functions=\{.*\}\.", _OWN_FUNCTION, line)
-    line = re.sub(r"Give it again: \w+\.?\w*\(path, .*\)\.", _ONLY_IN_PYTHON, line)
+    line = reworded(line)
     line = re.sub(r"\{('[^{}]*': [^{}]*)\}", _named_list, line)
     line = re.sub(rf"(?<![\w'])(?:wf\.)?({'|'.join(_COMPONENTS)})\(", lambda f: f"{_COMPONENTS[f[1]]}(", line)
     line = re.sub(r"\b([Uu]se|with|are) NaN\b", r"\1 NA", line)

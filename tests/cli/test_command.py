@@ -19,6 +19,7 @@ from scipy import io
 import wavefmm as wf
 from tests.helpers.studies import small_study
 from wavefmm.cli.main import main
+from wavefmm.support.audience import Audience, speaking_to
 
 DATA = small_study(points=16)
 TINY = "--chains 2 --warmup 20 --draws 40 --threads 1"
@@ -58,7 +59,9 @@ class Page(HTMLParser):
 def test_fit_summary_and_export(run):
     status, printed, said = run(f"fit a.csv --formula 'y ~ group + (1|subject)' --seed 3 --out a.fit {TINY}")
     fit = wf.fit("y ~ group + (1|subject)", DATA, chains=2, warmup=20, draws=40, seed=3)
-    assert (status, printed) == (0, f"{fit.summary()}\n") and "Sampling" in said
+    with speaking_to(Audience("command")):
+        expected = f"{fit.summary()}\n"
+    assert (status, printed) == (0, expected) and "Sampling" in said
     assert run("summary a.fit") == (0, printed, "")
     assert (
         run("export a.fit --out e.csv --quiet")

@@ -30,6 +30,8 @@ def family_of(fit: Any, arguments: Namespace) -> Any:
 
 
 def in_text(fit: Any, arguments: Namespace) -> str:
+    from ..results.findings import comparisons_text
+
     level, draws = arguments.level, fit.settings.chains * fit.settings.draws
     if arguments.anova:
         table = fit.anova(level)
@@ -37,17 +39,11 @@ def in_text(fit: Any, arguments: Namespace) -> str:
     else:
         table = family_of(fit, arguments).summary(level)
         title = f"{'Means' if arguments.means else 'Pairs'}, under one {100 * level:g}% band"
-    if table.empty:
-        return "The model has no term but the intercept."
-    formats = {
-        "p_value": lambda value: f"{value:.2g}" if value else f"<{1 / draws:.2g}",
-        "share_nonzero": "{:.0%}".format,
-        "where": f"{{:<{table['where'].str.len().max()}}}".format,
-    }
-    lines = table.rename_axis(None).to_string(
-        formatters=formats, float_format="{:.3g}".format, justify="left"
+    return (
+        comparisons_text(f"{title}:", table, draws)
+        if len(table)
+        else "The model has no term but the intercept."
     )
-    return "\n".join([f"{title}:", *map(str.rstrip, lines.splitlines())])
 
 
 def _values(fit: Any, words: list[str]) -> dict[str, Any]:

@@ -7,7 +7,8 @@ example:
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from .writing import add_force, claim, write_results
+from ..support.audience import audience
+from .writing import add_force, add_full, claim, write_results
 
 FORMULA = "y ~ diet*time + adduct + (1|rat)"
 
@@ -16,6 +17,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "folder", nargs="?", default="demo-output", metavar="FOLDER", help="default: demo-output"
     )
+    add_full(parser)
     add_force(parser)
 
 
@@ -32,6 +34,6 @@ def run(arguments: Namespace) -> None:
     with replacing(data) as file:
         simulate_crypts(seed=1).round(4).to_csv(file, index=False)
     arguments.console.progress(f"Wrote {data}, which is simulated. Sampling; the first run also compiles.")
-    result = fit(FORMULA, data, seed=1, progress=False if arguments.quiet else None)
+    result = fit(FORMULA, data, seed=1, progress=audience().progress)
     record_command(result, f"wavefmm fit {data.name} --formula '{FORMULA}' --seed 1 --report")
     write_results(result, arguments, out, report, title="Simulated colon crypts")

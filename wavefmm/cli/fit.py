@@ -19,7 +19,7 @@ examples:
 import re
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 
-from .writing import add_force, add_rule, claim, write_results
+from .writing import add_force, add_full, add_rule, claim, write_results
 
 
 def _rows(text: str) -> int | list[int]:
@@ -69,6 +69,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="write a report (default: report.html)",
     )
     add_rule(group)
+    add_full(group)
     add_force(group)
 
     add = parser.add_argument_group("layout of the data").add_argument

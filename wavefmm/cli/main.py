@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import Any, NoReturn
 
+from ..support.audience import Audience, speaking_to
 from .console import Console
 
 #: Each is a module of this package, with _ for -.
@@ -58,11 +59,15 @@ def main(words: Sequence[str] | None = None) -> int:
     arguments = build_parser().parse_args(words or ["--help"])
     console = Console(arguments.quiet, vars(arguments))
     arguments.words, arguments.console = words, console
+    progress = getattr(arguments, "progress", False) or (False if arguments.quiet else None)
     os.environ["MPLBACKEND"] = "Agg"  # plots go to files, and there may be no screen
     try:
         from ..errors import InputError
 
-        with warnings.catch_warnings():
+        with (
+            warnings.catch_warnings(),
+            speaking_to(Audience("command", progress, getattr(arguments, "full", False))),
+        ):
             warnings.showwarning = console.show_warning
             try:
                 arguments.run(arguments)

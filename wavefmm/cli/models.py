@@ -22,6 +22,7 @@ from ..likelihoods.correlation import AR1, CompoundSymmetry, Correlation, Expone
 from ..pointwise.job import PointJob
 from ..results.base import Fit, record_command
 from ..sparse.model import SparseJob, sparse_job
+from ..support.audience import audience
 from ..support.limits import require_disk
 from .inputs import given, input_files, read_channels, read_data, read_mask
 from .placement import check_store, connected
@@ -64,7 +65,7 @@ def _fit_file(arguments: Namespace, client: Any) -> Fit:
     files = input_files(arguments)
     digests = [(path.name, _sha256(path)) for path in files]
     sampler = given(arguments, *_SAMPLER) | {"client": client}
-    sampler["progress"] = arguments.progress or (False if arguments.quiet else None)
+    sampler["progress"] = audience().progress
     if arguments.formula is None and not is_wfmm(data):
         raise InputError('Give the model with --formula, such as --formula "y ~ group + (1|subject)".')
     if (

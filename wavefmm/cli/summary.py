@@ -2,6 +2,7 @@
 
 examples:
   wavefmm summary colon.wavefmm
+  wavefmm summary colon.wavefmm --full
   wavefmm summary colon.wavefmm --anova
   wavefmm summary colon.wavefmm --pairs diet --by time --at time=0 time=12
 """
@@ -9,12 +10,13 @@ examples:
 from argparse import ArgumentParser, Namespace
 
 from .comparisons import add_comparisons, asks_for_comparisons, in_text
-from .writing import add_rule, add_saved_fit
+from .writing import add_full, add_rule, add_saved_fit
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     add_saved_fit(parser)
     add_rule(parser, regions=False)
+    add_full(parser)
     add_comparisons(parser)
 
 

@@ -10,6 +10,10 @@ def add_force(parser: Any) -> None:
     parser.add_argument("--force", action="store_true", help="replace results that are already there")
 
 
+def add_full(parser: Any) -> None:
+    parser.add_argument("--full", action="store_true", help="print every region and channel, however many")
+
+
 def add_saved_fit(parser: ArgumentParser) -> None:
     parser.add_argument("fit", metavar="FIT", help="a fit that 'wavefmm fit --out' or fit.save() wrote")
 

@@ -4,17 +4,20 @@ from wavefmm_formulas import Design
 
 from ..errors import listing
 from ..likelihoods.base import Likelihood
+from ..likelihoods.correlation import AR1, CompoundSymmetry, Correlation, Exponential
 from ..likelihoods.gaussian import Gaussian
 from ..likelihoods.neg import NEG
 from ..likelihoods.student import StudentT
 from ..likelihoods.weights import Weights
 from ..results.backend import Description
-from ..storage.distributions import component_name
+from ..results.component_words import basis_in_words, prior_sentences, shrinkage_in_words
+from ..results.design_words import counted, design_sentences, joined, levels_of, observations_in_words
+from ..storage.distributions import component_name, prior_tree
 from .sampler.graph import Graph
 
 _JOINED = (
-    "sampled apart. Their draws were then reordered (Iman and Conover, 1982) to have the correlation between "
-    "coefficients that was estimated for each random term and for the residuals."
+    "The coefficients were sampled separately, and their draws were then reordered (Iman and Conover, 1982) "
+    "to have the correlation between coefficients that was estimated for each source of variation."
 )
 _LISTED_CHANNELS = 256
 _FAMILIES = {Gaussian: "Gaussian", NEG: "double exponential", StudentT: "Student t"}
@@ -36,6 +39,7 @@ def describe_dense(graph: Graph, design: Design | None) -> Description:
     if channels := graph.response.domain.channels:
         parts.insert(0, ("channels", listing(channels.names, _LISTED_CHANNELS)))
     parts += [("transform", transform), ("prior", str(graph.prior))]
+    shrinkage = shrinkage_in_words(transform, prior_tree(graph.prior))
     return Description(
         formula,
         sizes,
@@ -43,52 +47,80 @@ def describe_dense(graph: Graph, design: Design | None) -> Description:
         (*parts, *((block.label, str(block.likelihood)) for block in graph.blocks)),
         tuple(dict.fromkeys(block.source for block in graph.blocks[1:])),
         "Scores above the median plus 1.5 interquartile ranges are flagged.",
-        tuple(_methods(graph, formula, sizes)),
+        tuple(_methods(graph, design)),
+        f"{_family(graph.blocks[0].likelihood)} residuals; {shrinkage}",
     )
 
 
-def _methods(graph: Graph, formula: str, sizes: str) -> list[str]:
-    residual, *terms = graph.blocks
-    shrinks = component_name(graph.prior) == "SpikeSlab"
+def _methods(graph: Graph, design: Design | None) -> list[str]:
+    (residual, *terms), response = graph.blocks, graph.response
+    transform, domain = response.transform, response.domain
     sentences = [
-        f"We fitted a Bayesian functional mixed model (Morris and Carroll, 2006), {formula}, "
-        f"to the data ({sizes}).",
-        f"Each observation was represented by {graph.response.transform.size:,} coefficients of the "
-        f"transform {graph.response.transform.description}, which were "
-        + (_JOINED if graph.dependence else "modelled as independent."),
-        f"The fixed effects had the {'adaptive shrinkage ' * shrinks}prior {graph.prior}.",
-        f"The residuals were {_distribution(residual.likelihood)}.",
-        *(f"The random effects {term.label} were {_distribution(term.likelihood)}." for term in terms),
+        "We fitted a Bayesian functional mixed model (Morris and Carroll, 2006) to "
+        f"{observations_in_words(residual.rows, domain)}."
     ]
-    if graph.response.domain.channels:
+    if domain.mask is not None:
+        sentences.append(f"The analysis was confined to a mask of {domain.mask.sum():,} points.")
+    if "points that vary" in transform.description:
+        sentences.append("Points that had the same value in every observation were held at that value.")
+    if domain.turns:
+        sentences.append("Angles were unwrapped first.")
+    if design:
+        sentences += design_sentences(design)
+    else:
+        sentences.append(f"The design had {counted(len(graph.fixed.names), 'fixed effect')}.")
+        sentences += [f"The random term {term.source} had {term.rows:,} levels." for term in terms]
+    sentences += [
+        "Every effect was a function over the whole domain. Each observation was represented by "
+        f"{transform.size:,} coefficients, using {basis_in_words(transform.description)}.",
+        *prior_sentences(prior_tree(graph.prior), bool(transform.smooth.any())),
+        f"The coefficients of the residuals were {_distribution(residual.likelihood)}.",
+        *dict.fromkeys(
+            f"Those of the random effects for the {levels_of(term.source)} were "
+            f"{_distribution(term.likelihood)}."
+            for term in terms
+        ),
+    ]
+    if any(block.likelihood.heavy_tailed for block in graph.blocks):
+        sentences.append("The heavy tails reduced the weight of outliers (Zhu, Brown and Morris, 2011).")
+    sentences.append("Standard deviations had half-t priors, scaled by the data.")
+    sentences.append(_JOINED if graph.dependence else "The coefficients were modelled as independent.")
+    if domain.channels:
         sentences.append(
             "Each channel was scaled, transformed and shrunk on its own. Channels were "
             + ("correlated as the coefficients were" if graph.dependence else "taken as independent")
             + ", and tests and simultaneous bands held over all of them at once."
         )
-    if any(block.likelihood.heavy_tailed for block in graph.blocks):
-        sentences.append("Heavy tails reduce the weight of outliers, as in Zhu, Brown and Morris (2011).")
-    if graph.response.gaps:
-        sentences.append(
-            f"{len(graph.response.gaps.curve):,} missing values were imputed within the sampler."
-        )
+    if response.gaps:
+        sentences.append(f"Missing values ({len(response.gaps.curve):,}) were imputed within the sampler.")
     return sentences
 
 
+def _family(likelihood: Likelihood) -> str:
+    return _FAMILIES.get(type(likelihood), component_name(likelihood))
+
+
 def _distribution(likelihood: Likelihood) -> str:
-    words = [_FAMILIES.get(type(likelihood), f"distributed as {component_name(likelihood)}")]
+    family, words = _FAMILIES.get(type(likelihood), "from a distribution of our own"), []
     if type(likelihood) is StudentT:
-        words.append(
-            f"with {'estimated' if likelihood.df is None else f'{likelihood.df:g}'} degrees of freedom"
-        )
+        words.append(f"{'estimated' if likelihood.df is None else f'{likelihood.df:g}'} degrees of freedom")
     if type(likelihood) is NEG and likelihood.gross:
-        words.append(f"with a share of {likelihood.gross:g} from a Cauchy distribution")
-    if likelihood.variance == "level":
-        words.append("with one variance for each group of coefficients")
-    if likelihood.by:
-        words.append(f"with separate variances for each level of {likelihood.by}")
-    if isinstance(likelihood.correlation, Weights):
-        words.append(f"with each curve's variance divided by its weight, {likelihood.correlation.column}")
-    elif likelihood.correlation:
-        words.append(f"with the correlation {likelihood.correlation}")
-    return ", ".join(words)
+        words.append(f"a share of {likelihood.gross:g} from a Cauchy distribution")
+    each = "group of coefficients" if likelihood.variance == "level" else "coefficient"
+    words.append(f"a variance for each {each}{f' in each level of {likelihood.by}' * bool(likelihood.by)}")
+    if likelihood.correlation:
+        words.append(_structure(likelihood.correlation))
+    return f"{family}, with {joined(words)}"
+
+
+def _structure(own: Correlation) -> str:
+    if isinstance(own, Weights):
+        return f"each curve's variance divided by its weight ({own.column})"
+    if isinstance(own, CompoundSymmetry):
+        return f"one correlation within each level of {own.within}"
+    if not isinstance(own, AR1 | Exponential):
+        return "a known correlation matrix"
+    within = f" within each level of {own.within}" * bool(own.within)
+    if isinstance(own, AR1):
+        return f"a first-order autoregressive correlation over {own.time}{within}"
+    return f"a correlation that decayed exponentially over {own.position}{within}"

@@ -10,22 +10,30 @@ from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from ..errors import require_count
+from ..support.audience import audience
 from ..support.limits import usable_cores
 from .protocols import Arrays, Ledger, Problem, Tile, TileDraws
 from .settings import Settings
 from .walk import Tick, run_chain, run_into
 
-_POLL_SECONDS = 0.1
+_POLL_SECONDS, _QUIET_SECONDS = 0.1, 1.5
 
 T = TypeVar("T")
 
 
-def progress_bar(total: int, progress: bool | None, done: int = 0) -> tqdm:
+def progress_bar(
+    total: int, progress: bool | None, done: int = 0, label: str = "Sampling", **options: Any
+) -> tqdm:
     """Return a bar on standard error. By default it shows only in a terminal or a notebook."""
     if progress is None:
         progress = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
     style = "{desc} {percentage:3.0f}% |{bar}| {elapsed}, {remaining} left"
-    return tqdm(total=total, initial=done, desc="Sampling", disable=not progress, bar_format=style)
+    return tqdm(total=total, initial=done, desc=label, disable=not progress, bar_format=style, **options)
+
+
+def answering_bar(label: str, steps: int) -> tqdm:
+    """Return a bar for work on a finished fit, which shows only if that takes long, and then clears."""
+    return progress_bar(steps, audience().progress, 0, label, delay=_QUIET_SECONDS, leave=False)
 
 
 class _SharedTile:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..data.domain import Domain, make_domain
 from ..errors import InputError, require_fraction, require_number
+from ..plots.sketch import Role, Sketch, drawn_as_lines
 from ..support.limits import crowds_memory, require_memory
 from .arithmetic import SYMBOLS, combined, elementwise
 from .discoveries import Discoveries, discover, discover_apart
@@ -52,6 +53,8 @@ class PosteriorCurve:
     channels, bands and regions hold over all of them at once.
     """
 
+    _role: Role = "effect"
+
     def __init__(
         self, source: Source, shape: tuple[int, int], domain: Domain, label: str, _freedom: float = np.inf
     ) -> None:
@@ -64,7 +67,11 @@ class PosteriorCurve:
 
     def __reduce__(self) -> tuple[Any, ...]:
         own = self._stream
-        return curve_from_draws, (self.draws, own.domain, self.label, own.freedom, own.limits)
+        return (
+            curve_from_draws,
+            (self.draws, own.domain, self.label, own.freedom, own.limits),
+            {"_role": self._role},
+        )
 
     __add__, __radd__ = _operator("+"), _operator("+", flipped=True)
     __sub__, __rsub__ = _operator("-"), _operator("-", flipped=True)
@@ -131,7 +138,8 @@ class PosteriorCurve:
             )
 
         label, domain = f"{self.label} in {channels.names[number]}", self._domain.of_channel(number)
-        return bounded(PosteriorCurve(in_parts, own.shape, domain, label, own.freedom), *own.limits)
+        curve = bounded(PosteriorCurve(in_parts, own.shape, domain, label, own.freedom), *own.limits)
+        return drawn_as(self._role, curve)
 
     @property
     def draws(self) -> np.ndarray:
@@ -359,6 +367,31 @@ def flagged_signs(curve: PosteriorCurve, delta: float | None, fdr: float | None,
     else:
         flagged = own.scores > np.quantile(own.largest_deviations, require_fraction("level", level))
     return np.asarray(np.where(own.moments[0] < 0, -1, 1) * flagged)
+
+
+def drawn_as(role: Role, curve: PosteriorCurve) -> PosteriorCurve:
+    curve._role = role
+    return curve
+
+
+def sketch_of(
+    curve: PosteriorCurve,
+    level: float,
+    delta: float | None = None,
+    fdr: float | None = None,
+    shade: bool = True,
+    pointwise: bool = True,
+) -> Sketch:
+    """That a height, or anything that cannot be negative, differs from zero is no finding to shade."""
+    own, role, lines = stream_of(curve), curve._role, drawn_as_lines(curve._domain)
+    if role == "lone intercept":
+        role = "height" if flagged_signs(curve, None, None, level)[own.varies].all() else "effect"
+    if role != "surface" and (own.limits[0] >= 0 or not shade):
+        role = "height"
+    shade = shade and (role != "height" or (delta, fdr) != (None, None))
+    flagged = flagged_signs(curve, delta, fdr, level) != 0 if shade else None
+    limits = curve.interval(level) if lines and pointwise else None, curve.band(level) if lines else None
+    return Sketch(curve.label, own.domain, curve.mean(), curve.sd(), level, *limits, flagged, delta, role)
 
 
 def shifted(curve: PosteriorCurve, offset: float) -> PosteriorCurve:

@@ -8,12 +8,11 @@ import numpy as np
 import pandas as pd
 
 from ..data.domain import Domain
-from ..errors import listing
+from ..support.audience import by_route
 from .regions import in_words, region_table
 from .stream import DrawStream
 from .widths import Windows, windows_of
 
-_LISTED_CHANNELS = 64
 #: The (effects, *grid) scores, the flagged points, the width that found them, and that in words.
 _Found = tuple[np.ndarray, np.ndarray, tuple[int, ...], str]
 
@@ -113,16 +112,15 @@ def joint_test(term: str, parts: Sequence[Evidence], level: float, remark: str =
         "simbas": simbas,
     }
     regions = region_table(domain, flagged & (p_value < rate), np.abs(leading), at_peak)
-    finding = (
-        f"differs from zero at {in_words(domain, regions)}{how}" if len(regions) else "no clear difference"
-    )
+    places = in_words(domain, regions, by_route("see its .regions", "see its $regions", ""))
+    finding = f"differs from zero at {places}{how}" if len(regions) else "no clear difference"
     if flagged.any() and not len(regions):
         where = in_words(domain, region_table(domain, flagged, np.abs(leading), {}))
         finding += (how := f", though the band alone leaves out zero at {where}")
     size = f"p = {p_value:.2g}" if p_value else f"p < {1 / len(least):.2g}"
     verdict = f"{term} ({len(names)} effect{'s' * (len(names) > 1)}): {finding} ({size})"
     if channels is not None and len(regions):
-        verdict += f"\nChannels that differ: {listing(channels.index[channels['nonzero']], _LISTED_CHANNELS)}"
+        verdict += f"\nChannels that differ: {', '.join(channels.index[channels['nonzero']])}"
     found, signs = (p_value, bool(len(regions)), simbas, regions, width), np.sign(leading) * flagged
     return TermTest(
         term, names, level, *found, signs, how, f"{verdict}\n{remark}" if remark else verdict, channels

@@ -1,4 +1,4 @@
-"""From flagged points to a table of regions in the grid's units."""
+"""From flagged points to a table of regions in the grid's units, and from that to words."""
 
 from collections.abc import Mapping
 
@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..data.domain import Domain
+from ..support.audience import audience
 from .positions import written
 
 _LISTED = 3
@@ -14,48 +15,37 @@ _LISTED = 3
 def region_table(
     domain: Domain, signs: np.ndarray, height: np.ndarray, at_peak: Mapping[str, np.ndarray]
 ) -> pd.DataFrame:
-    """Return a row for each connected set of points that share a nonzero sign.
+    """Return a row for each connected set of points that share a nonzero sign. None spans two channels.
 
     Its peak is where ``height`` is greatest, and each array of ``at_peak`` is read there.
     """
     from scipy import ndimage
 
-    if domain.channels:
-        return _by_channel(domain, signs, height, at_peak)
-    rising, count = ndimage.label(signs > 0)
-    falling, _ = ndimage.label(signs < 0)
-    labels = np.where(falling > 0, falling + count, rising).ravel()
-    points = np.flatnonzero(labels)
-    highest = pd.Series(height.ravel()[points], index=points).groupby(labels[points], sort=False).idxmax()
-    peaks = highest.to_numpy(dtype=int)
+    def by_channel(values: np.ndarray) -> np.ndarray:
+        whole = values.reshape(domain.shape)
+        return np.moveaxis(whole, domain.channels.axis, 0) if domain.channels else whole[None]
+
+    marked, grid = by_channel(signs), domain.of_channel()
+    neighbours = ndimage.generate_binary_structure(marked.ndim, 1)
+    neighbours[[0, 2]] = False
+    rising, count = ndimage.label(marked > 0, neighbours)
+    falling, _ = ndimage.label(marked < 0, neighbours)
+    labels = np.where(falling > 0, falling + count, rising)
+    places, found = np.array(np.nonzero(labels)), labels[labels > 0]
+    places = places[:, np.lexsort((-by_channel(height)[labels > 0], found))]  # by region, its peak first
+    _, firsts, sizes = np.unique(found, return_index=True, return_counts=True)
+    starts, order = np.cumsum(sizes) - sizes, np.argsort(firsts)
+    peaks = places[:, starts[order]]
     table: dict[str, np.ndarray] = {}
+    if domain.channels:
+        table["channel"] = np.array(domain.channels.names)[peaks[0]]
     tops = {}
-    for name, axis, along, top in zip(
-        domain.names,
-        domain.axes,
-        np.unravel_index(points, domain.shape),
-        np.unravel_index(peaks, domain.shape),
-        strict=True,
-    ):
-        suffix = _suffix(domain, name)
-        groups = pd.Series(axis[along]).groupby(labels[points], sort=False)
-        table |= {f"start{suffix}": groups.min().to_numpy(), f"end{suffix}": groups.max().to_numpy()}
-        tops[f"peak{suffix}"] = axis[top]
-    table["points"] = np.bincount(labels)[labels[peaks]]
-    return pd.DataFrame(table | tops | {name: values.ravel()[peaks] for name, values in at_peak.items()})
-
-
-def _by_channel(
-    domain: Domain, signs: np.ndarray, height: np.ndarray, at_peak: Mapping[str, np.ndarray]
-) -> pd.DataFrame:
-    assert domain.channels is not None
-    axis, tables = domain.channels.axis, []
-    arrays = [np.moveaxis(own.reshape(domain.shape), axis, 0) for own in (signs, height, *at_peak.values())]
-    for number in [n for n, own in enumerate(arrays[0]) if own.any()] or [0]:
-        marked, size, *rest = (own[number] for own in arrays)
-        tables.append(region_table(domain.of_channel(), marked, size, dict(zip(at_peak, rest, strict=True))))
-        tables[-1].insert(0, "channel", domain.channels.names[number])
-    return pd.concat(tables, ignore_index=True)
+    for name, axis, along, top in zip(grid.names, grid.axes, places[1:], peaks[1:], strict=True):
+        for side, extreme in (("start", np.minimum), ("end", np.maximum)):
+            table[side + _suffix(grid, name)] = axis[extreme.reduceat(along, starts)[order]]
+        tops["peak" + _suffix(grid, name)] = axis[top]
+    read = {name: by_channel(values)[tuple(peaks)] for name, values in at_peak.items()}
+    return pd.DataFrame(table | {"points": sizes[order]} | tops | read)
 
 
 def _suffix(domain: Domain, name: str) -> str:
@@ -66,18 +56,30 @@ def marked_in_words(domain: Domain, marked: np.ndarray) -> str:
     return in_words(domain, region_table(domain, marked, 1.0 * marked, {}))
 
 
-def in_words(domain: Domain, regions: pd.DataFrame) -> str:
-    """Say where the widest few regions lie, in the order of the grid."""
-    places, channels, domain = [], domain.channels, domain.of_channel()
-    for _, region in regions.nlargest(_LISTED, "points").sort_index().iterrows():
+def in_words(domain: Domain, regions: pd.DataFrame, rest: str = "") -> str:
+    """Say where the regions lie: of many, the widest few, with ``rest`` to say how to see the others.
+
+    Where there is no way to see them, they are told of as a whole.
+    """
+    if len(regions) <= _LISTED + 1 or audience().full:
+        return every_region(domain, regions)
+    count = regions["channel"].nunique() if domain.channels else 1
+    spread = f" across {count} channels" * (count > 1)
+    if not rest:
+        widest = every_region(domain, regions.nlargest(1, "points"))
+        return f"{len(regions):,} places{spread}, the widest being {widest}"
+    widest = every_region(domain, regions.nlargest(_LISTED, "points").sort_index())
+    return f"{widest} and {len(regions) - _LISTED:,} more{spread and f',{spread} in all'} ({rest})"
+
+
+def every_region(domain: Domain, regions: pd.DataFrame) -> str:
+    places, grid = [], domain.of_channel()
+    for region in regions.to_dict("records"):
         spans = []
-        for name in domain.names:
-            start, end = (written(region[side + _suffix(domain, name)]) for side in ("start", "end"))
+        for name in grid.names:
+            start, end = (written(region[side + _suffix(grid, name)]) for side in ("start", "end"))
             spans.append(start if start == end else f"{start} to {end}")
-        named = ", ".join(f"{name} {span}" for name, span in zip(domain.names, spans, strict=True))
+        named = ", ".join(f"{name} {span}" for name, span in zip(grid.names, spans, strict=True))
         places.append(spans[0] if len(spans) == 1 else f"({named})")
-        places[-1] += f" in {region['channel']}" if channels else ""
-    more = f" and {len(regions) - _LISTED} more" if len(regions) > _LISTED else ""
-    if more and channels and (count := regions["channel"].nunique()) > 1:
-        more += f", in {count} channels in all"
-    return ", ".join(places) + more
+        places[-1] += f" in {region['channel']}" if domain.channels else ""
+    return ", ".join(places)

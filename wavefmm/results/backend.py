@@ -15,7 +15,7 @@ from ..data.domain import Domain
 from ..engine.protocols import TileDraws
 from ..engine.settings import Settings
 from ..errors import InputError
-from ..posterior.curve import PosteriorCurve, shifted
+from ..posterior.curve import PosteriorCurve, drawn_as, shifted
 from ..storage.values import Tree
 from .loo import Loo
 from .prediction import LevelCurves, Prediction
@@ -34,6 +34,7 @@ class Description:
         groups: The grouping factors of the random terms.
         outlier_rule: How `Fit.outliers` flags a score.
         methods: Sentences on the model, for the methods section of a paper.
+        in_words: The ``basis`` in plain words.
     """
 
     formula: str
@@ -43,6 +44,7 @@ class Description:
     groups: tuple[str, ...]
     outlier_rule: str
     methods: tuple[str, ...]
+    in_words: str = ""
 
 
 class Quantity(NamedTuple):
@@ -142,6 +144,13 @@ class Backend(Protocol):
     def effect(self, index: int, as_sampled: bool = False) -> PosteriorCurve:
         return self.combination(np.eye(len(self.fixed.names))[index], self.fixed.names[index])
 
+    def shown_effect(self, index: int) -> PosteriorCurve:
+        """The `effect`, which knows how it is to be drawn."""
+        curve, names = self.effect(index), self.effect_names
+        if names[index] == "Intercept":
+            return drawn_as("height" if len(names) > 1 else "lone intercept", curve)
+        return drawn_as("surface" if names[index] in self.surfaces else "effect", curve)
+
     def unshrunken_draws(self, weights: np.ndarray) -> PosteriorCurve | None:
         """A weighted sum of the effects as it would be with no shrinkage, if that is at hand."""
         return None
@@ -203,7 +212,7 @@ class Backend(Protocol):
     def headline(self, lasting: bool = False) -> tuple[str, str, str]:
         """The ``lasting`` form is the same in every release, since R objects hold a hash of it."""
         own = self.describe()
-        return own.formula, own.data, own.basis
+        return own.formula, own.data, own.basis if lasting else own.in_words
 
     def variances(self) -> dict[str, PosteriorCurve]:
         found = (own for own in self.quantities() if own.what == "variance")

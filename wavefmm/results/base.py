@@ -22,7 +22,7 @@ from ..errors import (
     require_fraction,
     warn,
 )
-from ..posterior.curve import PosteriorCurve
+from ..posterior.curve import PosteriorCurve, drawn_as
 from ..posterior.joint import TermTest
 from ..storage.hierarchy import Header
 from ..storage.provenance import Provenance
@@ -114,7 +114,7 @@ class Fit:
 
     def effect(self, name: str) -> PosteriorCurve:
         """The curve of one fixed effect."""
-        return self._backend.effect(self._backend.effect_number(name))
+        return self._backend.shown_effect(self._backend.effect_number(name))
 
     def contrast(self, contrast: str | Mapping[str, float]) -> PosteriorCurve:
         """A weighted sum of effects, as text such as ``"a - 2 * b"`` or a dict of weights."""
@@ -130,7 +130,7 @@ class Fit:
     def mean_curve(self, /, **covariates: Any) -> PosteriorCurve:
         """The population curve. Unnamed factors are averaged evenly, and numbers held at their mean."""
         named = ", ".join(f"{name}={'curve' if np.ndim(own) else own}" for name, own in covariates.items())
-        return self._backend.mean_curve(covariates, f"mean({named})" if named else "mean")
+        return drawn_as("height", self._backend.mean_curve(covariates, f"mean({named})" if named else "mean"))
 
     def unshrunken(self, effect: str | Mapping[str, float]) -> np.ndarray:
         """The estimate of an effect or contrast with no shrinkage; in a Gaussian fit, least squares."""

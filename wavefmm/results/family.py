@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 
 from ..errors import require_fraction, suggestion
-from ..posterior.curve import USUAL_FDR, PosteriorCurve, flagged_signs, stream_of
+from ..posterior.curve import USUAL_FDR, PosteriorCurve, flagged_signs, sketch_of, stream_of
 from ..posterior.discoveries import discover
-from ..posterior.regions import in_words, region_table
+from ..posterior.regions import region_table
+from ..support.audience import by_route
+from .findings import finding, signed_regions
 from .prediction import UnknownLevel, stack_frames
 
 _RATES = ("delta", "threshold", "fdr", "fnr", "sensitivity", "specificity", "auc", "auc10")
@@ -83,8 +85,9 @@ class CurveFamily(Mapping[str, PosteriorCurve]):
 
         The ``p_value`` is the least error rate at which it does so anywhere. Zero means less than one draw.
         """
-        rows = {label: _summary_row(curve, level) for label, curve in each_banded(self)}
-        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("label")
+        return family_summary(
+            self, level, by_route("see regions()", "see regions()", "add --full to list them")
+        )
 
     def to_frame(self, level: float = 0.95) -> pd.DataFrame:
         """A row for each curve and point, with the mean, sd, pointwise interval and joint band."""
@@ -122,17 +125,12 @@ def each_banded(family: CurveFamily) -> Iterator[tuple[str, PosteriorCurve]]:
         stream_of(curve).release()
 
 
-def _summary_row(curve: PosteriorCurve, level: float) -> dict[str, Any]:
-    mean, signs, domain = curve.mean(), flagged_signs(curve, None, None, level), stream_of(curve).domain
-    findings = [
-        f"{word} at {in_words(domain, region_table(domain, signs == sign, np.abs(mean), {}))}"
-        for sign, word in ((1, "positive"), (-1, "negative"))
-        if (signs == sign).any()
-    ]
-    return {
-        "min": np.nanmin(mean),
-        "max": np.nanmax(mean),
-        "share_nonzero": np.count_nonzero(signs) / domain.inside.sum(),
-        "p_value": np.nanmin(curve.simbas()),
-        "where": "; ".join(findings) or "no clear difference from zero",
-    }
+def family_summary(family: CurveFamily, level: float, rest: str) -> pd.DataFrame:
+    """``rest`` says how to see more regions than are named."""
+    rows = {}
+    for label, curve in each_banded(family):
+        sketch = sketch_of(curve, level, pointwise=False)
+        regions = signed_regions(sketch, signs := flagged_signs(curve, None, None, level))
+        rows[label] = finding(sketch, signs, regions, rest) | {"p_value": np.nanmin(curve.simbas())}
+    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("label")
+    return table[["min", "max", "share_nonzero", "p_value", "where"]]

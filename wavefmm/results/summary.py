@@ -2,24 +2,28 @@
 
 import html
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..data.domain import Domain
-from ..errors import MissingCodeError
-from ..posterior.curve import PosteriorCurve, stream_of
-from ..posterior.joint import TermTest, joint_test, signs_found
-from ..posterior.regions import in_words, region_table
+from ..posterior.joint import TermTest, signs_found
+from ..posterior.regions import every_region, in_words
+from ..support.audience import audience, by_route, reworded
 from .backend import Backend
-from .diagnostics import advice, at_spaced_points, convergence_row
-from .hypotheses import evidence_for, evidence_of, taken_at
+from .diagnostics import advice
+from .digest import digest_of
+from .findings import NOTHING, extent, finding, findings_text, readable, signed_regions, wrapped
+from .hypotheses import taken_at
+from .prediction import stack_frames
 
-_FORMATS = {"share_nonzero": "{:.0%}", "share": "{:.0%}", "rhat": "{:.3f}", "ess_bulk": "{:.0f}"}
-_CHECKED_POINTS, _SHOWN_CHANNELS = 48, 12
-_NOTHING = "no clear difference from zero"
+_SHOWN_CHANNELS = 12
+_GUIDE = (
+    "Lowest and highest are the extremes of the estimate. Extent is the share that differs from zero.",
+    "The p value tests the whole effect at once. R-hat is near 1 when the chains agree.",
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,6 +39,8 @@ class Summary:
         conditions: Says at which values of other covariates each term is taken, if it holds only there.
         channels: A row for each channel, if there are any, with the p-value of each effect and term there,
             which allows for all channels. ``variation`` then has rows for each channel too.
+        regions: A row for every region of the ``effects`` and ``terms``, of which ``where`` may name only
+            the widest.
     """
 
     header: tuple[str, ...]
@@ -46,40 +52,36 @@ class Summary:
     _title: str
     _draws: int
     channels: pd.DataFrame | None = None
+    regions: pd.DataFrame = field(default_factory=pd.DataFrame)
+    #: Stands in for the tables by channel, if they are too long to show.
+    _omitted: str = ""
 
     def __repr__(self) -> str:
-        findings = self._findings()
-        width = max(map(len, findings.index))
-        lines = "\n".join(f"  {name:<{width}}  {words}" for name, words in findings.items())
+        findings = findings_text(self._title, with_terms(self)["where"])
         tables = [table.to_string() for table in self._tables()]
         return "\n\n".join(
-            ["\n".join(self.header), f"{self._title}\n{lines}", *tables, "\n".join(self.notes)]
+            ["\n".join(self.header), findings, *tables, "\n".join(map(wrapped, self._notes()))]
         )
 
     def _repr_html_(self) -> str:
-        findings = html_table(self._findings().to_frame(self._title), "left")
-        body = findings + "".join(map(html_table, self._tables()))
-        return page(self.header, body, self.notes)
+        findings = html_table(with_terms(self)["where"].to_frame(self._title), "left")
+        return page(self.header, findings + "".join(map(html_table, self._tables())), self._notes())
 
-    def _findings(self) -> pd.Series:
-        return pd.concat([self.effects["where"], self.terms["where"].rename("{}, jointly".format)])
+    def _notes(self) -> tuple[str, ...]:
+        guide, *problems = self.notes
+        return (*guide.split("\n"), *filter(None, [self._omitted]), *problems)
 
     def _tables(self) -> list[pd.DataFrame]:
-        effects = pd.concat([self.effects, self.terms.rename("{}, jointly".format)])[self.effects.columns]
-        tables = [effects.drop(columns="where"), self.variation]
-        if self.channels is not None and len(self.channels) > _SHOWN_CHANNELS:
-            tables.pop()
-        elif self.channels is not None:
-            tables.insert(1, self.channels.rename(columns="p({})".format).rename_axis(None))
-        return [table.apply(self._written) for table in tables if len(table)]
+        tables = [with_terms(self).drop(columns="where")]
+        if self.channels is not None and not self._omitted:
+            tables.append(self.channels.rename(columns="p({})".format).rename_axis(None))
+        tables += [] if self._omitted else [self.variation]
+        return [readable(table, self._draws) for table in tables if len(table)]
 
-    def _written(self, column: pd.Series) -> pd.Series:
-        def write(value: float) -> str:
-            if column.name == "p_value" or str(column.name).startswith("p("):
-                return f"{value:.2g}" if value else f"<{1 / self._draws:.2g}"
-            return "-" if np.isnan(value) else _FORMATS.get(str(column.name), "{:.3g}").format(value)
 
-        return column.map(write)
+def with_terms(summary: Summary) -> pd.DataFrame:
+    """The rows of the effects, and then those of the joint tests."""
+    return pd.concat([summary.effects, summary.terms.rename("{}, jointly".format)])[summary.effects.columns]
 
 
 def html_table(table: pd.DataFrame, side: str = "right") -> str:
@@ -101,81 +103,75 @@ def page(header: tuple[str, ...], body: str, notes: tuple[str, ...]) -> str:
     return f'<div class="tex2jax_ignore mathjax_ignore"><p>{top}</p>{body}<p>{bottom}</p></div>'
 
 
-def summarise(backend: Backend, level: float) -> Summary:
-    rows, known, fixed, run = {}, {}, backend.fixed, backend.settings
-    singles = []
-    for i in range(len(backend.effect_names)):
-        known[i] = evidence_for(curve := backend.effect(i), backend.unshrunken_effect(i))
-        singles.append(joint_test(curve.label, [known[i]], level))
-        rows[curve.label] = _effect_row(curve, singles[-1])
-        rows[curve.label] |= convergence_row(at_spaced_points(backend.effect(i, True), _CHECKED_POINTS))
+def summarise(backend: Backend, level: float, rest: str = "") -> Summary:
+    """``rest`` says where to see all regions, if that is not the usual place."""
+    digest, fixed, run = digest_of(backend, level), backend.fixed, backend.settings
+    rest = rest or by_route("see summary().regions", "see summary(fit)$regions", "add --full to list them")
+    rows, regions = dict[str, dict[str, Any]](), {}
+    for name, own in digest.effects.items():
+        signs, how = signs_found(own.test)
+        regions[name] = signed_regions(own.sketch, signs)
+        rows[name] = (
+            finding(own.sketch, signs, regions[name], rest) | own.convergence | {"p_value": own.test.p_value}
+        )
+        rows[name]["where"] += how
+    for test in digest.terms:
+        regions[f"{test.term}, jointly"] = test.regions.drop(columns=["effect", "estimate", "simbas"])
     table = pd.DataFrame.from_dict(rows, orient="index")
-    several = {term: span for term, span in fixed.terms.items() if len(span) > 1}
-    tests = [joint_test(term, evidence_of(backend, span, known), level) for term, span in several.items()]
     places = {term: taken_at(fixed, span) for term, span in fixed.terms.items()}
-    conditions = "".join(f" {term} is taken at {place}." for term, place in places.items() if place)
-    notes = [
-        f"share_nonzero is the share of the grid in those regions. p_value is for all of it.{conditions}"
-    ]
-    try:
-        variances = backend.variation()
-    except MissingCodeError as error:
-        variances = pd.Series(dtype=float)
-        notes.append(f"The variances are left out. {error}")
-    axes, total = ", ".join(backend.domain.of_channel().names), variances.sum()
-    by_channel = {own.term: own.channels["p_value"] for own in (*singles, *tests) if own.channels is not None}
-    if by_channel:
-        notes[0] += " min and max are over all channels, and each channel's p allows for all the others."
-    if by_channel and len(variances):
-        total = variances.groupby(level=0).transform("sum").to_numpy()
-        variances.index = pd.Index([f"{source} in {channel}" for channel, source in variances.index])
+    conditions = [f"The effect of {term} is taken at {place}." for term, place in places.items() if place]
+    tests = [own.test for own in digest.effects.values()] + digest.terms
+    by_channel = {own.term: own.channels["p_value"] for own in tests if own.channels is not None}
+    guide = [*_GUIDE, *["Each channel's p value allows for all the others."] * bool(by_channel), *conditions]
+    problems = filter(None, [advice(table, backend.effect_names, run), *digest.notes])
+    axes = ", ".join(backend.domain.of_channel().names)
     return Summary(
         (
             *backend.headline(),
             f"{run.chains} chain{'s' * (run.chains > 1)} of {run.draws} draws, seed {run.seed}",
         ),
         table[["min", "max", "share_nonzero", "p_value", "rhat", "ess_bulk", "where"]],
-        (*notes, *filter(None, [advice(table, backend.effect_names, run)]), *backend.notes()),
-        term_table(tests, backend.domain),
-        pd.DataFrame({"sd": np.sqrt(variances), "share": variances / total}),
-        conditions,
+        ("\n".join(guide), *map(reworded, problems)),
+        term_table(digest.terms, backend.domain, rest),
+        _variation(digest.variances),
+        "".join(f" {own}" for own in conditions),
         f"Where each effect differs from zero, at the {100 * level:g}% level ({axes}):",
         run.chains * run.draws,
         pd.DataFrame(by_channel) if by_channel else None,
+        stack_frames("effect", regions),
+        _omission(backend.domain),
     )
 
 
-def _effect_row(curve: PosteriorCurve, test: TermTest) -> dict[str, Any]:
-    """The range of the posterior mean, and where the test of this one effect finds that it is not zero."""
-    mean, (signs, how), domain = curve.mean(), signs_found(test), stream_of(curve).domain
-    findings, varies = [], stream_of(curve).varies
-    for sign, word in ((1, "positive"), (-1, "negative")):
-        if (signs == sign)[varies].all() and varies.any():
-            findings.append(f"{word} everywhere{'' if varies[domain.inside].all() else ' that it varies'}")
-        elif (signs == sign).any():
-            findings.append(
-                f"{word} at {in_words(domain, region_table(domain, signs == sign, np.abs(mean), {}))}"
-            )
-    return {
-        "min": np.nanmin(mean),
-        "max": np.nanmax(mean),
-        "share_nonzero": np.count_nonzero(signs) / domain.inside.sum(),
-        "p_value": test.p_value,
-        "where": ("; ".join(findings) or _NOTHING) + how,
-    }
+def _variation(variances: pd.Series) -> pd.DataFrame:
+    if isinstance(variances.index, pd.MultiIndex):
+        shares = variances / variances.groupby(level=0).transform("sum")
+        names = [f"{source} in {channel}" for channel, source in variances.index]
+        return pd.DataFrame({"sd": np.sqrt(variances), "share": shares}).set_axis(names)
+    return pd.DataFrame({"sd": np.sqrt(variances), "share": variances / variances.sum()})
 
 
-def term_table(tests: list[TermTest], domain: Domain) -> pd.DataFrame:
-    rows = [
-        (
-            test.regions["points"].sum() / domain.inside.sum(),
-            test.p_value,
-            (f"not zero at {in_words(domain, test.regions)}" if test.nonzero else _NOTHING)
-            + signs_found(test)[1],
-        )
-        for test in tests
-    ]
+def _omission(domain: Domain) -> str:
+    count = len(domain.channels.names) if domain.channels else 0
+    if count <= _SHOWN_CHANNELS or audience().full:
+        return ""
+    return f"For the p values and variances of each of the {count} channels, " + by_route(
+        "see summary().channels and summary().variation.",
+        "see summary(fit)$channels and summary(fit)$variation.",
+        "add --full.",
+    )
+
+
+def term_table(tests: list[TermTest], domain: Domain, rest: str = "") -> pd.DataFrame:
+    """Without ``rest``, which says how to see more regions than are named, all are named."""
+
+    def where(test: TermTest) -> str:
+        places = in_words(domain, test.regions, rest) if rest else every_region(domain, test.regions)
+        return (f"not zero at {places}" if test.nonzero else NOTHING) + signs_found(test)[1]
+
     table = pd.DataFrame(
-        rows, index=[test.term for test in tests], columns=["share_nonzero", "p_value", "where"]
+        [(extent(domain, test.regions), test.p_value, where(test)) for test in tests],
+        index=[test.term for test in tests],
+        columns=["share_nonzero", "p_value", "where"],
     )
     return table.astype({"share_nonzero": float, "p_value": float})

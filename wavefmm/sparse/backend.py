@@ -12,10 +12,11 @@ from ..engine.settings import Settings
 from ..errors import InputError, require_choice, suggestion
 from ..posterior.curve import PosteriorCurve, bounded
 from ..results.backend import Backend, Description, Quantity
-from ..results.fences import FENCE_RULE, outlier_fence
+from ..results.fences import outlier_fence
 from ..results.loo import Loo
 from ..results.prediction import LevelCurves, Prediction
 from ..storage.values import Tree
+from .description import describe_sparse
 from .observations import Observations
 from .predictions import predicted_curves, subject_densities
 from .saved import sparse_checksum, sparse_tree
@@ -39,25 +40,7 @@ class SparseBackend(Backend):
         self.posterior = SplineDraws(data, splines, settings, tiles[0], self.domain)
 
     def describe(self) -> Description:
-        data, splines, options = self.data, self.posterior.splines, self.options
-        shares, formula = self.posterior.record("selected").mean(axis=-1), data.design.formula.text
-        sizes = f"{len(self.rows):,} observations of {len(data.levels):,} levels of {data.group}"
-        sizes += f", {data.grid} {splines.start:g} to {splines.end:g}"
-        basis = f"B-splines of degree {splines.degree}, with {shares.sum():.1f} of {len(shares)} breakpoints"
-        parts = ("basis", basis), ("prior", ", ".join(f"{n}={v:g}" for n, v in options["prior"].items()))
-        methods = (
-            f"We fitted a Bayesian model for sparse functional data, after Thompson and Rosen (2008), "
-            f"{formula}, to the data ({sizes}).",
-            f"Curves were B-splines of degree {options['degree']}, with {len(options['breakpoints'])} "
-            + (
-                "candidate breakpoints among which the sampler selected."
-                if options["select"]
-                else "breakpoints."
-            ),
-            "The subjects' curves were Gaussian with an unstructured covariance, and the residuals were "
-            "independent and Gaussian.",
-        )
-        return Description(formula, sizes, basis, parts, (data.group,), FENCE_RULE, methods)
+        return describe_sparse(self.posterior, self.options)
 
     def saved_form(self) -> Tree:
         return sparse_tree(self.data, self.rows, self.options)

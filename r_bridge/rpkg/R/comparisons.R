@@ -89,8 +89,8 @@ as.data.frame.wfmm_family <- function(x, row.names = NULL, optional = FALSE, ...
 
 #' @export
 print.wfmm_family <- function(x, ...) {
-  cat(if (attr(x, "step")$name == "means") "Means" else "Pairs", "under one 95% band:\n")
-  print(summary(x), digits = 3, right = FALSE)
+  kind <- if (attr(x, "step")$name == "means") "Means" else "Pairs"
+  writeLines(ask("family_text", list(x, paste0(kind, ", under one 95% band:"))))
   invisible(x)
 }
 

@@ -15,7 +15,7 @@ new_step <- function(name, arguments = list(), options = list()) {
 ask <- function(name, arguments = list(), options = list()) {
   fits <- new.env()
   step <- pack(new_step(name, arguments, options), fits)
-  request <- list(getNamespaceVersion("wavefmm"), as_utf8(getwd()), as.list(names(fits)), step)
+  request <- list(getNamespaceVersion("wavefmm"), as_utf8(getwd()), as.list(names(fits)), step, watched())
   worker <- running_worker()
   reply <- exchange(worker, request)
   if (length(reply$missing)) {
@@ -36,6 +36,11 @@ ask <- function(name, arguments = list(), options = list()) {
     fail(reply$error$message, class = reply$error$class)
   }
   reply$value
+}
+
+# Whether someone is there to see a progress bar.
+watched <- function() {
+  (interactive() || isatty(stderr())) && !isTRUE(getOption("knitr.in.progress"))
 }
 
 restore <- function(fit, worker) {

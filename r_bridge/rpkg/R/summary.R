@@ -9,8 +9,9 @@
 #' @param ... For `update()`, the arguments of [wfmm()] to change.
 #' @param formula. Changes to the formula, as in [update.formula()].
 #' @param evaluate Whether to fit the new model, or return its call.
-#' @return `summary()` gives a list with the data frames `effects`, `terms` and `variation`, and `notes`.
-#'   The data frame of a fit has the `mean`, `sd`, pointwise interval and simultaneous band.
+#' @return `summary()` gives a list with the data frames `effects`, `terms`, `variation` and `regions`,
+#'   and `notes`. `regions` has every region, where the printed findings name only the widest. The data
+#'   frame of a fit has the `mean`, `sd`, pointwise interval and simultaneous band.
 #' @examples
 #' crypts <- simulate_crypts(seed = 1, rats = 20, crypts = 4, points = 32)
 #' fit <- wfmm(y ~ diet + (1 | rat), crypts, chains = 2, seed = 1)

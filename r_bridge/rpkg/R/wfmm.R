@@ -156,7 +156,7 @@ run_fit <- function(command, call, formula, data, options, seed, progress, subse
   text <- formula_text(own$formula)
   warn_of_contrasts(data, text)
   if (is.null(progress)) {
-    progress <- (interactive() || isatty(stderr())) && !isTRUE(getOption("knitr.in.progress"))
+    progress <- watched()
   }
   resuming <- is.character(options$store) && length(dir(options$store)) > 0 # and so it has a seed
   options <- c(options, list(seed = if (resuming) seed else chosen_seed(seed), progress = progress))

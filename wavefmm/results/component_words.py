@@ -1,0 +1,76 @@
+"""Transforms and priors as prose. A transform is known by its description, which is all that is saved."""
+
+import re
+
+from ..storage.values import Tree
+from .design_words import counted, joined
+
+_FAMILIES = {"db": "Daubechies", "sym": "symlet", "coif": "coiflet", "haar": "Haar", "dmey": "discrete Meyer"}
+_FAMILIES |= {"bior": "biorthogonal", "rbio": "reverse biorthogonal"}
+_BASES = {
+    "Wavelet": "wavelets",
+    "Fourier": "a Fourier basis",
+    "Cosine": "a cosine basis",
+    "Spline": "B-splines",
+    "PCA": "principal components",
+    "Identity": "the points themselves",
+}
+_BOUNDARIES = {
+    "adapted": "filters adapted to the edges",
+    "symmetric": "mirrored edges",
+    "periodic": "periodic edges",
+}
+_DETAILS = {
+    "degree": "degree {}",
+    "components": "the first {}",
+    "decorrelate": "the coarsest coefficients decorrelated",
+    "drop_levels": "the finest {} left out",
+    "compress": "compressed to keep {} of the energy",
+    "alphawav": "compressed to keep {} of the energy",
+}
+_SLABS = {"student": "a Student t", "laplace": "a double exponential", "normal": "a normal"}
+
+
+def basis_in_words(description: str, details: bool = True) -> str:
+    """Such as "wavelets (coiflet 2, 5 levels, filters adapted to the edges)"."""
+    return ", followed by ".join(_step(step, details) for step in description.split(" then "))
+
+
+def _step(description: str, details: bool) -> str:
+    kind = description.partition("(")[0]
+    if kind not in _BASES:
+        return "a basis of our own" if details else "a custom basis"
+    options, parts = dict(re.findall(r"(\w+)='?([\w.]+)", description)), []
+    if wavelet := re.match(r"Wavelet\('([a-z]+)([0-9.]*)'", description):
+        parts = [f"{_FAMILIES.get(wavelet[1], wavelet[1])} {wavelet[2]}".strip()]
+        parts += [counted(int(options["levels"]), "level"), _BOUNDARIES[options["boundary"]]]
+    parts += [words.format(options[name]) for name, words in _DETAILS.items() if name in options]
+    return _BASES[kind] + f" ({', '.join(parts)})" * bool(parts and details)
+
+
+def shrinkage_in_words(transform: str, prior: Tree) -> str:
+    """For the heading of a summary."""
+    kinds = {"SpikeSlab": "adaptive shrinkage", "Flat": "no shrinkage"}
+    return f"{basis_in_words(transform, False)}, with {kinds.get(prior['name'], 'a custom prior')}"
+
+
+def prior_sentences(prior: Tree, has_smooth: bool) -> list[str]:
+    """``prior`` is in its saved form. ``has_smooth`` is whether the basis has a group that may be spared."""
+    if prior["name"] == "Flat":
+        return ["The coefficients of the fixed effects had flat priors, and so were not shrunk."]
+    if prior["name"] != "SpikeSlab":
+        return ["The coefficients of the fixed effects had a prior of our own."]
+    fields = prior["fields"]
+    empirical, chosen = fields["hyper"] == "empirical", fields.get("shrink_smooth")
+    spared = has_smooth and not (empirical if chosen is None else chosen)
+    names = {"probability": "the probability of the slab", "width": "its width"}
+    # A value for each group by name is not among the saved fields, but it is in the text.
+    given = [name for name in names if f"{name}=" in prior["text"]]
+    how = "were estimated by empirical Bayes" if empirical else "were given hyperpriors"
+    fixed = joined([f"the {name}" for name in given] or [""])
+    return [
+        "Each coefficient of a fixed effect had a spike-and-slab prior, which mixes a point mass at zero "
+        f"with {_SLABS[fields['slab']]} distribution{'; the coarsest were not shrunk' * spared}.",
+        f"For each effect and group of coefficients, {joined(names.values())} {how}"
+        f"{f', except where we fixed {fixed}' * bool(given)}.",
+    ]

@@ -1,0 +1,96 @@
+"""A model's data and terms as prose, with none of the formula's code."""
+
+from collections.abc import Iterable, Iterator
+
+from wavefmm_formulas import Design
+from wavefmm_formulas.syntax import Call, Name, Node, Operation, spell
+
+from ..data.domain import Domain
+
+_FUNCTIONS = {
+    **dict.fromkeys(["C", "factor", "as.factor", "relevel", "as.character"], "{} (as a factor)"),
+    **dict.fromkeys(["bs", "ns", "cr", "cc"], "a spline in {}"),
+    **dict.fromkeys(["scale", "standardize"], "standardised {}"),
+    **dict.fromkeys(["I", "offset"], "{}"),
+    **dict.fromkeys(["log", "log2", "log10"], "the logarithm of {}"),
+    "sqrt": "the square root of {}",
+    "center": "centred {}",
+    "poly": "a polynomial in {}",
+    "cut": "{} (in intervals)",
+}
+_POWERS = {"2": "square", "3": "cube"}
+
+
+def joined(parts: Iterable[str]) -> str:
+    *others, last = parts
+    comma = "," * any(" and " in part for part in (*others, last))
+    return f"{', '.join(others)}{comma} and {last}" if others else last
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def observations_in_words(count: int, domain: Domain) -> str:
+    """Such as "738 curves of 256 points (position 1 to 256)"."""
+    grid = domain.of_channel()
+    noun = {1: "curve", 2: "image"}.get(len(grid.shape), "volume")
+    sizes = f"{' × '.join(f'{size:,}' for size in grid.shape)} points"
+    sizes += f" ({grid.names[0]} {grid.span})" * (len(grid.shape) == 1)
+    if domain.channels:
+        channels = counted(len(domain.channels.names), "channel")
+        return f"{counted(count, 'observation')}, each of {channels} with {sizes}"
+    return f"{counted(count, noun)} of {sizes}"
+
+
+def design_sentences(design: Design, others: Iterable[str] = ()) -> list[str]:
+    """``others`` are fixed effects that the design does not hold."""
+    formula = design.formula
+    effects = ["an intercept"] * formula.fixed.intercept
+    effects += [*(_term(design, term) for term in formula.fixed.terms), *others]
+    sentences = [f"The response was {_expression(formula.left)}."] if formula.left else []
+    sentences.append(
+        f"The fixed {'effects were' if len(effects) > 1 else 'effect was'} {joined(effects or ['absent'])}."
+    )
+    if formula.offsets:
+        sentences.append(f"The offset was {joined(_term(design, (name,)) for name in formula.offsets)}.")
+    for spec, term in zip(formula.random, design.random, strict=True):
+        parts = ["a random intercept"] * spec.effects.intercept
+        parts += [f"a random slope for {_term(design, own)}" for own in spec.effects.terms]
+        sentences.append(
+            f"Each of the {len(term.levels):,} {levels_of(term.group)} had {joined(parts)}"
+            f"{', which were correlated' * (len(parts) > 1)}."
+        )
+    return sentences
+
+
+def levels_of(group: str) -> str:
+    return f"combinations of {joined(group.split(':'))}" if ":" in group else f"levels of {group}"
+
+
+def _term(design: Design, term: tuple[str, ...]) -> str:
+    parts = [_expression(design.formula.factors[name]) for name in term]
+    return parts[0] if len(parts) == 1 else f"the interaction of {joined(parts)}"
+
+
+def _expression(node: Node) -> str:
+    if isinstance(node, Name):
+        return node.name
+    if (
+        isinstance(node, Call)
+        and node.arguments
+        and (words := _FUNCTIONS.get(node.function.removeprefix("np.")))
+    ):
+        return words.format(_expression(node.arguments[0]))
+    is_power = isinstance(node, Operation) and node.operators in (("^",), ("**",))
+    if isinstance(node, Operation) and is_power and (power := _POWERS.get(spell(node.operands[1]))):
+        return f"the {power} of {_expression(node.operands[0])}"
+    return f"a function of {joined(list(dict.fromkeys(_names(node))) or ['the data'])}"
+
+
+def _names(node: object) -> Iterator[str]:
+    if isinstance(node, Name):
+        yield node.name
+    elif isinstance(node, Node | tuple):
+        for part in node if isinstance(node, tuple) else vars(node).values():
+            yield from _names(part)
