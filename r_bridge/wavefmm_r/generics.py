@@ -1,4 +1,4 @@
-"""The steps behind R's generics, its families of curves, and its trace plots."""
+"""The steps behind R's generics and its families of curves."""
 
 from collections.abc import Callable
 from typing import Any
@@ -8,10 +8,10 @@ import numpy as np
 from wavefmm.errors import InputError
 from wavefmm.posterior.curve import stream_of
 from wavefmm.results.base import backend_of
+from wavefmm.results.family import family_title
 from wavefmm.results.findings import comparisons_text
 from wavefmm.results.marginal import named_design
 from wavefmm.results.prediction import covariate_table
-from wavefmm.results.traces import chains_at, traced
 from wavefmm.sparse.backend import SparseBackend
 from wavefmm_formulas.functions import LEARNED, PLAIN
 
@@ -49,14 +49,9 @@ def _population(fit: Any, new: Any, interval: str, level: float, simultaneous: b
     return {"fit": np.array(means), **sides}
 
 
-def _family_text(family: Any, title: str) -> str:
-    return comparisons_text(title, family.summary(), stream_of(next(iter(family.values()))).count)
-
-
-def _traces(fit: Any, names: Any, at: Any = None) -> dict[str, np.ndarray]:
-    """Each is (draw, chain)."""
-    found = chains_at(traced(backend_of(fit), np.ravel(names).tolist()), at)
-    return {label: draws.T for label, draws in found.items()}
+def _family_text(family: Any) -> str:
+    draws = stream_of(next(iter(family.values()))).count
+    return comparisons_text(f"{family_title(family, 0.95)}:", family.summary(), draws)
 
 
 GENERIC_STEPS: dict[str, Callable[..., Any]] = {
@@ -67,7 +62,6 @@ GENERIC_STEPS: dict[str, Callable[..., Any]] = {
     "weights": lambda fit: backend_of(fit).given_weights(),
     "variance_means": _variance_means,
     "population": _population,
-    "traces": _traces,
     "fixed_variables": lambda fit: named_design(backend_of(fit)).fixed_variables(),
     "formula_functions": lambda: sorted({*PLAIN, *LEARNED}),
 }

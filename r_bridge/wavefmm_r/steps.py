@@ -14,14 +14,14 @@ import pandas as pd
 import wavefmm as wf
 from wavefmm.components import as_transform
 from wavefmm.errors import InputError, suggestion
-from wavefmm.posterior.curve import flagged_signs, stream_of
+from wavefmm.posterior.curve import stream_of
 from wavefmm.readers.r import data_of_r_object, from_serialised
 from wavefmm.results.base import backend_of
-from wavefmm.results.family import each_banded
 
 from .conventions import read_file
 from .fits import axes
 from .generics import GENERIC_STEPS
+from .plotting import PLOT_STEPS
 from .to_r import label
 
 COMPONENTS = (
@@ -38,8 +38,6 @@ METHODS = (
     *("mean", "sd", "interval", "band", "probability", "simbas", "at", "average"),
     *("channel", "standardised", "covariance_curve"),
 )
-#: As in R/channels.R. A map of more channels has no bands.
-_MOST_PANELS = 12
 _OPERATORS = {"+": "add", "-": "sub", "*": "mul", "/": "truediv", "^": "pow"}
 _FUNCTIONS = {name: getattr(np, name) for name in ("exp", "log", "log2", "log10", "sqrt", "abs")}
 _FUNCTIONS |= {name: getattr(np, name) for name in ("expm1", "log1p", "sin", "cos", "tan", "tanh")}
@@ -106,18 +104,6 @@ def _value_summary(value: Any, level: float) -> dict[str, float]:
     return {"mean": value.mean(), "sd": value.sd(), "lower": lower, "upper": upper}
 
 
-def _figure(curve: Any, level: float, shade: bool, delta: Any = None, fdr: Any = None) -> dict[str, Any]:
-    parts = {"mean": curve.mean(), "flagged": flagged_signs(curve, delta, fdr, level) != 0 if shade else None}
-    parts["titles"] = list(stream_of(curve).domain.labels)
-    if channels := stream_of(curve).domain.channels:
-        parts |= {"channel_axis": channels.axis + 1, "sd": curve.sd()}
-    if len(stream_of(curve).domain.of_channel().shape) == 1 and (
-        not channels or len(channels.names) <= _MOST_PANELS
-    ):
-        parts |= {"interval": curve.interval(level), "band": curve.band(level)}
-    return parts
-
-
 def _coefficients(fit: Any) -> np.ndarray:
     return np.array([fit.effect(name).mean() for name in backend_of(fit).fixed.names])
 
@@ -173,8 +159,7 @@ STEPS: dict[str, Callable[..., Any]] = {
     "describe": _describe,
     "draws": _draws,
     "value_summary": _value_summary,
-    "figure": _figure,
-    "figures": lambda family, level, shade: [_figure(own, level, shade) for _, own in each_banded(family)],
+    **PLOT_STEPS,
     **GENERIC_STEPS,
     "coefficients": _coefficients,
     "random_means": _random_means,

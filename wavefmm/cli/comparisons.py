@@ -30,6 +30,7 @@ def family_of(fit: Any, arguments: Namespace) -> Any:
 
 
 def in_text(fit: Any, arguments: Namespace) -> str:
+    from ..results.family import family_title
     from ..results.findings import comparisons_text
 
     level, draws = arguments.level, fit.settings.chains * fit.settings.draws
@@ -37,8 +38,8 @@ def in_text(fit: Any, arguments: Namespace) -> str:
         table = fit.anova(level)
         title = "Each term, averaged over the other factors and at the means of the numbers"
     else:
-        table = family_of(fit, arguments).summary(level)
-        title = f"{'Means' if arguments.means else 'Pairs'}, under one {100 * level:g}% band"
+        table = (family := family_of(fit, arguments)).summary(level)
+        title = family_title(family, level)
     return (
         comparisons_text(f"{title}:", table, draws)
         if len(table)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..engine.protocols import TileDraws
 from ..errors import InputError, require_count
-from ..posterior.curve import PosteriorCurve, shifted
+from ..posterior.curve import PosteriorCurve, drawn_as, shifted
 from ..results.base import Fit, fit_of
 from ..results.weights import effect_index
 from ..storage.designs import OwnCode
@@ -42,7 +42,7 @@ class DenseFit(Fit):
             raise InputError(f"Row {curve!r} of the data was not fitted. fit.rows lists those that were.")
         row, offsets = int(np.searchsorted(self.rows, curve)), self._backend.offsets
         found = imputed_curve(self._backend.random, row, f"curve {curve}")
-        return found if offsets is None else shifted(found, offsets[row])
+        return drawn_as("height", found if offsets is None else shifted(found, offsets[row]))
 
     def outlier_functions(self, term: str = "residual") -> np.ndarray:
         """Each row of `outliers` spread along the grid: its own variance at each point."""

@@ -13,13 +13,18 @@ def draw_traces(ax: Any, traces: Mapping[str, np.ndarray]) -> np.ndarray:
     """Draw a panel for each (chain, draw) array."""
     axes = panels(len(traces), ax)
     for panel, (title, draws) in zip(axes, traces.items(), strict=True):
-        for chain, values in enumerate(draws):
-            colour = line_style(chain)["color"]
-            panel.plot(values, color=colour, linewidth=0.5, alpha=0.75, label=f"chain {chain + 1}")
-        panel.margins(x=0)
-        finish(panel, "draw", "value", title)
+        draw_chains(panel, title, draws)
     legend(axes, outside=ax is None)
     return axes
+
+
+def draw_chains(ax: Axes, title: str, draws: np.ndarray) -> None:
+    for chain, values in enumerate(draws):
+        ax.plot(
+            values, color=line_style(chain)["color"], linewidth=0.5, alpha=0.75, label=f"chain {chain + 1}"
+        )
+    ax.margins(x=0)
+    finish(ax, "draw", "value", title)
 
 
 def draw_envelope(

@@ -4,13 +4,47 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 
 from ..data.domain import Domain
-from .channels import draw_channel_image
-from .images import draw_image
-from .style import BLUE, GREY, VERMILION, finish, line_style, panels, plain
+from .fonts import font_for
+from .images import draw_map
+from .maps import map_of
+from .style import BLUE, GREY, VERMILION, finish, key_label, legend, line_style, panels, plain
 
 _NAMED = 3
+
+
+def draw_scores(
+    ax: Axes, table: pd.DataFrame, named: int = _NAMED, quantity: str = "outlier score"
+) -> np.ndarray:
+    """Draw each score in its interval, name the highest few, and return their rows."""
+    place, flagged, score = np.arange(len(table)), table["flagged"].to_numpy(), table["score"].to_numpy()
+    for own, colour, label in ((~flagged, BLUE, None), (flagged, VERMILION, "flagged" * bool(flagged.any()))):
+        ends = np.column_stack([table["lower"], table["upper"], np.full(len(table), np.nan)])[own]
+        ax.plot(place[own].repeat(3), ends.ravel(), color=colour, linewidth=0.6, alpha=0.4)
+        ax.plot(
+            place[own], score[own], "o", color=colour, markersize=3, markeredgewidth=0, label=label, zorder=3
+        )
+    highest = np.argsort(-score)[:named]
+    for number, row in enumerate(highest):
+        above = highest[:number]
+        if ((abs(above - row) < 0.1 * len(table)) & (score[above] < 1.25 * score[row])).any():
+            continue  # its name would cover that of a neighbour
+        name, (side, shift) = (
+            plain(table.index[row]),
+            ("right", -3) if row > 0.8 * len(table) else ("left", 3),
+        )
+        style = {"fontsize": "small", "ha": side, **font_for(name)}
+        ax.annotate(name, (row, score[row]), (shift, 2), textcoords="offset points", **style)
+    if score.max() > 10 * np.median(score):
+        ax.set_yscale("log")
+        ax.yaxis.set_major_formatter("{x:g}")  # powers would be set as mathematics, which is slow
+        ax.minorticks_off()
+    ax.margins(y=0.12)
+    ax.set_xticks([])  # which would count rows, and be taken for their names
+    finish(ax, f"{table.index.name}, in input order", quantity)
+    return highest
 
 
 def draw_outliers(
@@ -25,35 +59,21 @@ def draw_outliers(
 ) -> np.ndarray:
     """``ratios`` are the outlier functions over the median one, and ``flagged`` marks their regions."""
     scores, functions = axes = panels(2, ax)
-    place, name = np.arange(len(table)), str(table.index.name)
-    colours = np.where(table["flagged"], VERMILION, BLUE)
-    scores.vlines(place, table["lower"], table["upper"], colors=colours, linewidth=0.6, alpha=0.5)
-    scores.scatter(place, table["score"], c=colours, s=9, linewidths=0, zorder=3)
-    scores.step(place, fence, where="mid", color=GREY, linewidth=0.8, linestyle="--", label=rule)
-    highest = np.argsort(-table["score"].to_numpy())[:_NAMED]
-    for row in highest:
-        spot = row, table["score"].iloc[row]
-        scores.annotate(
-            plain(table.index[row]), spot, xytext=(3, 2), textcoords="offset points", fontsize="small"
-        )
-    scores.set_yscale("log" if table["score"].max() > 10 * table["score"].median() else "linear")
-    scores.margins(y=0.12)
-    scores.legend(frameon=False, fontsize="small")
-    finish(scores, f"{name}, in input order", "outlier score")
+    highest, name = draw_scores(scores, table), table.index.name
+    scores.step(range(len(table)), fence, where="mid", color=GREY, linewidth=0.8, linestyle="--", label=rule)
+    legend([scores], outside=False)
     if len(domain.shape) > 1:
-        title = f"{name} {table.index[highest[0]]}"
-        (draw_channel_image if domain.channels else draw_image)(
-            functions, domain, title, ratios[highest[0]], "times the median", flagged[highest[0]], plane
-        )
+        title, top = f"{name} {table.index[highest[0]]}", highest[0]
+        draw_map(functions, map_of(domain, title, ratios[top], "times the median", flagged[top], plane))
         return axes
     for number, row in enumerate(highest):
-        style, label = line_style(number), plain(f" {name} {table.index[row]}")
+        style, label = line_style(number), key_label(f"{name} {table.index[row]}")
         functions.plot(domain.grid, ratios[row], linewidth=0.7, label=label, **style)
         functions.plot(domain.grid, np.where(flagged[row], ratios[row], np.nan), linewidth=2.2, **style)
     functions.axhline(1, color=GREY, linewidth=0.7)
     functions.set_yscale("log", base=2)
     functions.yaxis.set_major_formatter("{x:g}")
     functions.margins(x=0)
-    functions.legend(frameon=False, fontsize="small")
+    legend([functions], outside=False)
     finish(functions, domain.labels[0], "outlier function / median", "thick where flagged")
     return axes

@@ -274,6 +274,10 @@ class PointBackend(Backend):
         )
 
     @property
+    def linked(self) -> bool:
+        return not self._has_residual
+
+    @property
     def _has_residual(self) -> bool:
         return isinstance(self.model.family, NormalNoise)
 

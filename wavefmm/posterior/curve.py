@@ -287,18 +287,12 @@ class PosteriorCurve:
         Channels have a panel each, and an array of axes is returned. More than 12 channels of curves, or any
         that are given a single ``ax``, make one map of channel by position.
         """
-        from ..plots.channels import draw_channels
-        from ..plots.images import draw_image
-        from ..plots.lines import draw_curve
+        from ..plots.arranging import panels_of
+        from ..plots.layout import show
 
-        flagged = flagged_signs(self, delta, fdr, level) != 0 if shade else None
-        if self._domain.channels:
-            parts = self._stream.moments, lambda: (self.interval(level), self.band(level))
-            return draw_channels(ax, self._domain, self.label, *parts, level, flagged, delta, plane)
-        if len(self._domain.shape) > 1:
-            return draw_image(ax, self._domain, self.label, self.mean(), "posterior mean", flagged, plane)
-        limits = self.interval(level), self.band(level)
-        return draw_curve(ax, self._domain, self.label, self.mean(), *limits, level, flagged, delta)
+        sketch = sketch_of(self, level, delta, fdr, shade)
+        row = panels_of(sketch, plane=plane, single=ax is not None and np.size(ax) == 1)
+        return self._one_or_all(show([row], ax, key=False))
 
     def plot_probability(
         self,
@@ -308,21 +302,16 @@ class PosteriorCurve:
         plane: tuple[int, float] | None = None,
     ) -> Any:
         """Draw the probability of a size beyond ``delta`` with its threshold, and return the axes."""
-        from ..plots.channels import draw_channel_probabilities
-        from ..plots.images import draw_image
-        from ..plots.lines import draw_probability
+        from ..plots.probabilities import show_probability
 
-        found, quantity = self.discoveries(delta, fdr), f"P(size > {delta:.3g})"
-        if self._domain.channels:
-            shown = found.probability, found.flagged, fdr
-            return draw_channel_probabilities(ax, self._domain, self.label, quantity, *shown, plane)
-        if len(self._domain.shape) > 1:
-            title = f"{self.label}: {quantity}"
-            return draw_image(
-                ax, self._domain, title, found.probability, quantity, found.flagged, plane, (0, 1)
-            )
-        parts = found.probability, found.flagged, found.threshold, fdr
-        return draw_probability(ax, self._domain, self.label, quantity, *parts)
+        found = self.discoveries(delta, fdr)
+        own = found.probability
+        band = (own, own) if drawn_as_lines(self._domain) else None
+        sketch = Sketch(self.label, self._domain, own, np.ones_like(own), band=band, flagged=found.flagged)
+        return self._one_or_all(show_probability(sketch, f"P(size > {delta:.3g})", fdr, ax, plane))
+
+    def _one_or_all(self, axes: np.ndarray) -> Any:
+        return axes if len(axes) == len(self.channels) else axes[0]
 
     def _weighted(self, weights: np.ndarray, label: str) -> PosteriorValue:
         used = weights > 0

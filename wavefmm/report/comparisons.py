@@ -1,33 +1,38 @@
 """The section of the page that tests each term, and compares the levels of factors."""
 
 import warnings
-from functools import partial
+from itertools import chain
 
 import pandas as pd
 
 from ..errors import DataWarning, InputError
-from ..results.base import backend_of
+from ..results.family import family_panels
+from ..results.findings import readable
 from ..results.marginal import SHRUNKEN, only_shrunken
-from .parts import Table, Text, alert, picture, table
-from .sections import Parts, Results
+from ..support.audience import audience, by_route, speaking_to
+from .parts import Parts, Table, Text, alert, table
+from .results import MOST_GROUPS, Results
+from .sections import MOST_EFFECTS
 
-_MOST_FACTORS, _MOST_LEVELS, _MOST_EFFECTS, _MOST_PANELS = 2, 7, 48, 12
+_MOST_FACTORS, _MOST_PANELS = 2, 12
 
 
 def comparisons(results: Results) -> Parts:
     """There is nothing to add to the effects unless a factor has several, or terms interact."""
-    fit, backend = results.fit, backend_of(results.fit)
+    fit, backend = results.fit, results.backend
     if backend.design is None:
         return
     factors = {name: len(own) for name, own in backend.design.factor_levels().items() if len(own) > 2}
     if not factors and all(len(term) == 1 for term in backend.design.formula.fixed.terms):
         return
-    if len(fit.effect_names) > _MOST_EFFECTS:
-        yield Text("This model has too many effects to compare here. Use anova() and pairs().")
+    pairs_call = by_route("fit.pairs()", "pairs(fit)", "wavefmm summary --pairs")
+    if len(fit.effect_names) > MOST_EFFECTS:
+        terms_call = by_route("fit.anova()", "anova(fit)", "wavefmm summary --anova")
+        yield Text(f"This model has too many effects to compare here. Use {terms_call} and {pairs_call}.")
         return
     if only_shrunken(backend):
         yield alert(SHRUNKEN)
-    shown = [name for name, count in factors.items() if count <= _MOST_LEVELS][:_MOST_FACTORS]
+    shown = [name for name, count in factors.items() if count <= MOST_GROUPS][:_MOST_FACTORS]
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DataWarning)  # the page says so itself
@@ -38,6 +43,7 @@ def comparisons(results: Results) -> Parts:
     yield _table(
         results,
         terms,
+        "term",
         "Each term, averaged evenly over the other factors and at the means of the numbers. Unlike the "
         "effects above, these do not refer to a reference level.",
     )
@@ -46,16 +52,18 @@ def comparisons(results: Results) -> Parts:
             f"Each difference between two levels of {name}, averaged in the same way. One "
             f"{100 * results.level:g}% band holds them all, and p allows for every pair and point."
         )
-        yield _table(results, pairs.summary(results.level).rename_axis(name), caption)
-        if len(pairs) <= _MOST_PANELS:
-            yield picture(partial(pairs.plot, level=results.level), f"The same differences in {name}.")
+        caption += " Differences are on the link scale." * backend.linked
+        with speaking_to(audience()._replace(full=True)):  # the page folds a long list
+            found = pairs.summary(results.level)
+        yield _table(results, found, name, caption)
+        panels = list(chain(*family_panels(pairs, results.level, pointwise=False)))
+        if len(panels) <= _MOST_PANELS:
+            yield results.easel.gallery(panels, f"The same differences in {name}.")
     if rest := [name for name in factors if name not in shown]:
-        yield Text(f"pairs() also compares the levels of {', '.join(rest)}.")
+        yield Text(f"To compare the levels of {', '.join(rest)}, use {pairs_call}.")
 
 
-def _table(results: Results, frame: pd.DataFrame, caption: str) -> Table:
-    names = {"where": "where it differs from zero", "share_nonzero": "share", "p_value": "p"}
-    names |= {"df": "df"} if "df" in frame else {"min": "lowest", "max": "highest"}
-    least = 1 / (results.fit.settings.chains * results.fit.settings.draws)
-    shown = frame[list(names)].rename(columns=names).reset_index(names=f"{frame.index.name} ")
-    return table(shown, caption, share="{:.0%}".format, p=lambda p: f"{p:.2g}" if p else f"<{least:.2g}")
+def _table(results: Results, frame: pd.DataFrame, name: str, caption: str) -> Table:
+    columns = ["where", "p_value", "share_nonzero", *(["df"] if "df" in frame else ["min", "max"])]
+    names = {"where": "where it differs from zero", "df": "degrees of freedom"}
+    return table(readable(frame[columns], results.draws).rename(columns=names), name, caption)

@@ -1,9 +1,10 @@
 """What was done, in words that can go in a paper, and what it takes to do it again."""
 
-import pandas as pd
-
-from .parts import Text, alert, table
-from .sections import Parts, Results
+from ..posterior.widths import windows_of
+from ..results.design_words import counted
+from ..results.digest import CHECKED_POINTS
+from .parts import Parts, Text, facts
+from .results import Results
 
 #: Each is listed if the paragraph cites it.
 _REFERENCES = {
@@ -25,48 +26,59 @@ _REFERENCES = {
 
 def model(results: Results) -> Parts:
     own = results.fit.description
-    facts = [("formula", own.formula), ("data", own.data), *own.components]
-    yield table(pd.DataFrame(facts, columns=["", ""]))
-    yield from map(alert, results.fit.provenance.warnings)
+    yield facts([("formula", own.formula), ("data", own.data), ("model", own.in_words)])
+    yield from (Text(words, "alert") for words in results.fit.provenance.warnings)
 
 
 def methods(results: Results) -> Parts:
-    fit, run, worst = results.fit, results.fit.settings, results.convergence
-    sentences = list(fit.description.methods)
-    sentences.append(
-        f"The posterior was sampled with wavefmm {fit.provenance.versions['wavefmm']}, in {run.chains} "
-        f"chain{'s' * (run.chains > 1)} of {run.draws:,} draws after {run.warmup:,} warm-up iterations"
-        + (f", keeping one iteration in {run.thin}." if run.thin > 1 else ".")
+    yield Text(
+        paragraph := " ".join([*results.fit.description.methods, *_sampling(results), *_testing(results)])
     )
-    effects = worst.iloc[: len(fit.effect_names)].dropna(subset="rhat")
-    if len(effects):
+    yield from (Text(reference, "reference") for name, reference in _REFERENCES.items() if name in paragraph)
+
+
+def _sampling(results: Results) -> list[str]:
+    run, version = results.fit.settings, results.fit.provenance.versions["wavefmm"]
+    sentences = [
+        f"The posterior was sampled by Markov chain Monte Carlo with wavefmm {version}, in "
+        f"{counted(run.chains, 'chain')} of {run.draws:,} draws after {run.warmup:,} warm-up iterations"
+        f"{f', keeping one iteration in {run.thin}' * (run.thin > 1)}."
+    ]
+    if len(effects := results.summary.effects.dropna(subset="rhat")):
         sentences.append(
-            f"Over the fixed effects, the largest R-hat was {effects['rhat'].max():.3f} and the smallest "
-            f"bulk effective sample size {effects['ess_bulk'].min():,.0f} (Vehtari et al., 2021)."
+            f"Over the fixed effects at up to {CHECKED_POINTS} evenly spaced points, the largest R-hat was "
+            f"{effects['rhat'].max():.3f} and the smallest bulk effective sample size "
+            f"{effects['ess_bulk'].min():,.0f} (Vehtari et al., 2021)."
         )
-    sentences.append(
-        "Each effect was tested over the whole domain by its largest standard score, at single points and in "
-        "moving averages of several widths, with one adjustment for all. It was taken to differ from zero "
-        f"where its {100 * results.level:g}% simultaneous credible band excluded zero."
-    )
+    return sentences
+
+
+def _testing(results: Results) -> list[str]:
+    backend = results.backend
+    ways = ["in moving averages"] * bool(windows_of(backend.domain))
+    ways += ["before shrinkage"] * (backend.unshrunken_effect(0) is not None)
+    also = f", and also {' and '.join(ways)}, with one adjustment for all" * bool(ways)
+    otherwise = f", or if the band nowhere did, where the test found it {' or '.join(ways)}" * bool(ways)
+    sentences = [
+        f"Each effect was tested over the whole domain by its largest standard score at single points{also}. "
+        f"An effect that passed was taken to differ from zero where its {100 * results.level:g}% "
+        f"simultaneous credible band excluded zero{otherwise}.",
+        "No adjustment was made for the number of effects.",
+    ]
     if results.delta is not None:
         sentences.append(
             f"Regions in which an effect exceeded {results.delta:g} in size were flagged at a Bayesian false "
             f"discovery rate of {results.fdr:g}, for each effect separately (Zhu, Brown and Morris, 2011)."
         )
-    yield Text(paragraph := " ".join(sentences))
-    yield from (Text(reference, "reference") for name, reference in _REFERENCES.items() if name in paragraph)
+    return sentences
 
 
 def reproduction(results: Results) -> Parts:
     origin, run = results.fit.provenance, results.fit.settings
-    facts = [("command", origin.command)] if origin.command else []
-    facts += [("seed", str(run.seed))]
-    facts += [("sampler", f"chains={run.chains}, warmup={run.warmup}, draws={run.draws}, thin={run.thin}")]
-    facts += [(f"SHA-256 of {name}", digest) for name, digest in origin.files]
-    facts += [("data checksum", origin.checksum)]
-    facts += [("versions", ", ".join(f"{name} {version}" for name, version in origin.versions.items()))]
-    yield table(
-        pd.DataFrame(facts, columns=["", ""]),
-        "The data checksum covers the response, the grid and the design as they were fitted.",
-    )
+    rows = [("command", origin.command)] if origin.command else []
+    rows += [*results.fit.description.components, ("seed", str(run.seed))]
+    rows += [("sampler", f"chains {run.chains}, warmup {run.warmup}, draws {run.draws}, thin {run.thin}")]
+    rows += [(f"SHA-256 of {name}", digest) for name, digest in origin.files]
+    rows += [("data checksum", origin.checksum)]
+    rows += [("versions", ", ".join(f"{name} {version}" for name, version in origin.versions.items()))]
+    yield facts(rows, "The data checksum covers the response, the grid and the design as they were fitted.")

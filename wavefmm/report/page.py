@@ -6,24 +6,28 @@ from typing import Any
 
 import jinja2
 
+from ..engine.threads import answering_bar
 from ..errors import InputError, MissingCodeError, require_fraction, require_number
 from ..posterior.curve import USUAL_FDR
 from ..results.base import Fit
 from ..support.atomic import replacing, writable
 from ..support.limits import TooLargeError
-from . import methods
+from . import methods, sections
 from .comparisons import comparisons
+from .data import data
+from .outliers import outliers
 from .parts import Section, alert
-from .sections import Results
+from .results import Results
 
 _SECTIONS = {
     "Model": methods.model,
-    "Findings": Results.findings,
-    "Effects": Results.effects,
+    "Findings": sections.findings,
+    "Effects": sections.effects,
     "Comparisons": comparisons,
-    "Variation": Results.variation,
-    "Diagnostics": Results.diagnostics,
-    "Outliers": Results.outliers,
+    "Data and fit": data,
+    "Variation": sections.variation,
+    "Outliers": outliers,
+    "Diagnostics": sections.diagnostics,
     "Methods": methods.methods,
     "Reproduction": methods.reproduction,
 }
@@ -44,16 +48,18 @@ def write_report(
     target = writable(path)
     check_rule(level, delta, fdr)
     results = Results(fit, level, delta, USUAL_FDR if fdr is None and delta is not None else fdr)
-    sections = [Section(name) for name in _SECTIONS]
-    for section in sections:
-        try:
-            for part in _SECTIONS[section.title](results):
-                section.parts.append(part)
-        except (MissingCodeError, TooLargeError) as error:
-            section.parts.append(alert(f"The rest of this section is left out. {error}"))
+    made = [Section(name) for name in _SECTIONS]
+    with answering_bar("Reporting", len(made)) as bar:
+        for section in made:
+            try:
+                for part in _SECTIONS[section.title](results):
+                    section.parts.append(part)
+            except (MissingCodeError, TooLargeError) as error:
+                section.parts.append(alert(f"The rest of this section is left out. {error}"))
+            bar.update()
     source = resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8")
     template = jinja2.Template(source, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
-    page = template.render(title=title or fit.description.formula, sections=[s for s in sections if s.parts])
+    page = template.render(title=title or fit.description.formula, sections=[s for s in made if s.parts])
     with replacing(target) as file:
         file.write(page.encode("utf-8", "xmlcharrefreplace"))
     return target

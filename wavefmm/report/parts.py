@@ -1,17 +1,13 @@
 """What a section of the page is made of. All text is plain, and the template escapes it."""
 
-import base64
-import io
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
 
-import numpy as np
 import pandas as pd
-from matplotlib import pyplot
 
-_DOTS_PER_INCH, _PIXELS_PER_INCH = 150, 84
-_MOST_ROWS = 200
+from ..support.audience import reworded
+
+MOST_ROWS = 200
 
 
 @dataclass(frozen=True)
@@ -21,11 +17,38 @@ class Text:
 
 
 @dataclass(frozen=True)
+class ColourScale:
+    quantity: str
+    low: str
+    high: str
+    colours: list[str]
+
+
+@dataclass(frozen=True)
 class Picture:
     png: str
-    width: int
+    title: str
+    scale: ColourScale | None
+
+
+@dataclass(frozen=True)
+class KeyEntry:
+    """``mark`` is "area", "dot", or the CSS style of a line."""
+
+    label: str
+    colour: str
+    mark: str
+
+
+@dataclass(frozen=True)
+class Gallery:
+    """Each panel is a picture of its own, so that a narrow page can stack them. ``wide`` ones go in twos."""
+
+    pictures: list[Picture]
+    key: list[KeyEntry]
     caption: str
-    kind: str = "picture"
+    wide: bool
+    kind: str = "gallery"
 
 
 @dataclass(frozen=True)
@@ -43,45 +66,25 @@ class Table:
 @dataclass(frozen=True)
 class Section:
     title: str
-    parts: list[Text | Picture | Table] = field(default_factory=list)
+    parts: list[Text | Gallery | Table] = field(default_factory=list)
 
 
-def alert(words: str) -> Text:
-    return Text(words, "alert")
+Parts = Iterator[Text | Gallery | Table]
 
 
-def picture(draw: Callable[[], Any], caption: str) -> Picture:
-    """Draw a plot without showing it, or leaving it open."""
-    before = set(pyplot.get_fignums())
-    try:
-        with pyplot.ioff():
-            figure, data = np.ravel(draw())[0].figure, io.BytesIO()
-            figure.savefig(data, format="png", dpi=_DOTS_PER_INCH, metadata={"Software": None})
-    finally:
-        for number in set(pyplot.get_fignums()) - before:
-            pyplot.close(number)
-    width = round(figure.get_figwidth() * _PIXELS_PER_INCH)
-    return Picture(base64.b64encode(data.getvalue()).decode(), width, caption)
+def alert(advice: str) -> Text:
+    return Text(reworded(advice), "alert")
 
 
-def table(
-    frame: pd.DataFrame, caption: str = "", fold: str = "", /, **formats: Callable[[Any], str]
-) -> Table:
-    """``formats`` writes the cells of the columns that it names."""
-    if len(frame) > _MOST_ROWS:
-        caption += (
-            f" These are the first {_MOST_ROWS} rows of {len(frame):,}; wavefmm export writes them all."
-        )
-    header, shown = [str(name) for name in frame.columns], frame.head(_MOST_ROWS).astype(object)
-    writers = [formats.get(name, _written) for name in header]
-    rows = [
-        ["–" if pd.isna(cell) else write(cell) for write, cell in zip(writers, row, strict=True)]
-        for row in shown.itertuples(index=False)
-    ]
-    return Table(header, rows, [dtype.kind in "fiu" for dtype in frame.dtypes], caption.strip(), fold)
+def facts(rows: list[tuple[str, str]], caption: str = "") -> Table:
+    return Table([], [list(row) for row in rows], [False, False], caption, "")
 
 
-def _written(value: Any) -> str:
-    if isinstance(value, float):
-        return f"{value:,.0f}" if 1e3 <= abs(value) < 1e9 else f"{value:.3g}"
-    return str(value)
+def table(text: pd.DataFrame, name: str, caption: str = "", fold: str = "", rest: str = "") -> Table:
+    """``text`` is in words, and ``name`` heads its index. It may be cut only if ``rest`` says where it is."""
+    if rest and len(text) > MOST_ROWS:
+        caption += f" These are the first {MOST_ROWS} rows of {len(text):,}. For all of them, see {rest}."
+        text = text.head(MOST_ROWS)
+    rows = [list(map(str, row)) for row in text.itertuples()]
+    numeric = [own.astype(str).str.fullmatch(r"[-+<>0-9.,e%]+").all() for _, own in text.items()]
+    return Table([name, *map(str, text.columns)], rows, [False, *map(bool, numeric)], caption.strip(), fold)

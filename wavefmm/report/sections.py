@@ -1,185 +1,143 @@
-"""The sections of the page that come from the draws."""
+"""The sections of the page on the effects, the variances and the chains."""
 
-import warnings
-from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
+from itertools import chain
 
+import numpy as np
 import pandas as pd
 
-from wavefmm_formulas.columns import as_variable
-
-from ..errors import ConvergenceWarning
-from ..plots.channels import panels_for
+from ..plots.arranging import panels_of
+from ..plots.envelopes import draw_chains
+from ..plots.sketch import MOST_PANELS, Sketch, drawn_as_lines
+from ..posterior.curve import PosteriorCurve, sketch_of, stream_of
 from ..posterior.positions import written
-from ..results.base import Fit, backend_of
+from ..results.arranged import overlaid_panels
 from ..results.diagnostics import advice
-from ..results.summary import Summary
-from .parts import Picture, Table, Text, alert, picture, table
+from ..results.digest import CHECKED_POINTS
+from ..results.findings import readable
+from ..results.prediction import stack_frames
+from ..results.summary import with_terms
+from ..support.audience import by_route
+from .parts import Parts, Table, Text, alert, table
+from .results import Results
 
-Parts = Iterator[Text | Picture | Table]
-
-_PANELS_A_PICTURE, _MOST_EFFECTS, _MOST_TRACES = 12, 48, 6
-_MOST_FACTORS, _MOST_LEVELS = 2, 7
-_CHECKED_POINTS = 256
-_PERCENT, _WHOLE = "{:.0%}".format, "{:,.0f}".format
+MOST_EFFECTS, _MOST_TRACES = 48, 2
+#: A picture needs fewer draws than a test, and fewer still if it shows no interval.
+_DRAWS_OF_LINES, _DRAWS_OF_MAPS = 500, 100
+_WHERE = "where it differs from zero"
 
 
-@dataclass(frozen=True)
-class Results:
-    """A fit, and how to judge it. Each method yields the parts of one section."""
-
-    fit: Fit
-    level: float
-    delta: float | None
-    fdr: float | None
-
-    @cached_property
-    def summary(self) -> Summary:
-        return self.fit.summary(self.level)
-
-    @cached_property
-    def convergence(self) -> pd.DataFrame:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ConvergenceWarning)  # the page says so itself
-            return self.fit.diagnostics(_CHECKED_POINTS)
-
-    @property
-    def _axes(self) -> int:
-        return len(backend_of(self.fit).domain.of_channel().shape)
-
-    def findings(self) -> Parts:
-        summary, draws = self.summary, self.fit.settings.chains * self.fit.settings.draws
-        yield from map(alert, summary.notes[1:])
-        terms = summary.terms.rename("{}, jointly".format)
-        axes = backend_of(self.fit).domain.of_channel().names
-        names = {
-            "where": f"where it differs from zero ({', '.join(axes)})",
-            "share_nonzero": "share",
-            "p_value": "p",
-            "min": "lowest",
-            "max": "highest",
-        }
-        frame = pd.concat([summary.effects, terms])[list(names)].rename(columns=names)
+def findings(results: Results) -> Parts:
+    summary, axes = results.summary, ", ".join(results.backend.domain.of_channel().labels)
+    yield from map(alert, results.digest.notes)
+    if problem := advice(results.convergence, results.fit.effect_names, results.fit.settings):
+        yield alert(problem)
+    frame = with_terms(summary)[["where", "p_value", "share_nonzero", "min", "max"]]
+    yield table(
+        readable(frame, results.draws).rename(columns={"where": f"{_WHERE} ({axes})"}),
+        "effect",
+        "The p value tests the whole effect, at single points and over windows of several widths. An effect "
+        f"that passes differs from zero where its {100 * results.level:g}% simultaneous band leaves out "
+        "zero, or else as noted. Extent is the share that does. Lowest and highest are the extremes of the "
+        f"estimate.{summary.conditions}",
+    )
+    if len(summary.regions):  # never cut, as the findings send the reader here
+        yield _regions(summary.regions, "Each region of the findings, with the estimate at its peak.", "")
+    if summary.channels is not None:
         yield table(
-            frame.reset_index(names="effect"),
-            "p is for the whole curve, at single points and over windows of several widths. An effect that "
-            f"passes that test differs from zero where its {100 * self.level:g}% simultaneous band leaves "
-            "out zero, or else as noted; share is how much of the grid that is. Lowest and highest are the "
-            f"extremes of the posterior mean.{summary.conditions}",
-            share=_PERCENT,
-            p=lambda value: f"{value:.2g}" if value else f"<{1 / draws:.2g}",
+            readable(summary.channels.rename(columns="p({})".format), results.draws),
+            "channel",
+            "The p value of each effect and term in each channel, allowing for all the channels.",
+            f"Table of channels ({len(summary.channels):,})" * (len(summary.channels) > MOST_PANELS),
         )
-        if summary.channels is not None:
-            each = summary.channels.rename(columns="p({})".format)
-            yield table(
-                each.reset_index(),
-                "The p value of each effect and term in each channel, allowing for all the channels.",
-                f"Channels ({len(each):,})" if len(each) > _PANELS_A_PICTURE else "",
-                **dict.fromkeys(each.columns, lambda value: f"{value:.2g}" if value else f"<{1 / draws:.2g}"),
-            )
 
-    def effects(self) -> Parts:
-        fit, names = self.fit, self.fit.effect_names
-        caption = "Posterior means, within pointwise intervals and simultaneous bands. Regions are shaded."
-        if self._axes > 1:
-            caption = f"Posterior means{', in the middle slice' * (self._axes > 2)}. Regions are outlined."
-        step = _PANELS_A_PICTURE
-        if fit.channels:
-            each = panels_for(backend_of(fit).domain)
-            step = max(1, step // each) if each > 1 else 2
-            if each < len(fit.channels):
-                caption = "Posterior means, with a row for each channel. Regions are outlined."
-            caption += " Each effect's band holds over all its channels at once."
-        for first in range(0, min(len(names), _MOST_EFFECTS), step):
-            shown = names[first : first + step]
-            yield picture(partial(fit.plot, shown, None, self.level, self.delta, self.fdr), caption)
-        if len(names) > _MOST_EFFECTS:
-            yield Text(
-                f"These are the first {_MOST_EFFECTS} effects of {len(names)}. fit.plot() draws any other."
-            )
-        regions = fit.regions(self.delta, self.fdr, self.level)
-        rule = "the simultaneous band leaves out zero"
-        if self.delta is not None:
-            rule = f"an effect is larger than {self.delta:g}, at a false discovery rate of {self.fdr:g}"
-        if len(regions):
-            places = {name: written for name in regions.columns if name.startswith(("start", "end", "peak"))}
-            yield table(regions, f"Where {rule}.", f"Regions ({len(regions):,})", **places)
-        else:
-            yield Text(f"There is no region in which {rule}.")
-        for factor in self._factors():
-            caption = (
-                f"The mean for each level of {factor}, with other factors averaged and numbers at their mean."
-            )
-            yield picture(partial(fit.plot_means, factor, level=self.level), caption)
-        for name, caption in backend_of(fit).own_plots(bool(self._factors())).items():
-            yield picture(partial(getattr(fit, name), level=self.level), caption)
 
-    def _factors(self) -> list[str]:
-        design = backend_of(self.fit).design
-        if design is None:
-            return []
-        named = {name for term in design.formula.fixed.terms for name in term}
-        variables = {name: as_variable(column) for name, column in design.table.items() if name in named}
-        factors = [
-            n
-            for n, v in variables.items()
-            if isinstance(v, pd.Categorical) and len(v.categories) <= _MOST_LEVELS
-        ]
-        return factors[:_MOST_FACTORS]
+def _regions(regions: pd.DataFrame, caption: str, rest: str) -> Table:
+    places = [name for name in regions.columns if name.startswith(("start", "end", "peak"))]
+    exact = regions.assign(**{name: regions[name].map(written, na_action="ignore") for name in places})
+    text = readable(exact.set_index("effect"), 1).rename(columns=lambda name: name.replace("_", " "))
+    return table(text, "effect", caption, f"Table of regions ({len(regions):,})", rest)
 
-    def variation(self) -> Parts:
-        if not backend_of(self.fit).variances():
-            yield Text("The model has no random term, and no variance of its own for the residuals.")
-            return
-        yield picture(partial(self.fit.plot_variance, level=self.level), "The variance of each source.")
-        frame = self.summary.variation.reset_index(names="source")
-        fold = "By channel" if len(self.fit.channels) > _PANELS_A_PICTURE else ""
+
+def effects(results: Results) -> Parts:
+    names, domain = results.fit.effect_names, results.backend.domain
+    sketches, tables = [own.sketch for own in results.digest.effects.values()], {}
+    for index, name in enumerate(names if results.delta is not None else ()):
+        curve = results.backend.shown_effect(index)
+        sketches[index] = sketch_of(curve, results.level, results.delta, results.fdr)
+        tables[name] = curve.regions(results.delta, results.fdr)
+    rule = "its simultaneous band leaves out zero"
+    if results.delta is not None:
+        rule = f"it is larger than {results.delta:g}, at a false discovery rate of {results.fdr:g}"
+    scale = ", on the link scale" * results.backend.linked
+    caption = f"The posterior mean of each effect{scale}, marked where {rule}."
+    caption += " The intercept is not marked." * any(own.flagged is None for own in sketches)
+    caption += " Each band holds over all channels at once." * bool(domain.channels)
+    rows = [panels_of(own, "effect") for own in sketches[:MOST_EFFECTS]]
+    yield results.easel.gallery(list(chain(*rows)), caption)
+    if len(names) > MOST_EFFECTS:
+        rest = by_route("fit.plot() draws", "plot(fit) draws", "wavefmm export writes")
+        yield Text(f"These are the first {MOST_EFFECTS} effects of {len(names)}. {rest} the others.")
+    if tables and len(regions := stack_frames("effect", tables)):
+        rest = by_route("fit.regions()", "regions(fit)", "wavefmm export --table regions")
+        yield _regions(regions, f"Each effect's regions in which {rule}.", f"{rest} with the same delta")
+    elif tables:
+        yield Text(f"No effect has a region in which {rule}.")
+
+
+def variation(results: Results) -> Parts:
+    if not (curves := results.backend.variances()):
+        yield Text("The model has no random term, and no variance of its own for the residuals.")
+        return
+    lines = drawn_as_lines(results.backend.domain)
+    few = {name: _thinned(own, _DRAWS_OF_LINES if lines else _DRAWS_OF_MAPS) for name, own in curves.items()}
+    yield results.easel.gallery(
+        list(chain(*overlaid_panels(few, "variance", results.level))),
+        f"The variance of each source{f', in its {100 * results.level:g}% pointwise interval' * lines}, from "
+        f"{stream_of(next(iter(few.values()))).count:,} of the draws.",
+    )
+    yield table(
+        readable(results.summary.variation, results.draws),
+        "source",
+        "Each source of variation, over the whole domain.",
+        "Table by channel" * (len(results.fit.channels) > MOST_PANELS),
+    )
+    if len(found := results.fit.correlation_parameters(results.level)):
         yield table(
-            frame,
-            "Standard deviations and shares of the variance, over the whole grid.",
-            fold,
-            share=_PERCENT,
-        )
-        if len(found := self.fit.correlation_parameters(self.level)):
-            yield table(found.iloc[:, :5].reset_index(), "The correlation between curves, or between levels.")
-
-    def diagnostics(self) -> Parts:
-        fit, frame = self.fit, self.convergence
-        problem = advice(frame, fit.effect_names, fit.settings)
-        yield (
-            alert(problem)
-            if problem
-            else Text("The chains agree, and each effect has enough effective draws.")
-        )
-        names = {"rhat": "R-hat", "ess_bulk": "bulk ESS", "ess_tail": "tail ESS"}
-        yield table(
-            frame[list(names)].rename(columns=names).reset_index(names="quantity"),
-            f"The worst of up to {_CHECKED_POINTS} evenly spaced points. R-hat should be near 1; ESS is the "
-            "effective number of draws.",
-            **{"R-hat": "{:.3f}".format, "bulk ESS": _WHOLE, "tail ESS": _WHOLE},
-        )
-        worst = frame["rhat"].iloc[: len(fit.effect_names)].fillna(0).nlargest(_MOST_TRACES).index.tolist()
-        yield picture(
-            partial(fit.plot_trace, worst),
-            "The chains of the effects with the highest R-hat, each where the effect is largest.",
+            readable(found.iloc[:, :5], 1), "term", "The correlation between curves, or between levels."
         )
 
-    def outliers(self) -> Parts:
-        for term in ["residual", *self.fit.description.groups]:
-            scores = self.fit.outliers(term, self.level)
-            flagged = scores[scores["flagged"]].drop(columns="flagged").sort_values("score", ascending=False)
-            if term != "residual":
-                what = f"levels of {term} are flagged for their random effects."
-            elif backend_of(self.fit).rows_are_curves:
-                what = (
-                    "curves are flagged for their residuals. Curves count from 0, in the order of the data."
-                )
-            else:
-                what = "subjects are flagged for their residuals."
-            yield Text(f"{len(flagged):,} of {len(scores):,} {what}")
-            caption = f"{self.fit.description.outlier_rule} None was left out."
-            yield picture(partial(self.fit.plot_outliers, term), caption)
-            if len(flagged):
-                flagged.insert(0, str(flagged.index.name), flagged.index.map(str), allow_duplicates=True)
-                yield table(flagged, "", f"Flagged ({len(flagged):,})")
+
+def _thinned(curve: PosteriorCurve, most: int) -> PosteriorCurve:
+    own = stream_of(curve)
+    kept = range(0, own.shape[1], -(-own.count // most))
+
+    def source(number: int, rows: slice) -> np.ndarray:
+        part = kept[rows]
+        return own.source(number, slice(part.start, min(part.stop, kept.stop), part.step))
+
+    return PosteriorCurve(source, (own.shape[0], len(kept)), own.domain, curve.label)
+
+
+def diagnostics(results: Results) -> Parts:
+    frame, names = results.convergence, results.fit.effect_names
+    problem = advice(frame, names, results.fit.settings)
+    yield alert(problem) if problem else Text("The chains agree, and each effect has enough effective draws.")
+    yield table(
+        readable(frame[["rhat", "ess_bulk", "ess_tail"]], results.draws),
+        "quantity",
+        f"The worst of up to {CHECKED_POINTS} evenly spaced points. R-hat is near 1 when the chains agree.",
+    )
+    worst = [
+        results.digest.effects[n] for n in frame.loc[names, "rhat"].fillna(0).nlargest(_MOST_TRACES).index
+    ]
+    yield results.easel.gallery(
+        [partial(draw_chains, title=_place(own.sketch, own.point), draws=own.chains) for own in worst],
+        "The chains of the effects with the highest R-hat, each at a point where the effect is clearest.",
+    )
+
+
+def _place(sketch: Sketch, point: int) -> str:
+    index = np.unravel_index(point, sketch.domain.shape)
+    parts = (axis[i] for axis, i in zip(sketch.domain.coordinates, index, strict=True))
+    return f"{sketch.label} at {', '.join(own if isinstance(own, str) else written(own) for own in parts)}"

@@ -176,6 +176,11 @@ class Backend(Protocol):
         """Whether the prior shrinks each effect on its own, and so depends on the reference levels."""
         return False
 
+    @property
+    def linked(self) -> bool:
+        """Whether the effects are on the scale of a link, and not of the response."""
+        return False
+
     def total_variance(self) -> PosteriorCurve:
         """The variance of one curve about the fixed effects."""
         first, *others = self.variances().values()

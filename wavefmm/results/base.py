@@ -17,7 +17,6 @@ from ..engine.settings import Settings
 from ..errors import (
     ConvergenceWarning,
     InputError,
-    require_choice,
     require_count,
     require_fraction,
     warn,
@@ -431,8 +430,7 @@ class Fit:
         """
         from .figures import plot_surface
 
-        require_choice("kind", kind, ["correlation", "covariance"])
-        return plot_surface(self._backend, term or self._backend.main_term, kind, column, stratum, window, ax)
+        return plot_surface(self._backend, term, kind, column, stratum, window, ax)
 
     def plot_outliers(self, term: str = "residual", ax: Any = None, plane: Any = None) -> np.ndarray:
         """Draw the scores beside the outlier functions, or data, of the highest, and return the two axes."""

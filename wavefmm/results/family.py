@@ -1,6 +1,7 @@
 """Several posterior curves that are judged together, under one band."""
 
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -8,7 +9,10 @@ import numpy as np
 import pandas as pd
 
 from ..errors import require_fraction, suggestion
-from ..posterior.curve import USUAL_FDR, PosteriorCurve, flagged_signs, sketch_of, stream_of
+from ..plots.arranging import on_shared_scales, panels_of, together
+from ..plots.panels import PanelRows
+from ..plots.sketch import Sketch, drawn_as_lines
+from ..posterior.curve import USUAL_FDR, PosteriorCurve, drawn_as, flagged_signs, sketch_of, stream_of
 from ..posterior.discoveries import discover
 from ..posterior.regions import region_table
 from ..support.audience import by_route
@@ -50,7 +54,7 @@ class CurveFamily(Mapping[str, PosteriorCurve]):
     def __getitem__(self, label: Any) -> PosteriorCurve:
         if str(label) not in self._curves:
             raise UnknownLevel(f"{self._title}: none is labelled {label!r}. {suggestion(label, self)}")
-        return self._curves[str(label)]()
+        return drawn_as("height" if self._places else "effect", self._curves[str(label)]())
 
     def regions(
         self, delta: float | None = None, fdr: float | None = None, level: float = 0.95
@@ -85,9 +89,13 @@ class CurveFamily(Mapping[str, PosteriorCurve]):
 
         The ``p_value`` is the least error rate at which it does so anywhere. Zero means less than one draw.
         """
-        return family_summary(
-            self, level, by_route("see regions()", "see regions()", "add --full to list them")
-        )
+        rows, rest = {}, by_route("see regions()", "see regions()", "add --full to list them")
+        for label, curve in each_banded(self):
+            sketch = sketch_of(curve, level, pointwise=False)
+            regions = signed_regions(sketch, signs := flagged_signs(curve, None, None, level))
+            rows[label] = finding(sketch, signs, regions, rest) | {"p_value": np.nanmin(curve.simbas())}
+        table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("label")
+        return table[["min", "max", "share_nonzero", "p_value", "where"]]
 
     def to_frame(self, level: float = 0.95) -> pd.DataFrame:
         """A row for each curve and point, with the mean, sd, pointwise interval and joint band."""
@@ -98,11 +106,9 @@ class CurveFamily(Mapping[str, PosteriorCurve]):
 
         Differences have a panel each. Means share one for each level of ``by``, unless they are images.
         """
-        from .family_figures import plot_family
+        from .figures import plot_family
 
-        return plot_family(
-            self._title, self._banded, self._places, ax, require_fraction("level", level), plane
-        )
+        return plot_family(family_title(self, level), family_panels(self, level, plane), ax)
 
     @cached_property
     def _banded(self) -> dict[str, PosteriorCurve]:
@@ -125,12 +131,30 @@ def each_banded(family: CurveFamily) -> Iterator[tuple[str, PosteriorCurve]]:
         stream_of(curve).release()
 
 
-def family_summary(family: CurveFamily, level: float, rest: str) -> pd.DataFrame:
-    """``rest`` says how to see more regions than are named."""
-    rows = {}
-    for label, curve in each_banded(family):
-        sketch = sketch_of(curve, level, pointwise=False)
-        regions = signed_regions(sketch, signs := flagged_signs(curve, None, None, level))
-        rows[label] = finding(sketch, signs, regions, rest) | {"p_value": np.nanmin(curve.simbas())}
-    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("label")
-    return table[["min", "max", "share_nonzero", "p_value", "where"]]
+def family_title(family: CurveFamily, level: float) -> str:
+    return f"{family._title}, under one {100 * require_fraction('level', level):g}% band"
+
+
+def family_panels(family: CurveFamily, level: float, plane: Any = None, pointwise: bool = True) -> PanelRows:
+    """Each difference has its own panels. Means that are lines share those of their level of ``by``."""
+    places = family._places
+    sketches = {
+        label: sketch_of(curve, level, shade=not places, pointwise=pointwise and not places)
+        for label, curve in each_banded(family)
+    }
+    if not places:
+        return on_shared_scales([panels_of(own, "difference", plane) for own in sketches.values()])
+    if not drawn_as_lines(next(iter(sketches.values())).domain):
+        return together(sketches, "mean", plane)
+    groups: dict[str, dict[str, Sketch]] = {}
+    for label, (group, name) in places.items():
+        groups.setdefault(group, {})[name] = sketches[label]
+    return on_shared_scales(
+        [
+            [
+                replace(own, title=", ".join(filter(None, [own.title, group])))
+                for own in together(means, "mean")[0]
+            ]
+            for group, means in groups.items()
+        ]
+    )

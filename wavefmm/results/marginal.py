@@ -79,7 +79,9 @@ def _family(backend: Backend, title: str, sums: list[tuple[str, str, Sum]], diff
         places[label] = group, name
     if len(curves) < len(sums):
         raise InputError(f"{title}: two have the same label. Take the commas and bars out of the levels.")
-    return CurveFamily(title, curves, None if differences else places)
+    return CurveFamily(
+        title + ", on the link scale" * backend.linked, curves, None if differences else places
+    )
 
 
 def _cells(

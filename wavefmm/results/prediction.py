@@ -10,7 +10,7 @@ from wavefmm_formulas import Design
 from wavefmm_formulas.columns import as_factor
 
 from ..errors import InputError, listing, suggestion
-from ..posterior.curve import PosteriorCurve
+from ..posterior.curve import PosteriorCurve, drawn_as
 
 
 class Prediction(Sequence[PosteriorCurve]):
@@ -32,7 +32,7 @@ class Prediction(Sequence[PosteriorCurve]):
         picked = range(self._count)[row]
         if isinstance(picked, range):
             return Prediction(lambda own: self._curve(picked[own]), len(picked))
-        return self._curve(picked)
+        return drawn_as("height", self._curve(picked))
 
     def __iter__(self) -> Iterator[PosteriorCurve]:
         return map(self._curve, range(self._count))

@@ -10,7 +10,7 @@ from ..data.domain import make_domain
 from ..engine.protocols import TileDraws
 from ..engine.settings import Settings
 from ..errors import InputError, require_choice, suggestion
-from ..posterior.curve import PosteriorCurve, bounded
+from ..posterior.curve import PosteriorCurve, bounded, drawn_as
 from ..results.backend import Backend, Description, Quantity
 from ..results.fences import outlier_fence
 from ..results.loo import Loo
@@ -108,7 +108,7 @@ class SparseBackend(Backend):
         def curve(number: int) -> PosteriorCurve:
             points, level = posterior.points(number), data.levels[number]
             own = posterior.deviation(points, level) + whole * posterior.mean(points.weights)
-            return posterior.curve(own, f"{data.group} {level}")
+            return drawn_as("height" if whole else "effect", posterior.curve(own, f"{data.group} {level}"))
 
         return LevelCurves("Curves", data.group, data.levels, curve)
 

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..plots.style import BLUE, GREY, VERMILION, finish, legend, line_style, panels, plain
+from ..plots.scores import draw_scores
+from ..plots.style import BLUE, GREY, finish, key_label, legend, line_style, panels
 from ..posterior.curve import PosteriorCurve
 from .observations import Observations
 
 _MOST_POINTS = 5000
-_NAMED = 3
+MOST_SUBJECTS = 60
 
 
 def add_observations(axes: Any, data: Observations, groups: np.ndarray) -> None:
@@ -50,15 +51,30 @@ def draw_subject_scores(
 ) -> np.ndarray:
     """Draw the scores, beside the observations of the subjects with the highest."""
     scores, observed = axes = panels(2, ax)
-    place, colours = np.arange(len(table)), np.where(table["flagged"], VERMILION, BLUE)
-    scores.vlines(place, table["lower"], table["upper"], colors=colours, linewidth=0.5, alpha=0.3)
-    scores.scatter(place, table["score"], c=colours, s=9, linewidths=0, zorder=3)
+    highest = draw_scores(scores, table)
     scores.axhline(fence, color=GREY, linewidth=0.8, linestyle="--", label="fence")
-    finish(scores, f"{data.group}, in input order", "outlier score")
-    add_observations(observed, data, np.zeros(len(table), dtype=int))
-    for number, row in enumerate(np.argsort(-table["score"].to_numpy())[:_NAMED], 1):
-        rows, label = data.rows_of[order[row]], plain(f" {data.group} {table.index[row]}")
-        observed.plot(data.times[rows], data.values[rows], marker=".", label=label, **line_style(number))
-    finish(observed, data.grid, data.design.formula.modelled)
+    draw_named_subjects(observed, data, order[highest])
     legend(axes, outside=ax is None)
     return axes
+
+
+def draw_named_subjects(ax: Any, data: Observations, numbers: np.ndarray) -> None:
+    """Join the observations of a few subjects, over those of all."""
+    add_observations(ax, data, np.zeros(len(data.levels), dtype=int))
+    for place, number in enumerate(numbers, 1):
+        label = key_label(f"{data.group} {data.levels[number]}")
+        ax.plot(*_in_order(data, number), marker=".", label=label, **line_style(place))
+    finish(ax, data.grid, data.design.formula.modelled)
+
+
+def draw_trajectories(ax: Any, data: Observations, groups: np.ndarray) -> None:
+    """Join the observations of each of some subjects, in the colour of its group."""
+    for number in range(0, len(data.levels), -(-len(data.levels) // MOST_SUBJECTS)):
+        colour = line_style(groups[number])["color"]
+        ax.plot(*_in_order(data, number), color=colour, marker=".", markersize=2.5, linewidth=0.5, alpha=0.5)
+    finish(ax, data.grid, data.design.formula.modelled, "Raw data")
+
+
+def _in_order(data: Observations, number: int) -> tuple[np.ndarray, np.ndarray]:
+    rows = data.rows_of[number][np.argsort(data.times[data.rows_of[number]])]
+    return data.times[rows], data.values[rows]

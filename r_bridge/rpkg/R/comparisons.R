@@ -7,6 +7,8 @@
 #' The `summary()`, [regions()], `plot()` and `as.data.frame()` of means or pairs share one band, which holds
 #' every curve at every point at once. A curve that is taken out with `[[` has its own band.
 #'
+#' Differences have a panel each. Means share one for each level of `by`, unless they are images.
+#'
 #' @param fit A fit.
 #' @param x,object For `pairs()` and `anova()`, a fit. Otherwise, the result of `means()` or `pairs()`.
 #' @param factor The name of a column, or several for each of their cells; by default, all factors. A formula
@@ -89,8 +91,7 @@ as.data.frame.wfmm_family <- function(x, row.names = NULL, optional = FALSE, ...
 
 #' @export
 print.wfmm_family <- function(x, ...) {
-  kind <- if (attr(x, "step")$name == "means") "Means" else "Pairs"
-  writeLines(ask("family_text", list(x, paste0(kind, ", under one 95% band:"))))
+  writeLines(ask("family_text", list(x)))
   invisible(x)
 }
 
@@ -117,22 +118,9 @@ pairs.wfmm_family <- function(x, ...) {
 
 #' @rdname means
 #' @export
-plot.wfmm_family <- function(x, level = 0.95, plane = NULL, ...) {
-  differences <- attr(x, "step")$name == "pairs"
-  figures <- ask("figures", list(x, level, differences))
-  old <- split_page(length(x))
-  on.exit(graphics::par(old))
-  shared <- list(ylab = if (differences) "difference" else "mean")
-  for (n in seq_along(x)) {
-    figure <- c(figures[[n]], list(label = names(x)[n], axes = x[[n]]$axes))
-    names(figure$axes) <- figure$titles
-    if (length(figure$axes) == 1) {
-      shared$ylim <- range(lapply(figures, `[[`, "band"), finite = TRUE)
-      do.call(draw_curve, c(list(figure, NULL), utils::modifyList(shared, list(...))), TRUE)
-    } else {
-      draw_image(take_plane(figure, plane), ...)
-    }
-  }
+plot.wfmm_family <- function(x, level = 0.95, plane = NULL, ..., col = NULL, legend = TRUE) {
+  found <- ask("family_panels", list(x, level, checked_plane(plane, x[[1]]$axes)))
+  draw_rows(found$rows, col, legend, list(...), found$title)
   invisible(x)
 }
 

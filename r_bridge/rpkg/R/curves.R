@@ -91,10 +91,11 @@ principal_component <- function(fit, number = 1, part = c("curve", "variance", "
 #' @param window Only the points from `c(start, end)`; for an image, a list of two corners.
 #' @param every Only one point in this many.
 #' @return The posterior mean, as a matrix of points by points. Those of an image are taken row by row.
+#' @seealso [plot_surface()]
 #' @examples
 #' crypts <- simulate_crypts(seed = 1, rats = 20, crypts = 4, points = 32)
 #' fit <- wfmm(y ~ diet + (1 | rat), crypts, chains = 2, seed = 1)
-#' image(correlation_surface(fit, "rat"))
+#' correlation_surface(fit, "rat")[1:3, 1:3]
 #' @export
 covariance_surface <- function(fit, term = "residual", column = NULL, stratum = NULL, window = NULL,
                                every = 1) {

@@ -1,68 +1,72 @@
-# Reduce a volume to the image nearest to a position along one axis.
-take_plane <- function(figure, plane) {
-  axes <- figure$axes
-  if (length(axes) == 2) {
-    return(figure)
-  }
-  if (length(axes) > 3) {
-    fail("Only curves, images and volumes can be drawn. Take a slice of mean(x), and use image().")
-  }
-  if (is.null(plane)) {
-    plane <- c(3, axes[[3]][length(axes[[3]]) %/% 2 + 1])
-  }
-  require_plane(plane, axes)
-  index <- which.min(abs(axes[[plane[1]]] - plane[2]))
-  slice <- function(values) {
-    if (length(values)) array(values[slice.index(values, plane[1]) == index], dim(values)[-plane[1]])
-  }
-  list(
-    mean = slice(figure$mean), flagged = slice(figure$flagged), axes = axes[-plane[1]],
-    label = sprintf("%s, %s = %g", figure$label, names(axes)[plane[1]], axes[[plane[1]]][index])
-  )
-}
-
-require_plane <- function(plane, axes) {
-  valid <- is.numeric(plane) && length(plane) == 2 && plane[1] %in% 1:3
-  if (!valid || !isTRUE(findInterval(plane[2], range(axes[[plane[1]]]), rightmost.closed = TRUE) == 1)) {
-    fail("plane is the number of an axis (1, 2 or 3) and a position on its grid, as in c(3, 10).")
-  }
-}
-
-draw_image <- function(figure, ...) {
-  x <- cell_edges(figure$axes[[2]])
-  y <- cell_edges(figure$axes[[1]])
-  values <- figure$mean[is.finite(figure$mean)]
-  signed <- !length(values) || min(values) <= 0 || diff(range(values)) == 0
-  limits <- if (signed) c(-1, 1) * max(abs(values), .Machine$double.xmin) else range(values)
-  colours <- grDevices::hcl.colors(101, if (signed) "Blue-Red 3" else "viridis")
-  old <- graphics::par(mar = pmax(graphics::par("mar"), c(0, 0, 0, 4.5)))
+draw_map <- function(panel, col, given, key) {
+  x <- cell_edges(panel$x)
+  y <- cell_edges(panel$y)
+  limits <- unlist(panel$limits)
+  colours <- scale_colours(limits, col)
+  old <- graphics::par(mar = pmax(graphics::par("mar"), c(0, 0, 0, 5.5)))
   on.exit(graphics::par(old))
-  open_panel(
-    list(
-      x = range(x), y = range(y), ylim = rev(range(y)), xaxs = "i", yaxs = "i",
-      main = figure$label, xlab = names(figure$axes)[2], ylab = names(figure$axes)[1]
-    ),
-    ...
-  )
-  graphics::rect(min(x), min(y), max(x), max(y), col = "grey75", border = NA) # shows outside a mask
-  graphics::image(x, y, t(figure$mean), zlim = limits, col = colours, add = TRUE)
-  if (any(figure$flagged)) {
-    outline(x, y, figure$flagged)
+  if (panel$square) {
+    shrink_to(diff(range(x)) / diff(range(y)))
   }
+  frame <- list(
+    x = range(x), y = range(y), ylim = sort(range(y), panel$downward), xaxs = "i", yaxs = "i",
+    xaxt = if (length(panel$column_names)) "n" else "s", yaxt = if (length(panel$row_names)) "n" else "s"
+  )
+  open_panel(panel, frame, given)
+  graphics::rect(min(x), min(y), max(x), max(y), col = "#DDDDDD", border = NA) # shows outside a mask
+  even <- function(edges) isTRUE(all.equal(diff(edges), rep(diff(edges)[1], length(edges) - 1)))
+  raster <- even(x) && even(y) && identical(grDevices::dev.capabilities()$rasterImage, "yes")
+  graphics::image(x, y, t(panel$values), zlim = limits, col = colours, add = TRUE, useRaster = raster)
   graphics::box()
-  colour_key(limits, colours)
+  if (any(panel$flagged)) {
+    outline(x, y, panel$flagged, length(panel$row_names) > 0)
+  }
+  name_blocks(1, panel$x, panel$column_names)
+  name_blocks(2, panel$y, panel$row_names)
+  colour_key(limits, colours, panel$quantity)
+  graphics::mtext(c(key$label, "")[1], line = 0.2, cex = key_size * graphics::par("cex"))
 }
 
-# Draw each side of a pixel that parts a flagged one from one that is not.
-outline <- function(x, y, flagged) {
-  across <- which(rbind(FALSE, flagged) != rbind(flagged, FALSE), arr.ind = TRUE)
-  graphics::segments(x[across[, 2]], y[across[, 1]], x[across[, 2] + 1], y[across[, 1]])
-  down <- which(cbind(FALSE, flagged) != cbind(flagged, FALSE), arr.ind = TRUE)
-  graphics::segments(x[down[, 2]], y[down[, 1]], x[down[, 2]], y[down[, 1] + 1])
+scale_colours <- function(limits, col) {
+  if (length(col)) {
+    return(grDevices::colorRampPalette(c(if (length(col) == 1) "white", col))(101))
+  }
+  signed <- limits[1] < 0 && limits[2] > 0
+  grDevices::hcl.colors(101, if (signed) "RdBu" else "viridis", rev = signed)
+}
+
+# Widen the margins until the panel has this ratio of width to height.
+shrink_to <- function(ratio) {
+  inches <- graphics::par("pin")
+  spare <- pmax(inches - c(inches[2] * ratio, inches[1] / ratio), 0)
+  graphics::par(mai = graphics::par("mai") + spare[c(2, 1, 2, 1)] / 2)
+}
+
+name_blocks <- function(side, positions, labels) {
+  if (length(labels)) {
+    size <- max(0.35, min(1, graphics::par("pin")[side] / length(labels) / graphics::par("csi") * 1.2))
+    middles <- colMeans(matrix(positions, ncol = length(labels)))
+    upright <- if (length(labels) > 4) 2 else 1
+    graphics::axis(side, middles, labels, las = upright, cex.axis = size, tcl = -0.2, gap.axis = 0)
+  }
+}
+
+# Draw each side of a cell that parts a flagged one from one that is not; or `by_row`, from another row.
+outline <- function(x, y, flagged, by_row) {
+  parts <- if (by_row) `|` else xor
+  across <- which(parts(rbind(FALSE, flagged), rbind(flagged, FALSE)), arr.ind = TRUE)
+  down <- which(xor(cbind(FALSE, flagged), cbind(flagged, FALSE)), arr.ind = TRUE)
+  for (white in c(TRUE, FALSE)) { # one of the two shows on any colour
+    graphics::segments(
+      x[c(across[, 2], down[, 2])], y[c(across[, 1], down[, 1])],
+      x[c(across[, 2] + 1, down[, 2])], y[c(across[, 1], down[, 1] + 1)],
+      col = if (white) "white" else "black", lwd = if (white) 2.5 else 1
+    )
+  }
 }
 
 # In the margin, so that it works in any layout of panels.
-colour_key <- function(limits, colours) {
+colour_key <- function(limits, colours, quantity) {
   inches <- graphics::grconvertX(1, "npc", "inches") + graphics::par("csi") * c(0.5, 1.3)
   x <- graphics::grconvertX(inches, "inches")
   y <- graphics::grconvertY(seq(0, 1, length.out = length(colours) + 1), "npc")
@@ -70,5 +74,6 @@ colour_key <- function(limits, colours) {
   ticks <- pretty(limits)
   ticks <- ticks[ticks >= limits[1] & ticks <= limits[2]]
   heights <- graphics::grconvertY((ticks - limits[1]) / diff(limits), "npc")
-  graphics::text(x[2], heights, format(ticks), pos = 4, offset = 0.3, cex = 0.85, xpd = NA)
+  graphics::text(x[2], heights, format(ticks, trim = TRUE), pos = 4, offset = 0.3, cex = key_size, xpd = NA)
+  graphics::mtext(quantity, side = 4, line = 4, cex = key_size * graphics::par("cex"))
 }

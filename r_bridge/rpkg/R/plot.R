@@ -1,8 +1,10 @@
 #' Plot effects and other posterior curves
 #'
 #' A curve shows its mean, its pointwise interval (darker) and its simultaneous band (lighter), with its
-#' [regions()] shaded. An image shows its mean, with the regions outlined and the first row at the top.
-#' Channels have a panel each, or if curves have more than 12, make one map; each effect then fills a page.
+#' [regions()] shaded and zero on the axis. Intercepts, means and variances are shaded only for a `delta`.
+#' An image shows its mean, with the regions outlined and the first row at the top. So does the surface of an
+#' `ff()` or `s()` term, with its covariate running upward. Channels have a panel each, or if curves have more
+#' than 12, make one map; each effect then fills a page.
 #'
 #' @param x A fit, for a panel for each effect; or a posterior curve, which is drawn in the current panel
 #'   and can be added to.
@@ -12,95 +14,71 @@
 #' @param shade Whether to mark the regions.
 #' @param plane For a volume, the number of an axis and a position along it; by default the middle of the
 #'   last axis.
+#' @param col The colour of a curve and its bands; one for each of several lines; or for an image, the
+#'   colours of its scale, from low to high.
+#' @param legend Whether to say what the lines and shades are.
 #' @param ... For a fit, the arguments for each curve. For a curve, those of [plot.default()], such as
 #'   `main`, `xlab` and `xlim`.
 #' @return `x`, invisibly.
+#' @seealso [plot_surface()], [plot_trace()]
 #' @examples
 #' crypts <- simulate_crypts(seed = 1, rats = 20, crypts = 4, points = 32)
 #' fit <- wfmm(y ~ diet * time + (1 | rat), crypts, chains = 2, seed = 1)
 #' plot(fit)
-#' plot(effect(fit, "diet"), delta = 1, xlab = "depth", main = "Fish oil against corn oil")
+#' plot(effect(fit, "diet"), delta = 1, col = "purple", xlab = "depth", main = "Fish oil against corn oil")
 #' @export
 plot.wfmm <- function(x, effects = NULL, ...) {
-  curves <- lapply(effect_names(x, effects), effect, fit = x)
-  old <- split_page(if (length(channel_names(x))) 1 else length(curves)) # with channels, each fills a page
-  on.exit(graphics::par(old))
-  for (curve in curves) {
-    plot(curve, ...)
-  }
+  plot_curves(lapply(effect_names(x, effects), effect, fit = x), "effect", ...)
   invisible(x)
 }
 
 #' @rdname plot.wfmm
 #' @export
-plot.wfmm_curve <- function(x, level = 0.95, delta = NULL, fdr = NULL, shade = TRUE, plane = NULL, ...) {
-  figure <- c(ask("figure", list(x, level, shade, delta, fdr)), list(label = x$label, axes = x$axes))
-  names(figure$axes) <- figure$titles # with their units
-  if (length(figure$channel_axis)) {
-    draw_channels(figure, delta, plane, ...)
-  } else if (length(x$axes) == 1) {
-    draw_curve(figure, delta, ...)
-  } else {
-    draw_image(take_plane(figure, plane), ...)
-  }
+plot.wfmm_curve <- function(x, level = 0.95, delta = NULL, fdr = NULL, shade = TRUE, plane = NULL, ...,
+                            col = NULL, legend = TRUE) {
+  plot_curves(list(x), "value", level, delta, fdr, shade, plane, ..., col = col, legend = legend)
   invisible(x)
 }
 
-# The colours are tints of the blue and orange of Okabe and Ito, which the colour blind can tell apart.
-draw_curve <- function(figure, delta, ...) {
-  x <- figure$axes[[1]]
-  open_panel(
-    list(
-      x = range(x), y = range(figure$band, figure$interval, finite = TRUE),
-      main = figure$label, xlab = names(figure$axes), ylab = "posterior mean", bty = "l"
-    ),
-    ...
-  )
-  edges <- cell_edges(x)
-  height <- graphics::grconvertY(0:1, "npc")
-  for (run in runs(figure$flagged)) {
-    ends <- edges[range(run) + 0:1]
-    graphics::rect(ends[1], height[1], ends[2], height[2], col = "#F9E3B3", border = "#F9E3B3")
+plot_curves <- function(curves, quantity, level = NULL, delta = NULL, fdr = NULL, shade = NULL, plane = NULL,
+                        ..., col = NULL, legend = TRUE) {
+  plane <- checked_plane(plane, curves[[1]]$axes)
+  options <- list(level = level, delta = delta, fdr = fdr, shade = shade, plane = plane)
+  draw_rows(ask("curve_panels", list(curves, quantity), options), col, legend, list(...))
+}
+
+#' Plot a correlation or covariance surface
+#'
+#' Draws the posterior mean between each pair of positions. Channels have a block each.
+#'
+#' @inheritParams covariance_surface
+#' @param term `"residual"`, or a grouping factor. By default it is the residuals, or if the model has no
+#'   surface for them, the first grouping factor.
+#' @param kind Which of the two to draw.
+#' @param col The colours of the scale, from low to high.
+#' @param ... The arguments of [plot.default()].
+#' @return The matrix that was drawn, invisibly.
+#' @examples
+#' crypts <- simulate_crypts(seed = 1, rats = 20, crypts = 4, points = 32)
+#' fit <- wfmm(y ~ diet + (1 | rat), crypts, chains = 2, seed = 1)
+#' plot_surface(fit, "rat")
+#' @export
+plot_surface <- function(fit, term = NULL, kind = c("correlation", "covariance"), column = NULL,
+                         stratum = NULL, window = NULL, ..., col = NULL) {
+  panel <- ask("surface_panel", list(require_fit(fit), term, match.arg(kind), column, stratum, window))
+  draw_rows(list(list(panel)), col, FALSE, list(...))
+  invisible(panel$values)
+}
+
+# Only a volume has planes.
+checked_plane <- function(plane, axes) {
+  axes <- Filter(is.numeric, axes)
+  if (is.null(plane) || length(axes) != 3) {
+    return(NULL)
   }
-  for (run in runs(is.finite(figure$mean))) {
-    ribbon(x, figure$band, run, "#C7E0EE")
-    ribbon(x, figure$interval, run, "#8CC0DC")
+  valid <- is.numeric(plane) && length(plane) == 2 && plane[1] %in% 1:3
+  if (!valid || !isTRUE(findInterval(plane[2], range(axes[[plane[1]]]), rightmost.closed = TRUE) == 1)) {
+    fail("plane is the number of an axis (1, 2 or 3) and a position on its grid, as in c(3, 10).")
   }
-  graphics::abline(h = 0, col = "grey40")
-  graphics::abline(h = c(-1, 1) * delta, col = "grey40", lty = 3)
-  graphics::lines(x, figure$mean, col = "#0072B2", lwd = 1.5)
-  graphics::box(bty = "l")
-}
-
-# Return the settings to put back. One plot goes in the current panel, and so changes none.
-split_page <- function(count) {
-  if (count == 1) {
-    return(list())
-  }
-  count <- min(count, 12) # more go on further pages
-  columns <- if (count == 4) 2 else min(count, 3)
-  old <- graphics::par(c("mfrow", "cex", "mar", "mgp"))
-  graphics::par(mfrow = c(ceiling(count / columns), columns))
-  graphics::par(mar = c(3.5, 3.5, 2.5, 1), mgp = c(2.2, 0.7, 0))
-  old
-}
-
-open_panel <- function(defaults, ...) {
-  do.call(graphics::plot.default, utils::modifyList(c(defaults, type = "n", font.main = 1), list(...)), TRUE)
-}
-
-ribbon <- function(x, limits, run, colour) {
-  y <- c(limits[[1]][run], rev(limits[[2]][run]))
-  graphics::polygon(x[c(run, rev(run))], y, col = colour, border = NA)
-}
-
-# The indices of each stretch that is TRUE.
-runs <- function(marked) {
-  index <- which(as.logical(marked))
-  split(index, index - seq_along(index))
-}
-
-cell_edges <- function(x) {
-  steps <- if (length(x) > 1) diff(x) else 1
-  c(x[1] - steps[1] / 2, x + c(steps, steps[length(steps)])[seq_along(x)] / 2)
+  plane
 }

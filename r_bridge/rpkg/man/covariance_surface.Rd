@@ -45,5 +45,8 @@ Covariance and correlation along the curve
 \examples{
 crypts <- simulate_crypts(seed = 1, rats = 20, crypts = 4, points = 32)
 fit <- wfmm(y ~ diet + (1 | rat), crypts, chains = 2, seed = 1)
-image(correlation_surface(fit, "rat"))
+correlation_surface(fit, "rat")[1:3, 1:3]
+}
+\seealso{
+\code{\link[=plot_surface]{plot_surface()}}
 }

@@ -19,7 +19,7 @@ means(fit, factor = NULL, by = NULL, at = NULL)
 
 \method{as.data.frame}{wfmm_family}(x, row.names = NULL, optional = FALSE, ..., level = 0.95)
 
-\method{plot}{wfmm_family}(x, level = 0.95, plane = NULL, ...)
+\method{plot}{wfmm_family}(x, level = 0.95, plane = NULL, ..., col = NULL, legend = TRUE)
 }
 \arguments{
 \item{fit}{A fit.}
@@ -42,6 +42,11 @@ to take.}
 
 \item{plane}{For a volume, the number of an axis and a position along it; by default the middle of the
 last axis.}
+
+\item{col}{The colour of a curve and its bands; one for each of several lines; or for an image, the
+colours of its scale, from low to high.}
+
+\item{legend}{Whether to say what the lines and shades are.}
 }
 \value{
 \code{means()} and \code{pairs()} give a named list of posterior curves, of class \code{wfmm_family}. Its
@@ -56,6 +61,8 @@ same way. All are taken before shrinkage, so none depends on which level is the 
 \details{
 The \code{summary()}, \code{\link[=regions]{regions()}}, \code{plot()} and \code{as.data.frame()} of means or pairs share one band, which holds
 every curve at every point at once. A curve that is taken out with \code{[[} has its own band.
+
+Differences have a panel each. Means share one for each level of \code{by}, unless they are images.
 }
 \examples{
 crypts <- simulate_crypts(seed = 1, rats = 20, crypts = 4, points = 32)

@@ -14,7 +14,9 @@
   fdr = NULL,
   shade = TRUE,
   plane = NULL,
-  ...
+  ...,
+  col = NULL,
+  legend = TRUE
 )
 }
 \arguments{
@@ -36,18 +38,28 @@ and can be added to.}
 
 \item{plane}{For a volume, the number of an axis and a position along it; by default the middle of the
 last axis.}
+
+\item{col}{The colour of a curve and its bands; one for each of several lines; or for an image, the
+colours of its scale, from low to high.}
+
+\item{legend}{Whether to say what the lines and shades are.}
 }
 \value{
 \code{x}, invisibly.
 }
 \description{
 A curve shows its mean, its pointwise interval (darker) and its simultaneous band (lighter), with its
-\code{\link[=regions]{regions()}} shaded. An image shows its mean, with the regions outlined and the first row at the top.
-Channels have a panel each, or if curves have more than 12, make one map; each effect then fills a page.
+\code{\link[=regions]{regions()}} shaded and zero on the axis. Intercepts, means and variances are shaded only for a \code{delta}.
+An image shows its mean, with the regions outlined and the first row at the top. So does the surface of an
+\code{ff()} or \code{s()} term, with its covariate running upward. Channels have a panel each, or if curves have more
+than 12, make one map; each effect then fills a page.
 }
 \examples{
 crypts <- simulate_crypts(seed = 1, rats = 20, crypts = 4, points = 32)
 fit <- wfmm(y ~ diet * time + (1 | rat), crypts, chains = 2, seed = 1)
 plot(fit)
-plot(effect(fit, "diet"), delta = 1, xlab = "depth", main = "Fish oil against corn oil")
+plot(effect(fit, "diet"), delta = 1, col = "purple", xlab = "depth", main = "Fish oil against corn oil")
+}
+\seealso{
+\code{\link[=plot_surface]{plot_surface()}}, \code{\link[=plot_trace]{plot_trace()}}
 }

@@ -4,7 +4,7 @@
 \alias{plot_trace}
 \title{Plot the chains}
 \usage{
-plot_trace(fit, effects = NULL, at = NULL, ...)
+plot_trace(fit, effects = NULL, at = NULL, ..., col = NULL, legend = TRUE)
 }
 \arguments{
 \item{fit}{A fit.}
@@ -14,6 +14,10 @@ plot_trace(fit, effects = NULL, at = NULL, ...)
 \item{at}{A position in the grid's units; by default, where each is largest.}
 
 \item{...}{The arguments of \code{\link[=plot.default]{plot.default()}}.}
+
+\item{col}{A colour for each chain.}
+
+\item{legend}{Whether to name the chains.}
 }
 \value{
 A list with draws by chains for each panel, invisibly.

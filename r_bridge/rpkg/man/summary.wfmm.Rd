@@ -26,8 +26,9 @@
 \item{evaluate}{Whether to fit the new model, or return its call.}
 }
 \value{
-\code{summary()} gives a list with the data frames \code{effects}, \code{terms} and \code{variation}, and \code{notes}.
-The data frame of a fit has the \code{mean}, \code{sd}, pointwise interval and simultaneous band.
+\code{summary()} gives a list with the data frames \code{effects}, \code{terms}, \code{variation} and \code{regions},
+and \code{notes}. \code{regions} has every region, where the printed findings name only the widest. The data
+frame of a fit has the \code{mean}, \code{sd}, pointwise interval and simultaneous band.
 }
 \description{
 \code{summary()} says whether and where each effect differs from zero, how large it is, and whether the

@@ -1,0 +1,130 @@
+"""Draw panels for the page, cheaply: with fixed margins, in one pass, and with the keys left to the page."""
+
+import base64
+import io
+import textwrap
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import rc_context
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import to_hex
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import AutoLocator, ScalarFormatter
+from matplotlib.transforms import ScaledTranslation
+
+from ..plots.images import draw_map, scale_colours
+from ..plots.layout import draw_panel, height_of_names
+from ..plots.panels import MapPanel, Panel
+from ..results.findings import number_in_words
+from .parts import ColourScale, Gallery, KeyEntry, Picture
+
+Drawing = Panel | Callable[[Axes], Any]
+
+_DOTS_PER_INCH, _SCALE_STOPS = 132, 11
+_NARROW, _WIDE = (3.6, 2.7), (4.8, 3.0)
+#: In inches: a letter's width, a line's height, and the margins.
+_LETTER, _LINE, _LEFT, _BELOW, _EDGE = 0.075, 0.17, 0.72, 0.48, 0.15
+_STYLE: Any = {
+    "font.size": 9.5,
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
+    "axes.formatter.limits": (-3, 5),  # which bounds the width of the ticks' labels
+    "axes.titley": 1.0,  # or Matplotlib would measure everything to place the title
+}
+_LINES = {"None": "dot", "-": "solid", ":": "dotted"}
+
+
+class Easel:
+    """Draws one panel after another in the same axes, as making axes and their ticks is most of the cost."""
+
+    def __init__(self) -> None:
+        self._ax: Axes | None = None
+
+    def gallery(self, drawings: Sequence[Drawing], caption: str) -> Gallery:
+        """A drawing is a panel, or a function that draws into axes."""
+        tall = any(isinstance(own, MapPanel) and height_of_names(own) for own in drawings)
+        wide, pictures, key = tall or len(drawings) in (1, 2, 4), [], dict[str, KeyEntry]()
+        with rc_context(_STYLE):
+            for drawing in drawings:
+                ax, self._ax = self._ax or Figure(dpi=_DOTS_PER_INCH).add_subplot(), None
+                _draw(ax, drawing, *(_WIDE if wide else _NARROW))
+                key |= {own.label: own for own in map(_entry, *ax.get_legend_handles_labels())}
+                pictures.append(
+                    Picture(_png(ax), _unescaped(ax.get_title() or ax.get_ylabel()), _scale(drawing))
+                )
+                named = isinstance(drawing, MapPanel) and drawing.row_names  # which restyles the ticks
+                self._ax = None if named or ax.get_yscale() != "linear" else _wiped(ax)
+        return Gallery(pictures, list(key.values()), caption, wide)
+
+
+def _wiped(ax: Axes) -> Axes:
+    for artist in (*ax.lines, *ax.collections, *ax.patches, *ax.texts):
+        artist.remove()
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_locator(AutoLocator())
+        axis.set_major_formatter(ScalarFormatter())
+    ax.relim()
+    ax.set(xlim=(0, 1), ylim=(0, 1), aspect="auto", xmargin=0.05, ymargin=0.05)
+    ax.set_autoscale_on(True)
+    return ax
+
+
+def _draw(ax: Axes, drawing: Drawing, width: float, height: float) -> None:
+    figure, left = ax.figure, _LEFT
+    assert isinstance(figure, Figure)
+    if isinstance(drawing, MapPanel):
+        left = min(width / 3, max(left, 0.2 + _LETTER * max(map(len, drawing.row_names), default=0)))
+        height = height_of_names(drawing) or height
+    figure.set_size_inches(width, height)
+
+    def make_room(lines: int) -> None:
+        inside = width - left - _EDGE, height - _BELOW - _LINE * max(lines, 1) - _EDGE
+        ax.set_position((left / width, _BELOW / height, inside[0] / width, inside[1] / height))
+
+    make_room(1)
+    if isinstance(drawing, MapPanel):
+        draw_map(ax, drawing, key=False)
+    elif callable(drawing):
+        drawing(ax)
+    else:
+        draw_panel(ax, drawing)
+    if legend := ax.get_legend():
+        legend.remove()
+    lines = textwrap.wrap(ax.get_title(), int((width - left) / _LETTER))
+    ax.title.set(text="\n".join(lines), wrap=False)
+    make_room(len(lines))
+    inches = figure.dpi_scale_trans
+    ax.xaxis.set_label_coords(0.5, 0, ax.transAxes + ScaledTranslation(0, -0.28, inches))
+    ax.yaxis.set_label_coords(0, 0.5, ax.transAxes + ScaledTranslation(_LINE - left, 0, inches))
+
+
+def _scale(drawing: Drawing) -> ColourScale | None:
+    if not isinstance(drawing, MapPanel):
+        return None
+    (low, high), colours = drawing.limits, scale_colours(drawing)(np.linspace(0, 1, _SCALE_STOPS))
+    return ColourScale(
+        drawing.quantity, number_in_words(low), number_in_words(high), list(map(to_hex, colours))
+    )
+
+
+def _png(ax: Axes) -> str:
+    assert isinstance(ax.figure, Figure)
+    data = io.BytesIO()
+    FigureCanvasAgg(ax.figure).print_png(data, metadata={"Software": None}, pil_kwargs={"compress_level": 2})
+    return base64.b64encode(data.getvalue()).decode()
+
+
+def _entry(handle: Any, label: str) -> KeyEntry:
+    if isinstance(handle, Line2D):
+        return KeyEntry(
+            _unescaped(label), to_hex(handle.get_color()), _LINES.get(str(handle.get_linestyle()), "dashed")
+        )
+    return KeyEntry(_unescaped(label), to_hex(handle.get_facecolor(), keep_alpha=True), "area")
+
+
+def _unescaped(label: str) -> str:
+    return label.replace(r"\$", "$").replace("\n", " ").strip()
