@@ -12,7 +12,7 @@ import wavefmm as wf
 from tests.helpers.external import run_r
 from wavefmm.cli.main import main
 from wavefmm.report.comparisons import comparisons
-from wavefmm.report.sections import Results
+from wavefmm.report.results import Results
 from wavefmm_formulas import compile_design
 
 RUN = {"chains": 2, "warmup": 100, "draws": 1000, "seed": 1, "threads": 1, "progress": False}

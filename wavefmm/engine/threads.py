@@ -16,7 +16,8 @@ from .protocols import Arrays, Ledger, Problem, Tile, TileDraws
 from .settings import Settings
 from .walk import Tick, run_chain, run_into
 
-_POLL_SECONDS, _QUIET_SECONDS = 0.1, 1.5
+_POLL_SECONDS = 0.1
+_QUIET_SECONDS, _SLOW_VALUES = 1.5, 30_000_000
 
 T = TypeVar("T")
 
@@ -31,9 +32,10 @@ def progress_bar(
     return tqdm(total=total, initial=done, desc=label, disable=not progress, bar_format=style, **options)
 
 
-def answering_bar(label: str, steps: int) -> tqdm:
-    """Return a bar for work on a finished fit, which shows only if that takes long, and then clears."""
-    return progress_bar(steps, audience().progress, 0, label, delay=_QUIET_SECONDS, leave=False)
+def answering_bar(label: str, steps: int, values: int) -> tqdm:
+    """Return a bar for work on this many values of a fit. It shows only if that is long, and then clears."""
+    delay = 0 if values > _SLOW_VALUES else _QUIET_SECONDS  # a delayed bar waits for the end of a step
+    return progress_bar(steps, audience().progress, 0, label, delay=delay, leave=False)
 
 
 class _SharedTile:

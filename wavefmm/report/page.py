@@ -1,5 +1,6 @@
 """Put the sections together, and write the page."""
 
+from contextlib import suppress
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ from ..engine.threads import answering_bar
 from ..errors import InputError, MissingCodeError, require_fraction, require_number
 from ..posterior.curve import USUAL_FDR
 from ..results.base import Fit
+from ..results.digest import digest_of, draw_values
 from ..support.atomic import replacing, writable
 from ..support.limits import TooLargeError
 from . import methods, sections
@@ -48,8 +50,10 @@ def write_report(
     target = writable(path)
     check_rule(level, delta, fdr)
     results = Results(fit, level, delta, USUAL_FDR if fdr is None and delta is not None else fdr)
+    with suppress(MissingCodeError, TooLargeError):  # the sections say so themselves
+        digest_of(results.backend, level)  # first, as it has a bar of its own
     made = [Section(name) for name in _SECTIONS]
-    with answering_bar("Reporting", len(made)) as bar:
+    with answering_bar("Reporting", len(made), draw_values(results.backend)) as bar:
         for section in made:
             try:
                 for part in _SECTIONS[section.title](results):

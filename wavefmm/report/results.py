@@ -80,13 +80,13 @@ class Results:
 
     @cached_property
     def groups(self) -> tuple[str | None, list[str], np.ndarray]:
-        """The first covariate of the fixed effects that has few values, a label for each, and the codes."""
+        """The first factor with few levels, or number with two values; a label for each; and the codes."""
         design, table = self.backend.design, self.covariates
-        names = [name for name in (design.fixed_variables() if design else ()) if name in table]
-        found = {name: as_variable(table[name]) for name in names}
-        for name, own in sorted(found.items(), key=lambda pair: not isinstance(pair[1], pd.Categorical)):
+        fixed = design.fixed_variables() if design else []
+        for name in (str(name) for name in table if name in fixed):
+            own = as_variable(table[name])
             factor = pd.Categorical(own if isinstance(own, pd.Categorical) else table[name])
             factor = factor.remove_unused_categories()
-            if 1 < len(factor.categories) <= MOST_GROUPS:
+            if 1 < len(factor.categories) <= (MOST_GROUPS if isinstance(own, pd.Categorical) else 2):
                 return name, [f"{name} = {level}" for level in factor.categories], np.asarray(factor.codes)
         return None, ["all"], np.zeros(len(table), dtype=int)

@@ -91,10 +91,13 @@ def variation(results: Results) -> Parts:
         return
     lines = drawn_as_lines(results.backend.domain)
     few = {name: _thinned(own, _DRAWS_OF_LINES if lines else _DRAWS_OF_MAPS) for name, own in curves.items()}
+    # A few large variances would leave the rest of a map in one colour.
+    quantity = "variance" if lines else "standard deviation"
+    shown = few if lines else {name: own**0.5 for name, own in few.items()}
     yield results.easel.gallery(
-        list(chain(*overlaid_panels(few, "variance", results.level))),
-        f"The variance of each source{f', in its {100 * results.level:g}% pointwise interval' * lines}, from "
-        f"{stream_of(next(iter(few.values()))).count:,} of the draws.",
+        list(chain(*overlaid_panels(shown, quantity, results.level))),
+        f"The {quantity} of each source{f', in its {100 * results.level:g}% pointwise interval' * lines}, "
+        f"from {stream_of(next(iter(few.values()))).count:,} of the draws.",
     )
     yield table(
         readable(results.summary.variation, results.draws),

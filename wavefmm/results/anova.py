@@ -6,6 +6,7 @@ import pandas as pd
 from ..posterior.curve import stream_of
 from ..posterior.joint import evidence, joint_test
 from .backend import Backend
+from .digest import known_test
 from .hypotheses import term_test
 from .marginal import named_design, unshrunken_sum, warn_if_shrunken
 from .summary import term_table
@@ -22,5 +23,6 @@ def anova_table(backend: Backend, level: float) -> pd.DataFrame:
     tables = [term_table(tests, backend.domain).assign(df=np.array(freedom, dtype=int))]
     for name in backend.surfaces:  # a surface is one function, on axes of its own
         domain = stream_of(backend.effect(backend.effect_number(name))).domain
-        tables.append(term_table([term_test(backend, name, level)], domain).assign(df=1))
+        test = known_test(backend, name, level) or term_test(backend, name, level)
+        tables.append(term_table([test], domain).assign(df=1))
     return pd.concat(tables)[["df", "share_nonzero", "p_value", "where"]].rename_axis("term")

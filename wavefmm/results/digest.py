@@ -52,10 +52,23 @@ def digest_of(backend: Backend, level: float) -> Digest:
     return _LATEST[backend]
 
 
+def known_test(backend: Backend, effect: str, level: float) -> TermTest | None:
+    """The test of one effect, if a summary or a report has made it already."""
+    digest = _LATEST.get(backend)
+    return digest.effects[effect].test if digest and digest.level == level else None
+
+
+def draw_values(backend: Backend) -> int:
+    """About how many values are in the draws of all effects."""
+    return len(backend.effect_names) * backend.domain.size * backend.settings.chains * backend.settings.draws
+
+
 def _digest(backend: Backend, level: float) -> Digest:
     several = {term: span for term, span in backend.fixed.terms.items() if len(span) > 1}
     effects, known, terms, notes = {}, {}, [], []
-    with answering_bar("Summarising", len(backend.effect_names) + len(several) + 1) as bar:
+    with answering_bar(
+        "Summarising", len(backend.effect_names) + len(several) + 1, draw_values(backend)
+    ) as bar:
         for index, name in enumerate(backend.effect_names):
             effects[name], known[index] = _effect(backend, index, level)
             bar.update()

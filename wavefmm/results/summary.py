@@ -116,7 +116,9 @@ def summarise(backend: Backend, level: float, rest: str = "") -> Summary:
         )
         rows[name]["where"] += how
     for test in digest.terms:
-        regions[f"{test.term}, jointly"] = test.regions.drop(columns=["effect", "estimate", "simbas"]).assign(sign="not zero")
+        regions[f"{test.term}, jointly"] = test.regions.drop(columns=["effect", "estimate", "simbas"]).assign(
+            sign="not zero"
+        )
     table = pd.DataFrame.from_dict(rows, orient="index")
     places = {term: taken_at(fixed, span) for term, span in fixed.terms.items()}
     conditions = [f"The effect of {term} is taken at {place}." for term, place in places.items() if place]

@@ -10,7 +10,8 @@ line_styles <- function(count, col) {
 # Tints and not transparency, which some devices lack.
 curve_colours <- function(col) {
   line <- c(col, line_colours)[1]
-  list(line = line, interval = tint(line, 0.45), band = tint(line, 0.22), region = tint(line_colours[4], 0.25))
+  region <- tint(line_colours[4], 0.25)
+  list(line = line, interval = tint(line, 0.45), band = tint(line, 0.22), region = region)
 }
 
 tint <- function(col, share) {

@@ -27,3 +27,11 @@ drawn <- function(plot) {
   force(plot)
   graphics::par("usr", "mfrow")
 }
+
+# The text of a PDF file of the plot, in which words and colours can be found.
+as_pdf <- function(plot) {
+  path <- tempfile(fileext = ".pdf")
+  grDevices::pdf(path, compress = FALSE, useKerning = FALSE)
+  tryCatch(force(plot), finally = grDevices::dev.off())
+  paste(iconv(readLines(path, warn = FALSE), "latin1", "UTF-8"), collapse = "\n")
+}

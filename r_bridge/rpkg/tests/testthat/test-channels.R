@@ -14,6 +14,7 @@ test_that("cbind() and an array give the same channels, by name", {
   expect_equal(unique(regions(gap)$channel), "y")
   expect_equal(mean(channel(gap, "y") - channel(gap, "force")), mean(gap)[, 1] - mean(gap)[, 2])
   expect_equal(drawn(plot(bound))$mfrow, c(1, 1))
+  expect_match(as_pdf(plot(pairs(bound))), "untreated - treated in ", fixed = TRUE)
   expect_error(value_at(gap, 3), "channel\\(x, ")
   expect_error(quick(y ~ group, stacked, channels = c("force", "y")), "order")
   expect_error(quick(y ~ group, stacked, channel_axis = 0), "from 1")

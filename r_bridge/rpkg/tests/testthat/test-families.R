@@ -24,4 +24,5 @@ test_that("surfaces are effects with an axis more", {
   expect_equal(unname(is.na(mean(effect(own, "ff(curve)")))), lower.tri(diag(32)))
   expect_lt(median(mean(dispersion(own))), 0.2)
   expect_equal(drawn(plot(own))$mfrow, c(1, 1))
+  expect_equal(drawn(plot(own, "ff(curve)"))$usr, c(0.5, 32.5, 0.5, 32.5))
 })
