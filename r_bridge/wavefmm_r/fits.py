@@ -30,6 +30,7 @@ def s3_fit(fit: Fit, key: str, saved: Any = None, store: dict[str, str] | None =
         "sparse": not backend.rows_are_curves,
         "settings": dataclasses.asdict(fit.settings),
         "description": backend.headline(),
+        "in_words": fit.description.in_words,
         "key": key,
         "saved": saved,
         "store": store,

@@ -80,6 +80,13 @@ def test_each_kind_of_fit_is_described_truly(kind):
     assert [words for words in unsaid.split("; ") if words in text] == [], text
 
 
+def test_a_function_of_the_users_own_need_not_be_at_hand(tmp_path):
+    fit = wf.fit("y ~ bent(x) + group + (1|subject)", DATA, functions={"bent": np.tanh}, **TINY)
+    loaded = wf.load(fit.save(tmp_path / "fit"))
+    assert paragraph(loaded) == paragraph(fit) and "a function of x" in paragraph(fit)
+    assert Results(loaded, 0.95, None, None).groups[0] == "group"
+
+
 def test_sparse_curves_are_described_truly():
     table = {"y": DATA["y"][:, 0], "t": DATA["x"], "id": DATA["subject"]}
     text = paragraph(wf.fit_sparse("y ~ 1 + (1|id)", table, "t", **TINY))

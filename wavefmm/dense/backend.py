@@ -70,7 +70,7 @@ class DenseBackend(Backend):
         return describe_dense(self.graph, self.design)
 
     def headline(self, lasting: bool = False) -> tuple[str, str, str]:
-        formula, data, basis = super().headline(lasting)
+        formula, data, basis = super().headline()
         brief = f"{' x '.join(map(str, self.domain.shape))} points{', unwrapped' * bool(self.domain.turns)}"
         return formula, data_text(self.graph, brief) if lasting else data, basis
 

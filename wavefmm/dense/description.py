@@ -66,7 +66,7 @@ def _methods(graph: Graph, design: Design | None) -> list[str]:
     if domain.turns:
         sentences.append("Angles were unwrapped first.")
     if design:
-        sentences += design_sentences(design)
+        sentences += design_sentences(design, [block.term for block in terms if block.term])
     else:
         sentences.append(f"The design had {counted(len(graph.fixed.names), 'fixed effect')}.")
         sentences += [f"The random term {term.source} had {term.rows:,} levels." for term in terms]
@@ -97,7 +97,8 @@ def _methods(graph: Graph, design: Design | None) -> list[str]:
 
 
 def _family(likelihood: Likelihood) -> str:
-    return _FAMILIES.get(type(likelihood), component_name(likelihood))
+    name = _FAMILIES.get(type(likelihood), component_name(likelihood))
+    return name[:1].upper() + name[1:]
 
 
 def _distribution(likelihood: Likelihood) -> str:

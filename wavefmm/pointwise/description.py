@@ -47,7 +47,7 @@ def _methods(model: PointModel, family: str, gaps: int) -> list[str]:
     sentences = [
         f"We fitted a Bayesian functional mixed model to "
         f"{observations_in_words(len(model.y), model.domain)}.",
-        *design_sentences(model.design, map(_smooth_name, model.smooths)),
+        *design_sentences(model.design, model.terms, map(_smooth_name, model.smooths)),
         "Every effect was a function over the whole domain. At each point the response was "
         f"{family}{', and the random effects were Gaussian' * bool(model.terms)}.",
     ]

@@ -11,6 +11,7 @@ from wavefmm_formulas.columns import as_variable
 from ..pointwise.backend import PointBackend
 from ..results.backend import Backend
 from ..results.base import Fit, backend_of
+from ..results.design_words import fixed_names
 from ..results.diagnostics import at_spaced_points, convergence_row
 from ..results.digest import CHECKED_POINTS, Digest, digest_of
 from ..results.summary import Summary, summarise
@@ -81,8 +82,7 @@ class Results:
     @cached_property
     def groups(self) -> tuple[str | None, list[str], np.ndarray]:
         """The first factor with few levels, or number with two values; a label for each; and the codes."""
-        design, table = self.backend.design, self.covariates
-        fixed = design.fixed_variables() if design else []
+        table, fixed = self.covariates, fixed_names(self.backend.design) if self.backend.design else []
         for name in (str(name) for name in table if name in fixed):
             own = as_variable(table[name])
             factor = pd.Categorical(own if isinstance(own, pd.Categorical) else table[name])

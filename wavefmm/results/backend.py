@@ -217,7 +217,7 @@ class Backend(Protocol):
     def headline(self, lasting: bool = False) -> tuple[str, str, str]:
         """The ``lasting`` form is the same in every release, since R objects hold a hash of it."""
         own = self.describe()
-        return own.formula, own.data, own.basis if lasting else own.in_words
+        return own.formula, own.data, own.basis
 
     def variances(self) -> dict[str, PosteriorCurve]:
         found = (own for own in self.quantities() if own.what == "variance")

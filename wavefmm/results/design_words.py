@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
-from wavefmm_formulas import Design
+from wavefmm_formulas import Design, RandomTerm
 from wavefmm_formulas.syntax import Call, Name, Node, Operation, spell
 
 from ..data.domain import Domain
@@ -43,7 +43,7 @@ def observations_in_words(count: int, domain: Domain) -> str:
     return f"{counted(count, noun)} of {sizes}"
 
 
-def design_sentences(design: Design, others: Iterable[str] = ()) -> list[str]:
+def design_sentences(design: Design, terms: Iterable[RandomTerm], others: Iterable[str] = ()) -> list[str]:
     """``others`` are fixed effects that the design does not hold."""
     formula = design.formula
     effects = ["an intercept"] * formula.fixed.intercept
@@ -54,7 +54,7 @@ def design_sentences(design: Design, others: Iterable[str] = ()) -> list[str]:
     )
     if formula.offsets:
         sentences.append(f"The offset was {joined(_term(design, (name,)) for name in formula.offsets)}.")
-    for spec, term in zip(formula.random, design.random, strict=True):
+    for spec, term in zip(formula.random, terms, strict=True):
         parts = ["a random intercept"] * spec.effects.intercept
         parts += [f"a random slope for {_term(design, own)}" for own in spec.effects.terms]
         sentences.append(
@@ -62,6 +62,12 @@ def design_sentences(design: Design, others: Iterable[str] = ()) -> list[str]:
             f"{', which were correlated' * (len(parts) > 1)}."
         )
     return sentences
+
+
+def fixed_names(design: Design) -> list[str]:
+    """The names in the fixed effects. They are known even if a function of the user's own is not at hand."""
+    factors = (design.formula.factors[name] for term in design.formula.fixed.terms for name in term)
+    return list(_names(tuple(factors)))
 
 
 def levels_of(group: str) -> str:

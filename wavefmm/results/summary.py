@@ -126,10 +126,12 @@ def summarise(backend: Backend, level: float, rest: str = "") -> Summary:
     by_channel = {own.term: own.channels["p_value"] for own in tests if own.channels is not None}
     guide = [*_GUIDE, *["Each channel's p value allows for all the others."] * bool(by_channel), *conditions]
     problems = filter(None, [advice(table, backend.effect_names, run), *digest.notes])
-    axes = ", ".join(backend.domain.of_channel().names)
+    axes, model = ", ".join(backend.domain.of_channel().names), backend.describe()
     return Summary(
         (
-            *backend.headline(),
+            model.formula,
+            model.data,
+            model.in_words,
             f"{run.chains} chain{'s' * (run.chains > 1)} of {run.draws} draws, seed {run.seed}",
         ),
         table[["min", "max", "share_nonzero", "p_value", "rhat", "ess_bulk", "where"]],

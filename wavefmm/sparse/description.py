@@ -21,7 +21,7 @@ def describe_sparse(posterior: SplineDraws, options: Tree) -> Description:
         "We fitted a Bayesian model for sparse functional data, after Thompson and Rosen (2008), to "
         f"{len(data.values):,} observations ({span}) from {len(data.levels):,} {levels_of(data.group)}, "
         f"which had {f'{counts[0]} to ' * (counts[0] < counts[-1])}{counts[-1]} each.",
-        *design_sentences(data.design),
+        *design_sentences(data.design, data.design.random),
         f"Every effect was a function of {data.grid}, made of B-splines of degree {splines.degree} with "
         + (
             f"{counted(len(shares), 'candidate breakpoint')}, among which the sampler selected."

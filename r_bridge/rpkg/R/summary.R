@@ -54,7 +54,8 @@ print.wfmm <- function(x, ...) {
   run <- x$settings
   chains <- ngettext(run$chains, "chain", "chains")
   writeLines(c(
-    paste("Functional mixed model:", x$description[1]), x$description[-1],
+    paste("Functional mixed model:", x$description[1]), x$description[2],
+    c(x$in_words, x$description[3])[1], # a fit from the first release has only the second
     sprintf("%d %s of %d draws, seed %.0f", run$chains, chains, run$draws, run$seed),
     strwrap(paste("Effects:", toString(x$effects)), exdent = 2)
   ))
