@@ -9,6 +9,7 @@ from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from ..errors import require_count
+from ..support.audience import audience
 from ..support.limits import usable_cores
 from ..support.watching import is_watched
 from .protocols import Arrays, Ledger, Problem, Tile, TileDraws
@@ -16,15 +17,24 @@ from .settings import Settings
 from .walk import Tick, run_chain, run_into
 
 _POLL_SECONDS = 0.1
+_QUIET_SECONDS, _SLOW_VALUES = 1.5, 30_000_000
 
 T = TypeVar("T")
 
 
-def progress_bar(total: int, progress: bool | None, done: int = 0) -> tqdm:
+def progress_bar(
+    total: int, progress: bool | None, done: int = 0, label: str = "Sampling", **options: Any
+) -> tqdm:
     """Return a bar on standard error. By default it shows only in a terminal or a notebook."""
     progress = is_watched() if progress is None else progress
     style = "{desc} {percentage:3.0f}% |{bar}| {elapsed}, {remaining} left"
-    return tqdm(total=total, initial=done, desc="Sampling", disable=not progress, bar_format=style)
+    return tqdm(total=total, initial=done, desc=label, disable=not progress, bar_format=style, **options)
+
+
+def answering_bar(label: str, steps: int, values: int) -> tqdm:
+    """Return a bar for work on this many values of a fit. It shows only if that is long, and then clears."""
+    delay = 0 if values > _SLOW_VALUES else _QUIET_SECONDS  # a delayed bar waits for the end of a step
+    return progress_bar(steps, audience().progress, 0, label, delay=delay, leave=False)
 
 
 class _SharedTile:

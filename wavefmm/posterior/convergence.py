@@ -44,7 +44,7 @@ def convergence(draws: np.ndarray) -> np.ndarray:
 def _split(draws: np.ndarray) -> np.ndarray:
     half = draws.shape[2] // 2
     even = np.delete(draws, half, axis=2) if draws.shape[2] % 2 else draws
-    return np.require(even, float, "CW").reshape(len(draws), -1, half)
+    return np.require(even, float, ["C", "W"]).reshape(len(draws), -1, half)
 
 
 @lru_cache(maxsize=8)
@@ -85,7 +85,7 @@ def _rank(
         low, high, median = 0, count - 1, (own[count // 2 - 1] + own[count // 2]) / 2
         for n in range(count - 1, -1, -1):
             left, right = abs(own[np.uint64(low)] - median), abs(own[np.uint64(high)] - median)
-            lower = np.int64(left > right)
+            lower = int(left > right)
             distances[n], places[n] = max(left, right), order[np.uint64(high + lower * (low - high))]
             low, high = low + lower, high + lower - 1
         _look_up(distances, places, table, scores[1, point])

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..data.domain import Domain, make_domain
 from ..errors import InputError, require_fraction, require_number
+from ..plots.sketch import Role, Sketch, drawn_as_lines
 from ..support.limits import crowds_memory, require_memory
 from .arithmetic import SYMBOLS, combined, elementwise
 from .discoveries import Discoveries, discover, discover_apart
@@ -52,6 +53,8 @@ class PosteriorCurve:
     channels, bands and regions hold over all of them at once.
     """
 
+    _role: Role = "effect"
+
     def __init__(
         self, source: Source, shape: tuple[int, int], domain: Domain, label: str, _freedom: float = np.inf
     ) -> None:
@@ -64,7 +67,11 @@ class PosteriorCurve:
 
     def __reduce__(self) -> tuple[Any, ...]:
         own = self._stream
-        return curve_from_draws, (self.draws, own.domain, self.label, own.freedom, own.limits)
+        return (
+            curve_from_draws,
+            (self.draws, own.domain, self.label, own.freedom, own.limits),
+            {"_role": self._role},
+        )
 
     __add__, __radd__ = _operator("+"), _operator("+", flipped=True)
     __sub__, __rsub__ = _operator("-"), _operator("-", flipped=True)
@@ -119,7 +126,8 @@ class PosteriorCurve:
 
         source = own.reduced(lambda values: values.take(number, channels.axis + 1))
         label, domain = f"{self.label} in {channels.names[number]}", self._domain.of_channel(number)
-        return bounded(PosteriorCurve(source, own.shape, domain, label, own.freedom), *own.limits)
+        curve = bounded(PosteriorCurve(source, own.shape, domain, label, own.freedom), *own.limits)
+        return drawn_as(self._role, curve)
 
     @property
     def draws(self) -> np.ndarray:
@@ -267,18 +275,12 @@ class PosteriorCurve:
         Channels have a panel each, and an array of axes is returned. More than 12 channels of curves, or any
         that are given a single ``ax``, make one map of channel by position.
         """
-        from ..plots.channels import draw_channels
-        from ..plots.images import draw_image
-        from ..plots.lines import draw_curve
+        from ..plots.arranging import panels_of
+        from ..plots.layout import show
 
-        flagged = flagged_signs(self, delta, fdr, level) != 0 if shade else None
-        if self._domain.channels:
-            parts = self._stream.moments, lambda: (self.interval(level), self.band(level))
-            return draw_channels(ax, self._domain, self.label, *parts, level, flagged, delta, plane)
-        if len(self._domain.shape) > 1:
-            return draw_image(ax, self._domain, self.label, self.mean(), "posterior mean", flagged, plane)
-        limits = self.interval(level), self.band(level)
-        return draw_curve(ax, self._domain, self.label, self.mean(), *limits, level, flagged, delta)
+        sketch = sketch_of(self, level, delta, fdr, shade)
+        row = panels_of(sketch, plane=plane, single=ax is not None and np.size(ax) == 1)
+        return self._one_or_all(show([row], ax, key=False))
 
     def plot_probability(
         self,
@@ -288,21 +290,16 @@ class PosteriorCurve:
         plane: tuple[int, float] | None = None,
     ) -> Any:
         """Draw the probability of a size beyond ``delta`` with its threshold, and return the axes."""
-        from ..plots.channels import draw_channel_probabilities
-        from ..plots.images import draw_image
-        from ..plots.lines import draw_probability
+        from ..plots.probabilities import show_probability
 
-        found, quantity = self.discoveries(delta, fdr), f"P(size > {delta:.3g})"
-        if self._domain.channels:
-            shown = found.probability, found.flagged, fdr
-            return draw_channel_probabilities(ax, self._domain, self.label, quantity, *shown, plane)
-        if len(self._domain.shape) > 1:
-            title = f"{self.label}: {quantity}"
-            return draw_image(
-                ax, self._domain, title, found.probability, quantity, found.flagged, plane, (0, 1)
-            )
-        parts = found.probability, found.flagged, found.threshold, fdr
-        return draw_probability(ax, self._domain, self.label, quantity, *parts)
+        found = self.discoveries(delta, fdr)
+        own = found.probability
+        band = (own, own) if drawn_as_lines(self._domain) else None
+        sketch = Sketch(self.label, self._domain, own, np.ones_like(own), band=band, flagged=found.flagged)
+        return self._one_or_all(show_probability(sketch, f"P(size > {delta:.3g})", fdr, ax, plane))
+
+    def _one_or_all(self, axes: np.ndarray) -> Any:
+        return axes if len(axes) == len(self.channels) else axes[0]
 
     def _weighted(self, weights: np.ndarray, label: str) -> PosteriorValue:
         used = weights > 0
@@ -347,6 +344,31 @@ def flagged_signs(curve: PosteriorCurve, delta: float | None, fdr: float | None,
     else:
         flagged = own.scores > np.quantile(own.largest_deviations, require_fraction("level", level))
     return np.asarray(np.where(own.moments[0] < 0, -1, 1) * flagged)
+
+
+def drawn_as(role: Role, curve: PosteriorCurve) -> PosteriorCurve:
+    curve._role = role
+    return curve
+
+
+def sketch_of(
+    curve: PosteriorCurve,
+    level: float,
+    delta: float | None = None,
+    fdr: float | None = None,
+    shade: bool = True,
+    pointwise: bool = True,
+) -> Sketch:
+    """That a height, or anything that cannot be negative, differs from zero is no finding to shade."""
+    own, role, lines = stream_of(curve), curve._role, drawn_as_lines(curve._domain)
+    if role == "lone intercept":
+        role = "height" if flagged_signs(curve, None, None, level)[own.varies].all() else "effect"
+    if role != "surface" and (own.limits[0] >= 0 or not shade):
+        role = "height"
+    shade = shade and (role != "height" or (delta, fdr) != (None, None))
+    flagged = flagged_signs(curve, delta, fdr, level) != 0 if shade else None
+    limits = curve.interval(level) if lines and pointwise else None, curve.band(level) if lines else None
+    return Sketch(curve.label, own.domain, curve.mean(), curve.sd(), level, *limits, flagged, delta, role)
 
 
 def shifted(curve: PosteriorCurve, offset: float) -> PosteriorCurve:

@@ -17,12 +17,11 @@ from ..engine.settings import Settings
 from ..errors import (
     ConvergenceWarning,
     InputError,
-    require_choice,
     require_count,
     require_fraction,
     warn,
 )
-from ..posterior.curve import PosteriorCurve
+from ..posterior.curve import PosteriorCurve, drawn_as
 from ..posterior.joint import TermTest
 from ..storage.hierarchy import Header
 from ..storage.provenance import Provenance
@@ -114,7 +113,7 @@ class Fit:
 
     def effect(self, name: str) -> PosteriorCurve:
         """The curve of one fixed effect."""
-        return self._backend.effect(self._backend.effect_number(name))
+        return self._backend.shown_effect(self._backend.effect_number(name))
 
     def contrast(self, contrast: str | Mapping[str, float]) -> PosteriorCurve:
         """A weighted sum of effects, as text such as ``"a - 2 * b"`` or a dict of weights."""
@@ -130,7 +129,7 @@ class Fit:
     def mean_curve(self, /, **covariates: Any) -> PosteriorCurve:
         """The population curve. Unnamed factors are averaged evenly, and numbers held at their mean."""
         named = ", ".join(f"{name}={'curve' if np.ndim(own) else own}" for name, own in covariates.items())
-        return self._backend.mean_curve(covariates, f"mean({named})" if named else "mean")
+        return drawn_as("height", self._backend.mean_curve(covariates, f"mean({named})" if named else "mean"))
 
     def unshrunken(self, effect: str | Mapping[str, float]) -> np.ndarray:
         """The estimate of an effect or contrast with no shrinkage; in a Gaussian fit, least squares."""
@@ -431,8 +430,7 @@ class Fit:
         """
         from .figures import plot_surface
 
-        require_choice("kind", kind, ["correlation", "covariance"])
-        return plot_surface(self._backend, term or self._backend.main_term, kind, column, stratum, window, ax)
+        return plot_surface(self._backend, term, kind, column, stratum, window, ax)
 
     def plot_outliers(self, term: str = "residual", ax: Any = None, plane: Any = None) -> np.ndarray:
         """Draw the scores beside the outlier functions, or data, of the highest, and return the two axes."""

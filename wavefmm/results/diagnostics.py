@@ -36,11 +36,13 @@ def at_spaced_points(values: PosteriorCurve | np.ndarray, most: int, every: int 
 
 def convergence_table(backend: Backend, points: int) -> pd.DataFrame:
     rows = {
-        name: convergence_at(backend.effect(index, True), points) | {"acceptance": np.nan}
+        name: convergence_row(at_spaced_points(backend.effect(index, True), points)) | {"acceptance": np.nan}
         for index, name in enumerate(backend.effect_names)
     }
     for own in backend.quantities(as_sampled=True):
-        rows[own.name] = convergence_at(own.values, points) | {"acceptance": own.acceptance}
+        rows[own.name] = convergence_row(at_spaced_points(own.values, points)) | {
+            "acceptance": own.acceptance
+        }
     return pd.DataFrame.from_dict(rows, orient="index")
 
 
@@ -56,15 +58,6 @@ def convergence_row(draws: np.ndarray) -> dict[str, float]:
         "ess_bulk_median": bulk.median(),
         "ess_tail": found[2].min(),
     }
-
-
-def convergence_at(values: PosteriorCurve | np.ndarray, most: int) -> dict[str, float]:
-    """The `convergence_row` of at most so many points."""
-    if isinstance(values, np.ndarray):
-        return convergence_row(values)
-    return stream_of(values).once(
-        ("convergence", most), lambda: convergence_row(at_spaced_points(values, most))
-    )
 
 
 def advice(table: pd.DataFrame, effects: Sequence[str], run: Settings) -> str | None:

@@ -10,7 +10,8 @@ from threadpoolctl import ThreadpoolController
 
 from .limits import usable_cores
 
-A, T = TypeVar("A"), TypeVar("T")
+A = TypeVar("A")
+T = TypeVar("T")
 _PREFIX = "wavefmm"
 
 

@@ -74,8 +74,8 @@ def packed(record: np.ndarray, coarse: bool, logarithmic: bool = False) -> Any:
         )
         low, high, deviation, count = _extent(flat, logarithmic)
         fine = np.where(count < len(flat), _FINE_WITH_ZEROS, _FINE)
-        choices = [(_COARSE, np.uint8)] * coarse + [(fine, np.uint16), (np.iinfo(np.uint16).max, np.uint16)]
-        for levels, dtype in choices:
+        choices: list[tuple[Any, type]] = [(_COARSE, np.uint8), (fine, np.uint16), (2**16 - 1, np.uint16)]
+        for levels, dtype in choices[not coarse :]:
             step = ((high - low) / (levels - 1)).astype(np.float32)
             if (step <= _COARSEST_STEP * deviation).all() and np.isfinite(deviation).all():
                 codes, shape = np.empty(flat.shape, dtype), record.shape

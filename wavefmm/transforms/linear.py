@@ -84,7 +84,7 @@ def along_axes(matrices: list[Any], array: np.ndarray, first: int = 0) -> np.nda
         if math.prod(after) < _SHORTEST_ROW and axis:
             array = np.moveaxis(along_axes([matrix], np.moveaxis(array, axis, 0)), 0, axis)
         else:
-            stack = np.require(array, float, "CW").reshape(
+            stack = np.require(array, float, ["C", "W"]).reshape(
                 math.prod(before), array.shape[axis], math.prod(after)
             )
             array = products(parts_of(matrix.tocsr()), stack).reshape(*before, matrix.shape[0], *after)

@@ -9,8 +9,9 @@
 #' @param ... For `update()`, the arguments of [wfmm()] to change.
 #' @param formula. Changes to the formula, as in [update.formula()].
 #' @param evaluate Whether to fit the new model, or return its call.
-#' @return `summary()` gives a list with the data frames `effects`, `terms` and `variation`, and `notes`.
-#'   The data frame of a fit has the `mean`, `sd`, pointwise interval and simultaneous band.
+#' @return `summary()` gives a list with the data frames `effects`, `terms`, `variation` and `regions`,
+#'   and `notes`. `regions` has every region, where the printed findings name only the widest. The data
+#'   frame of a fit has the `mean`, `sd`, pointwise interval and simultaneous band.
 #' @examples
 #' crypts <- simulate_crypts(seed = 1, rats = 20, crypts = 4, points = 32)
 #' fit <- wfmm(y ~ diet + (1 | rat), crypts, chains = 2, seed = 1)
@@ -53,7 +54,8 @@ print.wfmm <- function(x, ...) {
   run <- x$settings
   chains <- ngettext(run$chains, "chain", "chains")
   writeLines(c(
-    paste("Functional mixed model:", x$description[1]), x$description[-1],
+    paste("Functional mixed model:", x$description[1]), x$description[2],
+    c(x$in_words, x$description[3])[1], # a fit from the first release has only the second
     sprintf("%d %s of %d draws, seed %.0f", run$chains, chains, run$draws, run$seed),
     strwrap(paste("Effects:", toString(x$effects)), exdent = 2)
   ))

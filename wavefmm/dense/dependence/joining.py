@@ -57,7 +57,7 @@ class Joiner:
             variances = join_effects(draws, guides, unshrunken)
             if self._tests_unshrunken(guides):
                 joint |= guides.records(unshrunken.mean, self._at_least(unshrunken.covariance, variances))
-        small = (compaction := self.tiles.compaction).applies(settings) and not compaction.collinear
+        small = self.tiles.compaction.rounds_effects(settings)
         joint |= {f"effects.{n}": packed(own, False) if small else own for n, own in enumerate(draws)}
         joint["freedom"] = np.array([source.freedom for source in errors.sources])
         return joint | {"errors": guides.covariances.sum(axis=1)}

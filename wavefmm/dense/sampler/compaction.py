@@ -32,6 +32,9 @@ class Compaction:
     def applies(self, settings: Settings) -> bool:
         return self.values * settings.draws >= _LEAST_VALUES
 
+    def rounds_effects(self, settings: Settings) -> bool:
+        return self.applies(settings) and not self.collinear
+
     def __call__(self, records: Arrays, settings: Settings) -> Arrays:
         if not self.applies(settings):
             return records
@@ -42,7 +45,7 @@ class Compaction:
             return packed(record, self.joined, logarithmic=True)
         if kind in LATENT and self.joined:
             return packed(record[:: settings.probe_every].copy(), True)
-        if kind in (*LATENT, "effects") and not self.collinear:
+        if kind in (*LATENT, "effects") and self.rounds_effects(settings):
             return packed(record, self.joined)
         return record
 

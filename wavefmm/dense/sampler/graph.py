@@ -93,7 +93,7 @@ class Graph:
         pooled = None if gaps else plan_pooled(matrix, self.blocks)
         return pooled or GeneralPlan(matrix, self.blocks, gaps, self.stores_random_effects)
 
-    @property
+    @cached_property
     def compaction(self) -> Compaction:
         each = len(self.fixed.names) + sum(len(b.stratum_names) * b.dimension**2 for b in self.blocks)
         each += sum(b.rows * b.dimension for b in self.blocks[1:]) * self.stores_random_effects
