@@ -1,6 +1,9 @@
-"""Bayesian functional mixed models.
+"""Bayesian functional mixed models: where along a curve or image does a factor matter?
 
-The public interface is the names listed in ``_public``. The modules that define them are private.
+Start with ``help(wavefmm.fit)``, or with ``help(wavefmm.fit_sparse)`` for a few irregular points a subject.
+``help(wavefmm.Fit)`` lists what their results can do.
+
+The public interface is the names in ``wavefmm.__all__``. The modules that define them are private.
 They are imported on first use, so that the command line can answer at once.
 """
 

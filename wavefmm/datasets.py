@@ -13,9 +13,22 @@ def simulate_crypts(
 ) -> pd.DataFrame:
     """Simulate a study with the design of Morris and Carroll (2006). No number in it is real.
 
-    Each rat has a ``diet``, a ``time`` in hours, and levels of ``adduct`` and ``apoptosis``. Each row
-    is one crypt: a spiky curve ``y_1`` ... from its base to the lumen. `true_crypt_effects` gives the
-    effects that made it.
+    `true_crypt_effects` gives the effects that made it.
+
+    Args:
+        seed: Gives the same table each time.
+        rats: The number of rats.
+        crypts: The number of crypts, and so of curves, in each rat.
+        points: The number of points on a curve.
+
+    Returns:
+        A table with a row for each crypt. It has the ``rat``, its ``diet``, ``time`` in hours and levels of
+        ``adduct`` and ``apoptosis``, and a spiky curve ``y_1``, ``y_2``, ... from the base to the lumen.
+
+    Examples:
+        >>> import wavefmm as wf
+        >>> list(wf.datasets.simulate_crypts(seed=1, points=2))
+        ['rat', 'diet', 'time', 'adduct', 'apoptosis', 'y_1', 'y_2']
     """
     require_count("rats", rats, 2)
     require_count("crypts", crypts, 1)
@@ -49,7 +62,14 @@ def simulate_crypts(
 
 
 def true_crypt_effects(points: int = 256) -> pd.DataFrame:
-    """The effects behind `simulate_crypts`: a row for each point, and a column for each effect."""
+    """The effects behind `simulate_crypts`, to compare with a fit's.
+
+    Args:
+        points: The number of points on a curve.
+
+    Returns:
+        A table with a row for each point, and a column for each effect.
+    """
     depth = np.linspace(0, 1, require_count("points", points, 2))
     effects = {
         "Intercept": 8 + 10 * depth**2 + 4 * _bump(depth, 0.92, 0.03),

@@ -47,6 +47,17 @@ def load(
         likelihoods: Your own likelihoods, or family, that the model has, likewise.
         lazy: Leave the draws and curves on disk, and read them as they are needed. By default, this is done
             if they would fill half of the memory or, in a folder, are not small.
+
+    Returns:
+        The fit, of the kind that was saved.
+
+    Examples:
+        >>> import wavefmm as wf
+        >>> crypts = wf.datasets.simulate_crypts(seed=1, points=32)  # simulated
+        >>> fit = wf.fit("y ~ diet * time + (1|rat)", crypts, seed=1)
+        >>> path = fit.save("crypts.wavefmm")
+        >>> wf.load(path).effect_names == fit.effect_names
+        True
     """
     given: list[Any] = list(likelihoods) if isinstance(likelihoods, list | tuple) else [likelihoods]
     if not all(isinstance(own, Likelihood | Family) for own in given):

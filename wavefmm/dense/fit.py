@@ -30,14 +30,27 @@ class DenseFit(Fit):
     _backend: DenseBackend
 
     def inclusion(self, effect: str) -> pd.DataFrame:
-        """A row for each coefficient of an effect, with the probability that it is not zero.
+        """The probability that each coefficient of an effect is not zero.
 
         They are those of the centred design, in which the intercept is the mean curve.
+
+        Args:
+            effect: The name of the effect.
+
+        Returns:
+            A table with a row for each ``coefficient``, which has its ``group`` and ``probability``.
         """
         return inclusion_table(self._backend.run, effect_index(effect, self._fixed.names, self._fixed.terms))
 
     def imputed(self, curve: int) -> PosteriorCurve:
-        """The curve at this position of the data, with its missing points drawn from their posterior."""
+        """A fitted curve, with its missing points drawn from their posterior.
+
+        Args:
+            curve: Its position in the data, counted from 0.
+
+        Returns:
+            A `PosteriorCurve`, with no uncertainty at the points that were observed.
+        """
         if isinstance(curve, bool) or curve not in self.rows:
             raise InputError(f"Row {curve!r} of the data was not fitted. fit.rows lists those that were.")
         row, offsets = int(np.searchsorted(self.rows, curve)), self._backend.offsets
@@ -45,15 +58,38 @@ class DenseFit(Fit):
         return found if offsets is None else shifted(found, offsets[row])
 
     def outlier_functions(self, term: str = "residual") -> np.ndarray:
-        """Each row of `outliers` spread along the grid: its own variance at each point."""
+        """Each score of `Fit.outliers` spread along the grid, as that row's own variance at each point.
+
+        Args:
+            term: "residual" for the curves, or a grouping factor for its levels.
+
+        Returns:
+            An array with a curve for each row.
+        """
         return self._backend.scores(term).functions
 
     def outlier_regions(self, term: str = "residual") -> pd.DataFrame:
-        """Where an outlier function is far above the others, by falling ``ratio`` to their median."""
+        """Where along the curve each outlier is unusual.
+
+        Args:
+            term: "residual" for the curves, or a grouping factor for its levels.
+
+        Returns:
+            A table with a row for each stretch where an outlier function is far above the others, by falling
+            ``ratio`` to their median.
+        """
         return self._backend.scores(term).regions()
 
     def outlier_groups(self, term: str = "residual") -> pd.DataFrame:
-        """The mean individual scale of each row of `outliers` in each wavelet level, or other group."""
+        """Whether each outlier is unusual in its broad shape or in its fine detail.
+
+        Args:
+            term: "residual" for the curves, or a grouping factor for its levels.
+
+        Returns:
+            A table of mean individual scales, with the rows of `Fit.outliers` and a column for each wavelet
+            level, or other group.
+        """
         return self._backend.scores(term).by_group()
 
     def classify(
@@ -65,15 +101,30 @@ class DenseFit(Fit):
         curve: Any = None,
         grid: Any = None,
     ) -> pd.DataFrame:
-        """The probability of each level of the covariate ``by``, for each new curve of `log_density`.
+        """Tell from each new curve which level of a factor it has, by Bayes' rule on `Fit.log_density`.
 
-        The ``prior`` of a level is by default its share of the fitted curves.
+        Args:
+            new: Curves and their other covariates, laid out as for `Model`.
+            by: The factor to predict.
+            prior: The probability of each level beforehand; by default, its share of the fitted curves.
+            curve: For long data, the column(s) that identify a curve.
+            grid: For long data, the column of positions.
+
+        Returns:
+            A table of probabilities, with a row for each curve and a column for each level.
         """
         values, table = new_curves(self._design, self._domain, new, curve, grid)
         return class_probabilities(self._backend.random, self._design, values, table, by, prior)
 
     def predictive_check(self, replicates: int = 100) -> PredictiveCheck:
-        """Compare the residuals with those of data simulated from up to this many draws."""
+        """Compare the residuals with those of data simulated from the fit.
+
+        Args:
+            replicates: The most draws to simulate from.
+
+        Returns:
+            A `PredictiveCheck`, to print or plot.
+        """
         return predictive_check(self._backend.random, require_count("replicates", replicates, 1))
 
 

@@ -36,36 +36,50 @@ from .sampler.graph import build_graph
 
 
 class Model:
-    """A functional mixed model. Printing it shows the model graph, with every default filled in.
+    """A functional mixed model, before it is fitted. `wavefmm.fit` builds and fits one in a single call.
+
+    Printing it shows how the data were read, and every choice with its default filled in.
 
     Args:
-        formula: As in lme4, such as ``"y ~ diet * time + (1|rat)"``. A covariate may be a curve
-            laid out like the response; ``ff(x)`` integrates over a curve, and ``s(age)`` is a smooth.
-        data: A wide or long DataFrame, a mapping from names to arrays, or a path for `read`. In a
-            mapping, the curves may be a memory-mapped, Zarr or Dask array, which is read in batches.
-        transform: What maps a curve to coefficients; by default ``Wavelet()``. A list is a `Chain`.
-        likelihood: The distribution of the residuals and of each random term; or a `Family`, such as
-            "binomial", "poisson" or "negative_binomial".
-        prior: The prior on the fixed effects; by default ``SpikeSlab()``, with the Laplace slab for ``NEG``.
+        formula: As in lme4, such as ``"y ~ diet * time + (1|rat)"``. A covariate may be a curve laid out like
+            the response; ``ff(x)`` integrates over a curve, and ``s(age)`` is a smooth.
+        data: A table with a row for each curve (in the columns ``y_1``, ``y_2``, ...) or for each point; a
+            mapping such as ``{"y": array, "diet": labels}``; or a path for `read`. In a mapping, the curves
+            may be a memory-mapped, Zarr or Dask array, which is read in batches.
+        transform: What maps a curve to coefficients. By default it is ``Wavelet()``. Give a `Transform`, a
+            name such as "db8", "fourier" or "spline", or a list to `Chain`.
+        likelihood: The distribution of the residuals and of each random term: "gaussian" (the default), or
+            "student" or "neg" against outliers. For binary and count curves, "binomial", "poisson" or
+            "negative_binomial". A `Likelihood` or `Family` gives more control.
+        prior: The prior on the fixed effects. By default it is ``SpikeSlab()``, with the Laplace slab for
+            ``NEG``. "flat" does not shrink.
         random: A likelihood for the terms of each named grouping factor.
-        correlation: The correlation between the residuals of different curves.
+        correlation: The correlation between the residuals of different curves, such as an `AR1`.
         curve: For long data, the column(s) that identify a curve.
         grid: The positions of the points; for long data, the column that has them.
         resample: Interpolate the curves to one grid: True, a number of points, or the positions.
-        mask: True at the points to model, in the shape of one curve. The rest are ignored, and are
-            NaN in every result.
+        mask: True at the points to model, in the shape of one curve. The rest are ignored, and are NaN in
+            every result.
         functions: Your own functions for the formula to call, by name.
-        dependence: Give the draws the correlation between coefficients that the data show. False takes
-            them as independent, as the papers do, which misstates the uncertainty of most real curves.
+        dependence: Give the draws the correlation between coefficients that the data show. False takes them
+            as independent, as the papers do, which misstates the uncertainty of most real curves.
         unwrap: For angles, "degrees", "radians" or the size of a turn. False says that they are not angles.
         trials: For "binomial": a number, one for each curve or each value, or the name of those in ``data``.
-        weights: A column, or a number for each curve. As in lme4, a curve's residual variance is divided
-            by its weight.
+        weights: A column, or a number for each curve. As in lme4, a curve's residual variance is divided by
+            its weight.
         channels: The names along an axis that holds channels, such as muscles, and not space. True takes the
             data's own names, and one word is the column or dimension that has them. False says that this is
             an image. ``cbind(a, b) ~`` in the formula makes channels too.
         channel_axis: That axis, in one observation: 0 as in MNE, or -1 as in spm1d. By default it is the
             first, unless only another is as long as ``channels``.
+
+    Examples:
+        >>> import wavefmm as wf
+        >>> crypts = wf.datasets.simulate_crypts(seed=1, points=32)  # simulated
+        >>> model = wf.Model("y ~ diet + (1|rat)", crypts, transform="db4")
+        >>> model.transform.size
+        32
+        >>> fit = model.fit(seed=1)
     """
 
     def __init__(
@@ -147,11 +161,43 @@ class Model:
         channels: Sequence[str] | str | bool | None = None,
         channel_axis: int | None = None,
     ) -> "Model":
-        """Build a model from matrices, each with a row for each curve.
+        """Build a model from design matrices, in the place of a formula.
 
-        ``Z`` is one matrix (the term ``"Z"``), a list (``"Z0"``, ``"Z1"``, ...) or a dict that names
-        them, dense or sparse, each with its own variance. ``names`` names the columns of ``X``.
-        ``covariates`` is a table of the columns that ``by=`` and correlations refer to.
+        Args:
+            Y: The curves or images, along the first axis.
+            X: The design of the fixed effects, with a row for each curve.
+            Z: That of the random effects, dense or sparse. It is one matrix (the term ``"Z"``), a list
+                (``"Z0"``, ``"Z1"``, ...) or a dict that names them. Each has its own variance.
+            transform: What maps a curve to coefficients. By default it is ``Wavelet()``. Give a `Transform`,
+                a name such as "db8", "fourier" or "spline", or a list to `Chain`.
+            likelihood: "gaussian" (the default), "student", "neg" or a `Likelihood`.
+            prior: The prior on the fixed effects. By default it is ``SpikeSlab()``, with the Laplace slab for
+                ``NEG``. "flat" does not shrink.
+            random: A likelihood for each named term of ``Z``.
+            correlation: The correlation between the residuals of different curves, such as an `AR1`.
+            grid: The positions of the points.
+            mask: True at the points to model, in the shape of one curve. The rest are ignored, and are NaN in
+                every result.
+            names: The names of the columns of ``X``.
+            covariates: A table of the columns that ``by=`` and correlations refer to.
+            dependence: Give the draws the correlation between coefficients that the data show. False takes
+                them as independent, as the papers do, which misstates the uncertainty of most real curves.
+            unwrap: For angles, "degrees", "radians" or the size of a turn. False says that they are not
+                angles.
+            channels: The names along an axis that holds channels, and not space.
+            channel_axis: That axis, in one observation: 0 as in MNE, or -1 as in spm1d. By default it is the
+                first, unless only another is as long as ``channels``.
+
+        Returns:
+            The model, to `fit`.
+
+        Examples:
+            >>> import numpy as np
+            >>> import wavefmm as wf
+            >>> Y = np.random.default_rng(1).normal(size=(20, 32))  # simulated
+            >>> X = np.column_stack([np.ones(20), np.arange(20) % 2])
+            >>> wf.Model.from_arrays(Y, X, names=["mean", "dose"]).fit(seed=1).effect_names
+            ['mean', 'dose']
         """
         structure = checked_structure(likelihood, random, correlation)
         components = as_transform(transform), as_prior(prior, structure.residual)
@@ -208,14 +254,18 @@ class Model:
             warmup: Iterations of each chain that tune it, and are thrown away.
             draws: Draws kept from each chain.
             thin: Iterations for each draw kept.
-            seed: Gives the same draws whatever the number of threads.
-            threads: By default, one for each core that the process may use.
+            seed: Gives the same draws whatever the number of threads. Without it, one is picked and kept in
+                ``fit.settings``.
+            threads: How many to use; by default, one for each core that the process may use.
             progress: Show a bar; by default, in a terminal or notebook.
-            store: A folder that takes the data and the draws, so that they need not fit in memory. The
-                same call resumes it after a crash, with the same draws, and `load` opens it.
-            client: A ``dask.distributed.Client``, whose workers then run the tiles, with the same draws.
+            store: A folder that takes the data and the draws, so that they need not fit in memory. The same
+                call resumes it after a crash, with the same draws, and `load` opens it.
+            client: A ``dask.distributed.Client``, whose workers then do the sampling, with the same draws.
                 Workers on other machines need a ``store`` that they can all reach.
             checkpoint: The seconds between the checkpoints of a running chain, in a store.
+
+        Returns:
+            A `DenseFit`; or a `PointwiseFit` for binary and count curves, curves as covariates and ``s()``.
         """
         run = chains, warmup, draws, thin, seed, threads, progress, store, client, checkpoint
         return self._job.fit(*planned(*run))
@@ -253,7 +303,71 @@ def fit(
     client: Any = None,
     checkpoint: float = 60.0,
 ) -> DenseFit | PointwiseFit:
-    """Build a model and fit it. The arguments are those of `Model` and, from ``chains``, of `Model.fit`."""
+    """Fit a functional mixed model to curves or images that share a grid.
+
+    Every effect in the formula is a whole curve. Only ``formula`` and ``data`` are needed. The first fit
+    after installation also compiles the samplers. For a few irregular points a subject, see `fit_sparse`.
+
+    Args:
+        formula: As in lme4, such as ``"y ~ diet * time + (1|rat)"``. A covariate may be a curve laid out like
+            the response; ``ff(x)`` integrates over a curve, and ``s(age)`` is a smooth.
+        data: A table with a row for each curve (in the columns ``y_1``, ``y_2``, ...) or for each point; a
+            mapping such as ``{"y": array, "diet": labels}``; or a path for `read`. In a mapping, the curves
+            may be a memory-mapped, Zarr or Dask array, which is read in batches.
+        transform: What maps a curve to coefficients. By default it is ``Wavelet()``. Give a `Transform`, a
+            name such as "db8", "fourier" or "spline", or a list to `Chain`.
+        likelihood: The distribution of the residuals and of each random term: "gaussian" (the default), or
+            "student" or "neg" against outliers. For binary and count curves, "binomial", "poisson" or
+            "negative_binomial". A `Likelihood` or `Family` gives more control.
+        prior: The prior on the fixed effects. By default it is ``SpikeSlab()``, with the Laplace slab for
+            ``NEG``. "flat" does not shrink.
+        random: A likelihood for the terms of each named grouping factor.
+        correlation: The correlation between the residuals of different curves, such as an `AR1`.
+        curve: For long data, the column(s) that identify a curve.
+        grid: The positions of the points; for long data, the column that has them.
+        resample: Interpolate the curves to one grid: True, a number of points, or the positions.
+        mask: True at the points to model, in the shape of one curve. The rest are ignored, and are NaN in
+            every result.
+        functions: Your own functions for the formula to call, by name.
+        dependence: Give the draws the correlation between coefficients that the data show. False takes them
+            as independent, as the papers do, which misstates the uncertainty of most real curves.
+        unwrap: For angles, "degrees", "radians" or the size of a turn. False says that they are not angles.
+        trials: For "binomial": a number, one for each curve or each value, or the name of those in ``data``.
+        weights: A column, or a number for each curve. As in lme4, a curve's residual variance is divided by
+            its weight.
+        channels: The names along an axis that holds channels, such as muscles, and not space. True takes the
+            data's own names, and one word is the column or dimension that has them. False says that this is
+            an image. ``cbind(a, b) ~`` in the formula makes channels too.
+        channel_axis: That axis, in one observation: 0 as in MNE, or -1 as in spm1d. By default it is the
+            first, unless only another is as long as ``channels``.
+        chains: The number of independent chains.
+        warmup: Iterations of each chain that tune it, and are thrown away.
+        draws: Draws kept from each chain.
+        thin: Iterations for each draw kept.
+        seed: Gives the same draws whatever the number of threads. Without it, one is picked and kept in
+            ``fit.settings``.
+        threads: How many to use; by default, one for each core that the process may use.
+        progress: Show a bar; by default, in a terminal or notebook.
+        store: A folder that takes the data and the draws, so that they need not fit in memory. The same call
+            resumes it after a crash, with the same draws, and `load` opens it.
+        client: A ``dask.distributed.Client``, whose workers then do the sampling, with the same draws.
+            Workers on other machines need a ``store`` that they can all reach.
+        checkpoint: The seconds between the checkpoints of a running chain, in a store.
+
+    Returns:
+        A `DenseFit`; or a `PointwiseFit` for binary and count curves, curves as covariates and ``s()``. Start
+        with its `Fit.summary`, `Fit.plot` and `Fit.effect`.
+
+    Examples:
+        >>> import wavefmm as wf
+        >>> crypts = wf.datasets.simulate_crypts(seed=1, points=32)  # simulated
+        >>> fit = wf.fit("y ~ diet * time + (1|rat)", crypts, seed=1)
+        >>> fit.effect_names
+        ['Intercept', 'diet[T.fish]', 'time', 'diet[T.fish]:time']
+        >>> summary = fit.summary()  # print it, to see where each effect differs from zero
+        >>> fit.effect("time").mean().shape  # a value for each point
+        (32,)
+    """
     options = dict(locals())
     sampler = {name: options.pop(name) for name in inspect.signature(planned).parameters}
     return Model(**options).fit(**sampler)

@@ -29,8 +29,14 @@ _BOUNDARIES = {
 def fit_wfmm(path: str | os.PathLike[str] | Mapping[str, Any], **options: Any) -> DenseFit:
     """Fit the input file of MD Anderson's WFMM program, with its wavelet and MCMC settings.
 
-    One warning lists the settings that have no counterpart. ``options`` are those of `Model.from_arrays`
-    and of `Model.fit`, and win over the file's.
+    One warning lists the settings that have no counterpart.
+
+    Args:
+        path: The MAT file, or the dict that `read` makes of it.
+        **options: Arguments of `Model.from_arrays` and of `Model.fit`, which win over the file's.
+
+    Returns:
+        The fit, whose effects are ``X1``, ``X2`` and so on.
     """
     model, sampler = wfmm_model(read_if_path(path), options)
     return cast(DenseFit, model.fit(**sampler))

@@ -16,7 +16,15 @@ RANDOM_STREAM, NEW_STREAM, DENSITY_STREAM, LOO_STREAM, CHECK_STREAM, JOINT_STREA
 
 @dataclass(frozen=True)
 class Settings:
-    """Everything that decides the draws, apart from the model. The fields are arguments of `Model.fit`."""
+    """Everything that decides the draws, apart from the model.
+
+    Attributes:
+        chains: The number of independent chains.
+        warmup: Iterations of each chain that tune it, and are thrown away.
+        draws: Draws kept from each chain.
+        thin: Iterations for each draw kept.
+        seed: The seed that was given, or picked.
+    """
 
     chains: int
     warmup: int
@@ -26,18 +34,28 @@ class Settings:
 
     @property
     def iterations(self) -> int:
+        """The length of a chain, with its warm-up."""
         return self.warmup + self.draws * self.thin
 
     @property
     def probe_every(self) -> int:
+        """The draws between those at which outliers are scored."""
         return -(-self.draws // _MOST_PROBES)
 
     @property
     def probes(self) -> int:
+        """How many draws of a chain score the outliers."""
         return -(-self.draws // self.probe_every)
 
     def stream(self, *key: int) -> np.random.Generator:
-        """Return the random stream for a key, such as (tile, chain), independent of all others."""
+        """Start a random stream from the seed.
+
+        Args:
+            *key: Whole numbers that name it, such as those of a tile and a chain.
+
+        Returns:
+            A generator that is independent of those of all other keys.
+        """
         return np.random.Generator(np.random.SFC64(np.random.SeedSequence(self.seed, spawn_key=key)))
 
 

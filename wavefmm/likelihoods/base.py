@@ -36,9 +36,13 @@ class WeightStep(Protocol):
     def update(
         self, distances: np.ndarray, weights: np.ndarray, rng: np.random.Generator, gain: float
     ) -> None:
-        """Draw ``weights`` given squared Mahalanobis ``distances``, both (rows, coefficients).
+        """Draw the weights, and then any parameters.
 
-        ``gain`` is how fast a proposal may adapt. It is zero after the warm-up.
+        Args:
+            distances: Each row's squared Mahalanobis distance, as (rows, coefficients).
+            weights: The array of the same shape to fill.
+            rng: The only source of random numbers.
+            gain: How fast a proposal may adapt. It is zero after the warm-up.
         """
 
 
@@ -85,27 +89,65 @@ class Likelihood(ABC):
         return ((self.by,) if self.by else ()) + (self.correlation.columns if self.correlation else ())
 
     def family(self) -> Self:
-        """Return this block without its strata and correlation, as a random term inherits it."""
+        """The block as a random term inherits it.
+
+        Returns:
+            A copy without its strata and correlation.
+        """
         return replace(self, by=None, correlation=None)
 
     @abstractmethod
     def start(self, dimension: int, bounds: np.ndarray) -> WeightStep:
-        """Return the step for rows of ``dimension`` values, with group g at ``bounds[g]:bounds[g + 1]``."""
+        """Begin one chain of one tile.
+
+        Args:
+            dimension: The number of values in a row: 1, or more with random slopes.
+            bounds: Group g is the coefficients ``bounds[g]:bounds[g + 1]``.
+
+        Returns:
+            The step that samples the weights.
+        """
 
     @abstractmethod
     def log_density(self, distances: np.ndarray, dimension: int, parameters: Parameters) -> np.ndarray:
-        """The log density at squared ``distances`` under a unit covariance, weights integrated out."""
+        """The log density of rows under a unit covariance, with their weights integrated out.
+
+        Args:
+            distances: The squared length of each row.
+            dimension: The number of values in a row: 1, or more with random slopes.
+            parameters: The step's ``parameters`` at one draw, which broadcast against the other arrays.
+
+        Returns:
+            An array in the shape of ``distances``.
+        """
 
     @abstractmethod
     def draw_weights(
         self, rng: np.random.Generator, shape: tuple[int, ...], dimension: int, parameters: Parameters
     ) -> np.ndarray:
-        """Draw weights from their prior. ``parameters`` broadcast against ``shape``."""
+        """Draw weights from their prior.
+
+        Args:
+            rng: The only source of random numbers.
+            shape: That of the result.
+            dimension: The number of values in a row: 1, or more with random slopes.
+            parameters: The step's ``parameters`` at one draw, which broadcast against the other arrays.
+
+        Returns:
+            The positive weights, by which each row's covariance is divided.
+        """
 
     def _scatter(self, step: WeightStep, rng: np.random.Generator) -> None:
         """Move a new step's parameters at random, so that chains start apart."""
         return
 
     def variance_factor(self, parameters: Parameters) -> np.ndarray | float:
-        """What the covariance is multiplied by to give the variance that is reported."""
+        """What the covariance is multiplied by to give the variance that is reported.
+
+        Args:
+            parameters: The step's ``parameters`` at one draw, which broadcast against the other arrays.
+
+        Returns:
+            The mean of one over the weight.
+        """
         return 1.0

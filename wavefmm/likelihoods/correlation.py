@@ -23,9 +23,14 @@ class Correlation(ABC):
 
     @abstractmethod
     def bind(self, table: pd.DataFrame, kept: np.ndarray | None = None) -> Whitening:
-        """Return the structure for a table with a row for each curve, or for each level.
+        """Lay the structure over the data. The model calls this.
 
-        For curves, ``kept`` marks which of the rows that the user gave are in the table.
+        Args:
+            table: The `columns`, with a row for each curve, or for each level.
+            kept: For curves, marks which of the rows that the user gave are in the table.
+
+        Returns:
+            What the sampler uses to make those rows independent.
         """
 
 
@@ -52,7 +57,12 @@ def _markov(table: pd.DataFrame, position: str, within: str | None) -> Markov:
 
 @dataclass(frozen=True)
 class AR1(Correlation):
-    """Correlation ``rho ** lag`` at whole-number ``time``, within each level of ``within``."""
+    """Correlation ``rho ** lag`` between curves that are taken at even steps, with ``rho`` estimated.
+
+    Args:
+        time: A column of whole numbers, such as the visit.
+        within: A column. Only rows in the same level of it are correlated.
+    """
 
     time: str
     within: str | None = None
@@ -74,7 +84,12 @@ class AR1(Correlation):
 
 @dataclass(frozen=True)
 class Exponential(Correlation):
-    """Correlation ``exp(-distance / range)`` along ``position``, within each level of ``within``."""
+    """Correlation ``exp(-distance / range)`` between unevenly spaced curves, with ``range`` estimated.
+
+    Args:
+        position: A numeric column, such as the day.
+        within: A column. Only rows in the same level of it are correlated.
+    """
 
     position: str
     within: str | None = None
@@ -91,7 +106,11 @@ class Exponential(Correlation):
 
 @dataclass(frozen=True)
 class CompoundSymmetry(Correlation):
-    """One correlation, which may be negative, between any two rows in a level of ``within``."""
+    """One estimated correlation, which may be negative, between any two curves of a cluster.
+
+    Args:
+        within: A column. Only rows in the same level of it are correlated.
+    """
 
     within: str
 
@@ -132,10 +151,11 @@ def _constant(matrix: np.ndarray) -> Constant:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Known(Correlation):
-    """A given matrix, such as a kinship matrix.
+    """A given correlation matrix, such as a kinship matrix.
 
-    For residuals it has a row for each curve, in input order. For a random term it has a row
-    for each level: matched by label if it is a DataFrame, and otherwise in the order of the levels.
+    Args:
+        matrix: For residuals it has a row for each curve, in input order. For a random term it has a row for
+            each level: matched by label if it is a DataFrame, and otherwise in the order of the levels.
     """
 
     matrix: Any

@@ -35,29 +35,80 @@ class Family(ABC):
 
     @abstractmethod
     def allows(self, y: np.ndarray, trials: np.ndarray) -> np.ndarray:
-        """Mark the values that can occur."""
+        """Tell which values can occur.
+
+        Args:
+            y: The responses.
+            trials: The number of trials behind each response.
+
+        Returns:
+            True for each that can.
+        """
 
     @abstractmethod
     def mean(self, eta: np.ndarray) -> np.ndarray:
-        """The mean of one trial."""
+        """The mean of one trial.
+
+        Args:
+            eta: The linear predictors.
+
+        Returns:
+            The means, on the scale of the response.
+        """
 
     @abstractmethod
     def link(self, mean: np.ndarray) -> np.ndarray:
-        """The inverse of `mean`."""
+        """The inverse of `mean`.
+
+        Args:
+            mean: The means of one trial.
+
+        Returns:
+            The linear predictors.
+        """
 
     @abstractmethod
     def terms(self, y: np.ndarray, trials: np.ndarray, eta: np.ndarray, dispersion: np.ndarray) -> LocalTerms:
-        """The part of the log density that depends on ``eta``; its slope; and the variance of that slope."""
+        """What the sampler needs of the log density near ``eta``.
+
+        Args:
+            y: The responses.
+            trials: The number of trials behind each response.
+            eta: The linear predictors.
+            dispersion: The dispersions, which are 1 unless the family is ``dispersed``.
+
+        Returns:
+            The part of the log density that depends on ``eta``, its slope, and the variance of that slope.
+        """
 
     @abstractmethod
     def constant(self, y: np.ndarray, trials: np.ndarray, dispersion: np.ndarray) -> np.ndarray:
-        """The rest of the log density."""
+        """The rest of the log density, after the first of `terms`.
+
+        Args:
+            y: The responses.
+            trials: The number of trials behind each response.
+            dispersion: The dispersions, which are 1 unless the family is ``dispersed``.
+
+        Returns:
+            The part that does not depend on ``eta``.
+        """
 
     @abstractmethod
     def quantile(
         self, share: np.ndarray, trials: np.ndarray, eta: np.ndarray, dispersion: np.ndarray
     ) -> np.ndarray:
-        """The least ``y`` with this ``share`` of the distribution at or below it."""
+        """The inverse of the distribution function, by which new values are drawn.
+
+        Args:
+            share: Probabilities.
+            trials: The number of trials behind each response.
+            eta: The linear predictors.
+            dispersion: The dispersions, which are 1 unless the family is ``dispersed``.
+
+        Returns:
+            The least ``y`` with this share of the distribution at or below it.
+        """
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,13 @@ from .base import Likelihood, Parameters, WeightStep
 
 @dataclass(frozen=True, kw_only=True)
 class Gaussian(Likelihood):
-    """Normal residuals or random effects, with the arguments of `Likelihood`."""
+    """Normal residuals or random effects, which are the default.
+
+    Args:
+        by: A column whose levels each get their own variance function.
+        correlation: How the curves, or the levels of the term, are correlated.
+        variance: "coefficient" for a variance for each coefficient, or "level" for one a wavelet level.
+    """
 
     @property
     def heavy_tailed(self) -> bool:

@@ -17,13 +17,14 @@ _FAR = 25.0  # a squared distance, for each dimension, that few values pass
 
 @dataclass(frozen=True, kw_only=True)
 class NEG(Likelihood):
-    """Double-exponential residuals or random effects, with a scale for each coefficient.
-
-    It takes ``by``, ``correlation`` and ``variance`` as `Likelihood` does.
+    """Double-exponential residuals or random effects, as in Zhu, Brown and Morris (2011).
 
     Args:
-        gross: The prior share of values that come from a Cauchy distribution instead. Without them,
-            one wild value inflates its coefficient's scale without limit. Zero is the paper's model.
+        by: A column whose levels each get their own variance function.
+        correlation: How the curves, or the levels of the term, are correlated.
+        variance: "coefficient" for a variance for each coefficient, or "level" for one a wavelet level.
+        gross: The prior share of values that come from a Cauchy distribution instead. Without them, one wild
+            value inflates its coefficient's scale without limit. Zero is the paper's model.
     """
 
     gross: float = 1e-4

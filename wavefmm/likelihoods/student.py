@@ -26,12 +26,13 @@ def student_log_density(distances: np.ndarray, dimension: int, df: np.ndarray | 
 
 @dataclass(frozen=True)
 class StudentT(Likelihood):
-    """Student t residuals or random effects, with a scale for each coefficient.
-
-    It takes ``by``, ``correlation`` and ``variance`` as `Likelihood` does.
+    """Student t residuals or random effects, which weigh outliers down.
 
     Args:
         df: The degrees of freedom. By default they are sampled, for each group of coefficients.
+        by: A column whose levels each get their own variance function.
+        correlation: How the curves, or the levels of the term, are correlated.
+        variance: "coefficient" for a variance for each coefficient, or "level" for one a wavelet level.
     """
 
     df: float | None = None
@@ -60,7 +61,14 @@ class StudentT(Likelihood):
         return np.asarray(rng.chisquare(df, shape) / df)
 
     def variance_factor(self, parameters: Parameters) -> np.ndarray | float:
-        """The variance is infinite at two degrees of freedom, so fewer than three count as three."""
+        """The variance of a t of unit scale. Fewer than three degrees of freedom count as three.
+
+        Args:
+            parameters: The step's ``parameters`` at one draw, which broadcast against the other arrays.
+
+        Returns:
+            df / (df - 2), which would be infinite at two.
+        """
         df = np.maximum(self._df(parameters), _LEAST_REPORTED_DF)
         return np.asarray(df / (df - 2))
 

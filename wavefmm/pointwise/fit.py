@@ -21,7 +21,11 @@ class PointwiseFit(Fit):
     _backend: PointBackend
 
     def dispersion(self) -> PosteriorCurve:
-        """The family's dispersion along the curve. For `NegativeBinomial`, it is 1 / theta."""
+        """The family's dispersion along the curve. For `NegativeBinomial`, it is 1 / theta.
+
+        Returns:
+            Its `PosteriorCurve`.
+        """
         if isinstance(self._backend.model.family, NormalNoise) or not self._backend.draws.has("dispersion"):
             raise InputError("This fit's likelihood has no dispersion. For its variances, use variance().")
         return self._backend.spread(0, 0)

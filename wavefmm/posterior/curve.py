@@ -50,6 +50,18 @@ class PosteriorCurve:
     Arithmetic with numbers, arrays on the grid and other curves of the same fit works draw by draw, as do
     NumPy's elementwise functions, such as ``np.exp(curve)``. Every statistic is NaN outside a mask. With
     channels, bands and regions hold over all of them at once.
+
+    Attributes:
+        label: What it is the curve of, as plots name it.
+
+    Examples:
+        >>> import wavefmm as wf
+        >>> crypts = wf.datasets.simulate_crypts(seed=1, points=32)  # simulated
+        >>> fit = wf.fit("y ~ diet * time + (1|rat)", crypts, seed=1)
+        >>> ratio = fit.mean_curve(diet="fish") / fit.mean_curve(diet="corn")
+        >>> ratio.probability(above=1.1).shape  # at each point
+        (32,)
+        >>> lower, upper = ratio.average(29, 32).interval()
     """
 
     def __init__(
@@ -111,7 +123,15 @@ class PosteriorCurve:
         return list(self._domain.channels.names) if self._domain.channels else []
 
     def channel(self, name: str) -> "PosteriorCurve":
-        """One channel's curve. Its draws pair up with the others', and its band is for this channel alone."""
+        """One channel's curve.
+
+        Args:
+            name: One of `channels`.
+
+        Returns:
+            A `PosteriorCurve`. Its draws pair up with the other channels', and its band is for this one
+            alone.
+        """
         own, channels = self._stream, self._domain.channels
         if channels is None:
             raise InputError(f"{self.label} has no channels. They come from channels= or cbind() in the fit.")
@@ -135,27 +155,48 @@ class PosteriorCurve:
 
     @property
     def draws(self) -> np.ndarray:
-        """All draws, as a read-only (chain, draw, *grid) array."""
+        """All draws, as a read-only ``(chain, draw, *grid)`` array."""
         return self._stream.keep()
 
     def mean(self) -> np.ndarray:
-        """The posterior mean at each point."""
+        """The posterior mean at each point.
+
+        Returns:
+            An array on the grid.
+        """
         return np.array(self._stream.moments[0])
 
     def sd(self) -> np.ndarray:
-        """The posterior standard deviation at each point."""
+        """The posterior standard deviation at each point.
+
+        Returns:
+            An array on the grid.
+        """
         return np.array(self._stream.moments[1])
 
     def interval(self, level: float = 0.95) -> tuple[np.ndarray, np.ndarray]:
-        """The lower and upper limits of the equal-tailed interval at each point."""
+        """The equal-tailed interval at each point on its own. To look along the curve, use `band`.
+
+        Args:
+            level: The probability of the interval.
+
+        Returns:
+            The lower and upper limits, as arrays on the grid.
+        """
         lower, upper = self._stream.quantiles(tails(level))
         return lower, upper
 
     def band(self, level: float = 0.95) -> tuple[np.ndarray, np.ndarray]:
-        """The limits of a simultaneous band, which holds the whole curve with this probability.
+        """A simultaneous band, which holds the whole curve at once.
 
-        It is the mean plus and minus a multiple of the standard deviation, and is wider where the draws
-        have rare spikes. Points that never vary have no width, and no say in the multiple.
+        It is the mean plus and minus a multiple of the standard deviation, and is wider where the draws have
+        rare spikes. Points that never vary have no width, and no say in the multiple.
+
+        Args:
+            level: The probability that it holds the whole curve.
+
+        Returns:
+            The lower and upper limits, as arrays on the grid.
         """
         multiple = np.quantile(self._stream.largest_deviations, require_fraction("level", level))
         mean, scale = self._stream.moments[0], self._stream.scale
@@ -165,9 +206,15 @@ class PosteriorCurve:
     def probability(
         self, above: float | None = None, below: float | None = None, beyond: float | None = None
     ) -> np.ndarray:
-        """The probability that each point is ``above``, ``below``, or in size ``beyond`` a value.
+        """The probability at each point that all the limits given hold.
 
-        Several limits give the probability that all of them hold.
+        Args:
+            above: The value must be greater than this.
+            below: The value must be less than this.
+            beyond: The value must be larger in size than this, whatever its sign.
+
+        Returns:
+            An array on the grid.
         """
         return self._stream.share(condition(above, below, beyond))
 
@@ -175,12 +222,23 @@ class PosteriorCurve:
         """At each point, the least error rate at which the simultaneous band leaves out zero.
 
         It reads like a p-value adjusted for the whole curve, and is 1 at a point that never varies.
+
+        Returns:
+            An array on the grid, of these simultaneous band scores.
         """
         scores = band_scores(self._stream.scores, self._stream.largest_deviations)
         return np.where(np.isnan(self._stream.moments[0]), np.nan, scores)
 
     def discoveries(self, delta: float, fdr: float = USUAL_FDR) -> Discoveries:
-        """Flag the points larger in size than ``delta``, with an expected share ``fdr`` of errors."""
+        """Flag the points that are larger in size than ``delta``, at a false discovery rate.
+
+        Args:
+            delta: The least size that matters, in the curve's units.
+            fdr: The expected share of flagged points that are not beyond ``delta``.
+
+        Returns:
+            A `Discoveries`, with the ``flagged`` points and the error rates to expect.
+        """
         if require_number("delta", delta) <= 0:
             raise InputError(
                 f"delta is the least size that matters, so it must be above zero, not {delta!r}. "
@@ -195,11 +253,26 @@ class PosteriorCurve:
     def regions(
         self, delta: float | None = None, fdr: float | None = None, level: float = 0.95
     ) -> pd.DataFrame:
-        """A row for each stretch where the curve matters, from ``start`` to ``end`` in the grid's units.
+        """The stretches where the curve matters.
 
-        With ``delta``, these are the `discoveries` at ``fdr`` (by default 0.10), and the table's
-        ``attrs`` hold the threshold and the error rates. Otherwise they are where the simultaneous
-        band at ``level`` leaves out zero. An image has a start, end and peak along each axis.
+        Args:
+            delta: The least size that matters. Without it, regions are where the simultaneous band leaves out
+                zero.
+            fdr: With ``delta``, the expected share of flagged points that are not beyond it; by default 0.10.
+            level: The probability of the simultaneous band.
+
+        Returns:
+            A table with a row for each stretch, from ``start`` to ``end`` in the grid's units, with the
+            ``estimate`` at its ``peak``. An image has a start, end and peak along each axis. With ``delta``,
+            the table's ``attrs`` hold the threshold and the error rates of the `discoveries`.
+
+        Examples:
+            >>> import wavefmm as wf
+            >>> crypts = wf.datasets.simulate_crypts(seed=1, points=32)  # simulated
+            >>> fit = wf.fit("y ~ diet * time + (1|rat)", crypts, seed=1)
+            >>> large = fit.contrast({"diet": 1, "diet:time": 12}).regions(delta=1.0, fdr=0.10)
+            >>> list(large)
+            ['start', 'end', 'points', 'peak', 'estimate', 'probability']
         """
         mean, signs = self._stream.moments[0], flagged_signs(self, delta, fdr, level)
         if delta is None:
@@ -212,23 +285,43 @@ class PosteriorCurve:
         return table
 
     def at(self, position: Any) -> PosteriorValue:
-        """The value at a position in the grid's units, interpolated linearly; a tuple for an image."""
+        """The value at one position, interpolated linearly.
+
+        Args:
+            position: In the grid's units; for an image, a tuple.
+
+        Returns:
+            A `PosteriorValue`.
+        """
         if position is None:
             raise InputError("at() needs a position in the grid's units.")
         weights = average_weights(self._domain, position, position, "The position")
         return self._weighted(weights, f"{self.label} at {position}")
 
     def average(self, start: Any = None, end: Any = None) -> PosteriorValue:
-        """The mean height from ``start`` to ``end``, by the trapezoid rule; for an image, two corners."""
+        """The mean height over a stretch, by the trapezoid rule.
+
+        Args:
+            start: Where it starts, in the grid's units; by default, at the first point. For an image, a
+                corner.
+            end: Where it ends; by default, at the last point. For an image, the opposite corner.
+
+        Returns:
+            A `PosteriorValue`.
+        """
         weights = average_weights(self._domain, start, end)
         span = "" if start is None else f" from {start}"
         return self._weighted(weights, f"average of {self.label}{span}{'' if end is None else f' to {end}'}")
 
     def apply(self, function: Callable[[np.ndarray], Any]) -> "PosteriorValue | PosteriorCurve":
-        """The posterior of a function of one curve, such as ``np.max``.
+        """The posterior of any feature of the curve, such as the height or the place of a peak.
 
-        A function that returns a number gives a `PosteriorValue`, and one that returns an array gives
-        a curve: on the same grid if it has the same shape, and otherwise counted from 0.
+        Args:
+            function: Is called with each draw, as an array on the grid.
+
+        Returns:
+            A `PosteriorValue` if the function returns a number. If it returns an array, a curve. That is on
+            the same grid if it has the same shape, and otherwise counts from 0.
         """
         if not callable(function):
             raise InputError(f"apply() takes a function of one curve, such as np.max, not {function!r}.")
@@ -255,7 +348,15 @@ class PosteriorCurve:
         )
 
     def to_frame(self, level: float = 0.95) -> pd.DataFrame:
-        """A row for each point, with the mean, sd, pointwise interval and simultaneous band."""
+        """The estimate and its uncertainty, as a table to export or plot.
+
+        Args:
+            level: The probability of the intervals and bands.
+
+        Returns:
+            A table with a row for each point. It has the ``mean`` and ``sd``, the pointwise ``lower`` and
+            ``upper``, and the simultaneous ``band_lower`` and ``band_upper``.
+        """
         columns = zip(
             _COLUMNS, [*self._stream.moments, *self.interval(level), *self.band(level)], strict=True
         )
@@ -271,13 +372,23 @@ class PosteriorCurve:
         shade: bool = True,
         plane: tuple[int, float] | None = None,
     ) -> Any:
-        """Draw the mean with both bands, shade its `regions`, and return the axes.
+        """Draw the mean with its pointwise interval and simultaneous band, and shade its `regions`.
 
-        An image shows its mean, with the regions outlined. For a volume, ``plane`` is the number of an
-        axis and a position along it; by default the middle of the last axis.
+        An image shows its mean, with the regions outlined. Channels have a panel each. More than 12 channels
+        of curves, or any that are given a single ``ax``, make one map of channel by position.
 
-        Channels have a panel each, and an array of axes is returned. More than 12 channels of curves, or any
-        that are given a single ``ax``, make one map of channel by position.
+        Args:
+            ax: The Matplotlib axes to draw on; by default, those of a new figure.
+            level: The probability of the intervals and bands.
+            delta: The least size that matters. Without it, regions are where the simultaneous band leaves out
+                zero.
+            fdr: With ``delta``, the expected share of flagged points that are not beyond it; by default 0.10.
+            shade: Whether to mark the regions.
+            plane: For a volume, the number of an axis and a position along it; by default, the middle of the
+                last axis.
+
+        Returns:
+            The axes, or an array of them if there are several panels.
         """
         from ..plots.channels import draw_channels
         from ..plots.images import draw_image
@@ -299,7 +410,17 @@ class PosteriorCurve:
         ax: "Axes | None" = None,
         plane: tuple[int, float] | None = None,
     ) -> Any:
-        """Draw the probability of a size beyond ``delta`` with its threshold, and return the axes."""
+        """Draw the probability that the curve is larger in size than ``delta``, with its threshold.
+
+        Args:
+            delta: The least size that matters, in the curve's units.
+            fdr: The expected share of flagged points that are not beyond ``delta``.
+            ax: The Matplotlib axes to draw on; by default, those of a new figure.
+            plane: For a volume, the number of an axis and a position along it, which pick the slice to draw.
+
+        Returns:
+            The axes, or an array of them if there are several panels.
+        """
         from ..plots.channels import draw_channel_probabilities
         from ..plots.images import draw_image
         from ..plots.lines import draw_probability

@@ -22,6 +22,7 @@ class Discoveries:
         probability: The probability at each point.
         flagged: Marks the points on the grid.
         roc: The sensitivity and specificity at each threshold.
+        delta: The least size that matters.
     """
 
     delta: float

@@ -32,6 +32,9 @@ class TermTest:
         channels: A row for each channel, if there are any, with its ``p_value`` after allowing for all the
             others, and whether it is ``nonzero``. Each has its regions by the rule above, and ``width`` is
             the largest that any needed.
+        term: What was tested.
+        effects: The names of its effects.
+        level: One less the error rate.
     """
 
     term: str

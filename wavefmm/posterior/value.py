@@ -10,7 +10,14 @@ from ..errors import InputError, require_fraction, require_number
 
 
 class PosteriorValue(NDArrayOperatorsMixin):
-    """``draws`` is (chain, draw). Arithmetic and NumPy's functions work on the draws."""
+    """Posterior draws of one number, such as a curve's `PosteriorCurve.average`.
+
+    Arithmetic and NumPy's functions work draw by draw.
+
+    Attributes:
+        draws: The draws, as a (chain, draw) array.
+        label: What it is the value of.
+    """
 
     def __init__(self, draws: np.ndarray, label: str) -> None:
         self.draws, self.label = draws, label
@@ -20,22 +27,46 @@ class PosteriorValue(NDArrayOperatorsMixin):
         return f"<{self.label}: mean {self.mean():.4g}, 95% interval {lower:.4g} to {upper:.4g}>"
 
     def mean(self) -> float:
-        """The posterior mean."""
+        """The posterior mean.
+
+        Returns:
+            A number.
+        """
         return float(self.draws.mean())
 
     def sd(self) -> float:
-        """The posterior standard deviation."""
+        """The posterior standard deviation.
+
+        Returns:
+            A number.
+        """
         return float(self.draws.std(ddof=int(self.draws.size > 1)))
 
     def interval(self, level: float = 0.95) -> tuple[float, float]:
-        """The limits of the equal-tailed interval."""
+        """The equal-tailed interval.
+
+        Args:
+            level: The probability of the interval.
+
+        Returns:
+            Its lower and upper limits.
+        """
         lower, upper = np.quantile(self.draws.astype(float), tails(level))
         return float(lower), float(upper)
 
     def probability(
         self, above: float | None = None, below: float | None = None, beyond: float | None = None
     ) -> float:
-        """The probability that it is ``above``, ``below``, or in size ``beyond`` a value."""
+        """The probability that all the limits given hold.
+
+        Args:
+            above: The value must be greater than this.
+            below: The value must be less than this.
+            beyond: The value must be larger in size than this, whatever its sign.
+
+        Returns:
+            The share of the draws in which they do.
+        """
         share = condition(above, below, beyond)(self.draws).mean()
         return np.nan if np.isnan(self.draws).any() else float(share)
 

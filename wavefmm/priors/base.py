@@ -12,19 +12,24 @@ from ..transforms.base import BoundTransform
 
 @dataclass(frozen=True, eq=False)
 class EffectContext:
-    """What a prior may know of one tile, whose group g is the coefficients ``bounds[g]:bounds[g + 1]``.
+    """What a prior may know of one tile: a run of coefficients that are sampled together.
 
-    ``estimate`` is the unshrunken estimate, and ``variance`` its variance, both (p, coefficients).
-    A prior scaled by ``variance`` does not depend on units. ``smooth`` marks the groups that hold
-    a curve's broad shape. ``memory`` is a hint that a prior may ignore: below zero, the chain mixes
-    faster if each draw is overrelaxed, with this correlation, against the effects that it is given.
-    ``groups`` names the groups, as the transform does; one that was split has the same name in each part.
-    ``dimensions`` is 1 for curves, and more for images.
+    ``level``, ``index`` and ``position`` have a row for each coefficient, since those that never vary are
+    left out.
 
-    The rest have a row for each coefficient, since those that never vary are left out. ``level`` numbers its
-    group in the whole transform, from 0 (for wavelets, coarse to fine), and ``index`` its place in that
-    group. ``position`` (coefficients, axes) is where on the grid its basis function is largest; it is None
-    unless the prior `needs_position`.
+    Attributes:
+        estimate: The unshrunken estimate, as (effects, coefficients).
+        variance: Its variance. A prior that is scaled by this does not depend on units.
+        bounds: Group g is the coefficients ``bounds[g]:bounds[g + 1]``.
+        smooth: Marks the groups that hold a curve's broad shape.
+        memory: A hint that a prior may ignore. Below zero, the chain mixes faster if each draw is
+            overrelaxed, with this correlation, against the effects that it is given.
+        groups: Their names, as the transform gives them. One that was split has the same name in each part.
+        dimensions: 1 for curves, and more for images.
+        level: The number of its group in the whole transform, from 0; for wavelets, coarse to fine.
+        index: Its place in that group.
+        position: Where on the grid its basis function is largest, as (coefficients, axes). It is None unless
+            the prior sets ``needs_position``.
     """
 
     estimate: np.ndarray
@@ -48,10 +53,13 @@ class EffectStep(Protocol):
     state: dict[str, np.ndarray]
 
     def update(self, system: np.ndarray, effects: np.ndarray, rng: np.random.Generator) -> None:
-        """Draw ``effects`` (p, coefficients) in place, and then any hyperparameters.
+        """Draw the effects, and then any hyperparameters.
 
-        At coefficient k the likelihood is exp(b'c - b'Ab / 2), with random effects integrated
-        out. A is the lower triangle of ``system[:p, :, k]``, and c is ``system[p, :, k]``.
+        Args:
+            system: At coefficient k the likelihood is exp(b'c - b'Ab / 2), with random effects integrated
+                out. A is the lower triangle of ``system[:p, :, k]``, and c is ``system[p, :, k]``.
+            effects: The (p, coefficients) array to fill.
+            rng: The only source of random numbers.
         """
 
 
@@ -69,7 +77,14 @@ class Prior(ABC):
 
     @abstractmethod
     def start(self, context: EffectContext) -> EffectStep:
-        """Return the step for one tile of one chain."""
+        """Begin one chain of one tile.
+
+        Args:
+            context: The tile's estimates, their variances and its groups.
+
+        Returns:
+            The step that samples the effects.
+        """
 
     def _leaves_alone(self, smooth: np.ndarray) -> np.ndarray:
         """Mark the coefficients on which this prior is flat, given those of the broad shape."""

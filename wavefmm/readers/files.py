@@ -80,6 +80,17 @@ def read(
         text: Columns to keep as labels, as they are written: "1.10" and "NA" stay so.
         layout: "columns" if each column is a curve, and the first has the positions.
         covariates_sheet: As ``sheet``, for the covariates, which are by default in the same file.
+        **unknown: Any other name is an error that suggests the nearest option.
+
+    Returns:
+        A DataFrame or a dict of arrays, to give to `fit` as its ``data``.
+
+    Examples:
+        >>> from pathlib import Path
+        >>> import wavefmm as wf
+        >>> _ = Path("curves.csv").write_text("rat;y_1;y_2\\nr1;1,5;2,25\\nr2;3;4\\n")
+        >>> wf.read("curves.csv")["y_2"].tolist()
+        [2.25, 4.0]
     """
     for name in unknown:
         known = list(inspect.signature(read).parameters)[:-1]

@@ -53,10 +53,15 @@ class CurveFamily(Mapping[str, PosteriorCurve]):
     def regions(
         self, delta: float | None = None, fdr: float | None = None, level: float = 0.95
     ) -> pd.DataFrame:
-        """The `PosteriorCurve.regions` of every curve in one table, with its ``label``.
+        """The stretches where each curve matters, allowing for the whole family.
 
-        They are where the joint band leaves out zero. With ``delta``, the false discovery rate is that of
-        the whole family.
+        Args:
+            delta: The least size that matters. Without it, regions are where the joint band leaves out zero.
+            fdr: With ``delta``, the false discovery rate of the whole family; by default 0.10.
+            level: The probability of the joint band.
+
+        Returns:
+            The `PosteriorCurve.regions` of every curve in one table, with its ``label``.
         """
         if delta is None:
             table = stack_frames("label", {n: own.regions(None, fdr, level) for n, own in each_banded(self)})
@@ -79,21 +84,42 @@ class CurveFamily(Mapping[str, PosteriorCurve]):
         return table
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
-        """A row for each curve, with the range of its mean, and ``where`` the joint band leaves out zero.
+        """Whether and where each curve differs from zero, allowing for the whole family.
 
-        The ``p_value`` is the least error rate at which it does so anywhere. Zero means less than one draw.
+        Args:
+            level: The probability of the joint band.
+
+        Returns:
+            A table with a row for each curve. It has the range of its mean, ``where`` the joint band leaves
+            out zero, and as ``p_value`` the least error rate at which it does so anywhere. Zero means less
+            than one draw.
         """
         rows = {label: _summary_row(curve, level) for label, curve in each_banded(self)}
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("label")
 
     def to_frame(self, level: float = 0.95) -> pd.DataFrame:
-        """A row for each curve and point, with the mean, sd, pointwise interval and joint band."""
+        """The curves, as a table to export or plot.
+
+        Args:
+            level: The probability of the intervals and bands.
+
+        Returns:
+            A table with a row for each curve and point, with the mean, sd, pointwise interval and joint band.
+        """
         return stack_frames("label", {label: curve.to_frame(level) for label, curve in each_banded(self)})
 
     def plot(self, ax: Any = None, level: float = 0.95, plane: tuple[int, float] | None = None) -> np.ndarray:
-        """Draw each curve in the joint band, and return the array of axes.
+        """Draw each curve in the joint band.
 
         Differences have a panel each. Means share one for each level of ``by``, unless they are images.
+
+        Args:
+            ax: Matplotlib axes to draw on, one for each panel; by default, those of a new figure.
+            level: The probability of the intervals and bands.
+            plane: For a volume, the number of an axis and a position along it, which pick the slice to draw.
+
+        Returns:
+            An array of axes.
         """
         from .family_figures import plot_family
 

@@ -23,6 +23,8 @@ class Loo:
         pointwise: A row a curve, with ``elpd_loo``, ``p_loo``, the largest ``pareto_k`` of its
             importance samples, and the ``high_k`` share of them that are above ``good_k``.
         reliable: By curve, no k is above ``good_k``; by coefficient, at most 5% are.
+        by: What the draws were reweighted for: "coefficient", "curve" or "subject".
+        good_k: The largest Pareto k that can be trusted with this many draws.
     """
 
     elpd_loo: float
@@ -70,9 +72,21 @@ def _standard_error(values: np.ndarray) -> float:
 
 
 def compare(models: Mapping[str, Any]) -> pd.DataFrame:
-    """Rank fits of the same curves, or their ``loo()`` results, from best to worst.
+    """Rank fits of the same curves by how well they predict each curve from the others.
 
-    ``elpd_diff`` is the distance from the best, and ``se_diff`` its standard error, paired by curve.
+    Args:
+        models: A dict from names of your choice to fits, or to their `Fit.loo` results.
+
+    Returns:
+        A table from best to worst, with each model's ``elpd_loo``. ``elpd_diff`` is the distance from the
+        best, and ``se_diff`` its standard error, paired by curve.
+
+    Examples:
+        >>> import wavefmm as wf
+        >>> crypts = wf.datasets.simulate_crypts(seed=1, crypts=4, points=32)  # simulated
+        >>> fits = {f: wf.fit(f, crypts, draws=200, seed=1) for f in ("y ~ 1", "y ~ diet * time + adduct")}
+        >>> wf.compare(fits).index[0]
+        'y ~ diet * time + adduct'
     """
     valid = isinstance(models, Mapping) and len(models) > 1
     if not valid or not all(isinstance(model, Loo) or hasattr(model, "loo") for model in models.values()):

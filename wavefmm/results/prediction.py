@@ -39,29 +39,58 @@ class Prediction(Sequence[PosteriorCurve]):
 
     @property
     def draws(self) -> np.ndarray:
-        """All draws, as (chain, draw, row, *grid)."""
+        """All draws, as ``(chain, draw, row, *grid)``."""
         return np.stack([curve.draws for curve in self], axis=2)
 
     def mean(self) -> np.ndarray:
-        """The predictive mean, as (row, *grid)."""
+        """The predictive mean.
+
+        Returns:
+            An array with a curve for each row.
+        """
         return np.array([curve.mean() for curve in self])
 
     def sd(self) -> np.ndarray:
-        """The predictive standard deviation."""
+        """The predictive standard deviation.
+
+        Returns:
+            An array with a curve for each row.
+        """
         return np.array([curve.sd() for curve in self])
 
     def interval(self, level: float = 0.95) -> tuple[np.ndarray, np.ndarray]:
-        """The lower and upper limits of the prediction interval at each point."""
+        """The prediction interval at each point on its own.
+
+        Args:
+            level: The probability of the interval.
+
+        Returns:
+            The lower and upper limits, each with a curve for each row.
+        """
         lower, upper = np.stack([curve.interval(level) for curve in self], axis=1)
         return lower, upper
 
     def band(self, level: float = 0.95) -> tuple[np.ndarray, np.ndarray]:
-        """For each row, the limits of a band that holds its whole curve with this probability."""
+        """For each row, a band that holds its whole curve at once.
+
+        Args:
+            level: The probability of the simultaneous band.
+
+        Returns:
+            The lower and upper limits, each with a curve for each row.
+        """
         lower, upper = np.stack([curve.band(level) for curve in self], axis=1)
         return lower, upper
 
     def to_frame(self, level: float = 0.95) -> pd.DataFrame:
-        """The `PosteriorCurve.to_frame` of each row, with its number as ``curve``."""
+        """The predictions, as a table to export or plot.
+
+        Args:
+            level: The probability of the intervals and bands.
+
+        Returns:
+            The `PosteriorCurve.to_frame` of each row in one table, with its number as ``curve``.
+        """
         return stack_frames("curve", {row: curve.to_frame(level) for row, curve in enumerate(self)})
 
 

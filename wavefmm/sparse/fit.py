@@ -30,7 +30,14 @@ class SparseFit(Fit):
     _backend: SparseBackend
 
     def on_grid(self, positions: Any) -> "SparseFit":
-        """The same fit, with its curves at these positions, or at this many evenly spaced ones."""
+        """Show the curves at other times. Nothing is sampled again.
+
+        Args:
+            positions: Increasing times, or how many evenly spaced ones.
+
+        Returns:
+            The same fit, on that grid.
+        """
         splines = self._backend.posterior.splines
         if isinstance(positions, numbers.Integral):
             positions = np.linspace(splines.start, splines.end, require_count("positions", positions, 2))
@@ -43,7 +50,12 @@ class SparseFit(Fit):
         )
 
     def breakpoints(self) -> pd.DataFrame:
-        """A row for each candidate breakpoint, with its ``position`` and the ``probability`` of its use."""
+        """Where the splines needed to bend.
+
+        Returns:
+            A table with a row for each candidate, which has its ``position`` and the ``probability`` of its
+            use.
+        """
         shares = self._backend.posterior.record("selected").mean(axis=-1)
         return pd.DataFrame(
             {"position": np.array(self._backend.options["breakpoints"]), "probability": shares}
@@ -52,23 +64,52 @@ class SparseFit(Fit):
     def principal_components(self, count: int | None = None) -> list[PrincipalComponent]:
         """The leading eigenfunctions of the subjects' covariance over the whole range, found in each draw.
 
-        By default there are three. Each has the sign that agrees with that of the mean covariance.
-        Components of nearly equal variance swap between draws, which shows as wide bands.
+        Each has the sign that agrees with that of the mean covariance. Components of nearly equal variance
+        swap between draws, which shows as wide bands.
+
+        Args:
+            count: How many; by default three.
+
+        Returns:
+            A list of `PrincipalComponent`, from the largest.
         """
         return principal_components(self._backend.posterior, count)
 
     def subject_curves(self) -> LevelCurves:
-        """Each subject's own curve: the population's for its covariates, plus its random effect."""
+        """Each subject's own curve: the population's for its covariates, plus its random effect.
+
+        Returns:
+            A mapping from each subject to its `PosteriorCurve`.
+        """
         return self._backend.random_effects(self._backend.data.group, None, whole=True)
 
     def predict_points(
         self, new: Any, residual: bool = True, *, observed: Any = None, level: float = 0.95
     ) -> pd.DataFrame:
-        """As `predict`, but only at each row's own time: its ``mean``, ``sd``, ``lower`` and ``upper``."""
+        """Predict as `Fit.predict` does, but only at each row's own time.
+
+        Args:
+            new: The rows, with their covariates and the column of times.
+            residual: True for a new observation, with its noise. False for the subject's own mean curve.
+            observed: A long table of new observations, which inform their subjects.
+            level: The probability of the interval.
+
+        Returns:
+            A table with each row's ``mean``, ``sd``, ``lower`` and ``upper``.
+        """
         return predicted_points(self._backend.posterior, new, residual, observed, level)
 
     def plot_subjects(self, subjects: Any = None, ax: Any = None, level: float = 0.95) -> np.ndarray:
-        """Draw the curves of subjects (by default six) over their observations, and return the axes."""
+        """Draw the curves of subjects over their observations, with a panel each.
+
+        Args:
+            subjects: One subject, or a list of up to 60; by default, six from across the data.
+            ax: Matplotlib axes to draw on, one for each panel; by default, those of a new figure.
+            level: The probability of the intervals and bands.
+
+        Returns:
+            An array of axes.
+        """
         from .drawing import draw_subject_curves
 
         levels, curves, posterior = self._backend.data.levels, self.subject_curves(), self._backend.posterior
@@ -84,7 +125,14 @@ class SparseFit(Fit):
         return draw_subject_curves(ax, self._backend.data, shown, level)
 
     def plot_breakpoints(self, ax: Any = None) -> Any:
-        """Draw the probability of each of the `breakpoints`, and return the axes."""
+        """Draw the probability of each of the `breakpoints`.
+
+        Args:
+            ax: The Matplotlib axes to draw on; by default, those of a new figure.
+
+        Returns:
+            The axes.
+        """
         from .drawing import draw_breakpoints
 
         return draw_breakpoints(
@@ -92,7 +140,16 @@ class SparseFit(Fit):
         )
 
     def plot_components(self, count: int | None = None, ax: Any = None, level: float = 0.95) -> Any:
-        """Draw the `principal_components`, and return the axes."""
+        """Draw the `principal_components`.
+
+        Args:
+            count: How many; by default three.
+            ax: The Matplotlib axes to draw on; by default, those of a new figure.
+            level: The probability of the interval.
+
+        Returns:
+            The axes.
+        """
         from ..results.figures import plot_together
 
         curves = {

@@ -69,23 +69,50 @@ def fit_sparse(
 ) -> SparseFit:
     """Fit curves that are seen at a few times each, which differ between subjects.
 
-    The model is that of Thompson and Rosen, with covariates. The arguments from ``chains`` on
-    are those of `Model.fit`.
+    The model is that of Thompson and Rosen (2008), with covariates. Curves are splines, whose breakpoints are
+    selected by the data.
 
     Args:
         formula: Such as ``"y ~ treatment + (1|subject)"``. A covariate has one value for each subject.
         data: A long table, with a row for each observation: a DataFrame, a mapping of columns, or a path.
         grid: The column that has the time of each observation.
-        breakpoints: The candidates, or how many to put at quantiles of the distinct times; by default
-            10, or fewer for small data.
+        breakpoints: The candidates, or how many to put at quantiles of the distinct times. By default there
+            are 10, or fewer for small data, and up to 10 more where an effect changes fast.
         degree: That of the splines; by default 3, or less if there are under four distinct times.
         bounds: The range of the curves; by default, that of the times.
         select: Whether to select among the breakpoints, or keep them all.
         block: How many breakpoints are drawn jointly. The cost doubles with each.
         prior: Any of ``effect_sd``, ``roughness_sd``, ``effect_decay``, ``subject_sd``, ``subject_decay``,
-            ``covariance_df``, ``residual_sd``, ``kept`` and ``dropped``. Standard deviations are
-            multiples of the response's.
+            ``covariance_df``, ``residual_sd``, ``kept`` and ``dropped``. Standard deviations are multiples of
+            the response's.
         functions: Your own functions for the formula to call, by name.
+        chains: The number of independent chains.
+        warmup: Iterations of each chain that tune it, and are thrown away.
+        draws: Draws kept from each chain.
+        thin: Iterations for each draw kept.
+        seed: Gives the same draws whatever the number of threads. Without it, one is picked and kept in
+            ``fit.settings``.
+        threads: How many to use; by default, one for each core that the process may use.
+        progress: Show a bar; by default, in a terminal or notebook.
+        store: A folder that takes the data and the draws, so that they need not fit in memory. The same call
+            resumes it after a crash, with the same draws, and `load` opens it.
+        client: A ``dask.distributed.Client``, whose workers then do the sampling, with the same draws.
+            Workers on other machines need a ``store`` that they can all reach.
+        checkpoint: The seconds between the checkpoints of a running chain, in a store.
+
+    Returns:
+        A `SparseFit`, whose curves are shown at 121 evenly spaced times.
+
+    Examples:
+        >>> import numpy as np
+        >>> import wavefmm as wf
+        >>> rng = np.random.default_rng(1)  # simulated: 30 people with 4 visits each
+        >>> person, month = np.repeat(np.arange(30), 4), rng.uniform(0, 12, 120)
+        >>> y = np.sin(month / 3) + rng.normal(0, 0.5, 30)[person] + rng.normal(0, 0.2, 120)
+        >>> visits = {"y": y, "month": month, "id": person}
+        >>> fit = wf.fit_sparse("y ~ 1 + (1|id)", visits, grid="month", chains=2, draws=300, seed=1)
+        >>> fit.on_grid([3, 6, 9]).mean_curve().mean().shape
+        (3,)
     """
     plan = planned(chains, warmup, draws, thin, seed, threads, progress, store, client, checkpoint)
     return sparse_job(formula, data, grid, functions, breakpoints, degree, bounds, select, block, prior).fit(

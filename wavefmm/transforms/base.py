@@ -47,14 +47,35 @@ class BoundTransform(ABC):
 
     @abstractmethod
     def forward(self, curves: np.ndarray) -> np.ndarray:
-        """Map (n, *shape) curves to (n, size) coefficients."""
+        """Map curves to coefficients.
+
+        Args:
+            curves: An array of ``(n, *shape)``.
+
+        Returns:
+            An array of ``(n, size)``.
+        """
 
     @abstractmethod
     def inverse(self, coefficients: np.ndarray) -> np.ndarray:
-        """Map (n, size) coefficients to (n, *shape) curves."""
+        """Map coefficients to curves.
+
+        Args:
+            coefficients: An array of ``(n, size)``.
+
+        Returns:
+            An array of ``(n, *shape)``.
+        """
 
     def variance(self, variances: np.ndarray) -> np.ndarray:
-        """Map the (n, size) variances of independent coefficients to (n, *shape) pointwise variances."""
+        """Map the variances of independent coefficients to those of the points.
+
+        Args:
+            variances: An array of ``(n, size)``.
+
+        Returns:
+            An array of ``(n, *shape)``.
+        """
         total = np.zeros((len(variances), math.prod(self.shape)))
         for rows, squares in self._kept_squares or self._squares():
             total += variances[:, rows] @ squares
@@ -113,11 +134,23 @@ class Transform(ABC):
 
     @abstractmethod
     def bind(self, curves: np.ndarray) -> BoundTransform:
-        """Return the map for these (curves, *shape) data, in which missing points are filled in."""
+        """Fit the transform to the data. The model calls this.
+
+        Args:
+            curves: The data, as ``(curves, *shape)``, with any missing points filled in.
+
+        Returns:
+            The map for curves of that shape.
+        """
 
     def bind_inside(self, values: np.ndarray, mask: np.ndarray) -> BoundTransform:
-        """Return the map for ``values``, which are ``curves[:, mask]``: a row of points for each curve.
+        """Fit the transform to the points inside a mask. By default, each row is taken as a curve.
 
-        By default, each row is taken as a curve.
+        Args:
+            values: ``curves[:, mask]``, which is a row of points for each curve.
+            mask: True at those points.
+
+        Returns:
+            The map for such rows.
         """
         return self.bind(values)

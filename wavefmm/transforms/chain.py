@@ -16,6 +16,9 @@ class Chain(Transform):
     """Apply each transform to the coefficients of the one before, as in ``Chain(Wavelet(), PCA())``.
 
     The last one groups the coefficients. A list given as ``transform=`` makes a chain, and may hold names.
+
+    Args:
+        *steps: The transforms, in the order in which they are applied.
     """
 
     steps: tuple[Transform, ...]

@@ -22,10 +22,12 @@ _STATISTICS = ("sd", "skewness", "roughness", "kurtosis", "largest", "curve_spre
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PredictiveCheck:
-    """``statistics`` has a row for each feature of the residuals, in the data and in replicates of them.
+    """Whether data simulated from a fit look like the real ones, as `DenseFit.predictive_check` returns it.
 
-    ``p_value`` is the share of draws in which the replicate's value is the larger. Near 0 or 1, the
-    model misses that feature.
+    Attributes:
+        statistics: A row for each feature of the residuals, in the data and in replicates of them.
+            ``p_value`` is the share of draws in which the replicate's value is the larger. Near 0 or 1, the
+            model misses that feature.
     """
 
     statistics: pd.DataFrame
@@ -42,7 +44,15 @@ class PredictiveCheck:
         return page((), html_table(self.statistics.map("{:.3g}".format)), ())
 
     def plot(self, ax: Any = None, level: float = 0.95) -> np.ndarray:
-        """Draw the spread of the curves and the tails of the residuals, and return the two axes."""
+        """Draw the spread of the curves and the tails of the residuals, against those of the replicates.
+
+        Args:
+            ax: Matplotlib axes to draw on, one for each panel; by default, those of a new figure.
+            level: The share of the replicates that their bands hold.
+
+        Returns:
+            An array of axes.
+        """
         from ...plots.channels import side_by_side
         from ...plots.envelopes import draw_envelope
         from ...plots.style import legend, panels
