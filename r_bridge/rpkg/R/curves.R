@@ -11,6 +11,13 @@ posterior_of <- function(name, arguments, options = list()) {
 #' Effects, contrasts, means, variances and random effects, each with its whole posterior. See
 #' [posterior-curves] for what to do with them.
 #'
+#' * `effect()` is one fixed effect, and `contrast()` a weighted sum of them.
+#' * `mean_curve()` is the population's mean at given covariates, with no random effect.
+#' * `variance_curve()` is a term's variance along the curve, and `variance_share()` its share of the total.
+#' * `random_effect()` is how one level, such as a subject, departs from the population.
+#' * `subject_curve()` is the population's curve plus that subject's random effect.
+#' * `principal_component()` is a main way in which the subjects differ.
+#'
 #' @param fit A fit.
 #' @param name An effect: as in `fit$effects`, as `lm()` would name it, or by number.
 #' @param weights Named weights on the effects, or text such as `"a - 2 * b"` with the names of
@@ -86,6 +93,9 @@ principal_component <- function(fit, number = 1, part = c("curve", "variance", "
 }
 
 #' Covariance and correlation along the curve
+#'
+#' How the residuals, or the curves of a random term, vary together at each pair of points. For one row
+#' with its uncertainty, see [covariance_curve()].
 #'
 #' @inheritParams contrast
 #' @param window Only the points from `c(start, end)`; for an image, a list of two corners.

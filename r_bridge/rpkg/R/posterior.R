@@ -3,6 +3,9 @@
 #' A posterior curve comes from [effect()], [contrast()] and the like. `value_at()`, `average()`, `max()`
 #' and `min()` turn it into a posterior value.
 #'
+#' `mean()` is the estimate, and `confint()` its limits. `probability()` is the share of draws within given
+#' limits. `value_at()` interpolates linearly, and `average()` is the mean height over a stretch.
+#'
 #' `+`, `-`, `*`, `/`, `^`, `abs()`, `sqrt()`, `exp()`, the logarithms, `sin()` and its kin, and `tanh()`
 #' work draw by draw, with numbers, arrays on the grid, and other curves and values of the same fit.
 #'

@@ -1,5 +1,8 @@
 #' Predict and classify new curves
 #'
+#' `predict()` gives the curve to expect at new covariates. `log_density()` says how probable new curves are
+#' under the fit, and `classify()` which level of a factor each has, by Bayes' rule.
+#'
 #' A level of a grouping factor that was fitted brings its random effect. One that was not, or is not
 #' given, has the spread of a new subject.
 #'

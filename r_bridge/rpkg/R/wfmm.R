@@ -20,10 +20,11 @@
 #'   out like the response. `ff(x)` integrates over a curve, `ff(x, limits = "s<=t")` over its past, and
 #'   `s(age)` is a smooth. Their effects are surfaces, which [effect()] gives.
 #' @param data A data frame, a named list, or the path of a data file; see [wfmm_file()].
-#' @param transform A name such as `"db8"` or `"spline"`, one of the [transforms], or a list to chain.
-#' @param likelihood `"gaussian"`, `"neg"`, `"student"`, or one of the [likelihoods]. For binary
-#'   and count curves, `"binomial"`, `"poisson"` or `"negative_binomial"`.
-#' @param prior `"spikeslab"`, `"flat"`, or one of the [priors].
+#' @param transform What maps a curve to coefficients; by default, wavelets. Give a name such as `"db8"` or
+#'   `"spline"`, one of the [transforms], or a list to chain.
+#' @param likelihood `"gaussian"` (the default); `"student"` or `"neg"` against outliers; or one of the
+#'   [likelihoods]. For binary and count curves, `"binomial"`, `"poisson"` or `"negative_binomial"`.
+#' @param prior `"spikeslab"` (the default); `"flat"`, which does not shrink; or one of the [priors].
 #' @param random A named list with a likelihood for each grouping factor that needs its own.
 #' @param correlation One of the [correlations], between the residuals of different curves.
 #' @param curve For long data, the names of the columns that identify a curve.
@@ -39,7 +40,8 @@
 #' @param threads By default, one for each core. The draws do not depend on it.
 #' @param progress Whether to show a bar; by default, in an interactive session or a terminal.
 #' @param ... Further named options of the fit. `store` is a folder that takes the draws, so that they need
-#'   not fit in memory. The same call resumes it after a crash, and the result refers to it.
+#'   not fit in memory. The same call resumes it after a crash, and the result refers to it. `checkpoint`
+#'   is the seconds between its checkpoints.
 #' @param unwrap For angles that wrap, `"degrees"`, `"radians"` or the size of a turn. `FALSE` says that the
 #'   curves are not angles.
 #' @param dependence `FALSE` takes the coefficients as independent, as the papers do, which misstates the
@@ -93,18 +95,23 @@ wfmm <- function(formula, data, transform = NULL, likelihood = NULL, prior = NUL
 
 #' Fit sparse, irregularly observed curves
 #'
-#' Fits the model of Thompson and Rosen (2008), with covariates, to a few points for each subject. The
-#' result has the methods of any other fit.
+#' Fits the model of Thompson and Rosen (2008), with covariates, to a few points for each subject.
+#'
+#' Summaries, plots, effects, tests, comparisons, variances, predictions and [wfmm_loo()] work as for a fit
+#' on a grid. Only sparse fits have [subject_curve()], [principal_component()], [predict_points()],
+#' `breakpoints()` and `on_grid()`. They lack [classify()], [predictive_check()], [outlier_regions()],
+#' [unshrunken()], [inclusion()] and [imputed()], and take no weights, offsets or channels.
 #'
 #' @inheritParams wfmm
 #' @param formula Such as `y ~ treatment + (1 | subject)`. A covariate has one value for each subject.
 #' @param data A data frame with a row for each observation, or the path of one.
 #' @param grid The name of the column that has the time of each observation.
-#' @param breakpoints The candidate breakpoints, or how many to put at quantiles of the times.
-#' @param degree That of the splines.
+#' @param breakpoints The candidate breakpoints, or how many to put at quantiles of the times. By default
+#'   there are 10, or fewer for small data, and up to 10 more where an effect changes fast.
+#' @param degree That of the splines; by default 3.
 #' @param bounds The range of the curves; by default, that of the times.
 #' @param select Whether to select among the breakpoints (the default), or keep them all.
-#' @param block How many breakpoints are drawn jointly.
+#' @param block How many breakpoints are drawn jointly; by default 2. The cost doubles with each.
 #' @param prior A named list of any of `effect_sd`, `roughness_sd`, `effect_decay`, `subject_sd`,
 #'   `subject_decay`, `covariance_df`, `residual_sd`, `kept` and `dropped`.
 #' @param fit A sparse fit.

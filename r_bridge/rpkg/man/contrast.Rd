@@ -59,6 +59,16 @@ A posterior curve. \code{subject_curve()} and \code{principal_component()} are f
 Effects, contrasts, means, variances and random effects, each with its whole posterior. See
 \link{posterior-curves} for what to do with them.
 }
+\details{
+\itemize{
+\item \code{effect()} is one fixed effect, and \code{contrast()} a weighted sum of them.
+\item \code{mean_curve()} is the population's mean at given covariates, with no random effect.
+\item \code{variance_curve()} is a term's variance along the curve, and \code{variance_share()} its share of the total.
+\item \code{random_effect()} is how one level, such as a subject, departs from the population.
+\item \code{subject_curve()} is the population's curve plus that subject's random effect.
+\item \code{principal_component()} is a main way in which the subjects differ.
+}
+}
 \examples{
 crypts <- simulate_crypts(seed = 1, rats = 20, crypts = 4, points = 32)
 fit <- wfmm(y ~ diet * time + (1 | rat), crypts, chains = 2, seed = 1)

@@ -40,7 +40,8 @@ correlation_surface(
 The posterior mean, as a matrix of points by points. Those of an image are taken row by row.
 }
 \description{
-Covariance and correlation along the curve
+How the residuals, or the curves of a random term, vary together at each pair of points. For one row
+with its uncertainty, see \code{\link[=covariance_curve]{covariance_curve()}}.
 }
 \examples{
 crypts <- simulate_crypts(seed = 1, rats = 20, crypts = 4, points = 32)

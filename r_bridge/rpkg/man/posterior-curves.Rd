@@ -48,6 +48,9 @@ A posterior curve comes from \code{\link[=effect]{effect()}}, \code{\link[=contr
 and \code{min()} turn it into a posterior value.
 }
 \details{
+\code{mean()} is the estimate, and \code{confint()} its limits. \code{probability()} is the share of draws within given
+limits. \code{value_at()} interpolates linearly, and \code{average()} is the mean height over a stretch.
+
 \code{+}, \code{-}, \code{*}, \code{/}, \code{^}, \code{abs()}, \code{sqrt()}, \code{exp()}, the logarithms, \code{sin()} and its kin, and \code{tanh()}
 work draw by draw, with numbers, arrays on the grid, and other curves and values of the same fit.
 }

@@ -58,6 +58,10 @@ new curve, with its residual.}
 probabilities.
 }
 \description{
+\code{predict()} gives the curve to expect at new covariates. \code{log_density()} says how probable new curves are
+under the fit, and \code{classify()} which level of a factor each has, by Bayes' rule.
+}
+\details{
 A level of a grouping factor that was fitted brings its random effect. One that was not, or is not
 given, has the spread of a new subject.
 }

@@ -41,12 +41,13 @@ out like the response. \code{ff(x)} integrates over a curve, \code{ff(x, limits 
 
 \item{data}{A data frame, a named list, or the path of a data file; see \code{\link[=wfmm_file]{wfmm_file()}}.}
 
-\item{transform}{A name such as \code{"db8"} or \code{"spline"}, one of the \link{transforms}, or a list to chain.}
+\item{transform}{What maps a curve to coefficients; by default, wavelets. Give a name such as \code{"db8"} or
+\code{"spline"}, one of the \link{transforms}, or a list to chain.}
 
-\item{likelihood}{\code{"gaussian"}, \code{"neg"}, \code{"student"}, or one of the \link{likelihoods}. For binary
-and count curves, \code{"binomial"}, \code{"poisson"} or \code{"negative_binomial"}.}
+\item{likelihood}{\code{"gaussian"} (the default); \code{"student"} or \code{"neg"} against outliers; or one of the
+\link{likelihoods}. For binary and count curves, \code{"binomial"}, \code{"poisson"} or \code{"negative_binomial"}.}
 
-\item{prior}{\code{"spikeslab"}, \code{"flat"}, or one of the \link{priors}.}
+\item{prior}{\code{"spikeslab"} (the default); \code{"flat"}, which does not shrink; or one of the \link{priors}.}
 
 \item{random}{A named list with a likelihood for each grouping factor that needs its own.}
 
@@ -73,7 +74,8 @@ each, and of iterations for each draw kept.}
 \item{progress}{Whether to show a bar; by default, in an interactive session or a terminal.}
 
 \item{...}{Further named options of the fit. \code{store} is a folder that takes the draws, so that they need
-not fit in memory. The same call resumes it after a crash, and the result refers to it.}
+not fit in memory. The same call resumes it after a crash, and the result refers to it. \code{checkpoint}
+is the seconds between its checkpoints.}
 
 \item{unwrap}{For angles that wrap, \code{"degrees"}, \code{"radians"} or the size of a turn. \code{FALSE} says that the
 curves are not angles.}

@@ -38,15 +38,16 @@ breakpoints(fit)
 
 \item{grid}{The name of the column that has the time of each observation.}
 
-\item{breakpoints}{The candidate breakpoints, or how many to put at quantiles of the times.}
+\item{breakpoints}{The candidate breakpoints, or how many to put at quantiles of the times. By default
+there are 10, or fewer for small data, and up to 10 more where an effect changes fast.}
 
-\item{degree}{That of the splines.}
+\item{degree}{That of the splines; by default 3.}
 
 \item{bounds}{The range of the curves; by default, that of the times.}
 
 \item{select}{Whether to select among the breakpoints (the default), or keep them all.}
 
-\item{block}{How many breakpoints are drawn jointly.}
+\item{block}{How many breakpoints are drawn jointly; by default 2. The cost doubles with each.}
 
 \item{prior}{A named list of any of \code{effect_sd}, \code{roughness_sd}, \code{effect_decay}, \code{subject_sd},
 \code{subject_decay}, \code{covariance_df}, \code{residual_sd}, \code{kept} and \code{dropped}.}
@@ -61,7 +62,8 @@ each, and of iterations for each draw kept.}
 \item{progress}{Whether to show a bar; by default, in an interactive session or a terminal.}
 
 \item{...}{Further named options of the fit. \code{store} is a folder that takes the draws, so that they need
-not fit in memory. The same call resumes it after a crash, and the result refers to it.}
+not fit in memory. The same call resumes it after a crash, and the result refers to it. \code{checkpoint}
+is the seconds between its checkpoints.}
 
 \item{subset}{The rows to fit, as in \code{\link[=lm]{lm()}}.}
 
@@ -74,8 +76,13 @@ not fit in memory. The same call resumes it after a crash, and the result refers
 the probability that each is used.
 }
 \description{
-Fits the model of Thompson and Rosen (2008), with covariates, to a few points for each subject. The
-result has the methods of any other fit.
+Fits the model of Thompson and Rosen (2008), with covariates, to a few points for each subject.
+}
+\details{
+Summaries, plots, effects, tests, comparisons, variances, predictions and \code{\link[=wfmm_loo]{wfmm_loo()}} work as for a fit
+on a grid. Only sparse fits have \code{\link[=subject_curve]{subject_curve()}}, \code{\link[=principal_component]{principal_component()}}, \code{\link[=predict_points]{predict_points()}},
+\code{breakpoints()} and \code{on_grid()}. They lack \code{\link[=classify]{classify()}}, \code{\link[=predictive_check]{predictive_check()}}, \code{\link[=outlier_regions]{outlier_regions()}},
+\code{\link[=unshrunken]{unshrunken()}}, \code{\link[=inclusion]{inclusion()}} and \code{\link[=imputed]{imputed()}}, and take no weights, offsets or channels.
 }
 \examples{
 set.seed(1)
