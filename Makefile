@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 INSTALL = $(BIN)/python -m pip install --quiet --editable
 
-.PHONY: demo test lint check-r vignettes bench r-bridge
+.PHONY: demo test lint check-r check-readme vignettes docs bench r-bridge
 
 demo: $(VENV)/.package
 	$(BIN)/python -m wavefmm demo demo-output --force
@@ -25,9 +25,17 @@ lint: $(VENV)/.dev
 check-r: r-bridge
 	WAVEFMM_PYTHON="$(abspath $(BIN))/python" r_bridge/check.sh
 
+# Apart from `test`, as it installs the package afresh, and so compiles it again.
+check-readme: $(VENV)/.dev r-bridge
+	$(BIN)/python -m pytest -m readme tests/test_readme.py
+
 # QUICK=1 cuts every fit short, to check only that the code runs.
 vignettes: $(VENV)/.vignettes r-bridge
 	$(BIN)/python vignettes/build.py $(if $(QUICK),--quick)
+
+docs: $(VENV)/.docs vignettes
+	$(BIN)/python docs/build.py
+	$(BIN)/python -m pytest -m site tests/test_site.py
 
 bench: $(VENV)/.package
 	$(BIN)/python benchmarks/speed.py
@@ -37,7 +45,7 @@ $(VENV)/.package: pyproject.toml
 	$(INSTALL) .
 	touch $@
 
-$(VENV)/.dev $(VENV)/.vignettes: $(VENV)/.%: $(VENV)/.package
+$(VENV)/.dev $(VENV)/.docs $(VENV)/.vignettes: $(VENV)/.%: $(VENV)/.package
 	$(INSTALL) ".[$*]"
 	touch $@
 

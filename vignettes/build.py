@@ -1,11 +1,13 @@
-"""Execute the vignettes into HTML: python vignettes/build.py [--quick] [--out FOLDER] [SOURCE ...]"""
+"""Run the vignettes into Markdown with their output and figures, which docs/build.py puts on the site."""
 
 import argparse
-import html
+import base64
 import os
+import re
 import shutil
 import subprocess
 import sys
+from collections.abc import Iterator
 from importlib.util import find_spec
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -14,83 +16,111 @@ import jupytext
 import nbformat
 from jupyter_client import AsyncKernelManager
 from nbclient import NotebookClient
-from nbconvert import HTMLExporter
-from pygments.formatters import HtmlFormatter
 
 HERE = Path(__file__).parent.resolve()
-_SETUP = "%config InlineBackend.figure_formats = ['retina']\n%matplotlib inline\nimport wavefmm\n"
-# A progress bar is noise on a finished page. A quick build also cuts every fit short.
-_DEFAULTS = """
-import functools
-wavefmm.Model.fit = functools.partialmethod(wavefmm.Model.fit, progress=False, **{short})
-wavefmm.fit_sparse = functools.partial(wavefmm.fit_sparse, progress=False, **{short})
+# A progress bar is noise on a finished page, and a warning's file and line are those of this machine.
+_SETUP = """
+%config InlineBackend.figure_formats = ['retina']
+%matplotlib inline
+import warnings, wavefmm
+warnings.formatwarning = lambda message, category, *_: f"{{category.__name__}}: {{message}}\\n"
+def quietly(fit):
+    return lambda *given, **options: fit(*given, **options | {short}, progress=False)
+wavefmm.fit, wavefmm.fit_sparse = quietly(wavefmm.fit), quietly(wavefmm.fit_sparse)
 """
-_STYLE = """
-body { font: 16px/1.55 system-ui, sans-serif; max-width: 58rem; margin: 2rem auto; padding: 0 1rem }
-pre { font-size: 13px; overflow-x: auto; padding: .6rem .8rem; margin: .4rem 0 }
-img { max-width: 100%; height: auto } .anchor-link, .prompt { display: none }
-table { border: 0; border-collapse: collapse; font-size: 14px; margin: .6rem 0 }
-td, th { border: 0; border-bottom: 1px solid #ddd; padding: .2rem .6rem; text-align: right }
-"""
+_KNIT = """given <- commandArgs(TRUE)
+params <- list(quick = given[3] == "True")
+knitr::opts_chunk$set(error = FALSE, dpi = 150, fig.cap = "The plot that the code above draws",
+                      fig.path = paste0(sub("[.]Rmd$", "", given[2]), "-"))
+invisible(knitr::knit(given[1], given[2], quiet = TRUE))"""
+_QUICK = "The fits on this page were cut short, only to check that the code runs. Do not trust its output."
+#: What a plotting call returns, which a notebook would print above the figure.
+_DRAWN = re.compile(r"<Axes|<matplotlib\.|Text\(")
 
 
-def build_python(source: Path, target: Path, quick: bool) -> None:
+def printed(cell: nbformat.NotebookNode, figures: Iterator[Path]) -> Iterator[str]:
+    """Yield a cell's outputs as Markdown, and write its figures."""
+    for output in cell.outputs:
+        data = output.get("data", {"text/plain": output.get("text", "")})
+        if "image/png" in data:
+            (figure := next(figures)).write_bytes(base64.b64decode(data["image/png"]))
+            yield f"![The plot that the code above draws]({figure.name})"
+        elif "text/html" in data:
+            body = re.sub(r"<style scoped>.*?</style>", "", data["text/html"], flags=re.S)
+            yield f'```{{raw}} html\n<div class="output">{body}</div>\n```'
+        elif not _DRAWN.search(data["text/plain"]):
+            yield f"```text\n{data['text/plain'].rstrip()}\n```"
+
+
+def run_python(source: Path, out: Path, quick: bool) -> str:
     notebook = jupytext.read(source)
     short = {"chains": 2, "warmup": 60, "draws": 80} if quick else {}
-    notebook.cells.insert(0, nbformat.v4.new_code_cell(_SETUP + _DEFAULTS.format(short=short)))
+    notebook.cells.insert(0, nbformat.v4.new_code_cell(_SETUP.format(short=short)))
     with TemporaryDirectory() as folder:
         manager = AsyncKernelManager(transport="ipc", ip=str(Path(folder, "kernel")))  # so no port is opened
-        NotebookClient(notebook, manager, timeout=1800).execute(cwd=folder, cleanup_kc=True)
-    del notebook.cells[0]
-    body, _ = HTMLExporter(template_name="basic").from_notebook_node(notebook)
-    title = html.escape(source.read_text().splitlines()[0].lstrip("# "))
-    style = _STYLE + HtmlFormatter().get_style_defs(".highlight")
-    head = f'<meta charset="utf-8"><meta name="viewport" content="width=device-width"><title>{title}</title>'
-    page = (
-        f'<!doctype html><html lang="en"><head>{head}<style>{style}</style></head><body>{body}</body></html>'
-    )
-    target.write_text(page, encoding="utf-8")
+        client = NotebookClient(notebook, manager, timeout=1800, coalesce_streams=True)
+        client.execute(cwd=folder, cleanup_kc=True)
+    parts, figures = [], (out / f"{source.stem}-{number}.png" for number in range(1, 100))
+    for cell in notebook.cells[1:]:
+        code = cell.cell_type == "code"
+        parts += [f"```python\n{cell.source}\n```", *printed(cell, figures)] if code else [cell.source]
+    return "\n\n".join(parts) + "\n"
 
 
-def build_r(source: Path, target: Path, quick: bool) -> None:
-    """Render with the R package of this checkout, installed in a library of its own."""
-    render = """given <- commandArgs(TRUE)
-    rmarkdown::render(given[1], output_file = given[2],
-                      params = list(quick = given[3] == "True"), quiet = TRUE)"""
-    with TemporaryDirectory() as folder:
-        subprocess.run([sys.executable, "-m", "wavefmm", "install-r", "--library", folder], check=True)
-        command = ["Rscript", "-e", render, shutil.copy(source, folder), str(target), str(quick)]
-        libraries = os.pathsep.join(filter(None, [folder, os.environ.get("R_LIBS")]))
-        subprocess.run(command, check=True, env=os.environ | {"R_LIBS": libraries})
+def run_r(source: Path, out: Path, quick: bool) -> str:
+    """Knit with the R package of this checkout, installed in a library of its own."""
+    with TemporaryDirectory() as library, TemporaryDirectory() as folder:
+        subprocess.run([sys.executable, "-m", "wavefmm", "install-r", "--library", library], check=True)
+        libraries = os.pathsep.join(filter(None, [library, os.environ.get("R_LIBS")]))
+        command = ["Rscript", "-e", _KNIT, shutil.copy(source, Path(folder, "source.Rmd")), source.name]
+        subprocess.run([*command, str(quick)], check=True, cwd=folder, env=os.environ | {"R_LIBS": libraries})
+        for figure in Path(folder).glob("*.png"):
+            shutil.copy(figure, out)
+        return Path(folder, source.name).read_text(encoding="utf-8")
+
+
+def unrun(source: Path) -> str:
+    """The page as it is, with R's chunks as plain code."""
+    text = re.sub(r"^```\{r, include = FALSE\}.*?^```\n", "", source.read_text("utf-8"), flags=re.S | re.M)
+    return re.sub(r"^```\{r.*", "```r", text, flags=re.M)
 
 
 def obstacle(source: Path) -> str | None:
-    if "COLON_MAT" in source.read_text() and not Path(os.environ["COLON_MAT"]).is_file():
-        return "set COLON_MAT to the path of coloncancer_data2.mat"
+    if "COLON_MAT" in source.read_text(encoding="utf-8") and not Path(os.environ["COLON_MAT"]).is_file():
+        return "it needs the file coloncancer_data2.mat, whose path goes in COLON_MAT"
     if source.suffix == ".Rmd" and not (os.environ.get("WAVEFMM_REQUIRE_R") or r_is_ready()):
-        return "it needs rpy2, and R with rmarkdown, pandoc and MALDIquant"
+        return "it needs rpy2, and R with knitr and MALDIquant"
     return None
 
 
 def r_is_ready() -> bool:
-    probe = ["Rscript", "-e", "library(MALDIquant); stopifnot(rmarkdown::pandoc_available())"]
+    probe = ["Rscript", "-e", "library(MALDIquant); library(knitr)"]
     found = find_spec("rpy2") and shutil.which("Rscript")
     return bool(found) and not subprocess.run(probe, capture_output=True).returncode
+
+
+def build(source: Path, out: Path, quick: bool) -> None:
+    for stale in out.glob(f"{source.stem}-*.png"):
+        stale.unlink()
+    if reason := obstacle(source):
+        text, note = unrun(source), f"This page was built without its output: {reason}."
+    else:
+        text = (run_r if source.suffix == ".Rmd" else run_python)(source, out, quick)
+        note = _QUICK if quick else ""
+    if note:
+        text = text.replace("\n", f"\n\n```{{note}}\n{note}\n```\n", 1)  # below the title
+    (out / source.name).write_text(text, encoding="utf-8")
+    print(f"Did not run {source.name}: {reason}." if reason else f"Ran {source.name}", flush=True)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sources", nargs="*", type=Path, default=sorted(HERE.glob("[0-9]*md")))
     parser.add_argument("--quick", action="store_true", help="use few draws, to check that the code runs")
-    parser.add_argument("--out", type=Path, default=HERE / "html")
+    parser.add_argument("--out", type=Path, default=HERE.parent / "build" / "vignettes")
     options = parser.parse_args()
     options.out.mkdir(parents=True, exist_ok=True)
     data = Path(os.environ.get("WAVEFMM_DATA", HERE.parents[1] / "shared" / "data"))
     os.environ["COLON_MAT"] = str(Path(os.environ.get("COLON_MAT", data / "colon.mat")).resolve())
     for source in options.sources:
-        if reason := obstacle(source):
-            print(f"Skipped {source.name}: {reason}.")
-            continue
-        target = options.out.resolve() / f"{source.stem}.html"
-        (build_r if source.suffix == ".Rmd" else build_python)(source, target, options.quick)
-        print(f"Wrote {target}", flush=True)
+        build(source, options.out.resolve(), options.quick)

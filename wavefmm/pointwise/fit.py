@@ -15,7 +15,8 @@ from .saved import check_point_draws, point_model_from
 class PointwiseFit(Fit):
     """What `fit` returns for a `Family`, a covariate that is a curve, ``ff()`` or ``s()``.
 
-    Effects and variances are on the link scale. `mean_curve`, `fitted` and `predict` are on the response's.
+    It has the methods of `Fit`. Effects and variances are on the link scale. `Fit.mean_curve`,
+    `Fit.fitted` and `Fit.predict` are on the response's.
     """
 
     _backend: PointBackend

@@ -69,7 +69,7 @@ class Prior(ABC):
     Attributes:
         whole_curve: True puts all coefficients in one tile, with no group split, so that the prior can
             link any of them. Work then spreads only by chain.
-        needs_position: True fills `EffectContext.position`, at one inverse transform for each coefficient.
+        needs_position: True fills ``context.position``, at one inverse transform for each coefficient.
     """
 
     whole_curve: bool = False

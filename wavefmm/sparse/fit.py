@@ -25,7 +25,7 @@ _SHOWN_SUBJECTS, _MOST_PANELS = 6, 60
 
 
 class SparseFit(Fit):
-    """What `fit_sparse` returns: a `Fit` whose curves are shown on `grid`, which `on_grid` changes."""
+    """What `fit_sparse` returns: a `Fit` whose curves are shown on `Fit.grid`, which `on_grid` changes."""
 
     _backend: SparseBackend
 

@@ -22,7 +22,7 @@ def check_transform(
     Args:
         transform: The transform to check.
         shape: The shape of one curve. Keep it to a few hundred points.
-        mask: Check `Transform.bind_inside` for this boolean mask instead, whatever ``shape`` is.
+        mask: Check ``bind_inside`` for this boolean mask instead, whatever ``shape`` is.
     """
     rng = np.random.default_rng(0)
     shape = tuple(shape) if mask is None else mask.shape
