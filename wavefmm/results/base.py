@@ -22,7 +22,7 @@ from ..errors import (
     require_fraction,
     warn,
 )
-from ..posterior.curve import PosteriorCurve
+from ..posterior.curve import PosteriorCurve, drawn_as
 from ..posterior.joint import TermTest
 from ..storage.hierarchy import Header
 from ..storage.provenance import Provenance
@@ -134,7 +134,7 @@ class Fit:
             >>> slope.draws.shape  # chains, draws, points
             (4, 1000, 32)
         """
-        return self._backend.effect(self._backend.effect_number(name))
+        return self._backend.shown_effect(self._backend.effect_number(name))
 
     def contrast(self, contrast: str | Mapping[str, float]) -> PosteriorCurve:
         """A weighted sum of effects.
@@ -182,7 +182,7 @@ class Fit:
             True
         """
         named = ", ".join(f"{name}={'curve' if np.ndim(own) else own}" for name, own in covariates.items())
-        return self._backend.mean_curve(covariates, f"mean({named})" if named else "mean")
+        return drawn_as("height", self._backend.mean_curve(covariates, f"mean({named})" if named else "mean"))
 
     def unshrunken(self, effect: str | Mapping[str, float]) -> np.ndarray:
         """The estimate with no shrinkage, to check the height of a narrow peak. Sparse fits have none.
