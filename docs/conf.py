@@ -8,7 +8,7 @@ extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 source_suffix = {".md": "markdown", ".Rmd": "markdown"}  # by then, R's vignette is Markdown too
 myst_heading_anchors = 3  # so that a link to a heading works both here and in the repository
 highlight_language = "text"
-smartquotes = False  # which would turn a flag's two hyphens into a dash
+smartquotes_action = "D"  # dashes only: a quoted name must be fit to paste
 
 default_role = "py:obj"
 nitpicky = True  # a docstring that names something which is not in the reference fails the build

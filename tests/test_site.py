@@ -72,3 +72,10 @@ def test_a_vignette_shows_its_output_and_figures(name):
 @pytest.mark.parametrize("name", MAIN_PAGES.split())
 def test_a_main_page_has_no_broken_image_or_overflow(name, width):
     assert layout_faults(SITE / f"{name}.html", width) == ([], [])
+
+
+@pytest.mark.parametrize("width", [DESKTOP, PHONE])
+def test_the_theme_does_not_hide_an_overflow(width, tmp_path):
+    text = page_at(SITE / "index.html").text.replace("<head>", f'<head><base href="{SITE.as_uri()}/">')
+    (page := tmp_path / "wide.html").write_text(text.replace("</h1>", '</h1><p style="width:2000px">x</p>'))
+    assert layout_faults(page, width) == ([], ["p: x"])
