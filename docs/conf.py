@@ -7,6 +7,7 @@ author = "the wavefmm developers"
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 source_suffix = {".md": "markdown", ".Rmd": "markdown"}  # by then, R's vignette is Markdown too
 myst_heading_anchors = 3  # so that a link to a heading works both here and in the repository
+myst_enable_extensions = ["attrs_inline"]  # for the widths of the vignettes' figures
 highlight_language = "text"
 smartquotes_action = "D"  # dashes only: a quoted name must be fit to paste
 

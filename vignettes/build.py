@@ -44,11 +44,12 @@ def printed(cell: nbformat.NotebookNode, figures: Iterator[Path]) -> Iterator[st
         data = output.get("data", {"text/plain": output.get("text", "")})
         if "image/png" in data:
             (figure := next(figures)).write_bytes(base64.b64decode(data["image/png"]))
-            yield f"![The plot that the code above draws]({figure.name})"
+            width = output.metadata["image/png"]["width"]
+            yield f"![The plot that the code above draws]({figure.name}){{width={width}px}}"
         elif "text/html" in data:
             body = re.sub(r"<style scoped>.*?</style>", "", data["text/html"], flags=re.S)
             yield f'```{{raw}} html\n<div class="output">{body}</div>\n```'
-        elif not _DRAWN.search(data["text/plain"]):
+        elif data["text/plain"].strip() and not _DRAWN.search(data["text/plain"]):  # a bar leaves blanks
             yield f"```text\n{data['text/plain'].rstrip()}\n```"
 
 
