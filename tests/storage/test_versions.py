@@ -6,6 +6,7 @@ this file once with PYTHONPATH=.: it adds that version's fits, and the answers t
 
 import dataclasses
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ import pytest
 import wavefmm as wf
 from tests.helpers.answers import answers
 from tests.helpers.studies import small_study
+from wavefmm.dense.sampler import compaction
 from wavefmm.storage import distributions
 from wavefmm.storage.groups import read_attributes
 from wavefmm.storage.hierarchy import VERSION
@@ -22,6 +24,9 @@ from wavefmm.storage.stores import Archive
 
 FIXTURES = Path(__file__).parent / "fixtures"
 NEW = {"dense": {"group": "b", "x": 0.3, "subject": 3}, "sparse": {"group": "b", "subject": 3}}
+NEW |= dict.fromkeys(("compact", "channels", "pointwise"), NEW["dense"] | {"visit": 1})
+#: The version in which a kind of fit was first saved.
+FIRST = {"compact": 3, "channels": 3, "pointwise": 3}
 #: These are drawn on request, from streams that NumPy may change between its releases.
 DRAWN = ("prediction", "random effect", "p")
 
@@ -31,14 +36,17 @@ def all_answers(fit, kind):
     if kind == "sparse":
         found = {name: values[..., ::20] if values.ndim == 3 else values for name, values in found.items()}
         return found | {"on grid": fit.on_grid(5).mean_curve(group="b").draws}
+    if kind in FIRST:
+        return found
     found["p"] = np.array([fit.test("group").p_value, *fit.effect("group").band()[1]])
     found["known subject"] = fit.predict(NEW[kind], residual=False)[0].draws
     found["rho"] = fit.correlation_parameters()["mean"].to_numpy()
     return found | {"imputed": fit.imputed(2).draws, "unshrunken": fit.unshrunken("x")}
 
 
-@pytest.mark.parametrize("version", range(1, VERSION + 1))
-@pytest.mark.parametrize("kind", NEW)
+@pytest.mark.parametrize(
+    ("kind", "version"), [(kind, n) for kind in NEW for n in range(FIRST.get(kind, 1), VERSION + 1)]
+)
 @pytest.mark.filterwarnings("ignore::wavefmm.ConvergenceWarning", "ignore:This fit predates")
 def test_saved_fit_gives_its_answers(kind, version):
     fit = wf.load(FIXTURES / f"{kind}-{version}.wavefmm")
@@ -104,9 +112,18 @@ def test_a_new_file_has_the_keys_of_its_version(tmp_path):
 def fixture_fits():
     data, settings = small_study(subjects=6, points=16), {"chains": 2, "warmup": 100, "draws": 6, "seed": 1}
     long = pd.DataFrame({name: data[name] for name in ("group", "x", "subject")} | {"y": data["y"][:, 0]})
+    more = data | {"z": data["y"][:, ::-1] ** 2, "n": np.round(data["y"] ** 2), "w": 1.0 + data["visit"]}
+    channels = wf.fit("cbind(y, z) ~ group + x + offset(visit) + (1|subject)", more, weights="w", **settings)
+    formula = "n ~ group + s(x, k=5) + offset(visit) + (1|subject)"
+    pointwise = wf.fit(formula, more, likelihood="negative_binomial", **settings)
     data["y"][2, 4:7] = data["y"][5] = np.nan
     options = {"likelihood": "student", "correlation": wf.AR1("visit", "subject")}
+    with mock.patch.object(compaction, "_LEAST_VALUES", 0):
+        compact = wf.fit("y ~ group + x + (1|subject)", data, likelihood="neg", **settings | {"draws": 202})
     return {
+        "compact": compact,
+        "channels": channels,
+        "pointwise": pointwise,
         "dense": wf.fit("y ~ group + x + (1|subject)", data, **options, **settings),
         "sparse": wf.fit_sparse("y ~ group + (1|subject)", long, grid="x", **settings),
     }

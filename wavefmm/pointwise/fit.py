@@ -15,13 +15,18 @@ from .saved import check_point_draws, point_model_from
 class PointwiseFit(Fit):
     """What `fit` returns for a `Family`, a covariate that is a curve, ``ff()`` or ``s()``.
 
-    Effects and variances are on the link scale. `mean_curve`, `fitted` and `predict` are on the response's.
+    It has the methods of `Fit`. Effects and variances are on the link scale. `Fit.mean_curve`,
+    `Fit.fitted` and `Fit.predict` are on the response's.
     """
 
     _backend: PointBackend
 
     def dispersion(self) -> PosteriorCurve:
-        """The family's dispersion along the curve. For `NegativeBinomial`, it is 1 / theta."""
+        """The family's dispersion along the curve. For `NegativeBinomial`, it is 1 / theta.
+
+        Returns:
+            Its `PosteriorCurve`.
+        """
         if isinstance(self._backend.model.family, NormalNoise) or not self._backend.draws.has("dispersion"):
             raise InputError("This fit's likelihood has no dispersion. For its variances, use variance().")
         return self._backend.spread(0, 0)
