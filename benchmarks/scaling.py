@@ -1,8 +1,8 @@
 """Memory and time of fits from disk and on Dask, on simulated data.
 
-usage: python benchmarks/scaling.py [memory] [grid] [workers] [volumes]
+usage: python benchmarks/scaling.py [memory] [grid] [workers] [cluster] [volumes]
 
-With no word, all four run. They write up to 15 GB in the temporary folder (TMPDIR), and delete it.
+With no word, all five run. They write up to 15 GB in the temporary folder (TMPDIR), and delete it.
 "workers" needs two idle cores. Linux or macOS.
 """
 
@@ -137,6 +137,35 @@ def workers() -> None:
     print(f"  speed-up {times[0] / times[1]:.2f}; identical posterior means: {np.array_equal(*means)}")
 
 
+def _to_regions(file: Path, store: Path) -> tuple[float, list[float], int]:
+    """Return the CPU seconds of all processes, the peak of each, and the points that are flagged."""
+    from distributed import Client, LocalCluster
+
+    warm_up()
+    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with LocalCluster(n_workers=2, **options) as workers, Client(workers) as client:
+        client.run(warm_up)
+        start = time.process_time() + sum(client.run(time.process_time).values())
+        fit = wf.fit(FORMULA, study(file), seed=1, client=client, store=store)
+        theirs, peaks = sum(client.run(time.process_time).values()), client.run(peak_gigabytes).values()
+    flagged = fit.effect("group").regions()["points"].sum()
+    return theirs + time.process_time() - start, [peak_gigabytes(), *peaks], flagged
+
+
+def cluster() -> None:
+    print("100 volumes, with the default chains, from a store on two Dask workers to a table of regions")
+    times = []
+    for side in (30, 64):
+        with scratch() as folder, ProcessPoolExecutor(1, get_context("spawn")) as pool:
+            file = simulate(folder / "y.npy", 100, (side,) * 3)
+            seconds, peaks, flagged = pool.submit(_to_regions, file, folder / "store").result()
+            size = sum(path.stat().st_size for path in (folder / "store").rglob("*") if path.is_file())
+        times.append(seconds)
+        print(f"  {side}³: {seconds:.0f} CPU s; peaks of {np.round(peaks, 2)} GB, the caller's first", end="")
+        print(f"; a store of {size / 1e9:.1f} GB; {flagged:,} points flagged", flush=True)
+    print(f"  {(64 / 30) ** 3:.1f} times the voxels take {times[1] / times[0]:.1f} times the CPU")
+
+
 def volumes() -> None:
     """Measure a slice of a study of 10,000 volumes of a million voxels, and scale it up."""
     warm_up()
@@ -176,7 +205,7 @@ def volumes() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (memory, grid, workers, volumes)}
+    parts = {part.__name__: part for part in (memory, grid, workers, cluster, volumes)}
     if set(sys.argv[1:]) - parts.keys():
         sys.exit(__doc__)
     for name in sys.argv[1:] or parts:

@@ -52,3 +52,8 @@ def test_with_nowhere_to_write_it_runs_and_says_so_once(package):
     done = run(package, HOME=str(blocked), XDG_CACHE_HOME=str(blocked))
     assert done.stdout.split() == ["2.0", "0"]
     assert done.stderr.count("set NUMBA_CACHE_DIR") == 1
+
+
+def test_compiling_is_announced_to_someone_who_watches_and_loading_is_not(package):
+    (package / "support/watching.py").write_text("def is_watched():\n    return True\n")
+    assert [run(package).stderr.count("is compiling") for _ in range(2)] == [1, 0]

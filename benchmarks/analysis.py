@@ -1,0 +1,98 @@
+"""What follows a fit, beside the fit: python benchmarks/analysis.py [answers] [dropout] [sizes]"""
+
+import sys
+import tempfile
+import time
+import warnings
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import wavefmm as wf
+from common import cpu_seconds, real_data
+from shapes import colon
+from wavefmm.results.base import backend_of
+from wavefmm.storage.whole import record_bytes
+
+
+def images() -> tuple[str, Any]:
+    """Simulated: 100 images of 64 x 64 from 25 subjects."""
+    rng, subject = np.random.default_rng(0), np.repeat(np.arange(25), 4)
+    spot = np.outer(np.hanning(64), np.hanning(64)) ** 8
+    y = (subject % 2)[:, None, None] * spot + 0.5 * rng.normal(size=(25, 64, 64))[subject]
+    return "y ~ group + (1|subject)", {
+        "y": y + rng.normal(size=y.shape),
+        "group": subject % 2,
+        "subject": subject,
+    }
+
+
+def eeg() -> tuple[str, Any]:
+    return "voltage ~ group + (1|subject)", dict(np.load(real_data("eeg_alcohol.npz")))
+
+
+def answers(folder: Path) -> None:
+    """Each answer is asked of a fit that has been asked nothing, once the code that it needs is loaded."""
+    for name, (formula, data), options in (
+        ("colon", colon(), {}),
+        ("images", images(), {}),
+        ("EEG", eeg(), {"channels": [f"channel {n}" for n in range(64)]}),
+    ):
+        make, fits = partial(wf.fit, formula, data, seed=1, threads=1, **options), []
+        calls = {"summary and report": lambda fit: (fit.summary(), fit.report(folder / "report.html"))}
+        if name == "colon":
+            calls |= {"loo": wf.DenseFit.loo, "predictive check": wf.DenseFit.predictive_check}
+        brief = make(chains=2, warmup=5, draws=1000 if name == "colon" else 10)
+        for what, call in calls.items():
+            call(brief)
+            ratios = []
+            for _ in range(3 if name == "colon" else 1):  # in turns, so that a change of load falls on both
+                fitting = cpu_seconds(lambda make=make, fits=fits: fits.append(make()))
+                began, seconds = time.perf_counter(), cpu_seconds(partial(call, fits.pop()))
+                ratios.append((seconds / fitting, fitting, seconds / (time.perf_counter() - began)))
+            print(
+                "{}, {}: {:.2f} times the fit's {:.1f} CPU s, on {:.1f} cores".format(
+                    name, what, *np.median(ratios, axis=0)
+                ),
+                flush=True,
+            )
+
+
+def dropout(folder: Path) -> None:
+    """The difference between a long and a short run is the cost of iterations alone."""
+    rng, sofa = np.random.default_rng(0), pd.read_csv(real_data("sofa.csv"))
+    y = rng.normal(size=(400, 512)).cumsum(axis=1)
+    y[5:][np.arange(512) >= rng.integers(20, 130, (395, 1))] = np.nan
+    for name, model, values in (
+        ("sofa", wf.Model("y ~ death + age", sofa), sofa.filter(like="y_").to_numpy()),
+        ("simulated, 400 x 512", wf.Model("y ~ 1", {"y": y}), y),
+    ):
+        run = partial(model.fit, chains=1, draws=1, seed=1)
+        _, short, long = (cpu_seconds(partial(run, warmup=count)) for count in (0, 0, 300))
+        normals = cpu_seconds(partial(rng.standard_normal, out=np.empty(values.size)), 30)
+        each = (long - short) / 300
+        print(
+            f"{name}, {np.isnan(values).mean():.0%} missing: {1e3 * each:.1f} ms, {each / normals:.1f} times"
+        )
+
+
+def sizes(folder: Path) -> None:
+    for name, (formula, data), likelihood in (
+        ("colon", colon(), "gaussian"),
+        ("colon", colon(), "neg"),
+        ("dti", ("cca ~ case + (1|ID)", real_data("dti.RData")), "gaussian"),
+    ):
+        fit = wf.fit(formula, data, likelihood=likelihood, seed=1)
+        saved, held = fit.save(folder / "fit.wavefmm").stat().st_size, record_bytes(backend_of(fit).tiles)
+        print(f"{name}, {likelihood}: {saved / 1e6:.1f} MB saved, and {held / 1e6:.0f} MB of draws in memory")
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    parts = {part.__name__: part for part in (answers, dropout, sizes)}
+    with tempfile.TemporaryDirectory() as scratch:
+        for chosen in sys.argv[1:] or parts:
+            parts[chosen](Path(scratch))
