@@ -34,7 +34,8 @@ KINDS = {
             "dependence": False,
         },
         "Student t, with 5 degrees of freedom; in each level of group; autoregressive correlation "
-        "over visit; empirical Bayes, except where we fixed the width; modelled as independent; Zhu, Brown and Morris",
+        "over visit; empirical Bayes, except where we fixed the width; "
+        "modelled as independent; Zhu, Brown and Morris",
         "reordered; not shrunk; before shrinkage",
     ),
     "channels": (
@@ -82,7 +83,8 @@ def test_each_kind_of_fit_is_described_truly(kind):
 
 def test_a_function_of_the_users_own_need_not_be_at_hand(tmp_path):
     fit = wf.fit("y ~ bent(x) + group + (1|subject)", DATA, functions={"bent": np.tanh}, **TINY)
-    loaded = wf.load(fit.save(tmp_path / "fit"))
+    with pytest.warns(wf.DataWarning, match="your own bent"):
+        loaded = wf.load(fit.save(tmp_path / "fit"))
     assert paragraph(loaded) == paragraph(fit) and "a function of x" in paragraph(fit)
     assert Results(loaded, 0.95, None, None).groups[0] == "group"
 
