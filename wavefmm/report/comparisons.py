@@ -56,9 +56,9 @@ def comparisons(results: Results) -> Parts:
         with speaking_to(audience()._replace(full=True)):  # the page folds a long list
             found = pairs.summary(results.level)
         yield _table(results, found, name, caption)
-        panels = list(chain(*family_panels(pairs, results.level, pointwise=False)))
-        if len(panels) <= _MOST_PANELS:
-            yield results.easel.gallery(panels, f"The same differences in {name}.")
+        rows = family_panels(pairs, results.level, pointwise=False)
+        if len(panels := list(chain(*rows))) <= _MOST_PANELS:
+            yield results.easel.gallery(panels, f"The same differences in {name}.", len(rows[0]))
     if rest := [name for name in factors if name not in shown]:
         yield Text(f"To compare the levels of {', '.join(rest)}, use {pairs_call}.")
 

@@ -44,10 +44,10 @@ class Easel:
     def __init__(self) -> None:
         self._ax: Axes | None = None
 
-    def gallery(self, drawings: Sequence[Drawing], caption: str) -> Gallery:
-        """A drawing is a panel, or a function that draws into axes."""
+    def gallery(self, drawings: Sequence[Drawing], caption: str, each: int = 1) -> Gallery:
+        """A drawing is a panel, or a function that draws into axes. Sets of ``each`` belong together."""
         tall = any(isinstance(own, MapPanel) and height_of_names(own) for own in drawings)
-        wide, pictures, key = tall or len(drawings) in (1, 2, 4), [], dict[str, KeyEntry]()
+        wide, pictures, key = tall or each in (2, 4) or len(drawings) in (1, 2, 4), [], dict[str, KeyEntry]()
         with rc_context(_STYLE):
             for drawing in drawings:
                 ax, self._ax = self._ax or Figure(dpi=_DOTS_PER_INCH).add_subplot(), None

@@ -39,7 +39,7 @@ def findings(results: Results) -> Parts:
         "The p value tests the whole effect, at single points and over windows of several widths. An effect "
         f"that passes differs from zero where its {100 * results.level:g}% simultaneous band leaves out "
         "zero, or else as noted. Extent is the share that does. Lowest and highest are the extremes of the "
-        f"estimate.{summary.conditions}",
+        f"estimate{', over all channels' * bool(results.fit.channels)}.{summary.conditions}",
     )
     if len(summary.regions):  # never cut, as the findings send the reader here
         yield _regions(summary.regions, "Each region of the findings, with the estimate at its peak.", "")
@@ -74,7 +74,7 @@ def effects(results: Results) -> Parts:
     caption += " The intercept is not marked." * any(own.flagged is None for own in sketches)
     caption += " Each band holds over all channels at once." * bool(domain.channels)
     rows = [panels_of(own, "effect") for own in sketches[:MOST_EFFECTS]]
-    yield results.easel.gallery(list(chain(*rows)), caption)
+    yield results.easel.gallery(list(chain(*rows)), caption, len(rows[0]))
     if len(names) > MOST_EFFECTS:
         rest = by_route("fit.plot() draws", "plot(fit) draws", "wavefmm export writes")
         yield Text(f"These are the first {MOST_EFFECTS} effects of {len(names)}. {rest} the others.")

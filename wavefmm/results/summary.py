@@ -24,6 +24,7 @@ _GUIDE = (
     "Lowest and highest are the extremes of the estimate. Extent is the share that differs from zero.",
     "The p value tests the whole effect at once. R-hat is near 1 when the chains agree.",
 )
+_CHANNEL_GUIDE = "Lowest and highest are over all channels. Each channel's p value allows for all the others."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -124,7 +125,7 @@ def summarise(backend: Backend, level: float, rest: str = "") -> Summary:
     conditions = [f"The effect of {term} is taken at {place}." for term, place in places.items() if place]
     tests = [own.test for own in digest.effects.values()] + digest.terms
     by_channel = {own.term: own.channels["p_value"] for own in tests if own.channels is not None}
-    guide = [*_GUIDE, *["Each channel's p value allows for all the others."] * bool(by_channel), *conditions]
+    guide = [*_GUIDE, *[_CHANNEL_GUIDE] * bool(by_channel), *conditions]
     problems = filter(None, [advice(table, backend.effect_names, run), *digest.notes])
     axes, model = ", ".join(backend.domain.of_channel().names), backend.describe()
     return Summary(
