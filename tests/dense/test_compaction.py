@@ -41,7 +41,7 @@ def test_a_compact_fit_has_the_same_answers_in_less_room(options, monkeypatch, t
         np.testing.assert_array_equal(curve(lazy).draws, own.draws)
     np.testing.assert_array_equal(small.inclusion("x"), full.inclusion("x"))
     np.testing.assert_allclose(small.outliers()["score"], full.outliers()["score"], rtol=0.06)
-    assert small.loo().elpd == pytest.approx(full.loo().elpd, abs=10)
+    assert small.loo().elpd_loo == pytest.approx(full.loo().elpd_loo, abs=10)
 
 
 def test_collinear_effects_are_not_rounded(monkeypatch):
@@ -58,8 +58,8 @@ def test_loo_smooths_only_the_unsteady_densities_of_a_large_fit(monkeypatch):
     every = fit.loo()
     monkeypatch.setattr(cross_validation, "_SMOOTHED_VALUES", 0)
     some = fit.loo()
-    assert some.elpd != every.elpd
-    np.testing.assert_allclose(some.pointwise["elpd"], every.pointwise["elpd"], atol=0.01)
+    assert some.elpd_loo != every.elpd_loo
+    np.testing.assert_allclose(some.pointwise["elpd_loo"], every.pointwise["elpd_loo"], atol=0.01)
 
 
 def test_statistics_do_not_depend_on_the_number_of_cores(monkeypatch):

@@ -167,7 +167,7 @@ def test_a_response_larger_than_the_memory_is_fitted_and_summarised(large, monke
     finally:
         tracemalloc.stop()
     assert peak < 30e6 < data["y"].nbytes
-    assert isinstance(fit._backend.tiles[0].chains[0]["effects"], StoredArray)
+    assert isinstance(fit._backend.tiles[0].chains[0]["effects"].codes, StoredArray)
     assert found[0] == expected[0] == str(wf.load(folder / "store").summary())
     for own, other in zip(found[1:], expected[1:], strict=True):
         pd.testing.assert_frame_equal(own, other, check_exact=True)

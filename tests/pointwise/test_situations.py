@@ -305,7 +305,7 @@ def test_the_command_goes_from_a_table_to_a_report_and_exports(tmp_path, monkeyp
     ]
     assert main(["fit", "d.csv", "--formula", "b ~ x + arm + s(age)", *run]) == 0
     assert "binomial, with a logit link" in capsys.readouterr().out
-    assert "age entered as a smooth function" in (tmp_path / "report.html").read_text()
+    assert "a smooth function of age" in (tmp_path / "report.html").read_text()
     assert not any(main(["export", "f.wavefmm", "--out", name]) for name in ("e.mat", "e.csv"))
     assert io.loadmat("e.mat", simplify_cells=True)["surfaces"]["mean"].shape == (40, 24)
     assert pd.read_csv("e.csv").groupby("effect").size()["s(age)"] == 40 * 24
@@ -339,7 +339,8 @@ def test_weights_and_a_logarithm_give_weighted_least_squares_at_each_point():
         (slope, _), covariance = np.polyfit(x, logs, 1, w=np.sqrt(weights), cov=True)
         assert abs(fit.effect("x").mean()[point] - slope) < 0.25 * covariance[0, 0] ** 0.5
         assert fit.effect("x").sd()[point] == pytest.approx(covariance[0, 0] ** 0.5, rel=0.15)
-    assert fit.standardised("x").mean()[12] > 1
+    spread = fit.variance("residual").mean() ** 0.5
+    np.testing.assert_allclose(fit.standardised("x").mean(), fit.effect("x").mean() / spread, atol=0.03)
 
 
 def test_anova_has_a_row_for_each_surface():

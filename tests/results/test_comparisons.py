@@ -77,7 +77,9 @@ def test_means_and_pairs_match_emmeans(number):
         curves = method(factor, by, at=at).values()
         errors = (np.array([own.mean()[0] for own in curves]) - expected["mean"]) / expected["se"]
         assert np.abs(errors).max() < 0.12
-        np.testing.assert_allclose([own.sd()[0] for own in curves], expected["se"], rtol=0.08)
+        ratios = np.array([own.sd()[0] for own in curves]) / expected["se"]
+        # These errors take the variance of 15 subjects as known, which a t on 14 degrees of freedom does not.
+        assert ratios.min() > 0.95 and ratios.max() < 1.05 * (14 / 12) ** (0.5 * ("|" in right))
 
 
 ANOVAS = ["A * B + x", "A * x + B", "A * B * x", "0 + A + B"]

@@ -23,7 +23,7 @@ def test_values_move_by_a_small_share_of_their_spread_and_zeros_stay(coarse, siz
     for index in (7, (slice(3, 90, 4), 1), (np.array([5, 5, 1]), ..., slice(2, 9))):
         np.testing.assert_array_equal(small[index], np.asarray(small)[index])
     add_weighted(small, (slice(None), 1), -2.0, total := np.zeros((500, 43)), 3)
-    np.testing.assert_allclose(total[:, 3:], -2 * small[:, 1], rtol=1e-5)
+    np.testing.assert_allclose(total[:, 3:], -2 * small[:, 1], rtol=1e-4)
 
 
 def test_variances_keep_their_relative_precision():

@@ -122,8 +122,12 @@ def test_stored_transforms_are_plain_data_and_the_same_map(tmp_path):
         (*masked, 1),
         (wf.Wavelet(), None, np.arange(18) > 3),
     ]
-    for transform, mask, varying in cases:
-        bound = wf.Model("y ~ 1", {"y": curves * varying}, transform=transform, mask=mask).transform
+    models = [
+        wf.Model("y ~ 1", {"y": curves * varying}, transform=own, mask=mask) for own, mask, varying in cases
+    ]
+    models.append(wf.Model("y ~ 1", {"y": curves.reshape(len(curves), 2, -1)}, channels=["a", "b"]))
+    for bound in (model.transform for model in models):
+        curves = curves.reshape(len(curves), *bound.shape)
         data = to_data(bound)
         arrays = {name: value for name, value in data.items() if isinstance(value, np.ndarray)}
         np.savez(tmp_path / "arrays.npz", **arrays)

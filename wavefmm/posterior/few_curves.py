@@ -17,27 +17,34 @@ _LEVELS = np.array([0.25, 0.5, 0.75, 0.9, 0.95, 0.99])
 
 
 class FewCurves:
-    """Needs so many ``draws`` at these ``points``: sets with as many as there are degrees of ``freedom``."""
+    """Takes sets of draws at these ``points``, each with as many as there are degrees of ``freedom``."""
 
     def __init__(self, freedom: float, points: int) -> None:
         self._size = max(round(freedom), 3) if freedom < _MOST_FREEDOM else 0
-        self.draws, self.points = _SETS * self._size, slice(None, None, -(-points // _MOST_POINTS))
+        self.points = slice(None, None, -(-points // _MOST_POINTS))
+        self._waiting, self._cosines = list[np.ndarray](), list[np.ndarray]()
 
-    def corrected(self, largest: np.ndarray, scores: np.ndarray) -> np.ndarray:
-        """Scale each draw's ``largest`` deviation by the ratio of the two distributions at its rank.
+    @property
+    def wanted(self) -> int:
+        return (_SETS - len(self._cosines)) * self._size - len(self._waiting)
 
-        ``scores`` are the standard scores of those draws and points.
-        """
-        size = self._size
-        if not size or len(scores) < size or not largest.any():
+    def add(self, scores: np.ndarray) -> None:
+        """Take (draws, points) standard scores, no more than are ``wanted``."""
+        self._waiting += list(_unit(scores, 1).astype(np.float32))
+        while len(self._waiting) >= self._size:
+            residuals, self._waiting = (
+                _unit(np.array(self._waiting[: self._size]), 0),
+                self._waiting[self._size :],
+            )
+            parts = np.split(_chances(self._size)[0][len(self._cosines)], 2)
+            self._cosines.append(np.concatenate([np.abs(own @ residuals).max(axis=1) for own in parts]))
+
+    def corrected(self, largest: np.ndarray) -> np.ndarray:
+        """Scale each draw's ``largest`` deviation by the ratio of the two distributions at its rank."""
+        if not self._cosines or not largest.any():
             return largest
-        sets = _unit(_unit(scores[: len(scores) // size * size], 1).reshape(-1, size, scores.shape[1]), 1)
-        directions, factors = _chances(size, len(sets))
-        pairs = zip(directions, sets.astype(np.float32), strict=True)
-        cosines = np.concatenate(
-            [np.abs(own @ residuals).max(axis=1) for own, residuals in pairs], dtype=float
-        )
-        cosines = np.clip(cosines, 1e-7, 1 - 1e-7)
+        cosines = np.clip(np.concatenate(self._cosines, dtype=float), 1e-7, 1 - 1e-7)
+        factors = _chances(self._size)[1][:, : len(cosines)]
         # At a single point, both are Student t with one degree of freedom less.
         true, shared = np.sort(cosines / np.sqrt(1 - cosines**2)), np.sort(cosines * factors, axis=None)
         ratios = np.maximum(_at_levels(true) / _at_levels(shared), 1)
@@ -46,11 +53,11 @@ class FewCurves:
         return np.asarray(np.interp(largest, ordered, scaled))
 
 
-@lru_cache(maxsize=64)
-def _chances(size: int, sets: int) -> tuple[np.ndarray, np.ndarray]:
+@lru_cache(maxsize=16)
+def _chances(size: int) -> tuple[np.ndarray, np.ndarray]:
     """Random directions for each set, and the errors of a shared standard deviation."""
-    rng, shape = np.random.default_rng(0), (8, sets * _DIRECTIONS)
-    directions = _unit(rng.standard_normal((sets, _DIRECTIONS, size)), 2).astype(np.float32)
+    rng, shape = np.random.default_rng(0), (8, _SETS * _DIRECTIONS)
+    directions = _unit(rng.standard_normal((_SETS, _DIRECTIONS, size)), 2).astype(np.float32)
     return directions, np.sqrt(rng.chisquare(size, shape) / rng.chisquare(size - 1, shape))
 
 
@@ -59,4 +66,4 @@ def _at_levels(ordered: np.ndarray) -> np.ndarray:
 
 
 def _unit(values: np.ndarray, axis: int) -> np.ndarray:
-    return np.asarray(values / (np.linalg.norm(values, axis=axis, keepdims=True) + 1e-300))
+    return np.asarray(values / (np.linalg.norm(values, axis=axis, keepdims=True) + 1e-30))

@@ -225,18 +225,14 @@ class DrawStream:
 
     def _largest(self) -> np.ndarray:
         (mean, rate), few = self._standardising(self.scale), FewCurves(self.freedom, self.domain.size)
-
-        def of_chain(batches: Iterator[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-            largest, sample, wanted = [], [], few.draws
-            for batch in batches:
-                largest.append(largest_scores(batch, mean, rate))
-                sample.append(batch[:wanted, few.points].copy())
-                wanted -= len(sample[-1])
-            return np.concatenate(largest), np.concatenate(sample)
-
-        largest, samples = map(np.concatenate, zip(*self._tally(of_chain), strict=True))
-        scores = (samples[: few.draws] - mean[few.points]) * rate[few.points]
-        return few.corrected(largest, np.where(rate[few.points] > 0, scores, 0))
+        parts = self._tally(
+            lambda batches: np.concatenate([largest_scores(own, mean, rate) for own in batches])
+        )
+        batches, mean, rate = self.each_batch(), mean[few.points], rate[few.points]
+        while few.wanted and (batch := next(batches, None)) is not None:
+            values = batch.reshape(len(batch), -1)[: few.wanted, few.points]
+            few.add(np.where(rate > 0, (values - mean) * rate, 0))
+        return few.corrected(np.concatenate(parts))
 
     def share(self, holds: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         """Return the share of the draws in which a condition holds at each point."""

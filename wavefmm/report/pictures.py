@@ -24,7 +24,7 @@ from .parts import ColourScale, Gallery, KeyEntry, Picture
 
 Drawing = Panel | Callable[[Axes], Any]
 
-_DOTS_PER_INCH, _SCALE_STOPS = 132, 11
+_DOTS_PER_INCH, _SCALE_STOPS = 120, 11
 _NARROW, _WIDE = (3.6, 2.7), (4.8, 3.0)
 #: In inches: a letter's width, a line's height, and the margins.
 _LETTER, _LINE, _LEFT, _BELOW, _EDGE = 0.075, 0.17, 0.72, 0.48, 0.15

@@ -51,7 +51,7 @@ def test_shared_ends_give_the_posterior_of_ends_drawn_one_at_a_time(monkeypatch)
 def test_a_stretch_that_few_curves_reach_is_named_and_still_sampled():
     y = np.random.default_rng(0).normal(size=(30, 96))
     y[1:, 20:] = np.nan  # the first guesses there differ by constants, which leave no fine detail
-    with pytest.warns(wf.DataWarning, match="too few data at 21 to 96.*mask="):
+    with pytest.warns(wf.DataWarning, match="too few data at 20 to 95.*mask="):
         fit = wf.fit("y ~ 1", {"y": y}, chains=1, warmup=5, draws=10, seed=1)
     assert len(backend_of(fit).run.draws.live) == 96
-    assert any("too few data at 21 to 96" in note for note in fit.summary().notes)
+    assert any("too few data at 20 to 95" in note for note in fit.summary().notes)

@@ -4,7 +4,7 @@ import pytest
 
 import wavefmm as wf
 from tests.helpers.joint import worst_discrepancy
-from wavefmm.dense.sampler import general, pooled, spread
+from wavefmm.dense.sampler import general, missing, pooled, spread
 from wavefmm.likelihoods import neg, student
 
 LIMIT = 4.5  # standard errors, for the worst of some forty features
@@ -99,7 +99,7 @@ def altered(function, position, change):
 BREAKAGES = {
     "student slab": (pooled, "_update_variances", 1, lambda model: (model[0] * 1.15, *model[1:])),
     "correlated slopes": (spread, "draw_precision", 1, lambda counts: counts + 1),
-    "missing": (general, "impute", 3, lambda precision: 2 * precision),
+    "missing": (missing, "impute", 3, lambda precision: 2 * precision),
     "neg": (neg, "_draw_laplace", 0, lambda distances: 0.7 * distances),
     "student": (student, "_draw_df", 0, lambda distances: 0.5 * distances),
 }

@@ -10,7 +10,7 @@ from ..sampler.general import distinct_rows
 
 
 @dataclass(frozen=True, eq=False)
-class Cells:
+class DesignCells:
     """Curve i is in cell ``of[i]``, whose ``first`` curve has these rows of X and Z."""
 
     of: np.ndarray
@@ -26,10 +26,10 @@ class Cells:
         return np.asarray(fitted)
 
 
-def cells_of(fixed: np.ndarray, random: sparse.csr_array, strata: np.ndarray) -> Cells:
+def cells_of(fixed: np.ndarray, random: sparse.csr_array, strata: np.ndarray) -> DesignCells:
     rows = sparse.hstack([sparse.csr_array(np.column_stack([fixed, strata])), random], "csr")
     first, cell = distinct_rows(sparse.csr_array(rows))
-    return Cells(cell, first, fixed[first], random[first])
+    return DesignCells(cell, first, fixed[first], random[first])
 
 
 @kernel

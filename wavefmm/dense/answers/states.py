@@ -19,7 +19,7 @@ from ..sampler.compaction import LATENT
 from ..sampler.equations import random_design
 from ..sampler.general import GeneralPlan
 from ..sampler.graph import Graph
-from .cells import Cells, cells_of
+from .cells import DesignCells, cells_of
 from .draws import Draws
 
 _BATCH_VALUES, _REMEMBERED_POINTS = 2_000_000, 1_000_000
@@ -70,11 +70,11 @@ class Run:
         return GeneralPlan(self.graph.design.matrix, blocks, None, True)
 
     @cached_property
-    def cells(self) -> Cells:
+    def cells(self) -> DesignCells:
         return cells_of(self.graph.design.matrix, self.random_design, self.graph.blocks[0].strata)
 
     def fitted(self, effects: np.ndarray, random: list[np.ndarray] | None) -> np.ndarray:
-        """Return each curve's `Cells.fitted`."""
+        """Return each curve's `DesignCells.fitted`."""
         return np.asarray(self.cells.fitted(effects, random)[self.cells.of])
 
     def curve(

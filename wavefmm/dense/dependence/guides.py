@@ -9,6 +9,7 @@ from ...engine.settings import JOINT_STREAM, Settings
 from ...joining.algebra import matching, power, reciprocal, transposed
 from ...joining.freedom import LEAST_FREEDOM
 from ...support.kernels import kernel
+from ...support.sparse_rows import multiply
 from .factors import ROWS_A_DRAW, mixed, unit
 from .sources import Errors, ErrorSource
 
@@ -50,13 +51,15 @@ class SharedErrors:
         """Return what gives some errors at all coefficients, for weights of ``loadings @ directions``."""
         normals = (directions.astype(np.float32) @ self._normals).reshape(-1, self._normals.shape[2]).T
         rows = np.einsum("bkar,kam->brmk", self._rows, loadings.astype(np.float32), order="C")
-        rows = rows.reshape(len(rows), -1, len(loadings))
+        rows, each = rows.reshape(-1, len(loadings)), normals.shape[1]
 
         def at(errors: np.ndarray) -> np.ndarray:
+            if len(rows) == each:
+                return np.asarray(normals[errors] @ rows)
             blocks, places = np.divmod(errors, len(normals))
+            columns = (each * blocks[:, None] + np.arange(each)).ravel()
             result = np.empty((len(errors), len(loadings)), np.float32)
-            for block in np.unique(blocks):
-                result[blocks == block] = normals[places[blocks == block]] @ rows[block]
+            multiply((each * np.arange(len(errors) + 1), columns, normals[places].ravel()), rows, result)
             return result
 
         return at
