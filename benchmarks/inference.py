@@ -164,13 +164,10 @@ def costs(options):
     fit = fits[0]
     print(f"750 simulated curves of 256 points: fit {fitting:.2f} CPU s")
     for name, work in {
-        "summary()": fit.summary,
         "fitted()": fit.fitted,
         "covariance('rat')": lambda: fit.covariance("rat"),
         "mean of all 30 random effects": lambda: [c.mean() for c in fit.random_effects("rat").values()],
         "log_density() of 100 curves": lambda: fit.log_density(data[:100]),
-        "predictive_check()": fit.predictive_check,
-        "loo()": lambda: print(fit.loo()),
         "loo(by='curve')": lambda: print(fit.loo("curve")),
     }.items():
         seconds = cpu_seconds(work)

@@ -32,11 +32,18 @@ DRAWN = ("prediction", "random effect", "p")
 
 
 def all_answers(fit, kind):
+    if kind == "pointwise":
+        curves = *map(fit.effect, fit.effect_names), fit.variance("subject"), fit.dispersion()
+        found = {own.label: own.draws[..., ::4] for own in (*curves, fit.mean_curve(x=0.3, visit=1))}
+        return found | {"fitted": fit.fitted(), "prediction": fit.predict(NEW[kind])[0].draws}
     found = answers(fit, NEW[kind], "subject")
     if kind == "sparse":
         found = {name: values[..., ::20] if values.ndim == 3 else values for name, values in found.items()}
         return found | {"on grid": fit.on_grid(5).mean_curve(group="b").draws}
-    if kind in FIRST:
+    if kind == "compact":
+        found["imputed"] = fit.imputed(2).draws
+        return {name: values[:, ::25] if values.ndim == 3 else values for name, values in found.items()}
+    if kind == "channels":
         return found
     found["p"] = np.array([fit.test("group").p_value, *fit.effect("group").band()[1]])
     found["known subject"] = fit.predict(NEW[kind], residual=False)[0].draws
