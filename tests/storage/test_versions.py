@@ -60,7 +60,11 @@ def test_saved_fit_gives_its_answers(kind, version):
     found = all_answers(fit, kind)
     with np.load(FIXTURES / f"{kind}-{version}.npz") as expected:
         for name in expected.files:
-            np.testing.assert_allclose(found[name], expected[name], rtol=1e-7, atol=1e-9, err_msg=name)
+            # Rounding decides whether the two middle draws tie in their distance from the median, and in
+            # chains of six that moves R-hat.
+            slack = np.array([0.05, 1e-7, 1e-7, 1e-7, 1e-7]) if name == "diagnostics" else 1e-7
+            assert np.allclose(found[name], expected[name], slack, 1e-9, equal_nan=True), name
+            assert found[name].shape == expected[name].shape
     assert all(np.isfinite(found[name]).all() for name in found.keys() & DRAWN)
 
 
