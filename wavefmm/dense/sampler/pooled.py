@@ -16,7 +16,7 @@ from ..design.blocks import Block
 from .rotation import Rotation, pool_rows, rotate_within_cells
 from .solver import PRIOR_DF, VARIANCE_FLOOR, TileData, starting_step
 
-_TARGET_ACCEPTANCE = 0.44
+_TARGET_ACCEPTANCE = 0.36
 
 
 @dataclass(frozen=True, eq=False)
@@ -235,7 +235,8 @@ def _update_variances(
     """One Metropolis step for each variance, given the effects; ``variances`` is (components, coefficients).
 
     The proposal multiplies by exp(2 asinh(step z)), which is symmetric on the log scale and
-    needs only a square root.
+    needs only a square root. z is never near zero, which wastes fewer moves (Yang and Rodríguez, 2013),
+    and has long tails, for a variance that has strayed towards zero.
     """
     rng = stream[0]
     counts, loadings, prior_scale, by_level, bounds = model
@@ -249,7 +250,8 @@ def _update_variances(
             for k in range(bounds[g], bounds[g + 1]):
                 proposal[k], uniform[k] = proposal[bounds[g]], uniform[bounds[g]]
         for k in range(lanes):
-            move = steps[c, k] * proposal[k]
+            normal = proposal[k]
+            move = steps[c, k] * np.copysign(0.6 + 0.3 * (abs(normal) + normal * normal), normal)
             proposal[k] = variances[c, k] * (move + np.sqrt(1 + move * move)) ** 2
         for r in range(len(counts)):
             loading, count = loadings[r, c], counts[r]
