@@ -78,7 +78,8 @@ def packed(record: np.ndarray, coarse: bool, logarithmic: bool = False) -> Any:
         for levels, dtype in choices[not coarse :]:
             step = ((high - low) / (levels - 1)).astype(np.float32)
             if (step <= _COARSEST_STEP * deviation).all() and np.isfinite(deviation).all():
-                codes, shape = np.empty(flat.shape, dtype), record.shape
+                codes: np.ndarray = np.empty(flat.shape, dtype)
+                shape = record.shape
                 _encode(flat, low, np.where(step > 0, 1 / step, 0).astype(np.float32), logarithmic, codes)
                 return Packed(
                     codes.reshape(shape),
