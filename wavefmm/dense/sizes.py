@@ -4,8 +4,8 @@ from ..engine.settings import Settings
 from ..execution.footprint import Footprint
 from .dependence.factors import kept_rows
 from .dependence.unshrunken import MOST_UNSHRUNKEN_VALUES
+from .sampler.general import GeneralPlan
 from .sampler.graph import Graph
-from .sampler.pooled import PooledPlan
 
 #: Arrays the size of its tile's data that a chain holds: while its rows are pooled, or as it runs.
 _COPIES_TO_POOL, _COPIES_TO_SAMPLE = 6, 8
@@ -50,7 +50,7 @@ def draw_bytes(graph: Graph, settings: Settings) -> int:
 def dense_footprint(graph: Graph, settings: Settings) -> Footprint:
     response, effects = graph.response, len(graph.fixed.names)
     size, widest = response.transform.size, int(max(sizes.sum() for sizes in graph.tiles))
-    copies = _COPIES_TO_POOL if isinstance(graph.plan, PooledPlan) else _COPIES_TO_SAMPLE
+    copies = _COPIES_TO_SAMPLE if isinstance(graph.plan, GeneralPlan) else _COPIES_TO_POOL
     scratch = copies * 8 * graph.blocks[0].rows * widest
     return Footprint(
         settings,

@@ -101,15 +101,18 @@ def fill_normal_and_uniform(normal: np.ndarray, uniform: np.ndarray, rng: np.ran
 def fill_gamma(shape: np.ndarray, result: np.ndarray, scratch: np.ndarray, rng: np.random.Generator) -> None:
     """Draw gamma variates of these shapes, all at least 1.
 
-    The first try of Marsaglia and Tsang (2000) is made for all at once; the few it rejects are redrawn.
+    The method is that of Marsaglia and Tsang (2000). Its log acceptance is at least -x^4 / (108 d min(root,
+    1)), which settles nearly every first try at once, with no logarithm.
     """
     fill_normal_and_uniform(result, scratch, rng)
     for k in range(len(result)):
-        d, normal = shape[k] - 1 / 3, result[k]
-        root = 1 + normal / np.sqrt(9 * d)
-        cube = root * root * root
-        accept = log(scratch[k]) < 0.5 * normal * normal + d * (1 - cube + log(abs(cube)))
-        result[k] = d * cube if accept else -1.0
+        d, x = shape[k] - 1 / 3, result[k]
+        root = 1 + x / np.sqrt(9 * d)
+        sure = (1 - scratch[k]) * 108 * d * (root if root < 1 else 1.0) > (x * x) * (x * x)
+        result[k], scratch[k] = (d * root * root * root, 0.0) if sure else (x, scratch[k])
     for k in range(len(result)):
-        if result[k] <= 0:
-            result[k] = rng.standard_gamma(shape[k])
+        if scratch[k]:
+            d, x = shape[k] - 1 / 3, result[k]
+            cube = (1 + x / np.sqrt(9 * d)) ** 3
+            accept = cube > 0 and np.log(scratch[k]) < 0.5 * x * x + d * (1 - cube + np.log(cube))
+            result[k] = d * cube if accept else rng.standard_gamma(shape[k])

@@ -36,6 +36,8 @@ def study():
     shared = 1.5 * rng.normal(size=60)[table.site] + rng.normal(size=60)[table.rater]
     table["simple"] = 3 + 0.5 * table.x + g % 2 + own[:, 0] + noise * (1 + 0.5 * (g % 2))
     table["y"] = table.simple + own[:, 1] * table.x + shared
+    table["region"] = g // 20  # few enough to be carried with the fixed effects
+    table["y"] += 2 * np.cos(table.region**2)
     return table[rng.random(len(g)) < 0.9]
 
 
@@ -58,7 +60,9 @@ def effects_agree(fit, reference):
     )
 
 
-@pytest.mark.parametrize("terms", ["(1|g)", "(1|site/g)", "(1|g) + (1|rater)", "(x|g)", "(x||g)"])
+@pytest.mark.parametrize(
+    "terms", ["(1|g)", "(1|site/g)", "(1|region/g)", "(1|g) + (1|rater)", "(x|g)", "(x||g)"]
+)
 def test_lme4_agrees(terms):
     formula = f"y ~ arm + x + {terms}"
     reference, fit = run_r(LMER.format(formula=formula), study(), "lme4"), fit_one_point(formula, study())

@@ -4,7 +4,7 @@ import pytest
 
 import wavefmm as wf
 from tests.helpers.joint import worst_discrepancy
-from wavefmm.dense.sampler import general, missing, pooled, spread
+from wavefmm.dense.sampler import carried, general, missing, pooled, spread
 from wavefmm.likelihoods import neg, student
 
 LIMIT = 4.5  # standard errors, for the worst of some forty features
@@ -67,14 +67,37 @@ CORRELATIONS = {
     "compound symmetry": ("y ~ x", {"correlation": wf.CompoundSymmetry("g")}),
     "AR1 between levels": (ONE, {"random": {"g": wf.Gaussian(correlation=wf.AR1("born"))}}),
 }
+CARRIED = {
+    "nested": CASES["nested"],
+    "crossed by level": CASES["crossed by level"],
+    "three terms": ("y ~ x + (1|rater) + (1|g) + (1|site)", {}),
+    "strata": ("y ~ x + (1|g) + (1|rater)", {"likelihood": wf.Gaussian(by="arm")}),
+    "small slopes": ("y ~ x + (1|g) + (x|arm)", {}),
+}
 MANY_TILES = {"groups": 1, "tiles": 200, "iterations": 60}
 
 
 @pytest.mark.parametrize("case", CASES)
-def test_the_sampler_keeps_the_joint_distribution(case):
+def test_the_sampler_keeps_the_joint_distribution(case, monkeypatch):
+    monkeypatch.setattr(carried, "_saves_work", lambda *arguments: False)
     formula, options = CASES[case]
     score, feature = worst_discrepancy(formula, TABLE, **options)
     assert score < LIMIT, feature
+
+
+@pytest.mark.parametrize("case", CARRIED)
+def test_carried_terms_keep_the_joint_distribution(case, monkeypatch):
+    monkeypatch.setattr(carried, "_saves_work", lambda *arguments: True)
+    monkeypatch.delattr(general.GeneralPlan, "bind")  # so that no other path can run
+    formula, options = CARRIED[case]
+    score, feature = worst_discrepancy(formula, TABLE, **options)
+    assert score < LIMIT, feature
+
+
+def test_a_broken_step_of_carried_terms_is_caught(monkeypatch):
+    monkeypatch.setattr(carried, "_saves_work", lambda *arguments: True)
+    monkeypatch.setattr(carried, "add_prior", altered(carried.add_prior, 4, lambda precision: 2 * precision))
+    assert worst_discrepancy(CARRIED["nested"][0], TABLE)[0] > LIMIT
 
 
 @pytest.mark.parametrize("case", CORRELATIONS)

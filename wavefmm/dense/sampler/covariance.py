@@ -102,6 +102,36 @@ def stretch(
     fitted: np.ndarray,
     solution: np.ndarray,
     positions: np.ndarray,
+    strata: np.ndarray,
+    runs: np.ndarray,
+    scale: np.ndarray,
+    precision: np.ndarray,
+    tally: np.ndarray,
+    stream: Held,
+) -> None:
+    """In each stratum, add to each column of a term a multiple of itself, and one of another column."""
+    q, origin = positions.shape[1], np.empty(len(solution), np.int64)
+    for stratum in range(len(precision)):
+        for target in range(q):
+            other = (target + 1 + int(stream[0].random() * (q - 1))) % q
+            for turn in range(min(q, 2)):
+                source = other if turn else target
+                origin.fill(-1)
+                for level in range(len(positions)):
+                    if strata[level] == stratum:
+                        origin[positions[level, target]] = positions[level, source]
+                rows, own = (matrix, sums, fitted, solution), precision[stratum]
+                tally[0] += _shear(*rows, origin, target, source, runs, scale[source], own, stream)
+                tally[1] += 1
+
+
+@kernel
+def _shear(
+    matrix: SparseRows,
+    sums: np.ndarray,
+    fitted: np.ndarray,
+    solution: np.ndarray,
+    origin: np.ndarray,
     target: int,
     source: int,
     runs: np.ndarray,
@@ -113,16 +143,14 @@ def stretch(
 
     Given its effects, a small variance hardly moves; given them in standard units, it does (Yu and
     Meng, 2011). The likelihood of g is normal, and is the proposal, so the prior alone decides.
-    ``positions`` (levels, q) and ``precision`` (q, q, coefficients) are those of one stratum, and
-    ``scale`` is that of column ``source``. Returns the share accepted.
+    ``origin`` gives each unknown that moves the place of its source, and the others -1. ``precision``
+    (q, q, coefficients) is that of their stratum, and ``scale`` that of the source. Returns the share
+    accepted.
     """
     rng = stream[0]
     pointers, columns, entries = matrix
     cells, lanes = fitted.shape
     q = len(precision)
-    origin = np.full(len(solution), -1)
-    for level in range(len(positions)):
-        origin[positions[level, target]] = positions[level, source]
     work = np.zeros((7, lanes))
     curvature, slope, move, undo, uniform, prior_scale = work[0], work[1], work[2], work[3], work[4], work[5]
     for cell in range(cells):
@@ -177,8 +205,8 @@ def stretch(
             column, value = origin[columns[entry]], entries[entry]
             for k in range(lanes if column >= 0 else 0):
                 fitted[cell, k] += value * move[k] * solution[column, k]
-    for level in range(len(positions)):
-        to, of = positions[level, target], positions[level, source]
-        for k in range(lanes):
+    for to in range(len(origin)):
+        of = origin[to]
+        for k in range(lanes if of >= 0 else 0):
             solution[to, k] += move[k] * solution[of, k]
     return accepted / len(scale)

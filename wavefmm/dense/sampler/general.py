@@ -12,12 +12,11 @@ from ...support.sparse_rows import multiply, parts_of
 from ..design.blocks import Block
 from ..design.gaps import Gaps, imputation
 from .cholesky import back_substitute, eliminate
-from .covariance import stretch
 from .equations import Equations, add_prior, add_rows, random_design, sum_cells
 from .jump import Jump
 from .missing import Imputer
 from .rotation import rotate_terms
-from .solver import TileData
+from .solver import TileData, numbered
 from .spread import Spread
 
 _JUMP_RATE = 0.02  # a jump costs about two iterations, and is seldom needed after the warm-up
@@ -134,12 +133,7 @@ class GeneralSolver:
         self.factor = np.empty((len(equations.pattern.rows), lanes))
         self._system = np.zeros((equations.fixed + 1, equations.fixed, lanes))
         self._solution = np.zeros((equations.count + equations.fixed, lanes))
-        self._accepted = np.zeros((len(self._terms), 2))
-        self._positions = [
-            [position[term.strata == stratum] for stratum in range(len(term.counts))]
-            for term, position in zip(self._terms, equations.positions, strict=True)
-        ]
-        self.state = _numbered([spread.state for spread in self.spreads]) | {"accepted": self._accepted}
+        self.state = numbered(enumerate(spread.state for spread in self.spreads))
         if plan.gaps:
             self.state |= {"data": self._data, "imputed": np.zeros(len(plan.gaps.curve))}
         if self._residual.block.likelihood.heavy_tailed:  # so that an outlier never enters at full weight
@@ -187,6 +181,7 @@ class GeneralSolver:
     def update(self, effects: np.ndarray, rng: np.random.Generator, gain: float) -> None:
         self.draw_random_effects(effects, rng)
         multiply(self.cells, self._solution, self._fitted)
+        shared = self.cells, self._sums, self._fitted, self._solution
         for number, term in enumerate(self._terms):
             values = self.random_effects(number + 1)
             if term.block.estimates_correlation:
@@ -194,20 +189,8 @@ class GeneralSolver:
             whitened = term.whiten(values)
             term.update_weights(whitened, rng, gain)
             term.update_covariance(whitened, rng)
-            self._stretch(number, rng, gain)
+            term.stretch(shared, self._plan.equations.positions[number], rng, gain)
         self._update_residual(rng, gain)
-
-    def _stretch(self, number: int, rng: np.random.Generator, gain: float) -> None:
-        term, q = self._terms[number], self._terms[number].block.dimension
-        shared = self.cells, self._sums, self._fitted, self._solution
-        for positions, precision in zip(self._positions[number], term.precision, strict=True):
-            for target in range(q):
-                other = [(target + int(rng.integers(1, q))) % q] if q > 1 else []
-                for source in (target, *other):
-                    prior = term.runs, term.scale[source]
-                    rate = stretch(*shared, positions, target, source, *prior, precision, held(rng))
-                    if not gain:
-                        self._accepted[number] += rate, 1
 
     def _update_residual(self, rng: np.random.Generator, gain: float) -> None:
         residual, residuals, gaps = self._residual, self._residuals, self._plan.gaps
@@ -242,7 +225,7 @@ class GeneralSolver:
             self._data += imputation(gaps, shifts, len(self._data))[:, self._tile.live].toarray()
 
     def draw(self) -> dict[str, np.ndarray]:
-        draw = _numbered([spread.draw() for spread in self.spreads])
+        draw = numbered(enumerate(spread.draw() for spread in self.spreads))
         if self._plan.keep_random:
             draw |= {
                 f"random.{number}": self.random_effects(number) for number in range(1, len(self.spreads))
@@ -252,15 +235,10 @@ class GeneralSolver:
         return draw
 
     def probe(self) -> dict[str, np.ndarray]:
-        return _numbered([spread.probe() for spread in self.spreads])
+        return numbered(enumerate(spread.probe() for spread in self.spreads))
 
     def totals(self) -> dict[str, np.ndarray]:
-        rates = {f"acceptance.{n + 1}": row[:1] / row[1] for n, row in enumerate(self._accepted)}
-        return rates | _numbered([spread.totals() for spread in self.spreads])
-
-
-def _numbered(blocks: list[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
-    return {f"{name}.{number}": value for number, block in enumerate(blocks) for name, value in block.items()}
+        return numbered(enumerate(spread.totals() for spread in self.spreads))
 
 
 @kernel

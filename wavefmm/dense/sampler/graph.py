@@ -22,10 +22,11 @@ from ..design.blocks import Block
 from ..design.channels import prepare_channels
 from ..design.preparation import prepare_response
 from ..design.response import Response
+from .carried import plan_carried
 from .compaction import Compaction, is_collinear
 from .general import GeneralPlan
-from .pooled import PooledPlan, plan_pooled
-from .tile import DenseTile
+from .pooled import plan_pooled
+from .tile import DenseTile, Plan
 
 _LARGEST_GROUP = 256
 
@@ -34,7 +35,7 @@ _LARGEST_GROUP = 256
 class Tiles:
     """All that sampling needs of a graph. With its coefficients on disk, it is small enough to send."""
 
-    plan: PooledPlan | GeneralPlan
+    plan: Plan
     prior: Prior
     coefficients: Any
     layout: Layout
@@ -88,9 +89,9 @@ class Graph:
         return Blind(self.design.matrix, self.response.gaps, self.response.domain.size)
 
     @cached_property
-    def plan(self) -> PooledPlan | GeneralPlan:
+    def plan(self) -> Plan:
         matrix, gaps = self.design.matrix, self.response.gaps
-        pooled = None if gaps else plan_pooled(matrix, self.blocks)
+        pooled = None if gaps else plan_pooled(matrix, self.blocks) or plan_carried(matrix, self.blocks)
         return pooled or GeneralPlan(matrix, self.blocks, gaps, self.stores_random_effects)
 
     @cached_property

@@ -36,6 +36,12 @@ class PooledPlan:
         """Wide tiles spend less time in Python, but preparing one holds its columns of every curve."""
         return int(np.clip(131_072 // len(self.design), 512, 2048))
 
+    @property
+    def kinds(self) -> np.ndarray:
+        """Number the lead rows, so that those of one variance share a number."""
+        mantissa, exponent = np.frexp(self.loadings)
+        return np.unique(np.ldexp(mantissa.round(11), exponent), axis=0, return_inverse=True)[1].ravel()
+
     def bind(self, tile: TileData, live: np.ndarray | None = None) -> "PooledTile":
         return PooledTile(self, tile)
 
@@ -83,10 +89,8 @@ class PooledTile:
             design, data = plan.whitener @ design, plan.whitener @ data
         lead_design, lead_data, pools = plan.rotation.split(design, data)
         loadings = list(np.eye(len(pools), plan.loadings.shape[1]))
-        mantissa, exponent = np.frexp(plan.loadings)
-        _, kind = np.unique(np.ldexp(mantissa.round(11), exponent), axis=0, return_inverse=True)
-        order = np.argsort(kind.ravel(), kind="stable")
-        for rows in np.split(order, np.cumsum(np.bincount(kind.ravel())))[:-1]:
+        kinds = plan.kinds
+        for rows in np.split(np.argsort(kinds, kind="stable"), np.cumsum(np.bincount(kinds)))[:-1]:
             pools.append(pool_rows(lead_design[rows], lead_data[rows], len(rows)))
             loadings.append(plan.loadings[rows[0]])
         self.blocks = plan.blocks
@@ -145,6 +149,12 @@ class PooledSolver:
             gain,
             held(rng),
         )
+
+    def weigh_rows(self, sums: np.ndarray) -> None:
+        """Set each pooled row's precision (``sums[0]``), and its data times that (``sums[1]``)."""
+        tile = self._tile
+        (1 / (tile.loadings @ self._variances)).take(tile.row_pool, 0, sums[0], "clip")
+        np.multiply(sums[0], tile.row_data, out=sums[1])
 
     def scatter(self, rng: np.random.Generator) -> None:
         tile = self._tile

@@ -1,6 +1,6 @@
 """What the two ways of integrating out random effects have in common."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -64,3 +64,8 @@ class Solver(Protocol):
 def starting_step(information: np.ndarray | float) -> np.ndarray:
     """Return the best random-walk step for a normal target with this Fisher information."""
     return np.asarray(2.4 / np.sqrt(information))
+
+
+def numbered(blocks: Iterable[tuple[int, Mapping[str, np.ndarray]]]) -> dict[str, np.ndarray]:
+    """Merge the records of several blocks, with each block's number after the names of its own."""
+    return {f"{name}.{number}": value for number, block in blocks for name, value in block.items()}

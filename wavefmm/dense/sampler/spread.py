@@ -6,12 +6,15 @@ from ...support.kernels import held
 from ...support.small_matrices import inverted
 from ...support.sparse_rows import SparseRows, multiply, parts_of
 from ..design.blocks import Block
-from .covariance import add_scatter, draw_precision, find_distances
+from .covariance import add_scatter, draw_precision, find_distances, stretch
 from .equations import level_whitener
 from .solver import TileData, starting_step
 
 _TARGET_ACCEPTANCE = 0.44
 _CORRELATION_STEPS, _LEAP_RATE = 2, 0.1
+
+#: The rows of [Z X], their `sum_cells`, their fitted values, and the solution that gives those.
+Fitted = tuple[SparseRows, np.ndarray, np.ndarray, np.ndarray]
 
 
 class Spread:
@@ -27,6 +30,8 @@ class Spread:
         self.weights = np.ones((len(strata), lanes))
         self.weight_step = block.likelihood.start(q, tile.bounds)
         self.state = {"precision": self.precision}
+        if block.term:
+            self.state["stretched"] = np.zeros(2)  # the moves accepted, and those proposed
         self._distances = np.empty_like(self.weights)
         if block.likelihood.heavy_tailed:
             self.state |= {"weights": self.weights, "scale_total": np.zeros_like(self.weights)}
@@ -72,6 +77,11 @@ class Spread:
         scatter = np.zeros_like(self.precision) if leftover is None else leftover.copy()
         add_scatter(whitened, self.strata, self.weights, scatter)
         draw_precision(scatter, self.counts, self.runs, self.scale, self.precision, held(rng))
+
+    def stretch(self, rows: Fitted, positions: np.ndarray, rng: np.random.Generator, gain: float) -> None:
+        """Move a term's covariance together with its effects, which are at ``positions`` in the solution."""
+        tally = self.state["stretched"] if not gain else np.zeros(2)
+        stretch(*rows, positions, self.strata, self.runs, self.scale, self.precision, tally, held(rng))
 
     def update_correlation(self, values: np.ndarray, rng: np.random.Generator, gain: float) -> None:
         """Random-walk Metropolis on the correlation parameter, given the values before whitening.
@@ -136,6 +146,8 @@ class Spread:
 
     def totals(self) -> dict[str, np.ndarray]:
         totals = {}
+        if self.block.term:
+            totals["acceptance"] = self.state["stretched"][:1] / self.state["stretched"][1]
         if self.block.likelihood.heavy_tailed:
             totals["scale"] = self.state["scale_total"] / self.state["probes"]
         if self.block.estimates_correlation:

@@ -10,11 +10,14 @@ from ...priors.base import EffectStep, Prior, scattered_step
 from ...priors.flat import Flat
 from ...priors.places import Layout
 from ..design.gaps import mostly_missing
+from .carried import CarriedPlan
 from .compaction import Compaction
 from .general import GeneralPlan
 from .pooled import PooledPlan
 from .solver import Solver, TileData
 from .start import is_pinned, rough_fit, term_scales
+
+Plan = PooledPlan | CarriedPlan | GeneralPlan
 
 _PILOT_WARMUP, _PILOT_DRAWS, _PILOT_THIN = 60, 25, 3
 _PRECISE_SCORE = 1e3
@@ -73,7 +76,7 @@ class DenseTile:
 
     def __init__(
         self,
-        plan: PooledPlan | GeneralPlan,
+        plan: Plan,
         prior: Prior,
         data: np.ndarray,
         sizes: np.ndarray,
