@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
@@ -20,9 +21,14 @@ from shapes import SHAPES, colon
 from wavefmm.engine.settings import Settings
 from wavefmm.engine.walk import Walk
 from wavefmm.posterior.convergence import ess_bulk
+from wavefmm.support.variates import fill_normal
 
 _SMALL_FIT = (
     "import wavefmm as wf; wf.fit('y ~ diet + (1|rat)', wf.datasets.simulate_crypts(1, crypts=4, points=64))"
+)
+_LIBRARIES = (
+    "import numba, pandas, patsy, pywt, scipy.linalg, scipy.sparse, scipy.special;"
+    "numba.core.registry.cpu_target.target_context.refresh()"  # as Numba does before it loads a kernel
 )
 
 
@@ -105,8 +111,25 @@ def wall_seconds(model: wf.Model, threads: int) -> float:
     return time.perf_counter() - start
 
 
+def machine_gain() -> float:
+    """What a second thread gives on work with no Python and no shared memory, which no fit can beat."""
+
+    def spin(_: int) -> None:
+        rng, buffer = np.random.default_rng(0), np.empty(50_000)
+        for _ in range(2000):
+            fill_normal(buffer, rng)
+
+    def seconds(count: int) -> float:
+        start = time.perf_counter()
+        with ThreadPoolExecutor(count) as pool:
+            list(pool.map(spin, range(2)))
+        return time.perf_counter() - start
+
+    return float(np.median([seconds(1) / seconds(2) for _ in range(7)]))
+
+
 def threads() -> None:
-    print("Two threads against one")
+    print(f"Two threads against one; a bare kernel gains {machine_gain():.2f} times")
     for name, make in SHAPES.items():
         for likelihood in ("gaussian", "neg"):
             model = wf.Model(*make(), likelihood=likelihood)
@@ -119,13 +142,20 @@ def threads() -> None:
 
 
 def start() -> None:
+    """Bytecode is kept, as it is in an installed package."""
+    environment = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
+
+    def seconds(code: str) -> float:
+        began = time.perf_counter()
+        subprocess.run([sys.executable, "-c", code], env=environment | {"NUMBA_CACHE_DIR": cache}, check=True)
+        return time.perf_counter() - began
+
     with tempfile.TemporaryDirectory() as cache:
-        for when in ("The first fit ever, with compilation", "A later process's import and small fit"):
-            began = time.perf_counter()
-            subprocess.run(
-                [sys.executable, "-c", _SMALL_FIT], env=os.environ | {"NUMBA_CACHE_DIR": cache}, check=True
-            )
-            print(f"{when}: {time.perf_counter() - began:.1f} s", flush=True)
+        print(f"The first fit ever, with compilation: {seconds(_SMALL_FIT):.1f} s", flush=True)
+        ours, floor = np.median([[seconds(_SMALL_FIT), seconds(_LIBRARIES)] for _ in range(7)], axis=0)
+    print(
+        f"A later process's import and small fit: {ours:.2f} s; starting its libraries alone: {floor:.2f} s"
+    )
 
 
 def memory() -> None:

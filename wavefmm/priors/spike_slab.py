@@ -182,7 +182,8 @@ def _update(
     """
     rng = stream[0]
     widths, included, slab_precision, exclusion_odds = state
-    draw_effects(system, slab_precision, exclusion_odds, included, effects, True, memory, rng)
+    select = len(effects) > 0  # a literal True would have Numba compile the kernel a second time
+    draw_effects(system, slab_precision, exclusion_odds, included, effects, select, memory, rng)
     lanes = effects.shape[1]
     squares, chosen, spread, normal, uniform = [np.empty(lanes) for _ in range(5)]
     for j in range(len(effects)):

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.optimize import brentq
 from scipy.special import logsumexp
 
 _PARTICLES, _MOVES, _KEPT_SHARE = 512, 8, 0.8
@@ -64,6 +63,8 @@ def _tempered(table: np.ndarray, centre: np.ndarray, axes: np.ndarray, rng: np.r
         )
 
     particles = rng.standard_normal((_PARTICLES, len(axes)))
+    from scipy.optimize import brentq  # slow to import
+
     values, left, size = excess(particles), 1.0, 0.5
     total = (len(axes) * np.log(2 * np.pi) - centre @ centre) / 2
     while left > 0:
