@@ -36,9 +36,9 @@ def bump(shape: tuple[int, ...]) -> np.ndarray:
     return np.exp(-sum((place - 0.4) ** 2 for place in places) / 0.01)
 
 
-def simulate(file: Path, curves: int, shape: tuple[int, ...]) -> Path:
-    """Write an NPY file a subject at a time. Every other subject is higher by `bump`."""
-    rng, effect = np.random.default_rng(0), bump(shape)
+def simulate(file: Path, curves: int, shape: tuple[int, ...], height: float = 1.0) -> Path:
+    """Write an NPY file a subject at a time. Every other subject is higher by ``height`` times `bump`."""
+    rng, effect = np.random.default_rng(0), height * bump(shape)
     with file.open("wb") as out:
         header = {"descr": "<f8", "fortran_order": False, "shape": (curves, *shape)}
         np.lib.format.write_array_header_1_0(out, header)
@@ -157,7 +157,7 @@ def cluster() -> None:
     times = []
     for side in (30, 64):
         with scratch() as folder, ProcessPoolExecutor(1, get_context("spawn")) as pool:
-            file = simulate(folder / "y.npy", 100, (side,) * 3)
+            file = simulate(folder / "y.npy", 100, (side,) * 3, height=3.0)
             seconds, peaks, flagged = pool.submit(_to_regions, file, folder / "store").result()
             size = sum(path.stat().st_size for path in (folder / "store").rglob("*") if path.is_file())
         times.append(seconds)

@@ -59,6 +59,12 @@ def cd4() -> None:
     seconds = time.process_time() - start
     print(fit.mean_curve().average(-18, 0), fit.mean_curve().average(24, 36), sep="\n")
     print(fit.diagnostics()[["rhat", "ess_bulk"]].round(3))
+    for thin in (1, 4):
+        fits = (wf.fit_sparse(CD4, data, "month", seed=seed, thin=thin) for seed in range(1, 5))
+        rhats = np.array([own.diagnostics()["rhat"] for own in fits])
+        print(
+            f"thin={thin}: over four seeds, R-hat runs from {rhats.min(0).round(3)} to {rhats.max(0).round(3)}"
+        )
     parts = []
     for fold in range(FOLDS):
         own = wf.fit_sparse(CD4, data[data["fold"] != fold], "month", bounds=(-18, 42), seed=fold, threads=1)

@@ -98,7 +98,7 @@ def largest_z(
         changes.append(statistics(chain.state, y) - statistics(state, y))
     if whole and not (any(sheared) and (np.abs(changes) > 1e-9).any(axis=0).all()):
         return np.inf
-    moved = np.array(changes)[:, np.any(changes, axis=0)]
+    moved = np.array(changes)[:, (np.abs(changes) > 1e-9).any(axis=0)]
     return np.abs(moved.mean(axis=0) / stats.sem(moved)).max()
 
 
@@ -148,6 +148,20 @@ class BlindShear(ShearAlone):
         return [sums * (pivot < 0) for sums in super()._draw_subjects(span, pivot, rng)]
 
 
+class TradeAlone(sampler.SparseChain):
+    def step(self, rng, gain):
+        self._trade_scales(rng)
+
+
+class MiscountedTrade(TradeAlone):
+    """The trade leaves out its Jacobian."""
+
+    def step(self, rng, gain):
+        self._tile.df -= 1
+        self._trade_scales(rng)
+        self._tile.df += 1
+
+
 class CountsDimensions(sampler.SparseTile):
     """(A.4) with the dimension of the subspace where the number of breakpoints belongs."""
 
@@ -156,8 +170,9 @@ class CountsDimensions(sampler.SparseTile):
         self.log_prior = [sampler.betaln(1.5 + n + 2, 2.5 + 3 - n - 2) for n in range(4)]
 
 
-def test_the_shear_alone_keeps_it():
-    assert largest_z(1000, chain_type=ShearAlone, whole=False) < LIMIT
+@pytest.mark.parametrize("alone", [ShearAlone, TradeAlone])
+def test_a_step_alone_keeps_it(alone):
+    assert largest_z(1000, chain_type=alone, whole=False) < LIMIT
 
 
 @pytest.mark.parametrize(
@@ -167,6 +182,7 @@ def test_the_shear_alone_keeps_it():
         {"chain_type": NoCrossCovariance},
         {"chain_type": ForgottenRows},
         {"chain_type": BlindShear, "whole": False},
+        {"chain_type": MiscountedTrade, "whole": False},
         {"tile_type": CountsDimensions},
     ],
     ids=lambda broken: next(iter(broken.values())).__name__,
@@ -203,4 +219,5 @@ def test_the_check_fails_when_any_step_is_switched_off(step):
         return self._integrate_effects(sums, self.state["roughness"])[1]
 
     off = {"_select": without_selection, "_draw_roughness": without_roughness}.get(step, undone)
-    assert largest_z(30, chain_type=type("Off", (sampler.SparseChain,), {step: off})) == np.inf
+    steps = {step: off, "_trade_scales": lambda self, rng: None}  # the trade would move the scales and Q
+    assert largest_z(30, chain_type=type("Off", (sampler.SparseChain,), steps)) == np.inf

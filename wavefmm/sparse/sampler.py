@@ -84,6 +84,7 @@ class SparseChain:
         self._draw_scales(products, rng)
         self._draw_variance(products, rng)
         self._draw_covariance(span, scatter, rng)
+        self._trade_scales(rng)
 
     def draw(self) -> Arrays:
         """The effects, and a square root of the subjects' covariance, are on the B-splines."""
@@ -219,6 +220,17 @@ class SparseChain:
         scale = np.linalg.cholesky((np.eye(kept) + seen.T @ scatter @ seen)[::-1, ::-1])[::-1, ::-1]
         bartlett[dropped:, dropped:] = dtrtri(scale.T, lower=1)[0] @ bartlett[dropped:, dropped:]
         self.state["root"][...] = rotation @ dtrtri(bartlett, lower=1)[0].T
+
+    def _trade_scales(self, rng: np.random.Generator) -> None:
+        """Draw the scales given the subjects' covariance, so that Q takes up the change.
+
+        The data see only that covariance, and given the subjects neither of its factors can move far.
+        """
+        tile, scales, root = self._tile, self.state["scales"], self.state["root"]
+        rates = (np.linalg.inv(root) ** 2).sum(axis=0) + (scales / tile.scale_sd) ** 2
+        factors = np.sqrt(rng.chisquare(tile.df + 1, len(scales)) / rates)
+        scales *= factors
+        root /= factors[:, None]
 
     def _degrees(self, dropped: int) -> np.ndarray:
         degrees = self._tile.df - np.arange(self._tile.subjects.size)
