@@ -62,9 +62,7 @@ def cd4() -> None:
     for thin in (1, 4):
         fits = (wf.fit_sparse(CD4, data, "month", seed=seed, thin=thin) for seed in range(1, 5))
         rhats = np.array([own.diagnostics()["rhat"] for own in fits])
-        print(
-            f"thin={thin}: over four seeds, R-hat runs from {rhats.min(0).round(3)} to {rhats.max(0).round(3)}"
-        )
+        print(f"thin={thin}, four seeds: R-hat from {rhats.min(0).round(3)} to {rhats.max(0).round(3)}")
     parts = []
     for fold in range(FOLDS):
         own = wf.fit_sparse(CD4, data[data["fold"] != fold], "month", bounds=(-18, 42), seed=fold, threads=1)
