@@ -44,7 +44,7 @@ def plan_moves(rows: PointRows) -> list[MovePlan]:
 
 
 def prior_scales(rows: PointRows, moves: list[MovePlan]) -> list[np.ndarray]:
-    """Return each covariance's (points, q, q) prior mean: for a term, that of its levels' own estimates.
+    """Return each covariance's (points, q, q) prior mean: for a term, from its levels' own estimates.
 
     That gives intervals like those of a t test on the levels. A vague prior would inflate them if levels are
     few.
@@ -61,7 +61,8 @@ def prior_scales(rows: PointRows, moves: list[MovePlan]) -> list[np.ndarray]:
         )
         # Levels can agree by chance more closely than their noise allows.
         scatter = transposed(levels) @ levels / (levels.shape[1] - 1) + noise.mean(axis=1) / 4
-        scales[number] = _PRIOR_WIDTH**2 * scatter
+        # An estimated correlation adds error as a covariate would, so more columns need a wider prior.
+        scales[number] = _PRIOR_WIDTH**2 * design.shape[2] * scatter
     return scales
 
 
