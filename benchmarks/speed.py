@@ -70,7 +70,7 @@ def median_ess(draws: np.ndarray) -> float:
 
 
 def compare(name: str, formula: str, data: Any) -> None:
-    wf.fit(formula, data, chains=1, warmup=1, draws=1)
+    wf.fit(formula, data, chains=1)  # as long a chain as the timed ones, so that it loads the same kernels
     start = time.process_time()
     fit = wf.fit(formula, data, seed=1, threads=1)
     seconds = time.process_time() - start
