@@ -21,6 +21,7 @@ TABLE = pd.DataFrame(
     }
 )
 ONE = "y ~ arm + x + (1|g)"
+MORE = {"groups": 6000}  # to see one degree of freedom too many in a covariance matrix
 
 
 def kinship(size):
@@ -40,8 +41,8 @@ CASES = {
     "crossed": ("y ~ x + (1|g) + (1|rater)", {}),
     "crossed by level": ("y ~ x + (1|g) + (1|rater)", {"likelihood": wf.Gaussian(variance="level")}),
     "independent slopes": ("y ~ x + (x||g)", {}),
-    "correlated slopes": ("y ~ x + (x|g)", {}),
-    "three correlated columns": ("y ~ x + (x + visit|rater)", {}),
+    "correlated slopes": ("y ~ x + (x|g)", MORE),
+    "three correlated columns": ("y ~ x + (x + visit|rater)", MORE),
     "known R": (ONE, {"correlation": kinship(20)}),
     "known P": (ONE, {"random": {"g": wf.Gaussian(correlation=kinship(6))}}),
     "missing": (ONE, {"missing": True, "groups": 1000}),
