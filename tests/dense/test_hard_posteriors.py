@@ -19,6 +19,14 @@ def test_uneven_odd_gaps_do_not_trap_the_correlation():
     assert fit.correlation_parameters()["lower"].item() > 0.95
 
 
+def test_a_variance_does_not_linger_near_zero():
+    """A walk on the log scale leaves the worst of these points under 300 effective draws."""
+    rng, g = np.random.default_rng(0), np.arange(100) // 5
+    y = 0.6 * rng.normal(size=(20, 128))[g] + rng.normal(size=(100, 128))
+    fit = wf.fit("y ~ 1 + (1|g)", {"y": y, "g": g}, transform="identity", prior="flat", seed=0)
+    assert fit.diagnostics().loc["variance(g)", "ess_bulk"] > 500
+
+
 def test_chains_start_apart_in_every_parameter():
     data = small_study()
     data["y"][0, :3] = np.nan

@@ -34,6 +34,7 @@ CASES = {
     "normal slab": (ONE, {"prior": wf.SpikeSlab("normal")}),
     "laplace slab": (ONE, {"prior": wf.SpikeSlab("laplace")}),
     "variance by level": (ONE, {"likelihood": wf.Gaussian(variance="level")}),
+    "only the term's variance by level": (ONE, {"random": {"g": wf.Gaussian(variance="level")}}),
     "slope alone": ("y ~ x + (0 + x|g)", {}),
     "strata": (ONE, {"likelihood": wf.Gaussian(by="arm"), "random": {"g": wf.Gaussian(by="arm")}}),
     "strata within a subject": (ONE, {"likelihood": wf.Gaussian(by="rater")}),

@@ -96,6 +96,7 @@ class PooledTile:
         self.blocks = plan.blocks
         self.loadings = np.array(loadings)
         self.counts = np.array([pool.count for pool in pools], dtype=float)
+        self.knees = _knees(self.loadings * (self.counts > 0)[:, None])
         self.grams = np.array([pool.design.T @ pool.design for pool in pools])
         self.grams[np.abs(self.grams) < 1e-14 * np.abs(self.grams).max()] = 0
         self.crosses = np.array([pool.design.T @ pool.data for pool in pools])
@@ -114,8 +115,16 @@ class PooledTile:
         return PooledSolver(self)
 
 
+def _knees(loadings: np.ndarray) -> np.ndarray:
+    """Row c weighs the other variances into the size below which no pool can tell variance c from zero."""
+    share = loadings / np.maximum(loadings.sum(axis=1, keepdims=True), 1e-300)
+    clearest = loadings[share.argmax(axis=0)]
+    own = np.diag(clearest)
+    return np.asarray((clearest - np.diag(own)) / np.where(own > 0, own, np.inf)[:, None])
+
+
 class PooledSolver:
-    """Random-walk Metropolis on the log of each variance, with the random effects integrated out."""
+    """Random-walk Metropolis on each variance, with the random effects integrated out."""
 
     def __init__(self, tile: PooledTile) -> None:
         self._tile = tile
@@ -141,7 +150,7 @@ class PooledSolver:
         tile = self._tile
         _update_variances(
             (tile.row_pool, tile.row_design, tile.row_data, tile.leftover),
-            (tile.counts, tile.loadings, tile.prior_scale, tile.by_level, tile.bounds),
+            (tile.counts, tile.loadings, tile.prior_scale, tile.by_level, tile.bounds, tile.knees),
             effects,
             self._variances,
             self._steps,
@@ -244,25 +253,27 @@ def _update_variances(
 ) -> None:
     """One Metropolis step for each variance, given the effects; ``variances`` is (components, coefficients).
 
-    The proposal multiplies by exp(2 asinh(step z)), which is symmetric on the log scale and
-    needs only a square root. z is never near zero, which wastes fewer moves (Yang and Rodríguez, 2013),
-    and has long tails, for a variance that has strayed towards zero.
+    The proposal adds asinh(step z) to asinh(sqrt(variance / knee)), which needs only square roots. That is a
+    walk on the log scale above the knee. Below it the likelihood is flat, and such a walk would stay long,
+    so it is one on the sd. z is never near zero, which wastes fewer moves (Yang and Rodríguez, 2013).
     """
     rng = stream[0]
-    counts, loadings, prior_scale, by_level, bounds = model
+    counts, loadings, prior_scale, by_level, bounds, knees = model
     squares = _residual_squares(rows, effects)
     lanes = variances.shape[1]
     proposal, uniform, ratio, pooled = np.empty(lanes), np.empty(lanes), np.empty(lanes), np.empty(lanes)
+    knee = np.empty(lanes)
     for c in range(len(variances)):
         fill_normal_and_uniform(proposal, uniform, rng)
+        _pool_variance(knees[c], variances, knee)
         ratio.fill(0.0)
         for g in range(len(bounds) - 1 if by_level[c] else 0):
             for k in range(bounds[g], bounds[g + 1]):
-                proposal[k], uniform[k] = proposal[bounds[g]], uniform[bounds[g]]
+                proposal[k], uniform[k], knee[k] = proposal[bounds[g]], uniform[bounds[g]], knee[bounds[g]]
         for k in range(lanes):
-            normal = proposal[k]
+            normal, old = proposal[k], variances[c, k]
             move = steps[c, k] * np.copysign(0.6 + 0.3 * (abs(normal) + normal * normal), normal)
-            proposal[k] = variances[c, k] * (move + np.sqrt(1 + move * move)) ** 2
+            proposal[k] = (np.sqrt(old * (1 + move * move)) + move * np.sqrt(old + knee[k])) ** 2
         for r in range(len(counts)):
             loading, count = loadings[r, c], counts[r]
             if loading and count:
@@ -278,7 +289,8 @@ def _update_variances(
                 ratio[k] = total
         for k in range(lanes):
             old, new, scale = variances[c, k], proposal[k], prior_scale[c, k]
-            prior = log(new / old) - (PRIOR_DF + 1) * log((PRIOR_DF * scale + new) / (PRIOR_DF * scale + old))
+            jacobian = log((new + knee[k]) / (old + knee[k]))
+            prior = jacobian - (PRIOR_DF + 1) * log((PRIOR_DF * scale + new) / (PRIOR_DF * scale + old))
             floor = VARIANCE_FLOOR * scale * (new - old) / (new * old)
             ratio[k] = 1.0 if ratio[k] + prior + floor > 2 * log(uniform[k]) else 0.0
         moved = 0.0
