@@ -55,6 +55,7 @@ def test_collinear_effects_are_not_rounded(monkeypatch):
 
 def test_loo_smooths_only_the_unsteady_densities_of_a_large_fit(monkeypatch):
     fit = wf.fit(FORMULA, small_study(subjects=40), **RUN)
+    monkeypatch.setattr(cross_validation, "_SMOOTHED_VALUES", np.inf)
     every = fit.loo()
     monkeypatch.setattr(cross_validation, "_SMOOTHED_VALUES", 0)
     some = fit.loo()
