@@ -96,7 +96,8 @@ class PooledTile:
         self.blocks = plan.blocks
         self.loadings = np.array(loadings)
         self.counts = np.array([pool.count for pool in pools], dtype=float)
-        self.knees = _knees(self.loadings * (self.counts > 0)[:, None])
+        self.shares = self.loadings / self.loadings.sum(axis=1, keepdims=True)
+        self.knees = _knees(self.loadings[self.counts > 0], self.shares[self.counts > 0])
         self.grams = np.array([pool.design.T @ pool.design for pool in pools])
         self.grams[np.abs(self.grams) < 1e-14 * np.abs(self.grams).max()] = 0
         self.crosses = np.array([pool.design.T @ pool.data for pool in pools])
@@ -115,10 +116,9 @@ class PooledTile:
         return PooledSolver(self)
 
 
-def _knees(loadings: np.ndarray) -> np.ndarray:
+def _knees(loadings: np.ndarray, shares: np.ndarray) -> np.ndarray:
     """Row c weighs the other variances into the size below which no pool can tell variance c from zero."""
-    share = loadings / np.maximum(loadings.sum(axis=1, keepdims=True), 1e-300)
-    clearest = loadings[share.argmax(axis=0)]
+    clearest = loadings[shares.argmax(axis=0)]
     own = np.diag(clearest)
     return np.asarray((clearest - np.diag(own)) / np.where(own > 0, own, np.inf)[:, None])
 
@@ -129,8 +129,7 @@ class PooledSolver:
     def __init__(self, tile: PooledTile) -> None:
         self._tile = tile
         _, p, lanes = tile.crosses.shape
-        share = tile.loadings / tile.loadings.sum(axis=1, keepdims=True)
-        information = 0.5 * (tile.counts @ share**2)[:, None] * tile.run_size
+        information = 0.5 * (tile.counts @ tile.shares**2)[:, None] * tile.run_size
         self._variances = tile.prior_scale / len(tile.blocks)
         self._steps = starting_step(information + 0.5) / 2  # the proposal moves the log by twice this
         self._accepted = np.zeros(len(self._variances) + 1)  # the last entry counts the proposals
