@@ -1,16 +1,13 @@
 """Run the tiles on dask.distributed. Workers read and write the store; only the model's design is sent."""
 
 import pickle
-import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
-from threadpoolctl import threadpool_limits
-
 from ..errors import InputError
+from ..support.cores import one_blas_thread
 from .protocols import Ledger, Problem
 from .retries import Task, finished_tasks
 from .settings import Settings
@@ -91,7 +88,7 @@ def _run(work: Callable[[Task], Any], tasks: Sequence[Task], ledger: Ledger, cli
 
 
 def _on_worker(task: Task, job: bytes) -> Any:
-    with _ONE_BLAS_THREAD.held():
+    with one_blas_thread():
         return pickle.loads(job)(task)
 
 
@@ -112,27 +109,3 @@ def _work(problem: Problem, settings: Settings, ledger: Ledger, task: Task) -> i
         for chain in left:
             run_into(ledger, tile, settings, number, chain, tick)
     return len(chains)
-
-
-class _BlasLimit:
-    """The limit belongs to the process, so it is lifted only when the last of a worker's threads is done."""
-
-    def __init__(self) -> None:
-        self._lock, self._users = threading.Lock(), 0
-
-    @contextmanager
-    def held(self) -> Iterator[None]:
-        with self._lock:
-            if not self._users:
-                self._limit = threadpool_limits(1, "blas")
-            self._users += 1
-        try:
-            yield
-        finally:
-            with self._lock:
-                self._users -= 1
-                if not self._users:
-                    self._limit.restore_original_limits()
-
-
-_ONE_BLAS_THREAD = _BlasLimit()

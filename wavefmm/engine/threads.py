@@ -5,11 +5,11 @@ from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import FIRST_EXCEPTION, CancelledError, ThreadPoolExecutor, wait
 from typing import Any, TypeVar
 
-from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from ..errors import require_count
 from ..support.audience import audience
+from ..support.cores import one_blas_thread
 from ..support.limits import usable_cores
 from ..support.watching import is_watched
 from .protocols import Arrays, Ledger, Problem, Tile, TileDraws
@@ -79,8 +79,7 @@ def sample_into(
 
 
 def on_one_thread(work: Callable[..., T], *arguments: Any) -> T:
-    """So that sums come out the same on a machine of any size."""
-    with threadpool_limits(1, "blas"):
+    with one_blas_thread():
         return work(*arguments)
 
 
@@ -111,8 +110,7 @@ def _run_all(
     total = problem.tile_count * settings.chains * settings.iterations
     earlier = total - len(tasks) * settings.iterations
     pool = ThreadPoolExecutor(workers, thread_name_prefix="wavefmm")
-    # One BLAS thread: the tiles fill the cores, and sums come out the same on any machine size.
-    with threadpool_limits(1, "blas"), progress_bar(total, progress, earlier) as bar:
+    with one_blas_thread(), progress_bar(total, progress, earlier) as bar:
         try:
             futures = [pool.submit(work, task) for task in range(len(tasks))]
             pending = set(futures)
