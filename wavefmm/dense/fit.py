@@ -15,6 +15,7 @@ from ..results.weights import effect_index
 from ..storage.designs import OwnCode
 from ..storage.hierarchy import Header
 from ..storage.values import Tree
+from ..support.cores import one_blas_thread
 from .answers.classes import class_probabilities
 from .answers.imputation import imputed_curve
 from .answers.new_rows import new_curves
@@ -125,7 +126,8 @@ class DenseFit(Fit):
         Returns:
             A `PredictiveCheck`, to print or plot.
         """
-        return predictive_check(self._backend.random, require_count("replicates", replicates, 1))
+        with one_blas_thread():
+            return predictive_check(self._backend.random, require_count("replicates", replicates, 1))
 
 
 def loaded_dense_fit(tree: Tree, header: Header, tiles: list[TileDraws], code: OwnCode) -> DenseFit:

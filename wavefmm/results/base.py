@@ -27,6 +27,7 @@ from ..storage.hierarchy import Header
 from ..storage.provenance import Provenance
 from ..storage.whole import write_fit
 from ..support.atomic import writable
+from ..support.cores import one_blas_thread
 from ..support.outputs import OUTPUTS
 from .anova import anova_table
 from .arviz_data import inference_data
@@ -629,7 +630,8 @@ class Fit:
             >>> bool(summary.effects.loc["diet[T.fish]:time", "p_value"] < 0.05)
             True
         """
-        return summarise(self._backend, require_fraction("level", level))
+        with one_blas_thread():
+            return summarise(self._backend, require_fraction("level", level))
 
     def plot(
         self,
@@ -819,7 +821,8 @@ class Fit:
             >>> wf.fit("y ~ adduct", crypts, draws=200, seed=1).report("adduct.html").name
             'adduct.html'
         """
-        return Path(OUTPUTS["report"](self, path, title, level, delta, fdr))
+        with one_blas_thread():
+            return Path(OUTPUTS["report"](self, path, title, level, delta, fdr))
 
     def _names(self, effects: str | Sequence[str] | None) -> list[str]:
         return [effects] if isinstance(effects, str) else list(effects or self.effect_names)
