@@ -14,7 +14,7 @@ import pandas as pd
 import wavefmm as wf
 from common import cpu_seconds, real_data
 from shapes import colon
-from wavefmm.results.base import backend_of
+from wavefmm.answers.fit import backend_of
 from wavefmm.storage.whole import record_bytes
 
 

@@ -15,7 +15,7 @@ from scipy.special import expit, ndtr
 
 import wavefmm as wf
 from common import real_data
-from wavefmm.results.base import backend_of
+from wavefmm.answers.fit import backend_of
 
 SUBJECTS, EACH, GRID = 20, 6, np.linspace(0, 1, 40)
 ID = np.repeat(np.arange(SUBJECTS), EACH)

@@ -18,9 +18,9 @@ import wavefmm as wf
 from common import cpu_seconds, peak_gigabytes
 from peers import jags_run, lme4_seconds, mgcv_seconds
 from shapes import SHAPES, colon
-from wavefmm.engine.settings import Settings
-from wavefmm.engine.walk import Walk
 from wavefmm.posterior.convergence import ess_bulk
+from wavefmm.run.chains import Walk
+from wavefmm.support.settings import Settings
 from wavefmm.support.variates import fill_normal
 
 _SMALL_FIT = (

@@ -1,16 +1,23 @@
 """Every public name. A name added here is kept in all later releases."""
 
 from . import datasets as datasets, testing as testing
-from .dense.answers.replicates import PredictiveCheck as PredictiveCheck
-from .dense.fit import DenseFit as DenseFit
-from .dense.model import Model as Model, fit as fit
-from .dense.wfmm import fit_wfmm as fit_wfmm
-from .engine.settings import Settings as Settings
+from .answers.dense_fit import DenseFit as DenseFit
+from .answers.family import CurveFamily as CurveFamily
+from .answers.fit import Fit as Fit
+from .answers.loo import Loo as Loo, compare as compare
+from .answers.pointwise_fit import PointwiseFit as PointwiseFit
+from .answers.prediction import LevelCurves as LevelCurves, Prediction as Prediction
+from .answers.principal import PrincipalComponent as PrincipalComponent
+from .answers.sparse_fit import SparseFit as SparseFit
+from .answers.summary import Summary as Summary
 from .errors import (
     ConvergenceWarning as ConvergenceWarning,
     DataWarning as DataWarning,
     InputError as InputError,
 )
+from .fitters.coefficients.posterior.replicates import PredictiveCheck as PredictiveCheck
+from .fitters.seam import Description as Description
+from .fitters.sparse.job import fit_sparse as fit_sparse
 from .likelihoods.base import Likelihood as Likelihood, WeightStep as WeightStep
 from .likelihoods.correlation import (
     AR1 as AR1,
@@ -28,7 +35,8 @@ from .likelihoods.families import (
 from .likelihoods.gaussian import Gaussian as Gaussian
 from .likelihoods.neg import NEG as NEG
 from .likelihoods.student import StudentT as StudentT
-from .pointwise.fit import PointwiseFit as PointwiseFit
+from .model.model import Model as Model, fit as fit
+from .model.wfmm import fit_wfmm as fit_wfmm
 from .posterior.curve import PosteriorCurve as PosteriorCurve
 from .posterior.discoveries import Discoveries as Discoveries
 from .posterior.joint import TermTest as TermTest
@@ -37,17 +45,9 @@ from .priors.base import EffectContext as EffectContext, EffectStep as EffectSte
 from .priors.flat import Flat as Flat
 from .priors.spike_slab import SpikeSlab as SpikeSlab
 from .readers.files import read as read
-from .results.backend import Description as Description
-from .results.base import Fit as Fit
-from .results.family import CurveFamily as CurveFamily
-from .results.loo import Loo as Loo, compare as compare
-from .results.prediction import LevelCurves as LevelCurves, Prediction as Prediction
-from .results.summary import Summary as Summary
 from .saving import load as load
-from .sparse.fit import SparseFit as SparseFit
-from .sparse.model import fit_sparse as fit_sparse
-from .sparse.principal import PrincipalComponent as PrincipalComponent
 from .storage.provenance import Provenance as Provenance
+from .support.settings import Settings as Settings
 from .transforms.base import BoundTransform as BoundTransform, Transform as Transform
 from .transforms.basis import Basis as Basis
 from .transforms.chain import Chain as Chain

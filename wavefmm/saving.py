@@ -5,20 +5,20 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from .dense.fit import loaded_dense_fit
-from .engine.protocols import TileDraws
+from .answers.dense_fit import loaded_dense_fit
+from .answers.fit import Fit
+from .answers.pointwise_fit import loaded_point_fit
+from .answers.sparse_fit import loaded_sparse_fit
 from .errors import InputError, warn
-from .execution.ledger import RUN, unfinished_chains, unjoined_tiles
 from .likelihoods.base import Likelihood
 from .likelihoods.families import Family
-from .pointwise.fit import loaded_point_fit
 from .readers.files import existing
-from .results.base import Fit
-from .sparse.fit import loaded_sparse_fit
+from .run.chain_store import RUN, unfinished_chains, unjoined_tiles
 from .storage import hierarchy
 from .storage.damage import reporting_damage
 from .storage.designs import OwnCode
 from .storage.hierarchy import Header
+from .storage.records import TileDraws
 from .storage.stores import Archive, Files, Folder
 from .storage.values import Tree
 from .storage.whole import LOADED_SHARE, bring_in, record_bytes, stays_in_store

@@ -6,9 +6,9 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+from wavefmm.answers.fit import Fit, backend_of
 from wavefmm.data.domain import Domain
 from wavefmm.errors import warn
-from wavefmm.results.base import Fit, backend_of
 
 from .embedding import base, interface
 from .to_r import to_r, with_attributes

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from wavefmm.answers.family import family_title
+from wavefmm.answers.findings import comparisons_text
+from wavefmm.answers.fit import backend_of
+from wavefmm.answers.marginal import named_design
+from wavefmm.answers.prediction import covariate_table
 from wavefmm.errors import InputError
+from wavefmm.fitters.sparse.fitter import SparseBackend
 from wavefmm.posterior.curve import stream_of
-from wavefmm.results.base import backend_of
-from wavefmm.results.family import family_title
-from wavefmm.results.findings import comparisons_text
-from wavefmm.results.marginal import named_design
-from wavefmm.results.prediction import covariate_table
-from wavefmm.sparse.backend import SparseBackend
 from wavefmm_formulas.functions import LEARNED, PLAIN
 
 

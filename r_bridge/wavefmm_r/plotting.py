@@ -5,11 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from wavefmm.answers.family import family_panels, family_title
+from wavefmm.answers.fit import backend_of
+from wavefmm.answers.panels import chains_at, effect_panels, surface_panel, traced
 from wavefmm.plots.panels import PanelRows
-from wavefmm.results.arranged import effect_panels, surface_panel
-from wavefmm.results.base import backend_of
-from wavefmm.results.family import family_panels, family_title
-from wavefmm.results.traces import chains_at, traced
 
 
 def _curves(curves: Any, quantity: str, **options: Any) -> PanelRows:

@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 import wavefmm as wf
+from wavefmm.answers.fit import backend_of
 from wavefmm.errors import InputError
-from wavefmm.results.base import backend_of
 from wavefmm.support.audience import Audience, speaking_to
 from wavefmm_formulas import parse_formula
 

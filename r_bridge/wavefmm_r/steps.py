@@ -12,11 +12,11 @@ import numpy as np
 import pandas as pd
 
 import wavefmm as wf
+from wavefmm.answers.fit import backend_of
 from wavefmm.components import as_transform
 from wavefmm.errors import InputError, suggestion
 from wavefmm.posterior.curve import stream_of
 from wavefmm.readers.r import data_of_r_object, from_serialised
-from wavefmm.results.base import backend_of
 
 from .conventions import read_file
 from .fits import axes

@@ -8,7 +8,7 @@ import pytest
 import xarray
 
 import wavefmm as wf
-from wavefmm.dense.model import job_of
+from wavefmm.model.model import job_of
 
 Y = np.random.default_rng(0).normal(size=(12, 3, 32))
 NAMES, GROUP, TIMES = ["knee", "knee_moment", "hip"], np.arange(12) % 2, np.arange(32) / 8

@@ -11,10 +11,10 @@ import numpy as np
 from scipy import linalg, stats
 
 import wavefmm as wf
-from wavefmm.dense.design.gaps import find_gaps
-from wavefmm.dense.sampler.general import GeneralPlan
-from wavefmm.dense.sampler.solver import TileData
-from wavefmm.dense.sampler.tile import DenseChain
+from wavefmm.fitters.coefficients.design.gaps import find_gaps
+from wavefmm.fitters.coefficients.sampler.general import GeneralPlan
+from wavefmm.fitters.coefficients.sampler.solver import TileData
+from wavefmm.fitters.coefficients.sampler.tile import DenseChain
 from wavefmm.priors.base import EffectContext
 from wavefmm.transforms.base import BoundTransform
 

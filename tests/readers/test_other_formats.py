@@ -15,9 +15,9 @@ import wavefmm as wf
 from tests.helpers.external import real_data, require_r
 from tests.helpers.studies import small_study
 from tests.helpers.tables import GROUPS, VALUES, assert_curves, curves_of, wide
-from wavefmm.dense.sizes import draw_bytes
-from wavefmm.engine.settings import Settings
+from wavefmm.fitters.coefficients.job import draw_bytes
 from wavefmm.support import limits
+from wavefmm.support.settings import Settings
 
 DATA = small_study(points=16)
 TINY = {"chains": 1, "warmup": 5, "draws": 8, "seed": 1, "threads": 1}

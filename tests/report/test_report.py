@@ -13,8 +13,7 @@ from tests.helpers.browser import DESKTOP, PHONE, layout_faults
 from tests.helpers.studies import small_study
 from wavefmm.cli.main import main
 from wavefmm.data.domain import make_domain
-from wavefmm.dense.backend import DenseBackend
-from wavefmm.engine import threads
+from wavefmm.fitters.coefficients.fitter import DenseBackend
 from wavefmm.plots.arranging import panels_of
 from wavefmm.plots.maps import map_of
 from wavefmm.plots.scores import draw_scores
@@ -22,6 +21,7 @@ from wavefmm.report import data as data_section
 from wavefmm.report.outliers import outliers
 from wavefmm.report.pictures import Easel
 from wavefmm.report.results import Results
+from wavefmm.run import threads
 from wavefmm.support.audience import Audience, speaking_to
 
 pytestmark = pytest.mark.filterwarnings("ignore::wavefmm.ConvergenceWarning")

@@ -14,7 +14,7 @@ import pytest
 import wavefmm as wf
 from tests.helpers.answers import answers
 from tests.helpers.studies import small_study
-from wavefmm.dense.saved import dense_tree
+from wavefmm.fitters.coefficients.saved import dense_tree
 from wavefmm.storage import hierarchy
 from wavefmm.storage.groups import read_group, write_group
 from wavefmm.storage.stores import Folder

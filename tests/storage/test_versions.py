@@ -16,7 +16,7 @@ import pytest
 import wavefmm as wf
 from tests.helpers.answers import answers
 from tests.helpers.studies import small_study
-from wavefmm.dense.sampler import compaction
+from wavefmm.fitters.coefficients.sampler import compaction
 from wavefmm.storage import distributions
 from wavefmm.storage.groups import read_attributes
 from wavefmm.storage.hierarchy import VERSION

@@ -30,8 +30,8 @@ def family_of(fit: Any, arguments: Namespace) -> Any:
 
 
 def in_text(fit: Any, arguments: Namespace) -> str:
-    from ..results.family import family_title
-    from ..results.findings import comparisons_text
+    from ..answers.family import family_title
+    from ..answers.findings import comparisons_text
 
     level, draws = arguments.level, fit.settings.chains * fit.settings.draws
     if arguments.anova:
@@ -49,9 +49,9 @@ def in_text(fit: Any, arguments: Namespace) -> str:
 
 def _values(fit: Any, words: list[str]) -> dict[str, Any]:
     """A value is a level if the column has one that is written so; otherwise a number, or else text."""
+    from ..answers.fit import backend_of
+    from ..answers.marginal import named_design
     from ..errors import InputError
-    from ..results.base import backend_of
-    from ..results.marginal import named_design
 
     levels, found = named_design(backend_of(fit)).factor_levels(), dict[str, list[Any]]()
     for word in words:

@@ -22,9 +22,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
+    from ..answers.fit import record_command
     from ..datasets import simulate_crypts
-    from ..dense.model import fit
-    from ..results.base import record_command
+    from ..model.model import fit
     from ..support.atomic import replacing
 
     folder = Path(arguments.folder).expanduser()

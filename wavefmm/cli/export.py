@@ -68,8 +68,8 @@ def run(arguments: Namespace) -> None:
 
 
 def _write_volumes(arguments: Namespace, out: Path) -> None:
+    from ..answers.fit import backend_of
     from ..errors import InputError
-    from ..results.base import backend_of
     from ..saving import load
 
     if arguments.table or arguments.with_draws or (arguments.delta, arguments.fdr) != (None, None):

@@ -10,18 +10,18 @@ from typing import Any
 
 from wavefmm_formulas import parse_formula
 
+from ..answers.fit import Fit, record_command
 from ..components import as_likelihood
-from ..dense.job import DenseJob
-from ..dense.model import Model, job_of
-from ..dense.wfmm import is_wfmm, wfmm_model
 from ..errors import InputError
-from ..execution.footprint import SMALLER
-from ..execution.running import planned
-from ..execution.writer import record_provenance, store_path
+from ..fitters.coefficients.job import DenseJob
+from ..fitters.points.job import PointJob
+from ..fitters.sparse.job import SparseJob, sparse_job
 from ..likelihoods.correlation import AR1, CompoundSymmetry, Correlation, Exponential
-from ..pointwise.job import PointJob
-from ..results.base import Fit, record_command
-from ..sparse.model import SparseJob, sparse_job
+from ..model.model import Model, job_of
+from ..model.wfmm import is_wfmm, wfmm_model
+from ..run.footprint import SMALLER
+from ..run.running import planned
+from ..run.writer import record_provenance, store_path
 from ..support.audience import audience
 from ..support.limits import require_disk
 from .inputs import given, input_files, read_channels, read_data, read_mask

@@ -7,9 +7,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from ..engine.cluster import distributed
 from ..errors import InputError
-from ..execution.writer import store_path
+from ..run.cluster import distributed
+from ..run.writer import store_path
 
 
 def check_store(arguments: Namespace) -> None:

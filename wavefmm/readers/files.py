@@ -24,7 +24,7 @@ from .matlab import read_matlab
 from .options import Options
 from .packing import SMALLER_FILE
 from .r import read_r
-from .turned import turned_table
+from .transposed import turned_table
 from .workbook import read_old_workbook, read_workbook
 
 Reader = Callable[[Path, Options], Any]

@@ -16,7 +16,7 @@ from .headers import Heading, find_header, require_names, require_single_header,
 from .numbers import loose_number
 from .options import Options
 from .summaries import rows_of_data
-from .turned import turned
+from .transposed import turned
 
 ROW_NAMES = "row_name"
 _LEAD_ROWS = 200

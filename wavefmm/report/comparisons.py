@@ -5,10 +5,10 @@ from itertools import chain
 
 import pandas as pd
 
+from ..answers.family import family_panels
+from ..answers.findings import readable
+from ..answers.marginal import SHRUNKEN, only_shrunken
 from ..errors import DataWarning, InputError
-from ..results.family import family_panels
-from ..results.findings import readable
-from ..results.marginal import SHRUNKEN, only_shrunken
 from ..support.audience import audience, by_route, speaking_to
 from .parts import Parts, Table, Text, alert, table
 from .results import MOST_GROUPS, Results

@@ -8,14 +8,14 @@ import pandas as pd
 
 from wavefmm_formulas.columns import as_variable
 
+from ..answers.sparse_fit import SparseFit
+from ..answers.sparse_plots import MOST_SUBJECTS, draw_trajectories
 from ..data.domain import Domain
+from ..fitters.sparse.fitter import SparseBackend
 from ..plots.maps import colour_limits, map_of
 from ..plots.panels import MapPanel
 from ..plots.raw import draw_fit, draw_raw
 from ..plots.sketch import channel_names, channels_first
-from ..sparse.backend import SparseBackend
-from ..sparse.drawing import MOST_SUBJECTS, draw_trajectories
-from ..sparse.fit import SparseFit
 from .parts import Parts
 from .pictures import Drawing
 from .results import Results

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from scipy import io
 
+from ..answers.fit import Fit, backend_of
+from ..answers.prediction import stack_frames
 from ..errors import InputError
 from ..posterior.curve import PosteriorCurve, stream_of
-from ..results.base import Fit, backend_of
-from ..results.prediction import stack_frames
 from ..storage.values import Tree
 from ..support.atomic import replacing
 from ..support.limits import in_units, require_disk, require_memory

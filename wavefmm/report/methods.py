@@ -1,8 +1,8 @@
 """What was done, in words that can go in a paper, and what it takes to do it again."""
 
+from ..answers.design_words import counted
+from ..answers.digest import CHECKED_POINTS
 from ..posterior.widths import windows_of
-from ..results.design_words import counted
-from ..results.digest import CHECKED_POINTS
 from .parts import Parts, Text, facts
 from .results import Results
 

@@ -5,14 +5,14 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from ..answers.design_words import joined, levels_of
+from ..answers.findings import readable
+from ..answers.sparse_plots import draw_named_subjects
+from ..fitters.sparse.fitter import SparseBackend
 from ..plots.maps import map_of
 from ..plots.raw import draw_among
 from ..plots.scores import draw_scores
 from ..plots.sketch import channel_names, channels_first
-from ..results.design_words import joined, levels_of
-from ..results.findings import readable
-from ..sparse.backend import SparseBackend
-from ..sparse.drawing import draw_named_subjects
 from ..support.audience import audience, by_route
 from .data import mean_of, response_name
 from .parts import Parts, Text, table

@@ -7,11 +7,11 @@ from typing import Any
 
 import jinja2
 
-from ..engine.threads import answering_bar
+from ..answers.digest import digest_of, draw_values
+from ..answers.fit import Fit
 from ..errors import InputError, MissingCodeError, require_fraction, require_number
 from ..posterior.curve import USUAL_FDR
-from ..results.base import Fit
-from ..results.digest import digest_of, draw_values
+from ..run.threads import answering_bar
 from ..support.atomic import replacing, writable
 from ..support.limits import TooLargeError
 from . import methods, sections

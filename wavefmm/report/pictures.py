@@ -16,10 +16,10 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import AutoLocator, ScalarFormatter
 from matplotlib.transforms import ScaledTranslation
 
+from ..answers.findings import number_in_words
 from ..plots.images import draw_map, scale_colours
 from ..plots.layout import draw_panel, height_of_names
 from ..plots.panels import MapPanel, Panel
-from ..results.findings import number_in_words
 from .parts import ColourScale, Gallery, KeyEntry, Picture
 
 Drawing = Panel | Callable[[Axes], Any]

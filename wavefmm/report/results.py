@@ -8,13 +8,13 @@ import pandas as pd
 
 from wavefmm_formulas.columns import as_variable
 
-from ..pointwise.backend import PointBackend
-from ..results.backend import Backend
-from ..results.base import Fit, backend_of
-from ..results.design_words import fixed_names
-from ..results.diagnostics import at_spaced_points, convergence_row
-from ..results.digest import CHECKED_POINTS, Digest, digest_of
-from ..results.summary import Summary, summarise
+from ..answers.design_words import fixed_names
+from ..answers.diagnostics import at_spaced_points, convergence_row
+from ..answers.digest import CHECKED_POINTS, Digest, digest_of
+from ..answers.fit import Fit, backend_of
+from ..answers.summary import Summary, summarise
+from ..fitters.points.fitter import PointBackend
+from ..fitters.seam import Backend
 from .pictures import Easel
 
 MOST_GROUPS = 8

@@ -6,17 +6,17 @@ from itertools import chain
 import numpy as np
 import pandas as pd
 
+from ..answers.diagnostics import advice
+from ..answers.digest import CHECKED_POINTS
+from ..answers.findings import readable
+from ..answers.panels import overlaid_panels
+from ..answers.prediction import stack_frames
+from ..answers.summary import with_terms
 from ..plots.arranging import panels_of
 from ..plots.envelopes import draw_chains
 from ..plots.sketch import MOST_PANELS, Sketch, drawn_as_lines
 from ..posterior.curve import PosteriorCurve, sketch_of, stream_of
 from ..posterior.positions import written
-from ..results.arranged import overlaid_panels
-from ..results.diagnostics import advice
-from ..results.digest import CHECKED_POINTS
-from ..results.findings import readable
-from ..results.prediction import stack_frames
-from ..results.summary import with_terms
 from ..support.audience import by_route
 from .parts import Parts, Table, Text, alert, table
 from .results import Results

@@ -4,13 +4,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from ..engine.protocols import Arrays, TileDraws
-from ..engine.settings import Settings, checked_settings
 from ..errors import InputError
+from ..support.settings import Settings, checked_settings
 from .arrays import StoredArray, by_curve
 from .damage import check
 from .groups import open_array, read_attributes, read_group, write_group
 from .provenance import Provenance, provenance_from, provenance_tree
+from .records import Arrays, TileDraws
 from .stores import Files, Sink
 from .values import Tree
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import pandas as pd
 
-from ..engine.protocols import Arrays, TileDraws
 from ..support.limits import memory_limit, require_disk
 from ..support.packing import in_memory
 from .hierarchy import Header, write_model, write_tile
+from .records import Arrays, TileDraws
 from .stores import new_archive
 from .values import Tree
 

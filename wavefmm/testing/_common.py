@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..dense.model import Model
+from ..answers.fit import backend_of
 from ..errors import ConvergenceWarning
-from ..results.base import backend_of
+from ..model.model import Model
 
 #: In Monte Carlo standard errors. A correct component fails one comparison in 150,000.
 LIMIT = 4.5

@@ -1,0 +1,28 @@
+"""A test of each term that does not depend on how the factors are coded."""
+
+import numpy as np
+import pandas as pd
+
+from ..fitters.seam import Backend
+from ..posterior.curve import stream_of
+from ..posterior.joint import evidence, joint_test
+from .digest import known_test
+from .hypotheses import term_test
+from .marginal import named_design, unshrunken_sum, warn_if_shrunken
+from .summary import term_table
+
+
+def anova_table(backend: Backend, level: float) -> pd.DataFrame:
+    terms, tests, freedom = named_design(backend).term_weights(), [], []
+    if terms:
+        warn_if_shrunken(backend)
+    for term, rows in terms.items():
+        parts = [evidence(stream_of(unshrunken_sum(backend, weights, term))) for weights in rows]
+        tests.append(joint_test(term, parts, level))
+        freedom.append(np.linalg.matrix_rank(rows / np.maximum(np.abs(rows).max(axis=0), 1e-300), 1e-8))
+    tables = [term_table(tests, backend.domain).assign(df=np.array(freedom, dtype=int))]
+    for name in backend.surfaces:  # a surface is one function, on axes of its own
+        domain = stream_of(backend.effect(backend.effect_number(name))).domain
+        test = known_test(backend, name, level) or term_test(backend, name, level)
+        tables.append(term_table([test], domain).assign(df=1))
+    return pd.concat(tables)[["df", "share_nonzero", "p_value", "where"]].rename_axis("term")

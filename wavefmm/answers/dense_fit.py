@@ -1,0 +1,138 @@
+"""The fit of curves on a shared grid."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError, require_count
+from ..fitters.coefficients.fitter import DenseBackend
+from ..fitters.coefficients.posterior.classes import class_probabilities
+from ..fitters.coefficients.posterior.imputation import imputed_curve
+from ..fitters.coefficients.posterior.new_rows import new_curves
+from ..fitters.coefficients.posterior.replicates import PredictiveCheck, predictive_check
+from ..fitters.coefficients.posterior.shrinkage import inclusion_table
+from ..fitters.coefficients.saved import dense_parts
+from ..posterior.curve import PosteriorCurve, drawn_as, shifted
+from ..storage.designs import OwnCode
+from ..storage.hierarchy import Header
+from ..storage.records import TileDraws
+from ..storage.values import Tree
+from ..support.cores import one_blas_thread
+from .effect_names import effect_index
+from .fit import Fit, fit_of
+
+
+class DenseFit(Fit):
+    """What `fit` returns: a `Fit`, with the answers that come from a transform's coefficients."""
+
+    _backend: DenseBackend
+
+    def inclusion(self, effect: str) -> pd.DataFrame:
+        """The probability that each coefficient of an effect is not zero.
+
+        They are those of the centred design, in which the intercept is the mean curve.
+
+        Args:
+            effect: The name of the effect.
+
+        Returns:
+            A table with a row for each ``coefficient``, which has its ``group`` and ``probability``.
+        """
+        return inclusion_table(self._backend.run, effect_index(effect, self._fixed.names, self._fixed.terms))
+
+    def imputed(self, curve: int) -> PosteriorCurve:
+        """A fitted curve, with its missing points drawn from their posterior.
+
+        Args:
+            curve: Its position in the data, counted from 0.
+
+        Returns:
+            A `PosteriorCurve`, with no uncertainty at the points that were observed.
+        """
+        if isinstance(curve, bool) or curve not in self.rows:
+            raise InputError(f"Row {curve!r} of the data was not fitted. fit.rows lists those that were.")
+        row, offsets = int(np.searchsorted(self.rows, curve)), self._backend.offsets
+        found = imputed_curve(self._backend.random, row, f"curve {curve}")
+        return drawn_as("height", found if offsets is None else shifted(found, offsets[row]))
+
+    def outlier_functions(self, term: str = "residual") -> np.ndarray:
+        """Each score of `Fit.outliers` spread along the grid, as that row's own variance at each point.
+
+        Args:
+            term: "residual" for the curves, or a grouping factor for its levels.
+
+        Returns:
+            An array with a curve for each row.
+        """
+        return self._backend.scores(term).functions
+
+    def outlier_regions(self, term: str = "residual") -> pd.DataFrame:
+        """Where along the curve each outlier is unusual.
+
+        Args:
+            term: "residual" for the curves, or a grouping factor for its levels.
+
+        Returns:
+            A table with a row for each stretch where an outlier function is far above the others, by falling
+            ``ratio`` to their median.
+        """
+        return self._backend.scores(term).regions()
+
+    def outlier_groups(self, term: str = "residual") -> pd.DataFrame:
+        """Whether each outlier is unusual in its broad shape or in its fine detail.
+
+        Args:
+            term: "residual" for the curves, or a grouping factor for its levels.
+
+        Returns:
+            A table of mean individual scales, with the rows of `Fit.outliers` and a column for each wavelet
+            level, or other group.
+        """
+        return self._backend.scores(term).by_group()
+
+    def classify(
+        self,
+        new: Any,
+        by: str,
+        prior: Mapping[Any, float] | None = None,
+        *,
+        curve: Any = None,
+        grid: Any = None,
+    ) -> pd.DataFrame:
+        """Tell from each new curve which level of a factor it has, by Bayes' rule on `Fit.log_density`.
+
+        Args:
+            new: Curves and their other covariates, laid out as for `Model`.
+            by: The factor to predict.
+            prior: The probability of each level beforehand; by default, its share of the fitted curves.
+            curve: For long data, the column(s) that identify a curve.
+            grid: For long data, the column of positions.
+
+        Returns:
+            A table of probabilities, with a row for each curve and a column for each level.
+        """
+        values, table = new_curves(self._design, self._domain, new, curve, grid)
+        return class_probabilities(self._backend.random, self._design, values, table, by, prior)
+
+    def predictive_check(self, replicates: int = 100) -> PredictiveCheck:
+        """Compare the residuals with those of data simulated from the fit.
+
+        Args:
+            replicates: The most draws to simulate from.
+
+        Returns:
+            A `PredictiveCheck`, to print or plot.
+        """
+        with one_blas_thread():
+            return predictive_check(self._backend.random, require_count("replicates", replicates, 1))
+
+
+def loaded_dense_fit(tree: Tree, header: Header, tiles: list[TileDraws], code: OwnCode) -> DenseFit:
+    graph, design = dense_parts(tree, header.settings, tiles, code)
+    provenance = header.provenance
+    if header.version == 1:  # the mark stays with the fit if it is saved again
+        provenance = replace(provenance, predates_dependence=True)
+    return fit_of(DenseFit, DenseBackend(graph, design, tree["rows"], header.settings, tiles), provenance)

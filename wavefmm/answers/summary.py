@@ -1,0 +1,182 @@
+"""A fit in a screenful."""
+
+import html
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..data.domain import Domain
+from ..fitters.seam import Backend
+from ..posterior.joint import TermTest, signs_found
+from ..posterior.regions import every_region, in_words
+from ..support.audience import audience, by_route, reworded
+from .diagnostics import advice
+from .digest import digest_of
+from .findings import NOTHING, extent, finding, findings_text, readable, signed_regions, wrapped
+from .hypotheses import taken_at
+from .prediction import stack_frames
+
+_SHOWN_CHANNELS = 12
+_GUIDE = (
+    "Lowest and highest are the extremes of the estimate. Extent is the share that differs from zero.",
+    "The p value tests the whole effect at once. R-hat is near 1 when the chains agree.",
+)
+_CHANNEL_GUIDE = "Lowest and highest are over all channels. Each channel's p value allows for all the others."
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Summary:
+    """What a fit found.
+
+    Attributes:
+        header: What was fitted to what.
+        effects: A row for each effect. ``where`` says in words where it differs from zero.
+        notes: What needs attention.
+        terms: A row for each term with several effects, with its joint test.
+        variation: Each random term's standard deviation and share of the variance, over the whole grid.
+        conditions: Says at which values of other covariates each term is taken, if it holds only there.
+        channels: A row for each channel, if there are any, with the p-value of each effect and term there,
+            which allows for all channels. ``variation`` then has rows for each channel too.
+        regions: A row for every region of the ``effects`` and ``terms``, of which ``where`` may name only
+            the widest.
+    """
+
+    header: tuple[str, ...]
+    effects: pd.DataFrame
+    notes: tuple[str, ...]
+    terms: pd.DataFrame
+    variation: pd.DataFrame
+    conditions: str
+    _title: str
+    _draws: int
+    channels: pd.DataFrame | None = None
+    regions: pd.DataFrame = field(default_factory=pd.DataFrame)
+    #: Stands in for the tables by channel, if they are too long to show.
+    _omitted: str = ""
+
+    def __repr__(self) -> str:
+        findings = findings_text(self._title, with_terms(self)["where"])
+        tables = [table.to_string() for table in self._tables()]
+        return "\n\n".join(
+            ["\n".join(self.header), findings, *tables, "\n".join(map(wrapped, self._notes()))]
+        )
+
+    def _repr_html_(self) -> str:
+        findings = html_table(with_terms(self)["where"].to_frame(self._title), "left")
+        return page(self.header, findings + "".join(map(html_table, self._tables())), self._notes())
+
+    def _notes(self) -> tuple[str, ...]:
+        guide, *problems = self.notes
+        return (*guide.split("\n"), *filter(None, [self._omitted]), *problems)
+
+    def _tables(self) -> list[pd.DataFrame]:
+        tables = [with_terms(self).drop(columns="where")]
+        if self.channels is not None and not self._omitted:
+            tables.append(self.channels.rename(columns="p({})".format).rename_axis(None))
+        tables += [] if self._omitted else [self.variation]
+        return [readable(table, self._draws) for table in tables if len(table)]
+
+
+def with_terms(summary: Summary) -> pd.DataFrame:
+    """The rows of the effects, and then those of the joint tests."""
+    return pd.concat([summary.effects, summary.terms.rename("{}, jointly".format)])[summary.effects.columns]
+
+
+def html_table(table: pd.DataFrame, side: str = "right") -> str:
+    """Write a table of text, styled inline so that it looks the same in and out of a notebook."""
+
+    def row(name: object, cells: Iterable[object], tag: str) -> str:
+        first = f'<th style="padding:2px 10px 2px 0;text-align:left">{html.escape(str(name))}</th>'
+        opening = f'<{tag} style="padding:2px 10px;text-align:{side}">'
+        return f"<tr>{first}{''.join(f'{opening}{html.escape(str(cell))}</{tag}>' for cell in cells)}</tr>"
+
+    body = "".join(row(name, cells, "td") for name, cells in table.iterrows())
+    head = f'<thead style="border-bottom:1px solid #999">{row("", table.columns, "th")}</thead>'
+    return f'<table style="border-collapse:collapse;margin:0 0 1em">{head}<tbody>{body}</tbody></table>'
+
+
+def page(header: tuple[str, ...], body: str, notes: tuple[str, ...]) -> str:
+    """Wrap HTML between lines of plain text. The classes stop a notebook reading $ as mathematics."""
+    top, bottom = ("<br>".join(map(html.escape, lines)) for lines in (header, notes))
+    return f'<div class="tex2jax_ignore mathjax_ignore"><p>{top}</p>{body}<p>{bottom}</p></div>'
+
+
+def summarise(backend: Backend, level: float, rest: str = "") -> Summary:
+    """``rest`` says where to see all regions, if that is not the usual place."""
+    digest, fixed, run = digest_of(backend, level), backend.fixed, backend.settings
+    rest = rest or by_route("see summary().regions", "see summary(fit)$regions", "add --full to list them")
+    rows, regions = dict[str, dict[str, Any]](), {}
+    for name, own in digest.effects.items():
+        signs, how = signs_found(own.test)
+        regions[name] = signed_regions(own.sketch, signs)
+        rows[name] = (
+            finding(own.sketch, signs, regions[name], rest) | own.convergence | {"p_value": own.test.p_value}
+        )
+        rows[name]["where"] += how
+    for test in digest.terms:
+        regions[f"{test.term}, jointly"] = test.regions.drop(columns=["effect", "estimate", "simbas"]).assign(
+            sign="not zero"
+        )
+    table = pd.DataFrame.from_dict(rows, orient="index")
+    places = {term: taken_at(fixed, span) for term, span in fixed.terms.items()}
+    conditions = [f"The effect of {term} is taken at {place}." for term, place in places.items() if place]
+    tests = [own.test for own in digest.effects.values()] + digest.terms
+    by_channel = {own.term: own.channels["p_value"] for own in tests if own.channels is not None}
+    guide = [*_GUIDE, *[_CHANNEL_GUIDE] * bool(by_channel), *conditions]
+    problems = filter(None, [advice(table, backend.effect_names, run), *digest.notes])
+    axes, model = ", ".join(backend.domain.of_channel().names), backend.describe()
+    return Summary(
+        (
+            model.formula,
+            model.data,
+            model.in_words,
+            f"{run.chains} chain{'s' * (run.chains > 1)} of {run.draws} draws, seed {run.seed}",
+        ),
+        table[["min", "max", "share_nonzero", "p_value", "rhat", "ess_bulk", "where"]],
+        ("\n".join(guide), *map(reworded, problems)),
+        term_table(digest.terms, backend.domain, rest),
+        _variation(digest.variances),
+        "".join(f" {own}" for own in conditions),
+        f"Where each effect differs from zero, at the {100 * level:g}% level ({axes}):",
+        run.chains * run.draws,
+        pd.DataFrame(by_channel) if by_channel else None,
+        stack_frames("effect", regions),
+        _omission(backend.domain),
+    )
+
+
+def _variation(variances: pd.Series) -> pd.DataFrame:
+    if isinstance(variances.index, pd.MultiIndex):
+        shares = variances / variances.groupby(level=0).transform("sum")
+        names = [f"{source} in {channel}" for channel, source in variances.index]
+        return pd.DataFrame({"sd": np.sqrt(variances), "share": shares}).set_axis(names)
+    return pd.DataFrame({"sd": np.sqrt(variances), "share": variances / variances.sum()})
+
+
+def _omission(domain: Domain) -> str:
+    count = len(domain.channels.names) if domain.channels else 0
+    if count <= _SHOWN_CHANNELS or audience().full:
+        return ""
+    return f"For the p values and variances of each of the {count} channels, " + by_route(
+        "see summary().channels and summary().variation.",
+        "see summary(fit)$channels and summary(fit)$variation.",
+        "add --full.",
+    )
+
+
+def term_table(tests: list[TermTest], domain: Domain, rest: str = "") -> pd.DataFrame:
+    """Without ``rest``, which says how to see more regions than are named, all are named."""
+
+    def where(test: TermTest) -> str:
+        places = in_words(domain, test.regions, rest) if rest else every_region(domain, test.regions)
+        return (f"not zero at {places}" if test.nonzero else NOTHING) + signs_found(test)[1]
+
+    table = pd.DataFrame(
+        [(extent(domain, test.regions), test.p_value, where(test)) for test in tests],
+        index=[test.term for test in tests],
+        columns=["share_nonzero", "p_value", "where"],
+    )
+    return table.astype({"share_nonzero": float, "p_value": float})

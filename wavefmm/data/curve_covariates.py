@@ -1,0 +1,120 @@
+"""Find the covariates that are curves: those laid out like the response, and those of ff()."""
+
+import itertools
+import re
+import warnings
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from wavefmm_formulas.smooths import SmoothSpec
+
+from ..errors import DataWarning, InputError
+from ..storage.values import Tree
+from .curves import Curves, numeric_array
+from .layouts import find_curves
+from .objects import Labelled, as_pandas
+from .optional import comes_from
+
+
+def curve_covariates(
+    data: Any, names: Iterable[str], response: Curves, layout: Tree
+) -> dict[str, np.ndarray]:
+    """Return the (curves, *shape) values of those of the ``names`` that are laid out like the response."""
+    found = {}
+    for name in dict.fromkeys(names):
+        if _holds_curves(data, name, response) and name not in response.domain.names:
+            own = _read(data, name, layout)
+            if own is not None and own.values.shape == response.values.shape:
+                if not all(map(np.allclose, own.domain.axes, response.domain.axes)):
+                    raise InputError(
+                        f"{name!r} is a curve from {own.domain.span}, but the response runs from "
+                        f"{response.domain.span}. Put it on the same grid, or use ff({name})."
+                    )
+                found[name] = np.asarray(own.values, dtype=float)
+    return found
+
+
+def curves_of_ff(data: Any, spec: SmoothSpec, response: Curves, layout: Tree) -> Curves:
+    """Without a grid of their own, they take the response's if they have as many points."""
+    own, plain = None, {"curve": layout["curve"], "grid": layout["grid"] if layout["curve"] else None}
+    if spec.grid is not None and not layout["curve"]:
+        if not isinstance(data, Mapping) or np.ndim(data.get(spec.grid, 0)) != 1:
+            raise InputError(
+                f"{spec.name} takes its positions from {spec.grid!r}, which the data lack. Add it."
+            )
+        own = find_curves(data, spec.variable, grid=data[spec.grid], unwrap=False)
+    elif _holds_curves(data, spec.variable, response):
+        own = _read(data, spec.variable, layout | {"mask": None}) or _read(data, spec.variable, plain)
+    if own is None or own.values.ndim != 2 or len(own.values) != len(response.values):
+        raise InputError(
+            f"{spec.name} needs a curve of {spec.variable!r} for each of the {len(response.values)} curves: "
+            f"an array, or the columns {spec.variable}_1, {spec.variable}_2 and so on. For one number, use "
+            f"s()."
+        )
+    if len(gaps := np.argwhere(np.isnan(own.values) & ~np.isnan(own.values).all(axis=1, keepdims=True))):
+        raise InputError(
+            f"{spec.name} is an integral, and curve {gaps[0, 0] + 1} of {spec.variable!r} has no value at "
+            f"{own.domain.grid[gaps[0, 1]]:g}. Interpolate it, or drop that curve."
+        )
+    return own
+
+
+def without_their_points(curves: Curves, names: Collection[str]) -> Curves:
+    """The response's table has the columns of other curves among its covariates."""
+    taken = [column for column in curves.table.columns if any(_is_point_of(name, column) for name in names)]
+    table = curves.table.drop(columns=[*taken, *(name for name in names if name in curves.table)])
+    return replace(curves, table=table, varying=curves.varying - set(names))
+
+
+def new_curves_of(new: Any, name: str, shape: tuple[int, ...]) -> np.ndarray | None:
+    """Return (rows or 1, *shape) values from new data, or None if they give no curve of this name."""
+    if isinstance(new, Mapping):
+        if name not in new or (np.ndim(new[name]) <= 1 and np.shape(new[name]) != shape):
+            return None
+        values = numeric_array(new[name], name)
+    elif isinstance(new, pd.DataFrame) and _holds_curves(new, name, None):
+        values = np.asarray(find_curves(new, name, unwrap=False).values)
+    else:
+        return None
+    values = values[None] if values.shape == shape else values
+    if values.shape[1:] != shape:
+        raise InputError(
+            f"{name!r} has shape {values.shape}, but each of its fitted curves has {shape}. Match that."
+        )
+    return values.astype(float)
+
+
+def _is_point_of(name: str, column: Any) -> bool:
+    return bool(re.match(rf"{re.escape(name)}(\.({re.escape(name)}|[XV]))?[\W_]*[0-9]", str(column)))
+
+
+def _holds_curves(data: Any, name: str, response: Curves | None) -> bool:
+    if response is not None and name in response.varying:
+        return True
+    if comes_from(data, "xarray"):
+        return name in getattr(data, "data_vars", ()) and data[name].ndim > 1
+    data = as_pandas(data)
+    if isinstance(data, pd.DataFrame) and name not in data:
+        return any(_is_point_of(name, column) for column in data.columns)
+    if not isinstance(data, Mapping | pd.DataFrame) or name not in data:
+        return False
+    values = data[name]
+    if isinstance(values, list | tuple | pd.Series):
+        return any(np.ndim(cell) for cell in itertools.islice(values, 20))
+    return isinstance(values, Labelled) or getattr(values, "ndim", 0) > 1
+
+
+def _read(data: Any, name: str, layout: Tree) -> Curves | None:
+    """Return None if it is not laid out so. The usual checks of a covariate then say what is wrong."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", DataWarning)  # of the grid, which the response has given already
+            return find_curves(
+                data, name, **{n: own for n, own in layout.items() if n != "unwrap"}, unwrap=False
+            )
+    except InputError:
+        return None

@@ -1,1 +1,0 @@
-"""The dependence between coefficients, which are sampled apart and then joined."""

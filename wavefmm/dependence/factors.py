@@ -1,0 +1,57 @@
+"""Each block's correlation between coefficients, as the rows of a factor."""
+
+import numpy as np
+
+from ..support.algebra import reciprocal
+from .sources import ErrorSource
+
+#: A draw of correlated noise uses at most this many rows. Other draws use others.
+ROWS_A_DRAW = 64
+_MOST_ROWS, _FEWEST_ROWS, _MOST_VALUES = 4096, 32, 32_000_000
+
+
+def kept_rows(rows: int, coefficients: int) -> int:
+    """How many rows of a factor are kept, when the whole transform has this many coefficients."""
+    return min(rows, int(np.clip(_MOST_VALUES // coefficients, _FEWEST_ROWS, _MOST_ROWS)))
+
+
+def mixed(rows: np.ndarray, most: int = _MOST_ROWS) -> np.ndarray:
+    """Rotate the rows at random, and keep at most so many. Any run of them is then a fair sample of all.
+
+    The rotation depends on their number alone, so that all tiles share it.
+    """
+    if len(rows) <= min(most, ROWS_A_DRAW):
+        return rows
+    from scipy.fft import dct
+
+    rng = np.random.default_rng(0)
+    signs, kept = rng.choice([-1.0, 1.0], (len(rows), 1, 1)), rng.permutation(len(rows))[:most]
+    return np.asarray(
+        dct(rows * (signs * np.sqrt(len(rows) / len(kept))), axis=0, norm="ortho", overwrite_x=True)[kept]
+    )
+
+
+def unit(rows: np.ndarray) -> np.ndarray:
+    return np.asarray(rows * reciprocal(np.sqrt(np.einsum("r...,r...->...", rows, rows))))
+
+
+def term_factor(source: ErrorSource, residual: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Take the noise out of a term's rows by moments, given the ``residual`` factor (rows, coefficients).
+
+    Returns rows, and the (q, coefficients) share of the term's variance of which they say nothing, as it is
+    lost in the noise. That share borrows the residuals' correlation.
+    """
+    flat, noise = source.rows.reshape(len(source.rows), -1), source.noise.ravel()
+    left, sizes, directions = np.linalg.svd(flat, full_matrices=False)
+    rank = max(1, min(round(source.freedom), int((sizes > 1e-9 * sizes[0]).sum())))
+    left, sizes, directions = left[:, :rank], sizes[:rank], directions[:rank]
+    scaled = (directions * np.sqrt(noise)).reshape(-1, residual.shape[1])
+    along = ((scaled @ residual.T) ** 2).reshape(rank, -1).sum(axis=1)
+    # Noise in other directions has still been drawn into these few, in equal parts.
+    shares = np.minimum((along + max(noise.sum() - along.sum(), 0) / rank) * reciprocal(sizes**2), 1)
+    parts = sizes[:, None] * directions
+    removed = shares[:, None] * noise * reciprocal(shares @ parts**2)
+    cleaned = (left @ (parts * np.sqrt(np.maximum(1 - removed, 0)))).reshape(source.rows.shape)
+    clear = np.maximum(source.variances - source.noise, 0) * cleaned.any(axis=0)
+    lost = source.shortfall - np.maximum(source.noise - source.variances, 0)
+    return cleaned, 1 - clear * reciprocal(clear + lost)

@@ -1,0 +1,52 @@
+"""The sources of an estimate's error, whose rows carry its correlation between coefficients."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..support.algebra import reciprocal
+
+
+@dataclass(frozen=True, eq=False)
+class ErrorSource:
+    """Sums of products of ``rows`` (rows, q, coefficients) estimate a covariance, with ``freedom``.
+
+    ``loadings`` (coefficients, q p, q p) is the Gram matrix of what carries a row's q values into the
+    scores of the p effects. ``noise`` (q, coefficients) is the variance that finer strata put in the rows.
+    """
+
+    block: int
+    stratum: int
+    freedom: float
+    rows: np.ndarray
+    loadings: np.ndarray
+    noise: np.ndarray
+
+    @cached_property
+    def variances(self) -> np.ndarray:
+        return np.asarray(np.einsum("rak,rak->ak", self.rows, self.rows))
+
+    @property
+    def shortfall(self) -> np.ndarray:
+        """What the rows' variance is expected to lack, given that it cannot truly be below ``noise``."""
+        width = self.noise * np.sqrt(2 / self.freedom)
+        return np.asarray(width * np.logaddexp(0, (self.noise - self.variances) * reciprocal(width)))
+
+
+@dataclass(frozen=True, eq=False)
+class Errors:
+    """Generalised least squares: the (p, coefficients) ``estimate``, its covariance, and its sources."""
+
+    estimate: np.ndarray
+    covariance: np.ndarray
+    sources: list[ErrorSource]
+
+
+#: With fewer degrees of freedom, a t has no variance to scale it by.
+LEAST_FREEDOM = 3.0
+
+
+def pooled_freedom(shares: np.ndarray, freedom: np.ndarray) -> float:
+    """Satterthwaite's degrees of freedom for a variance that is the sum of these ``shares``."""
+    return float(shares.sum() ** 2 / (shares**2 / freedom).sum())

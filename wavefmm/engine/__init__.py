@@ -1,1 +1,0 @@
-"""Runs chains over tiles. It knows no component by name."""

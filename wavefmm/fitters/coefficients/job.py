@@ -1,0 +1,200 @@
+"""From a model graph to its fit, in memory or through a store."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from wavefmm_formulas import Design
+
+from ...answers.dense_fit import DenseFit
+from ...answers.diagnostics import warn_if_chains_disagree
+from ...answers.fit import fit_of
+from ...dependence.factors import kept_rows
+from ...dependence.unshrunken import MOST_UNSHRUNKEN_VALUES
+from ...errors import listing, warn
+from ...likelihoods.weights import Weights
+from ...posterior.regions import marked_in_words
+from ...run.footprint import Footprint
+from ...run.identity import claim_of, own_settings
+from ...run.protocols import Join, Problem
+from ...run.running import Execution, Job
+from ...storage.arrays import by_columns
+from ...storage.distributions import likelihood_tree, prior_tree, whitening_tree
+from ...storage.hierarchy import open_data
+from ...storage.stores import Folder
+from ...storage.values import Tree
+from ...storage.whole import stays_in_store
+from ...support.settings import Settings
+from ...transforms.base import BoundTransform
+from .description import formula_text
+from .design.gaps import scarcity_note
+from .fitter import DenseBackend
+from .joining import Joiner
+from .sampler.general import GeneralPlan
+from .sampler.graph import Graph
+from .saved import dense_checksum, dense_tree
+
+#: The columns in a chunk of the coefficients: a tile's worth, or a few narrow tiles'.
+_CHUNK_COLUMNS = 512
+_PROBES = 4
+
+
+@dataclass(frozen=True, eq=False)
+class DenseJob(Job):
+    """A model that is ready to fit. ``rows`` are the positions of its curves in the user's data."""
+
+    kind = "dense"
+    graph: Graph
+    design: Design | None
+    rows: np.ndarray
+
+    def __str__(self) -> str:
+        return f"{formula_text(self.design)}\n{self.graph}"
+
+    @property
+    def transform(self) -> BoundTransform:
+        return self.graph.response.transform
+
+    def fit(self, settings: Settings, execution: Execution) -> DenseFit:
+        """The fit never refers to a lazy array of the user's: its curves are in memory or in its store."""
+        graph, response, footprint = self.graph, self.graph.response, self.footprint(settings)
+        execution.require_room(footprint)
+        _warn_of_unidentified_effects(graph)
+        if note := scarcity_note(response.gaps, response.domain, len(response.values)):
+            warn(note)
+        if execution.store is None:
+            graph = graph.with_data(np.asarray(response.values), np.asarray(response.coefficients))
+        header, tiles = execution.sample(replace(self, graph=graph), settings)
+        if execution.store and not isinstance(response.values, np.ndarray):
+            data = [open_data(Folder(execution.store), name) for name in ("values", "coefficients")]
+            graph = graph.with_data(*(data if stays_in_store(footprint.data) else map(np.asarray, data)))
+        backend = DenseBackend(graph, self.design, self.rows, header.settings, tiles)
+        warn_if_chains_disagree(backend)
+        return fit_of(DenseFit, backend, header.provenance)
+
+    def footprint(self, settings: Settings) -> Footprint:
+        return dense_footprint(self.graph, settings)
+
+    def inputs(self) -> Tree:
+        return {"response": {"coefficients": by_columns(self.graph.response.coefficients, _CHUNK_COLUMNS)}}
+
+    def saved_form(self) -> Tree:
+        tree = dense_tree(self.graph, self.design, self.rows)
+        return tree | {"response": tree["response"] | self.inputs()["response"]}
+
+    def problem(self, store: Folder | None) -> Problem:
+        return self.graph.problem(
+            open_data(store, "coefficients") if store else self.graph.response.coefficients
+        )
+
+    def coupling(self) -> str | None:
+        if self.graph.coupled:
+            return "Missing points or an estimated correlation couple all the coefficients"
+        return "The prior sees whole curves" if self.graph.prior.whole_curve else None
+
+    def joiner(self) -> Callable[[Any], Join] | None:
+        return partial(Joiner, gaps=self.graph.response.gaps) if self.graph.dependence else None
+
+    def identity(self) -> Tree:
+        graph, transform, blocks = self.graph, self.graph.response.transform, self.graph.blocks
+        checksum, rng = dense_checksum(graph), np.random.RandomState(0)  # whose stream will never change
+        probe = transform.forward(rng.standard_normal((1, *transform.shape)))[0]
+        series = [whitening_tree(block.whitening) or {} for block in blocks]
+        parts = {
+            "formula": [self.design.formula.text if self.design else None, graph.fixed.names],
+            "data": [
+                checksum,
+                self.rows,
+                graph.response.domain.mask,
+                [b.term.levels for b in blocks if b.term],
+            ],
+            "likelihood": [
+                [likelihood_tree(b.likelihood), own_settings(b.likelihood), b.strata, b.stratum_names]
+                for b in blocks
+            ],
+            "correlation": [[own.get(name) for name in ("row", "column", "gaps")] for own in series],
+            "prior": [prior_tree(graph.prior), own_settings(graph.prior)],
+            "transform": [transform.description, list(transform.groups.items())],
+            "dependence": graph.dependence,
+            "tiling": graph.tiles,
+        }
+        if isinstance(blocks[0].likelihood.correlation, Weights):
+            parts["weights"] = series[0]["root"]
+        return claim_of(
+            checksum, parts, [float(rng.standard_normal(len(probe)) @ probe) for _ in range(_PROBES)]
+        )
+
+
+def _warn_of_unidentified_effects(graph: Graph) -> None:
+    domain, found = graph.response.domain, dict[str, list[str]]()
+    for name, weights in zip(graph.fixed.names, graph.design.to_user, strict=True):
+        if (marked := graph.blind.points(weights).reshape(domain.shape)).any():
+            found.setdefault(marked_in_words(domain, marked), []).append(name)
+    if found:
+        places = "; ".join(f"{listing(names)} at {where}" for where, names in found.items())
+        warn(
+            f"The data say nothing of {places}: the curves that would tell have no values there. Results "
+            "there are NaN. To leave those points out for all curves, use mask=."
+        )
+
+
+#: Arrays the size of its tile's data that a chain holds: while its rows are pooled, or as it runs.
+_COPIES_TO_POOL, _COPIES_TO_SAMPLE = 6, 8
+#: Curves that a summary holds at once: a batch of draws, and its steps through the inverse transform.
+_CURVES_TO_SUMMARISE = 48
+
+
+def _recorded(graph: Graph, settings: Settings, width: int, tiles: int, kept: bool) -> int:
+    """What one chain records of this many coefficients in this many tiles, or what is ``kept`` of that."""
+    rule = graph.compaction
+    size = (1 if rule.joined else 2) if kept and rule.applies(settings) else 4
+    latent = size * (settings.probes if size == 1 else settings.draws)
+    each = len(graph.fixed.names) * (4 if rule.collinear else size)
+    each += sum(
+        len(b.stratum_names) * (size if b.dimension == 1 else 4 * b.dimension**2) for b in graph.blocks
+    )
+    random = sum(block.rows * block.dimension for block in graph.blocks[1:]) * graph.stores_random_effects
+    weighted = sum(block.rows for block in graph.blocks if block.likelihood.heavy_tailed)
+    imputed = len(gaps.curve) if (gaps := graph.response.gaps) else 0
+    weights = weighted * (size * settings.probes * tiles + (8 if size == 4 else size) * width)
+    return settings.draws * each * width + latent * (random * width + imputed) + weights
+
+
+def _joint(graph: Graph, settings: Settings, width: int, kept: bool = True) -> int:
+    """What joining adds for this many coefficients: reordered effects, factors and the tests' rows."""
+    size = graph.response.transform.size
+    rows = sum(kept_rows(block.rows, size) * block.dimension for block in graph.blocks)
+    tested = sum(block.rows * block.dimension for block in graph.blocks)
+    rows += tested * (tested * size <= MOST_UNSHRUNKEN_VALUES)
+    each = 2 if kept and graph.compaction.rounds_effects(settings) else 4
+    effects = each * settings.chains * settings.draws * len(graph.fixed.names)
+    return width * (effects + 4 * rows) * graph.dependence
+
+
+def draw_bytes(graph: Graph, settings: Settings) -> int:
+    size = graph.response.transform.size
+    return settings.chains * _recorded(graph, settings, size, graph.tile_count, True) + _joint(
+        graph, settings, size
+    )
+
+
+def dense_footprint(graph: Graph, settings: Settings) -> Footprint:
+    response, effects = graph.response, len(graph.fixed.names)
+    size, widest = response.transform.size, int(max(sizes.sum() for sizes in graph.tiles))
+    copies = _COPIES_TO_SAMPLE if isinstance(graph.plan, GeneralPlan) else _COPIES_TO_POOL
+    scratch = copies * 8 * graph.blocks[0].rows * widest
+    return Footprint(
+        settings,
+        graph.tile_count,
+        size,
+        draws=draw_bytes(graph, settings),
+        data=response.values.nbytes + response.coefficients.nbytes,
+        chain=_recorded(graph, settings, widest, 1, False),
+        scratch=scratch,
+        resident=8 * (3 * effects * size + _CURVES_TO_SUMMARISE * response.domain.size),
+        joint=_joint(graph, settings, size),
+        joining=(_joint(graph, settings, widest, False) + scratch) * graph.dependence,
+    )

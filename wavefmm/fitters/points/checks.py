@@ -1,0 +1,83 @@
+"""What the residuals of a model at points say: outliers, and more dispersion than the family allows."""
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtri
+
+from ...answers.outliers import outlier_fence
+from ...errors import listing
+from ...posterior.regions import marked_in_words
+from ...posterior.value import tails
+from .draws import PointDraws
+
+_SCORED_DRAWS = 50
+_NEGATIVE_BINOMIAL = "use likelihood='negative_binomial', or "
+#: Cells with less information than this have residuals too skewed to judge by.
+_LEAST_INFORMATION, _LEAST_FACTOR, _CHANCE, _LEAST_SHARE = 1.0, 1.3, 1e-3, 0.1
+
+
+def squares_of(draws: PointDraws, number: int) -> tuple[pd.Index, np.ndarray, np.ndarray]:
+    """Return a block's labels in input order, (draws, rows) mean squares, and (rows, points) squares."""
+    model = draws.model
+    rows = slice(0, None, -(-draws.shape[1] // _SCORED_DRAWS))
+    shifts = draws.effects(0, rows) - draws.mean_effects
+    if number:
+        term, own, mean = model.terms[number - 1], draws.levels(number), draws.mean_levels(number)
+        order, noise = pd.unique(model.arrays.terms[number - 1][0]), (own.root**2).sum(axis=(2, 3))
+        each = [
+            ((mean + np.einsum("tlqa,at->tlq", own.slope, shift)) ** 2).sum(axis=2) + noise
+            for shift in shifts
+        ]
+        squares = (mean**2).sum(axis=2) + noise
+        return (
+            pd.Index(term.levels, name=term.group)[order],
+            np.mean(each, axis=1)[:, order],
+            squares.T[order],
+        )
+    residuals, information = draws.pearson
+    design = draws.through_levels()
+    moved = (np.sqrt(information) * (design @ shift.T[..., None])[..., 0] for shift in shifts)
+    scores = np.array([np.nanmean((residuals - own) ** 2, axis=0) for own in moved])
+    return pd.Index(model.rows, name="curve"), scores, residuals.T**2
+
+
+def score_table(index: pd.Index, scores: np.ndarray, level: float) -> pd.DataFrame:
+    table = pd.DataFrame(
+        np.quantile(scores, [0.5, *tails(level)], axis=0).T, index, ["score", "lower", "upper"]
+    )
+    return table.assign(flagged=table["score"] > outlier_fence(table["score"]))
+
+
+def dispersion_note(draws: PointDraws) -> str | None:
+    """Pearson's statistic at each point, for a family whose mean fixes its variance."""
+    model = draws.model
+    if draws.has("dispersion") or (model.family.takes_trials and model.trials.max() <= 1):
+        return None
+    residuals, information = draws.pearson
+    used = (information > _LEAST_INFORMATION) & ~np.isnan(residuals)
+    counts = np.maximum(used.sum(axis=1), 1)
+    ratios = np.sum(residuals**2, axis=1, where=used) / counts
+    high = ratios > np.maximum(chdtri(counts, _CHANCE) / counts, _LEAST_FACTOR)
+    if high.mean() < _LEAST_SHARE:
+        return None
+    remedy = "add a random term with a level for each curve"
+    return (
+        f"The counts are overdispersed at {marked_in_words(model.domain, model.on_grid(1.0 * high) > 0)}: "
+        f"their variance is typically {np.median(ratios[high]):.3g} times what {model.family} allows, so the "
+        f"intervals are too narrow. To allow for it, "
+        f"{'' if model.family.takes_trials else _NEGATIVE_BINOMIAL}{remedy}."
+    )
+
+
+def unidentified_note(draws: PointDraws) -> str | None:
+    model, found = draws.model, dict[str, list[str]]()
+    for name, weights in zip(model.fixed.names, model.internal.to_user, strict=True):
+        if (marked := draws.unidentified(np.pad(weights, (0, model.width - len(weights)))[None])).any():
+            found.setdefault(marked_in_words(model.domain, model.on_grid(1.0 * marked) > 0), []).append(name)
+    if not found:
+        return None
+    places = "; ".join(f"{listing(names)} at {where}" for where, names in found.items())
+    return (
+        f"The data say nothing of {places}: a covariate does not vary there, among the curves that have a "
+        f"value. Results there are NaN, and the rest is fitted."
+    )

@@ -1,0 +1,91 @@
+"""A model at points in words."""
+
+import numpy as np
+
+from ...answers.component_words import basis_in_words, prior_sentences, shrinkage_in_words
+from ...answers.design_words import design_sentences, joined, observations_in_words
+from ...answers.outliers import FENCE_RULE
+from ...errors import listing
+from ...likelihoods.families import Binomial, NegativeBinomial, Poisson
+from ...likelihoods.noises import NormalNoise
+from ..seam import Description
+from ..smooths import Smooth
+from .model import PointModel
+
+_FAMILY_WORDS = {
+    Binomial: "binomial, with a logit link",
+    Poisson: "Poisson, with a log link",
+    NegativeBinomial: "negative binomial, with a log link and a dispersion of its own at each point",
+}
+
+
+def describe_points(model: PointModel) -> Description:
+    formula, prior, family = model.design.formula.text, model.prior["text"], model.family
+    levels = dict.fromkeys(f"{len(term.levels):,} levels of {term.group}" for term in model.terms)
+    sizes = ", ".join([f"{len(model.y):,} curves of {model.domain.description}", *levels])
+    known = family.words if isinstance(family, NormalNoise) else _FAMILY_WORDS.get(type(family))
+    words = known or str(family)
+    gaps = int(np.isnan(model.y[:, model.domain.inside]).sum())
+    parts = [("missing values", f"{gaps:,}, left out")] * bool(gaps) + [("response at each point", words)]
+    parts += [("covariate curves", listing(model.concurrent))] * bool(model.concurrent)
+    parts += [(own.name, f"{len(own.coding)} penalised cubic B-splines") for own in model.smooths]
+    parts += [(term.label, "Gaussian") for term in model.terms] + [
+        ("transform", model.transform),
+        ("prior", prior),
+    ]
+    groups, basis = (
+        tuple(dict.fromkeys(term.group for term in model.terms)),
+        f"{model.transform}, {prior}; at each point, {words}",
+    )
+    methods = tuple(_methods(model, known or "from a distribution of our own", gaps))
+    plainly = f"At each point {words}; {shrinkage_in_words(model.transform, model.prior)}"
+    return Description(formula, sizes, basis, tuple(parts), groups, FENCE_RULE, methods, plainly)
+
+
+def _methods(model: PointModel, family: str, gaps: int) -> list[str]:
+    linked = not isinstance(model.family, NormalNoise)
+    sentences = [
+        f"We fitted a Bayesian functional mixed model to "
+        f"{observations_in_words(len(model.y), model.domain)}.",
+        *design_sentences(model.design, model.terms, map(_smooth_name, model.smooths)),
+        "Every effect was a function over the whole domain. At each point the response was "
+        f"{family}{', and the random effects were Gaussian' * bool(model.terms)}.",
+    ]
+    if model.domain.mask is not None:
+        sentences.append(f"The analysis was confined to a mask of {model.points:,} points.")
+    if model.family.takes_trials and model.trials.max() > 1:
+        low, high = model.trials.min(), model.trials.max()
+        sentences.append(f"Each count was out of {f'{low:g} to ' * bool(low < high)}{high:g} trials.")
+    if (model.weights != 1).any():
+        sentences.append("Each curve's residual variance was divided by its weight.")
+    if model.concurrent:
+        sentences.append(
+            f"At each point, the value of {joined(model.concurrent)} at that same point was used (a "
+            "concurrent effect)."
+        )
+    sentences += [
+        f"The {'weight function' if own.grid is not None else 'smooth function'} of {own.variable} was made "
+        f"of {len(own.coding)} penalised cubic B-splines, whose roughness was estimated at each point."
+        for own in model.smooths
+    ]
+    if gaps:
+        sentences.append(f"Missing values ({gaps:,}) were left out at their own points.")
+    sentences.append(
+        f"The model was sampled separately at each point, with {'weak normal' if linked else 'flat'} priors "
+        f"on the {'unpenalised ' * bool(model.smooths)}fixed effects. The draws were then reordered (Iman "
+        "and Conover, 1982) to have the correlation between points that a wild bootstrap of the scores gave."
+    )
+    if model.prior["name"] != "Flat":
+        last = model.transform.split(" then ")[-1]
+        sentences.append(
+            f"The effects were then represented by coefficients, using {basis_in_words(model.transform)}, "
+            "and shrunk as in Morris and Carroll (2006), under a normal approximation to their likelihood."
+        )
+        sentences += prior_sentences(model.prior, not last.startswith(("Identity", "Basis")))
+    return sentences + ["Effects are reported on the link scale."] * linked
+
+
+def _smooth_name(own: Smooth) -> str:
+    if own.grid is None:
+        return f"a smooth function of {own.variable}"
+    return f"a weighted integral of the curve {own.variable} over its {'past' if own.historical else 'range'}"

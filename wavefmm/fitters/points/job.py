@@ -1,0 +1,103 @@
+"""A model at points, ready to run."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from ...answers.diagnostics import warn_if_chains_disagree
+from ...answers.fit import fit_of
+from ...answers.pointwise_fit import PointwiseFit
+from ...errors import warn
+from ...priors.base import Prior
+from ...priors.places import layout_of
+from ...run.footprint import Footprint
+from ...run.identity import claim_of, own_settings
+from ...run.protocols import Closing
+from ...run.running import Execution, Job
+from ...storage.stores import Folder
+from ...storage.values import Tree
+from ...support.settings import Settings
+from ...transforms.base import BoundTransform
+from .checks import dispersion_note, unidentified_note
+from .description import describe_points
+from .fitter import PointBackend
+from .model import PointModel
+from .saved import family_tree, point_checksum, point_tree
+from .shrinking import joint_records
+from .tile import PointProblem
+
+#: The values in a tile's design, if that leaves it enough points for the kernels to work on at once.
+_TILE_VALUES, _FEWEST_POINTS, _MOST_POINTS = 2_000_000, 8, 256
+_COPIES_OF_DESIGN, _COPIES_OF_EFFECTS = 10, 8
+
+
+@dataclass(frozen=True, eq=False)
+class PointJob(Job):
+    kind = "pointwise"
+    model: PointModel
+    transform: BoundTransform
+    prior: Prior
+
+    def __str__(self) -> str:
+        own = describe_points(self.model)
+        parts = [f"|- {name}: {words}" for name, words in own.components]
+        effects = [
+            f"     {name}" for name in (*self.model.fixed.names, *(own.name for own in self.model.smooths))
+        ]
+        return "\n".join([own.formula, own.data, *parts, "`- fixed effects", *effects])
+
+    def fit(self, settings: Settings, execution: Execution) -> PointwiseFit:
+        execution.require_room(self.footprint(settings))
+        header, tiles = execution.sample(self, settings)
+        backend = PointBackend(self.model, header.settings, tiles)
+        for note in filter(None, [unidentified_note(backend.draws), dispersion_note(backend.draws)]):
+            warn(note)
+        warn_if_chains_disagree(backend)
+        return fit_of(PointwiseFit, backend, header.provenance)
+
+    def footprint(self, settings: Settings) -> Footprint:
+        """The step that follows the chains holds all draws of the effects, even with a store."""
+        model, problem, count = self.model, self.problem(None), settings.chains * settings.draws
+        roots = sum(len(term.columns) ** 2 for term in model.terms) + len(model.smooths) + 1
+        levels = sum(term.matrix.shape[1] * (model.width + len(term.columns) + 1) for term in model.terms)
+        each, widest = 4 * settings.draws * (model.width + roots) + 8 * levels, problem.starts[1]
+        effects, design = 4 * count * model.width * model.points, 8 * len(model.y) * (model.width + roots)
+        return Footprint(
+            settings,
+            problem.tile_count,
+            model.points,
+            draws=settings.chains * each * model.points + 3 * effects,
+            data=model.y.nbytes + model.arrays.fixed.nbytes,
+            chain=each * widest,
+            scratch=_COPIES_OF_DESIGN * design * widest,
+            resident=0,
+            results=_COPIES_OF_EFFECTS * effects,
+        )
+
+    def identity(self) -> Tree:
+        model, checksum = self.model, point_checksum(self.model)
+        parts = {
+            "formula": [model.design.formula.text, model.fixed.names],
+            "data": [checksum, model.rows, model.domain.mask, [term.levels for term in model.terms]],
+            "likelihood": [family_tree(model.family), own_settings(model.family)],
+            "prior": [model.prior, own_settings(self.prior)],
+            "transform": [model.transform, list(self.transform.groups.items())],
+        }
+        return claim_of(checksum, parts | {"tiling": self.problem(None).starts})
+
+    def saved_form(self) -> Tree:
+        return point_tree(self.model)
+
+    def problem(self, store: Folder | None) -> PointProblem:
+        model = self.model
+        columns = model.width + sum(len(term.columns) for term in model.terms)
+        width = np.clip(_TILE_VALUES // (len(model.y) * columns), _FEWEST_POINTS, _MOST_POINTS)
+        tiles = -(-model.points // int(width))
+        return PointProblem(
+            model.arrays, np.ceil(np.linspace(0, model.points, tiles + 1)).astype(int).tolist()
+        )
+
+    def closing(self) -> Closing:
+        layout = layout_of(self.transform, self.model.domain, self.prior)
+        return partial(joint_records, self.problem(None), self.transform, self.prior, layout)
