@@ -14,7 +14,7 @@ import pandas as pd
 import wavefmm as wf
 from common import cpu_seconds, real_data
 from shapes import colon
-from wavefmm.answers.fit import backend_of
+from wavefmm.answers.fit import fitter_of
 from wavefmm.storage.whole import record_bytes
 
 
@@ -86,7 +86,7 @@ def sizes(folder: Path) -> None:
         ("dti", ("cca ~ case + (1|ID)", real_data("dti.RData")), "gaussian"),
     ):
         fit = wf.fit(formula, data, likelihood=likelihood, seed=1)
-        saved, held = fit.save(folder / "fit.wavefmm").stat().st_size, record_bytes(backend_of(fit).tiles)
+        saved, held = fit.save(folder / "fit.wavefmm").stat().st_size, record_bytes(fitter_of(fit).tiles)
         print(f"{name}, {likelihood}: {saved / 1e6:.1f} MB saved, and {held / 1e6:.0f} MB of draws in memory")
 
 

@@ -59,8 +59,11 @@ def apart() -> None:
     alone = [wf.fit(FORMULA, data | {"y": data["y"][:, 0]}, seed=s, **run).effect("group") for s in (1, 2)]
     turned = data | {"y": (data["y"] * np.array([1, 1e-8, 1e6, -3])[:, None])[:, ::-1]}
     curves = {"alone, with another seed": alone[1]}
-    for name, own, names in (("first of four", data, NAMES), ("last, others rescaled", turned, NAMES[::-1])):
-        curves[name] = wf.fit(FORMULA, own, channels=names, seed=3, **run).effect("group").channel("a")
+    for name, variant, names in (
+        ("first of four", data, NAMES),
+        ("last, others rescaled", turned, NAMES[::-1]),
+    ):
+        curves[name] = wf.fit(FORMULA, variant, channels=names, seed=3, **run).effect("group").channel("a")
     for name, curve in curves.items():
         gap, ratio = np.abs(curve.mean() - alone[0].mean()) / alone[0].sd(), curve.sd() / alone[0].sd()
         print(f"{name}: means within {gap.max():.3f} sd; sds {ratio.min():.2f} to {ratio.max():.2f} times")
@@ -94,16 +97,16 @@ def eeg() -> None:
             fit = wf.fit(formula, data, channels=names, **run)
             joint = time.process_time() - start
         start = time.process_time()
-        own = wf.fit(formula, data | {"voltage": voltage[:, number]}, **run)
+        alone = wf.fit(formula, data | {"voltage": voltage[:, number]}, **run)
         separate += time.process_time() - start
-        means.append(own.effect("group").mean())
+        means.append(alone.effect("group").mean())
     print(f"{joint:.1f} CPU seconds together and {separate:.1f} apart: {joint / separate:.2f} times")
     effect, table = fit.effect("group"), pd.DataFrame({name: data[name] for name in ("group", "subject")})
     gaps = np.abs(effect.mean() - means) / effect.sd()
     print(f"means are within {gaps.max():.2f} sd of the separate fits', and typically {np.median(gaps):.3f}")
     first, second = (
-        np.array([voltage[rows.index].mean(axis=0, dtype=float) for _, rows in own.groupby("subject")])
-        for _, own in table.groupby("group")
+        np.array([voltage[rows.index].mean(axis=0, dtype=float) for _, rows in group_rows.groupby("subject")])
+        for _, group_rows in table.groupby("group")
     )
     plain, counts = second.mean(axis=0) - first.mean(axis=0), np.array([len(first), len(second)])
     pooled = (counts[0] * first.var(axis=0) + counts[1] * second.var(axis=0)) / (counts.sum() - 2)
@@ -119,6 +122,6 @@ def eeg() -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", wf.ConvergenceWarning)
-    parts = {own.__name__: own for own in (null, apart, covariance, eeg)}
+    parts = {study.__name__: study for study in (null, apart, covariance, eeg)}
     for chosen in sys.argv[1:] or parts:
         parts[chosen]()

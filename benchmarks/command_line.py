@@ -34,8 +34,8 @@ def seconds(command: list, folder: Path) -> float:
 
 def help_time(folder: Path) -> None:
     commands = [*COMMAND, "fit", "--help"], [sys.executable, "-c", ""]
-    own, bare = (min(seconds(command, folder) for _ in range(5)) for command in commands)
-    print(f"--help takes {own:.2f} s, and starting Python {bare:.2f} s")
+    command_time, bare = (min(seconds(command, folder) for _ in range(5)) for command in commands)
+    print(f"--help takes {command_time:.2f} s, and starting Python {bare:.2f} s")
 
 
 def data(folder: Path) -> None:

@@ -94,8 +94,8 @@ def reference() -> None:
         ],
     }
     for name, way in ways.items():
-        first, *others = (np.array([(own.mean(), own.sd()) for own in way(fit)]) for fit in fits)
-        seed, level = (np.abs((own[:, 0] - first[:, 0]) / first[:, 1]).max() for own in others)
+        first, *others = (np.array([(curve.mean(), curve.sd()) for curve in way(fit)]) for fit in fits)
+        seed, level = (np.abs((rival[:, 0] - first[:, 0]) / first[:, 1]).max() for rival in others)
         print(f"{name}: seed {seed:.2f}, reference {level:.2f}, mean sd {first[:, 1].mean():.4g}")
 
 

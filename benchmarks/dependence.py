@@ -46,7 +46,9 @@ def real() -> None:
         for dependence in (True, False):
             fit = wf.fit(formula, {**table, "y": y}, prior="flat", dependence=dependence, seed=1)
             draws = [fit.effect(n).draws.reshape(-1, len(varies))[:, varies] for n in fit.effect_names]
-            ratios = np.array([np.append(own.std(axis=0), own.mean(axis=1).std()) for own in draws])
+            ratios = np.array(
+                [np.append(chain_draws.std(axis=0), chain_draws.mean(axis=1).std()) for chain_draws in draws]
+            )
             ax.plot(ratios[-1, :-1][order], linewidth=1, label=f"dependence={dependence}")
             ratios /= reference[:, :-1].T
             shares = 1 - fit.variance_share().mean().ravel()[varies]
@@ -125,7 +127,7 @@ def designs(repeats: int = 40) -> None:
     rows, named = [], noises()
     cases = [(name, "gaussian") for name in ("growth", "lick", "plantar")]
     for name, likelihood in cases + [
-        (name, own) for name in ("growth", "lick") for own in ("student", "neg")
+        (name, robust) for name in ("growth", "lick") for robust in ("student", "neg")
     ]:
         for seed in range(repeats):
             data = null_study(
@@ -154,8 +156,8 @@ def gaps() -> None:
             fit = wf.fit(formula, {**table, "y": np.where(hidden, np.nan, y)}, seed=1, **SHORT, **options)
             curves = [fit.imputed(row) for row in range(0, len(y), 7)]
             mean, lower, upper = (
-                np.array(own)[hidden[::7]]
-                for own in zip(*((c.mean(), *c.interval()) for c in curves), strict=True)
+                np.array(column)[hidden[::7]]
+                for column in zip(*((c.mean(), *c.interval()) for c in curves), strict=True)
             )
             fit = wf.fit(formula, {**table[~held], "y": y[~held]}, seed=1, **SHORT, **options)
             scores = fit.log_density({**table[held], "y": y[held]}).mean(), fit.loo().elpd_loo / (~held).sum()

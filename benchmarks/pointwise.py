@@ -47,8 +47,11 @@ def against_lme4() -> None:
         print(f"  R-hat {fits[0].diagnostics()['rhat'].max():.3f}")
         rows = list(zip(flat.effect_names, np.array(theirs["beta"]), np.array(theirs["se"]), strict=True))
         for name, beta, se in rows:
-            own = flat.effect(name)
-            gap, ratio = np.abs(own.mean() - beta) / se, np.quantile(own.sd() / se, [0, 0.5, 1]).round(2)
+            unshrunken = flat.effect(name)
+            gap, ratio = (
+                np.abs(unshrunken.mean() - beta) / se,
+                np.quantile(unshrunken.sd() / se, [0, 0.5, 1]).round(2),
+            )
             print(f"  {name}: off by at most {gap.max():.2f} se; sd over se (least, median, most) {ratio}")
         for (name, beta, se), panel in zip(rows[-2:], axes, strict=True):
             fits[0].effect(name).plot(panel, shade=False).set_title(f"{formula.split()[0]}: {name}")

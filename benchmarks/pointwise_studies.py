@@ -15,7 +15,7 @@ from scipy.special import expit, ndtr
 
 import wavefmm as wf
 from common import real_data
-from wavefmm.answers.fit import backend_of
+from wavefmm.answers.fit import fitter_of
 
 SUBJECTS, EACH, GRID = 20, 6, np.linspace(0, 1, 40)
 ID = np.repeat(np.arange(SUBJECTS), EACH)
@@ -59,7 +59,9 @@ def study(model: str, rng: np.random.Generator) -> tuple[wf.Fit, str, str, objec
     if model in ("concurrent", "real noise"):
         data["x"] = correlated(rng, len(ID), 0.3) + subjects(rng, 0.5)
         if model == "real noise":
-            noise, data["x"] = (own[rng.choice(len(own), len(ID), replace=False)] for own in real_curves())
+            noise, data["x"] = (
+                entry[rng.choice(len(entry), len(ID), replace=False)] for entry in real_curves()
+            )
         height = 0.5 if model == "concurrent" else 1.2
         data["y"] = np.sin(3 * GRID) + level + data["x"] * (height * BUMP + subjects(rng, 0.3)) + noise
         return wf.fit("y ~ x + arm + (x|id)", data, seed=seed, **RUN), "x", "arm", lambda t: height * BUMP
@@ -107,7 +109,7 @@ def scores(fit: wf.Fit, name: str, null: str, truth_at: object) -> dict[str, flo
     curve = fit.effect(name)
     truth, known = truth_at(curve.grid), ~np.isnan(curve.mean())
     (low, high), (band_low, band_high) = curve.interval(), curve.band()
-    apart = backend_of(fit).effect(fit.effect_names.index(name), as_sampled=True).mean()
+    apart = fitter_of(fit).effect(fit.effect_names.index(name), as_sampled=True).mean()
     return {
         "interval": ((low <= truth) & (truth <= high))[known].mean(),
         "band": ((band_low <= truth) & (truth <= band_high))[known].all(),
@@ -132,7 +134,7 @@ if __name__ == "__main__":
         )
         print(
             f"{model:18}",
-            *(f"{name} {own:.3f}" for name, own in found.items()),
+            *(f"{name} {result:.3f}" for name, result in found.items()),
             "" if met else "MISSED",
             flush=True,
         )

@@ -49,11 +49,11 @@ def main(repeats: int) -> None:
             for _ in range(repeats + 1):
                 start, start_cpu = time.perf_counter(), time.process_time()
                 wf.fit(FORMULA, table, seed=1, progress=False)
-                own = time.perf_counter() - start, time.process_time() - start_cpu
+                timing = time.perf_counter() - start, time.process_time() - start_cpu
                 start_cpu = cpu_time(r)
                 print(file=r.stdin, flush=True)
                 seconds, megabytes = map(float, r.stdout.readline().split())
-                rounds.append((*own, seconds, cpu_time(r) - start_cpu))
+                rounds.append((*timing, seconds, cpu_time(r) - start_cpu))
     for name, column in (("Elapsed", 0), ("CPU", 1)):
         python, from_r = ([row[column + side] for row in rounds[1:]] for side in (0, 2))
         ratios = [b / a for a, b in zip(python, from_r, strict=True)]

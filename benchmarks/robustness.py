@@ -62,15 +62,17 @@ def errors(curves: list[wf.PosteriorCurve], truth: np.ndarray) -> np.ndarray:
 def replicate(tail: str, seed: int) -> np.ndarray:
     """Return (fixed or random, NEG or t, measure) ratios, averaged over the curves."""
     data, effects, random = simulate(tail, seed)
-    fixed, own = [], []
+    fixed, errors_by_model = [], []
     for likelihood in ("gaussian", "neg", "student"):
         model = wf.Model(
             "y ~ 0 + C(cell) + laser + (1|animal)", data, transform=TRANSFORM, likelihood=likelihood
         )
         fit = model.fit(chains=2, warmup=200, draws=300, seed=seed)
         fixed.append(errors([fit.effect(name) for name in fit.effect_names], effects))
-        own.append(errors(list(fit.random_effects("animal").values()), random))
-    return np.array([[np.mean(part[0] / other, axis=0) for other in part[1:]] for part in (fixed, own)])
+        errors_by_model.append(errors(list(fit.random_effects("animal").values()), random))
+    return np.array(
+        [[np.mean(part[0] / other, axis=0) for other in part[1:]] for part in (fixed, errors_by_model)]
+    )
 
 
 if __name__ == "__main__":

@@ -43,8 +43,8 @@ def simulate(file: Path, curves: int, shape: tuple[int, ...], height: float = 1.
         header = {"descr": "<f8", "fortran_order": False, "shape": (curves, *shape)}
         np.lib.format.write_array_header_1_0(out, header)
         for subject in range(curves // VISITS):
-            own = subject % 2 * effect + 0.5 * rng.standard_normal(shape)
-            (own + rng.standard_normal((VISITS, *shape))).tofile(out)
+            volume = subject % 2 * effect + 0.5 * rng.standard_normal(shape)
+            (volume + rng.standard_normal((VISITS, *shape))).tofile(out)
     return file
 
 

@@ -61,19 +61,21 @@ def cd4() -> None:
     print(fit.diagnostics()[["rhat", "ess_bulk"]].round(3))
     for thin in (1, 4):
         fits = (wf.fit_sparse(CD4, data, "month", seed=seed, thin=thin) for seed in range(1, 5))
-        rhats = np.array([own.diagnostics()["rhat"] for own in fits])
+        rhats = np.array([fitted.diagnostics()["rhat"] for fitted in fits])
         print(f"thin={thin}, four seeds: R-hat from {rhats.min(0).round(3)} to {rhats.max(0).round(3)}")
     parts = []
     for fold in range(FOLDS):
-        own = wf.fit_sparse(CD4, data[data["fold"] != fold], "month", bounds=(-18, 42), seed=fold, threads=1)
-        parts.append(own.predict_points(data[data["fold"] == fold]))
+        fold_fit = wf.fit_sparse(
+            CD4, data[data["fold"] != fold], "month", bounds=(-18, 42), seed=fold, threads=1
+        )
+        parts.append(fold_fit.predict_points(data[data["fold"] == fold]))
     held, theirs = data[data["fold"] >= 0], mgcv(data)
     print(f"{len(held)} held-out observations in {FOLDS} folds")
     errors = []
     for name, table, cost in (("wavefmm", pd.concat(parts), seconds), ("mgcv", theirs, theirs["seconds"][0])):
-        own = table.loc[held.index]
-        errors.append(np.sqrt(np.mean((own["mean"] - held["count"]) ** 2)))
-        covered = held["count"].between(own["lower"], own["upper"]).mean()
+        fold_fit = table.loc[held.index]
+        errors.append(np.sqrt(np.mean((fold_fit["mean"] - held["count"]) ** 2)))
+        covered = held["count"].between(fold_fit["lower"], fold_fit["upper"]).mean()
         print(f"{name:8} RMSE {errors[-1]:.1f}, coverage {covered:.1%}, whole fit {cost:.1f} CPU seconds")
     print(f"error ratio {errors[0] / errors[1]:.3f}, time ratio {seconds / theirs['seconds'][0]:.2f}")
 
@@ -88,9 +90,9 @@ def simulate(subjects: int, seed: int) -> pd.DataFrame:
     subject = np.repeat(np.arange(subjects), rng.integers(1, 10, subjects))
     when = rng.random(len(subject))
     shapes = np.column_stack([np.ones_like(when), np.cos(np.pi * when), np.sin(3 * np.pi * when)])
-    own = ((rng.normal(size=(subjects, 3)) * [0.6, 0.4, 0.25])[subject] * shapes).sum(axis=1)
+    subject_curves = ((rng.normal(size=(subjects, 3)) * [0.6, 0.4, 0.25])[subject] * shapes).sum(axis=1)
     mean, effect = truth(when)
-    y = mean + subject % 2 * effect + own + 0.3 * rng.normal(size=len(when))
+    y = mean + subject % 2 * effect + subject_curves + 0.3 * rng.normal(size=len(when))
     return pd.DataFrame({"y": y, "time": when, "subject": subject, "treated": subject % 2})
 
 

@@ -74,7 +74,7 @@ def compare(name: str, formula: str, data: Any) -> None:
     start = time.process_time()
     fit = wf.fit(formula, data, seed=1, threads=1)
     seconds = time.process_time() - start
-    graph, table = fit._backend.graph, fit._design.table
+    graph, table = fit._fitter.graph, fit._design.table
     ess = fit.diagnostics(128).loc[fit.effect_names, "ess_bulk_median"].median()
     print(f"  {name}: {seconds:.2f} CPU s, median ESS {ess:.0f} of 4000, {ess / seconds:,.0f} a second")
     curves, group = graph.response.values, graph.blocks[1].term.index
@@ -85,11 +85,11 @@ def compare(name: str, formula: str, data: Any) -> None:
         print(f"    {peer}: {theirs:.1f} s; the fit takes {seconds / theirs:.2f} of that", flush=True)
     # JAGS is timed on 16 coefficients of a coarse level and scaled up, as its cost is linear in them.
     part = slice(16, 32)
-    variance = fit._backend.run.draws.constant("variance")[:, part]
+    variance = fit._fitter.run.draws.constant("variance")[:, part]
     theirs, draws = jags_run(
         graph.design.matrix, group, graph.response.coefficients[:, part], variance, 500, 1000
     )
-    ours = np.array([fit._backend.run.draws.read("effects", chain)[:, :, part] for chain in range(4)])
+    ours = np.array([fit._fitter.run.draws.read("effects", chain)[:, :, part] for chain in range(4)])
     our_rate = median_ess(ours.reshape(4, 1000, -1).transpose(2, 0, 1)) / seconds
     rate = median_ess(draws.reshape(-1, 1, 1000)) / (theirs * graph.response.transform.size / 16)
     print(

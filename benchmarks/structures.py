@@ -21,8 +21,13 @@ FORMULAS = {
 def simulate(subjects: int) -> dict[str, np.ndarray]:
     rng, subject = np.random.default_rng(0), np.repeat(np.arange(subjects), VISITS)
     x, rater = rng.normal(size=len(subject)), rng.integers(0, 10, len(subject))
-    own, slope, site, scorer = rng.normal(0, 0.5, (4, subjects, POINTS))
-    curves = own[subject] + x[:, None] * (slope + own / 2)[subject] + site[subject // 5] + scorer[rater]
+    intercept, slope, site, scorer = rng.normal(0, 0.5, (4, subjects, POINTS))
+    curves = (
+        intercept[subject]
+        + x[:, None] * (slope + intercept / 2)[subject]
+        + site[subject // 5]
+        + scorer[rater]
+    )
     curves += np.outer(subject % 2, np.hanning(POINTS)) + rng.normal(size=curves.shape)
     return {"y": curves, "arm": subject % 2, "x": x, "subject": subject, "site": subject // 5, "rater": rater}
 

@@ -41,7 +41,7 @@ def imports():
                 if name.partition(".")[0] in ROOTS:
                     parent = name.rpartition(".")[0]
                     options = name, f"{name}.__init__", parent, f"{parent}.__init__"
-                    yield module, next(own for own in options if own in MODULES)
+                    yield module, next(option for option in options if option in MODULES)
 
 
 def test_there_is_no_cycle():
@@ -73,10 +73,12 @@ def test_few_private_attributes_are_used_by_another_module():
     for module, tree in MODULES.items():
         nodes = list(ast.walk(tree))
         attributes = [node for node in nodes if isinstance(node, ast.Attribute)]
-        own = {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
-        own |= {node.id for node in nodes if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)}
-        own |= {node.attr for node in attributes if ast.unparse(node.value) == "self"}
-        names = [node.attr for node in attributes if node.attr not in own]
+        defined = {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
+        defined |= {
+            node.id for node in nodes if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)
+        }
+        defined |= {node.attr for node in attributes if ast.unparse(node.value) == "self"}
+        names = [node.attr for node in attributes if node.attr not in defined]
         names += [alias.name for node in nodes if isinstance(node, ast.ImportFrom) for alias in node.names]
         uses += [(module, name) for name in names if name.startswith("_") and not name.startswith("__")]
     assert 0 < len(uses) <= 15, uses

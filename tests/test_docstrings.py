@@ -20,12 +20,12 @@ MAIN_CALLS = """fit fit_sparse read load compare Model PosteriorCurve PosteriorC
 def members(name, thing):
     yield name, thing
     if inspect.ismodule(thing):
-        for inner, own in inspect.getmembers(thing, inspect.isfunction):
-            if inner[0] != "_" and own.__module__.startswith(thing.__name__):
-                yield f"{name}.{inner}", own
+        for inner, member in inspect.getmembers(thing, inspect.isfunction):
+            if inner[0] != "_" and member.__module__.startswith(thing.__name__):
+                yield f"{name}.{inner}", member
     elif inspect.isclass(thing):
-        for inner, own in vars(thing).items():
-            if inner[0] != "_" and (inspect.isroutine(own) or isinstance(own, property)):
+        for inner, member in vars(thing).items():
+            if inner[0] != "_" and (inspect.isroutine(member) or isinstance(member, property)):
                 yield f"{name}.{inner}", getattr(thing, inner)
 
 
@@ -41,9 +41,9 @@ def described(thing):
 
 def parameters(thing):
     if inspect.isclass(thing):
-        own = dataclasses.is_dataclass(thing) or thing in (wf.Model, wf.BoundTransform)
-        assert own or issubclass(thing, NOT_BUILT) or not takes_arguments(thing), thing
-        if not own:
+        is_built = dataclasses.is_dataclass(thing) or thing in (wf.Model, wf.BoundTransform)
+        assert is_built or issubclass(thing, NOT_BUILT) or not takes_arguments(thing), thing
+        if not is_built:
             return set()
     elif not inspect.isroutine(thing) or isinstance(thing, cached_property):
         return set()
@@ -65,12 +65,16 @@ def test_everything_public_has_a_docstring():
 
 def test_every_parameter_is_described():
     lacking = {name: parameters(thing) - set(described(thing)) for name, thing in PUBLIC.items()}
-    assert {name: own for name, own in lacking.items() if own} == {}
+    assert {name: names for name, names in lacking.items() if names} == {}
 
 
 def test_no_call_describes_a_parameter_that_it_lacks():
-    extra = {name: set(described(own)) - parameters(own) for name, own in PUBLIC.items() if is_call(own)}
-    assert {name: own for name, own in extra.items() if own} == {}
+    extra = {
+        name: set(described(member)) - parameters(member)
+        for name, member in PUBLIC.items()
+        if is_call(member)
+    }
+    assert {name: names for name, names in extra.items() if names} == {}
 
 
 def test_every_result_is_described():
@@ -88,7 +92,8 @@ def test_fit_describes_its_arguments_as_the_model_does():
 
 @pytest.mark.filterwarnings("ignore::wavefmm.ConvergenceWarning")
 @pytest.mark.parametrize(
-    "name", sorted({*MAIN_CALLS.split(), *(n for n, own in PUBLIC.items() if ">>>" in (own.__doc__ or ""))})
+    "name",
+    sorted({*MAIN_CALLS.split(), *(n for n, member in PUBLIC.items() if ">>>" in (member.__doc__ or ""))}),
 )
 def test_the_example_runs(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -43,7 +43,11 @@ def test_mypy_rejects_just_the_mistakes(tmp_path):
 def test_fit_has_the_arguments_of_the_model_and_of_its_fit():
     def arguments(function):
         parameters = inspect.signature(function).parameters.values()
-        return {own.name: (own.default, own.annotation) for own in parameters if own.name != "self"}
+        return {
+            parameter.name: (parameter.default, parameter.annotation)
+            for parameter in parameters
+            if parameter.name != "self"
+        }
 
     assert arguments(wf.fit) == arguments(wf.Model) | arguments(wf.Model.fit)
     with pytest.raises(wf.InputError, match="no argument 'chians'.*chains"):
@@ -59,9 +63,13 @@ def test_a_method_of_several_kinds_of_fit_is_declared_once():
 
 def test_every_class_that_a_public_call_returns_is_public():
     public = [getattr(wf, name) for name in wf.__all__]
-    owners = [own for own in public if inspect.isclass(own) and not issubclass(own, wf.Correlation)]
-    calls = [own for own in public if inspect.isfunction(own)]
-    calls += [getattr(m, "fget", m) for own in owners for name, m in vars(own).items() if name[0] != "_"]
-    returned = " ".join(str(own.__annotations__.get("return")) for own in calls if inspect.isfunction(own))
+    owners = [
+        exported
+        for exported in public
+        if inspect.isclass(exported) and not issubclass(exported, wf.Correlation)
+    ]
+    calls = [exported for exported in public if inspect.isfunction(exported)]
+    calls += [getattr(m, "fget", m) for owner in owners for name, m in vars(owner).items() if name[0] != "_"]
+    returned = " ".join(str(call.__annotations__.get("return")) for call in calls if inspect.isfunction(call))
     classes = set(re.findall(r"wavefmm[\w.]*\.(\w+)", returned))
     assert len(classes) > 12 and classes <= set(wf.__all__)

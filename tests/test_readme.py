@@ -55,7 +55,9 @@ def test_ci_runs_the_make_targets_and_no_other_block_is_left_out():
     targets = {line.split()[1] for line in COMMANDS if line.startswith("make ")} | {"check-readme"}
     assert targets <= set(re.findall(r"^make (\S+)", (ROOT / ".ci" / "run").read_text(), re.M))
     text = README.read_text(encoding="utf-8")
-    assert text.count("```") == 2 * sum(len(blocks(README, own)) for own in ("python", "sh", "r", "text"))
+    assert text.count("```") == 2 * sum(
+        len(blocks(README, language)) for language in ("python", "sh", "r", "text")
+    )
 
 
 def test_the_citation_has_this_version():
@@ -67,9 +69,9 @@ def environment_without_wavefmm(folder):
     """Make a virtual environment that has links to every other package of this one."""
     venv.create(folder, symlinks=True)
     packages = Path(sysconfig.get_path("purelib", "venv", {"base": folder}))
-    for own in Path(sysconfig.get_path("purelib")).iterdir():
-        if "wavefmm" not in own.name and own.name != "__pycache__":
-            (packages / own.name).symlink_to(own)
+    for entry in Path(sysconfig.get_path("purelib")).iterdir():
+        if "wavefmm" not in entry.name and entry.name != "__pycache__":
+            (packages / entry.name).symlink_to(entry)
 
 
 @pytest.mark.readme
@@ -80,7 +82,11 @@ def test_the_shell_and_r_commands_run_after_a_fresh_install(tmp_path):
     environment_without_wavefmm(home)
     library.mkdir()
     (tmp_path / "readme.R").write_text("\n".join(blocks(README, "r")))
-    lines = [OFFLINE_PIP, *(own for own in COMMANDS if not own.startswith("make ")), "Rscript ../readme.R"]
+    lines = [
+        OFFLINE_PIP,
+        *(command for command in COMMANDS if not command.startswith("make ")),
+        "Rscript ../readme.R",
+    ]
     variables = {name: value for name, value in os.environ.items() if not re.match("PYTHON|WAVEFMM_", name)}
     variables["PATH"] = f"{home / 'bin'}{os.pathsep}{os.environ['PATH']}"
     variables["R_LIBS"] = os.pathsep.join(filter(None, [str(library), os.environ.get("R_LIBS")]))

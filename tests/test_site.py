@@ -46,7 +46,11 @@ def test_links_and_anchors_lead_somewhere_and_nothing_is_loaded_from_outside():
     assert len(paths) > len(list((ROOT / "docs").glob("*.md")))
     for path in paths:
         inside = [link for link in page_at(path).links if not urlsplit(link).scheme]
-        broken += [(path.name, own) for own in inside + page_at(path).loads if not leads_somewhere(path, own)]
+        broken += [
+            (path.name, address)
+            for address in inside + page_at(path).loads
+            if not leads_somewhere(path, address)
+        ]
     assert broken == []
 
 
@@ -63,7 +67,7 @@ def test_a_vignette_shows_its_output_and_figures(name):
     page = page_at(SITE / f"{name}.html")
     if "built without its output" in page.text:
         pytest.skip("its data, or R, were missing, and the page says so")
-    assert any(own.startswith(f"_images/{name}") for own in page.loads)
+    assert any(load.startswith(f"_images/{name}") for load in page.loads)
     assert 'class="output"' in page.text or "highlight-text" in page.text
     assert str(ROOT) not in page.text and "&lt;Axes" not in page.text
 

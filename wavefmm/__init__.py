@@ -23,7 +23,7 @@ else:
         if name == "__version__":
             return import_module("importlib.metadata").version("wavefmm")
         if name == "__all__":
-            return sorted(own for own in vars(_public_names()) if not own.startswith("_"))
+            return sorted(exported for exported in vars(_public_names()) if not exported.startswith("_"))
         if not name.startswith("_") and hasattr(public := _public_names(), name):
             return getattr(public, name)
         raise AttributeError(f"module 'wavefmm' has no attribute {name!r}")

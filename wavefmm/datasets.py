@@ -33,8 +33,11 @@ def simulate_crypts(
     require_count("rats", rats, 2)
     require_count("crypts", crypts, 1)
     rng = np.random.default_rng(None if seed is None else require_count("seed", seed, 0))
-    truth, depth, number = true_crypt_effects(points), np.linspace(0, 1, points), np.arange(rats)
-    fish, hours = number % 2, np.take(_HOURS, number // 2, mode="wrap")
+    truth = true_crypt_effects(points)
+    depth = np.linspace(0, 1, points)
+    number = np.arange(rats)
+    fish = number % 2
+    hours = np.take(_HOURS, number // 2, mode="wrap")
     adduct, apoptosis = rng.standard_normal((2, rats)).round(2)
     means = (
         np.column_stack([np.ones(rats), fish, hours, fish * hours, adduct, apoptosis]) @ truth.to_numpy().T

@@ -16,7 +16,7 @@ from .readers.files import existing
 from .run.chain_store import RUN, unfinished_chains, unjoined_tiles
 from .storage import hierarchy
 from .storage.damage import reporting_damage
-from .storage.designs import OwnCode
+from .storage.designs import UserCode
 from .storage.hierarchy import Header
 from .storage.records import TileDraws
 from .storage.stores import Archive, Files, Folder
@@ -25,7 +25,7 @@ from .storage.whole import LOADED_SHARE, bring_in, record_bytes, stays_in_store
 from .support.limits import memory_limit, require_memory
 
 #: What builds each kind of fit from its saved form.
-_KINDS: dict[str, Callable[[Tree, Header, list[TileDraws], OwnCode], Fit]] = {
+_KINDS: dict[str, Callable[[Tree, Header, list[TileDraws], UserCode], Fit]] = {
     "dense": loaded_dense_fit,
     "pointwise": loaded_point_fit,
     "sparse": loaded_sparse_fit,
@@ -60,7 +60,7 @@ def load(
         True
     """
     given: list[Any] = list(likelihoods) if isinstance(likelihoods, list | tuple) else [likelihoods]
-    if not all(isinstance(own, Likelihood | Family) for own in given):
+    if not all(isinstance(likelihood, Likelihood | Family) for likelihood in given):
         raise InputError(
             "likelihoods= is a list of your own Likelihood objects, as the model was given them."
         )
@@ -68,7 +68,8 @@ def load(
         raise InputError("functions= is a dict from names to functions, as the model was given it.")
     found = existing(path)
     with reporting_damage(found):
-        source, on_disk = _open(found), False
+        source = _open(found)
+        on_disk = False
         try:
             if (found / RUN).is_dir():
                 _require_finished(found)
@@ -82,13 +83,14 @@ def load(
                 draws_stay, data_stay = map(stays_in_store, sizes)
             else:
                 room = LOADED_SHARE * memory_limit()
-                draws_stay, data_stay = sizes[0] > room, sum(sizes) > room
+                draws_stay = sizes[0] > room
+                data_stay = sum(sizes) > room
             on_disk = draws_stay or data_stay
             loaded = sizes[0] * (not draws_stay) + sizes[1] * (not data_stay)
             require_memory(loaded, f"Loading {found.name}", "Leave the draws on disk, with lazy=True.")
             if not draws_stay:
                 bring_in(tiles)
-            code = OwnCode(functions or {}, given)
+            code = UserCode(functions or {}, given)
             fit = _KINDS[header.kind](hierarchy.read_model(source, data_stay), header, tiles, code)
         finally:
             if isinstance(source, Archive) and not on_disk:

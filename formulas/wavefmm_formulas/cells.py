@@ -22,8 +22,11 @@ def term_weights(
     A factor's levels are each compared with their mean, so that no level is special. ``typical`` has the
     columns of each numeric factor at the covariates' means.
     """
-    average: dict[str, Setting] = {name: (own, 1.0) for name, own in typical.items()}
-    average |= {name: (np.full(len(own), 1 / len(own)), 1.0) for name, own in coding.levels.items()}
+    average: dict[str, Setting] = {name: (typical_value, 1.0) for name, typical_value in typical.items()}
+    average |= {
+        name: (np.full(len(factor_levels), 1 / len(factor_levels)), 1.0)
+        for name, factor_levels in coding.levels.items()
+    }
     moves = {name: _moves(coding, name, matrix, margins, len(average[name][0])) for name in coding.factors}
     found = {}
     for term in filter(None, coding.term_columns):
@@ -41,9 +44,9 @@ def _varied(coding: Coding, term: Term) -> Iterator[Term]:
     numbers = set(term) - set(coding.levels)
     lower = [set(other) for other in coding.term_columns if numbers <= set(other) < set(term)]
     for size in range(1, len(term) + 1):
-        for own in itertools.combinations(term, size):
-            if numbers <= set(own) and not any(set(own) <= other for other in lower):
-                yield own
+        for subset in itertools.combinations(term, size):
+            if numbers <= set(subset) and not any(set(subset) <= other for other in lower):
+                yield subset
 
 
 def _moves(
@@ -53,12 +56,14 @@ def _moves(
     if name in coding.levels:
         return [[(name, (row, 0.0))] for row in (np.eye(size) - 1 / size)[: 1 if size == 2 else size]]
     moves = [[(name, (row, 0.0))] for row in np.eye(size)]
-    own = list(coding.term_columns.get((name,), ()))
+    main_columns = list(coding.term_columns.get((name,), ()))
     # A higher power moves with it, as in an orthogonal polynomial. Otherwise the origin would matter.
     for other in coding.factors:
         theirs = list(coding.term_columns.get((other,), ()))
-        if own and theirs and other != name and set(own) <= set(margins.get(theirs[0], ())):
-            lower = matrix[:, own + [c for c in margins.get(own[0], ()) if c not in own]]
+        if main_columns and theirs and other != name and set(main_columns) <= set(margins.get(theirs[0], ())):
+            lower = matrix[
+                :, main_columns + [c for c in margins.get(main_columns[0], ()) if c not in main_columns]
+            ]
             centred = lower - lower.mean(axis=0)
             scale = np.where(np.ptp(lower, axis=0) > 0, np.linalg.norm(centred, axis=0), math.inf)
             slopes = np.linalg.lstsq(centred / scale, matrix[:, theirs])[0] / scale[:, None]

@@ -72,16 +72,19 @@ class Coding:
     def numbers(self, table: pd.DataFrame) -> dict[str, np.ndarray]:
         """Return the (rows, columns) of each numeric factor."""
         values = {n: self._evaluator.factor(n, table) for n in self.factors if n not in self.levels}
-        return {name: np.asarray(own).reshape(len(table), -1) for name, own in values.items()}
+        return {name: np.asarray(column).reshape(len(table), -1) for name, column in values.items()}
 
     def row(self, settings: Mapping[str, tuple[np.ndarray, float]]) -> np.ndarray:
         """Return a row, given each factor's weights on its levels or columns, and on the terms without it."""
         blocks = []
-        for subterm in (own for parts in self._info.term_codings.values() for own in parts):
+        for subterm in (part for parts in self._info.term_codings.values() for part in parts):
             inside = [factor.name() for factor in subterm.factors]
-            block = np.array([math.prod(own[1] for name, own in settings.items() if name not in inside)])
+            block = np.array(
+                [math.prod(setting[1] for name, setting in settings.items() if name not in inside)]
+            )
             for name, factor in zip(inside, subterm.factors, strict=True):
-                contrast, weights = subterm.contrast_matrices.get(factor), settings[name][0]
+                contrast = subterm.contrast_matrices.get(factor)
+                weights = settings[name][0]
                 block = np.kron(weights @ contrast.matrix if contrast else weights, block)
             blocks.append(block)
         return np.concatenate(blocks)

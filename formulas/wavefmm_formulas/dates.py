@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-_DATES, _DURATIONS = ("datetime64", "datetime", "date"), ("timedelta64", "timedelta")
+_DATES = ("datetime64", "datetime", "date")
+_DURATIONS = ("timedelta64", "timedelta")
 _DAY = pd.Timedelta(days=1)
 
 

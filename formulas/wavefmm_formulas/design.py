@@ -70,7 +70,10 @@ class Design:
     def __init__(
         self, formula: Formula, table: pd.DataFrame, rows: np.ndarray, functions: Mapping[str, Function]
     ) -> None:
-        self.formula, self.table, self.rows, self.functions = formula, table, rows, dict(functions)
+        self.formula = formula
+        self.table = table
+        self.rows = rows
+        self.functions = dict(functions)
         self._evaluator = Evaluator(formula, functions)
         self._fixed = self._coding(formula.fixed)
         self._slopes = [self._coding(spec.effects) for spec in formula.random]
@@ -172,7 +175,10 @@ class Design:
 
     def term_weights(self) -> dict[str, np.ndarray]:
         """Return the weights that test each term, averaged over other factors and at the numbers' means."""
-        typical = {name: own.mean(axis=0) for name, own in self._fixed.numbers(self._cells({})[1]).items()}
+        typical = {
+            name: column_values.mean(axis=0)
+            for name, column_values in self._fixed.numbers(self._cells({})[1]).items()
+        }
         return term_weights(self._fixed, self.fixed.matrix, self.fixed.margins, typical)
 
     def _coding(self, terms: TermList) -> Coding:
@@ -180,7 +186,7 @@ class Design:
         coding = Coding(terms, self._evaluator, self.table)
         calls = [self.formula.factors[name] for name in coding.factors]
         constant = terms.intercept or any(set(term) <= set(coding.levels) for term in terms.terms)
-        if constant and any(isinstance(own, Call) and own.function in ("cr", "cc") for own in calls):
+        if constant and any(isinstance(call, Call) and call.function in ("cr", "cc") for call in calls):
             matrix = coding.matrix(self.table)
             scaled = matrix / np.maximum(np.linalg.norm(matrix, axis=0), 1e-300)
             if np.linalg.matrix_rank(scaled, 1e-12) < matrix.shape[1]:
@@ -217,7 +223,9 @@ class Design:
             return [variable.mean()]
         values, rows = np.unique(variable, return_index=True)
         factors = [self._evaluator.factor(factor, self.table) for factor in made]
-        codes = np.column_stack([own.factor.codes[rows] for own in factors if isinstance(own, Coded)])
+        codes = np.column_stack(
+            [factor.factor.codes[rows] for factor in factors if isinstance(factor, Coded)]
+        )
         if holds_dates(self.table[name]):
             values = self.table[name].to_numpy(dtype=object)[rows]
         return list(values[np.unique(codes, axis=0, return_index=True)[1]])
@@ -241,7 +249,8 @@ class Design:
         return tuple(levels), index.ravel()
 
     def _random_term(self, number: int) -> RandomTerm:
-        spec, coding = self.formula.random[number], self._slopes[number]
+        spec = self.formula.random[number]
+        coding = self._slopes[number]
         levels, index = self._groups(spec, self.table)
         values = coding.matrix(self.table)
         rows, width = values.shape
@@ -268,7 +277,8 @@ def compile_design(
     of ``extra_columns``, are left out; ``Design.rows`` says which remain.
     """
     parsed = formula if isinstance(formula, Formula) else parse_formula(formula)
-    parsed, functions = without_dot(parsed, table.columns), functions or {}
+    parsed = without_dot(parsed, table.columns)
+    functions = functions or {}
     for name in extra_columns:
         if name not in table.columns:
             raise InputError(f"The data have no column {name!r}. {suggestion(name, table.columns)}")

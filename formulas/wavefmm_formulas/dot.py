@@ -21,9 +21,11 @@ def without_dot(formula: Formula, columns: Iterable[Any]) -> Formula:
         raise InputError(f"The . of the formula takes in the column {unusable[0]!r}. Rename it, or drop it.")
     plain = re.compile(r"(?!(?:TRUE|True|FALSE|False)$)[^\W\d][\w.]*")
     total = " + ".join(name if plain.fullmatch(name) else f"`{name}`" for name in names) or "1"
-    text, tree = formula.text, syntax.parse(formula.text)
+    text = formula.text
+    tree = syntax.parse(formula.text)
     for dot in reversed([name for name, _ in syntax.names_in(tree) if name.name == "."]):
-        before, after = text[: dot.start], text[dot.end :]
+        before = text[: dot.start]
+        after = text[dot.end :]
         added = before.rstrip()[-1:] in ("~", "+") and after.lstrip()[:1] in ("", "+", "-")
         text = before + (total if added else f"({total})") + after
     return parse_formula(text)

@@ -61,7 +61,8 @@ class Evaluator:
     def __init__(self, formula: Formula, functions: Mapping[str, Function], centred: bool = False) -> None:
         self.formula = formula
         self.functions = functions
-        self.centred, self.extrapolates = centred, True
+        self.centred = centred
+        self.extrapolates = True
         self._learned: dict[str, Function] = {}
         self._dates: set[str] = set()
 
@@ -178,10 +179,8 @@ class Evaluator:
         keywords = {key: self._value(value, table) for key, value in node.keywords}
         if name in self.functions or name in PLAIN:
             return known[name](*arguments, **keywords)
-        values, spelling = (
-            arguments[0] if name == "as.numeric" else _numbers(arguments[0]),
-            syntax.spell(node),
-        )
+        values = arguments[0] if name == "as.numeric" else _numbers(arguments[0])
+        spelling = syntax.spell(node)
         if spelling not in self._learned:
             if self.centred and name in ("cr", "cc") and len(arguments) < 6:
                 keywords.setdefault("constraints", "center")

@@ -86,7 +86,8 @@ def as_numeric(first: Any) -> Callable[[Any], np.ndarray]:
 
 
 def cut(x: np.ndarray, breaks: Any, labels: Any = None, right: bool = True, **options: Any) -> Any:
-    lowest, digits = options.pop("include.lowest", False), int(options.pop("dig.lab", 3))
+    lowest = options.pop("include.lowest", False)
+    digits = int(options.pop("dig.lab", 3))
     if options:
         raise TypeError(f"it takes no {next(iter(options))}=")
     edges = _edges(x, np.ravel(np.asarray(breaks, dtype=float)))
@@ -123,13 +124,14 @@ def _edges(x: np.ndarray, breaks: np.ndarray) -> np.ndarray:
 
 
 def _interval_names(edges: np.ndarray, right: bool, lowest: bool, digits: int) -> list[str]:
-    for own in range(min(digits, 17), 18):
-        ends = [f"{edge + 0.0:.{own}g}".replace("inf", "Inf") for edge in edges]
+    for precision in range(min(digits, 17), 18):
+        ends = [f"{edge + 0.0:.{precision}g}".replace("inf", "Inf") for edge in edges]
         if len(set(ends)) == len(ends):
             break
     opening, closing = ([bracket] * (len(ends) - 1) for bracket in ("(]" if right else "[)"))
     if lowest:
-        opening[0], closing[-1] = "[", "]"
+        opening[0] = "["
+        closing[-1] = "]"
     return [f"{a}{b},{c}{d}" for a, b, c, d in zip(opening, ends, ends[1:], closing, strict=False)]
 
 

@@ -12,7 +12,8 @@ from .errors import InputError
 
 def find_margins(coding: Coding, table: pd.DataFrame) -> dict[int, list[int]]:
     """Map each column that involves a number to the lower-order columns that a shift would add to it."""
-    spans, margins = coding.term_columns, dict[int, set[int]]()
+    spans = coding.term_columns
+    margins = dict[int, set[int]]()
     for term, span in spans.items():
         numbers = set(term) - set(coding.levels)
         lower = [other for other in spans if set(other) < set(term) and not numbers <= set(other)]
@@ -21,14 +22,15 @@ def find_margins(coding: Coding, table: pd.DataFrame) -> dict[int, list[int]]:
         if column not in _reach(margins, margin):  # a sine and a cosine absorb each other's shifts
             margins[column].add(margin)
     closed = {column: sorted(_reach(margins, column) - {column}) for column in margins}
-    return {column: own for column, own in closed.items() if own}
+    return {column: needed for column, needed in closed.items() if needed}
 
 
 def _reach(margins: dict[int, set[int]], column: int) -> set[int]:
-    found, waiting = set(), {column}
+    found = set()
+    waiting = {column}
     while waiting:
         found |= waiting
-        waiting = set().union(*(margins[own] for own in waiting)) - found
+        waiting = set().union(*(margins[candidate] for candidate in waiting)) - found
     return found
 
 
@@ -39,13 +41,16 @@ def _powers(coding: Coding, table: pd.DataFrame) -> Iterator[tuple[int, int]]:
     """
     if all(factor in table.columns for factor in set(coding.factors) - set(coding.levels)):
         return
-    rng, trial, numbers = np.random.default_rng(0), table.copy(), list[str]()
+    rng = np.random.default_rng(0)
+    trial = table.copy()
+    numbers = list[str]()
     for name in coding.variables:
         if not isinstance(as_variable(table[name]), pd.Categorical):
             changed = trial.copy()
             changed[name] = rng.uniform(0.1, 2, len(table))
             if _matrix(coding, changed) is not None:
-                trial, numbers = changed, [*numbers, name]
+                trial = changed
+                numbers = [*numbers, name]
     if not numbers:
         return
     matrix = coding.matrix(trial)

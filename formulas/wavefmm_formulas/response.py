@@ -54,8 +54,8 @@ def _value(node: Node, values: np.ndarray, text: str) -> Any:
                     result = _OPERATORS[symbol](result, _value(operand, values, text))
                 return result
             case Call(function=name) as call if name.removeprefix("np.") in POINTWISE and name in PLAIN:
-                arguments = [_value(own, values, text) for own in call.arguments]
-                keywords = {key: _value(own, values, text) for key, own in call.keywords}
+                arguments = [_value(argument, values, text) for argument in call.arguments]
+                keywords = {key: _value(argument, values, text) for key, argument in call.keywords}
                 try:
                     return PLAIN[name](*arguments, **keywords)
                 except TypeError as error:

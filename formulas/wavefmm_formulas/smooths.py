@@ -8,7 +8,9 @@ from .syntax import Call, Literal, Name
 from .terms import Formula, TermList
 
 _OPTIONS = {"s": ("k",), "ff": ("limits", "grid", "k")}
-_USUAL_SIZE, _LEAST_SIZE, _MOST_SIZE = 10, 4, 40
+_USUAL_SIZE = 10
+_LEAST_SIZE = 4
+_MOST_SIZE = 40
 
 
 @dataclass(frozen=True)
@@ -26,12 +28,12 @@ class SmoothSpec:
         return f"{self.function}({self.variable})"
 
 
-def split_smooths(formula: Formula, own_functions: Any = ()) -> tuple[Formula, list[SmoothSpec]]:
+def split_smooths(formula: Formula, user_functions: Any = ()) -> tuple[Formula, list[SmoothSpec]]:
     """Return the formula without its smooths, and those. A function of the user's own keeps its name."""
     calls = {
         name: node
         for name, node in formula.factors.items()
-        if isinstance(node, Call) and node.function in _OPTIONS and node.function not in own_functions
+        if isinstance(node, Call) and node.function in _OPTIONS and node.function not in user_functions
     }
     shared = {name for term in formula.fixed.terms if len(term) > 1 for name in term}
     shared |= {name for spec in formula.random for term in (*spec.effects.terms, spec.group) for name in term}
@@ -42,7 +44,7 @@ def split_smooths(formula: Formula, own_functions: Any = ()) -> tuple[Formula, l
             problem = (
                 f"{node.function}() in an interaction or a random term is not offered. Add it on its own."
             )
-        elif (spec := _read(formula, node)).name in (own.name for own in specs):
+        elif (spec := _read(formula, node)).name in (spec.name for spec in specs):
             problem = f"{spec.name} appears twice. Drop one."
         elif (name,) in formula.fixed.terms:
             specs.append(spec)
@@ -66,8 +68,8 @@ def _read(formula: Formula, node: Call) -> SmoothSpec:
         return error_at(message, formula.text, node.start, node.end)
 
     options = {
-        key: own.value if isinstance(own, Literal) else getattr(own, "name", None)
-        for key, own in node.keywords
+        key: argument.value if isinstance(argument, Literal) else getattr(argument, "name", None)
+        for key, argument in node.keywords
     }
     if len(node.arguments) != 1 or not isinstance(variable := node.arguments[0], Name):
         raise fail(f"{node.function}() takes the name of one covariate. Work out anything else beforehand.")
@@ -75,7 +77,8 @@ def _read(formula: Formula, node: Call) -> SmoothSpec:
         raise fail(f"Write a random effect as in lme4: (1|{variable.name}).")
     for key in (key for key in options if key not in _OPTIONS[node.function]):
         raise fail(f"{node.function}() has no argument {key!r}. {suggestion(key, _OPTIONS[node.function])}")
-    size, limits = options.get("k", _USUAL_SIZE), "".join(str(options.get("limits", "")).split())
+    size = options.get("k", _USUAL_SIZE)
+    limits = "".join(str(options.get("limits", "")).split())
     if not isinstance(size, int) or not _LEAST_SIZE <= size <= _MOST_SIZE:
         raise fail(f"k= is the number of basis functions, from {_LEAST_SIZE} to {_MOST_SIZE}.")
     if limits not in ("", "s<=t", "s<t"):

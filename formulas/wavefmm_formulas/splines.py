@@ -29,7 +29,7 @@ class SplineBasis:
         from scipy.interpolate import splev
 
         each = np.eye(len(self.knots) - self.degree - 1)[self.first :]
-        return np.column_stack([splev(x, (self.knots, own, self.degree), derivative) for own in each])
+        return np.column_stack([splev(x, (self.knots, part, self.degree), derivative) for part in each])
 
     def outside(self, x: np.ndarray) -> int:
         """Count the values beyond the boundary knots."""

@@ -195,7 +195,8 @@ class _Parser:
             raise self.fail(f"The formula nests more than {MAX_NESTING} deep. Write it out flat.")
         left = self.operand()
         while (level := _PRECEDENCE.get(self.next.text, 0)) > above:
-            operators, operands = [], [left]
+            operators = []
+            operands = [left]
             while _PRECEDENCE.get(self.next.text) == level:
                 operators.append(self.take().text)
                 is_power = level == _PRECEDENCE["^"]  # the one operator that groups to the right
@@ -208,7 +209,9 @@ class _Parser:
         if self.next.kind in ("end", "symbol") and self.next.text not in ("(", "[", *_PREFIX_PRECEDENCE):
             raise self.fail("A name or a number is missing here.")
         token = self.take()
-        start, end, text = token.start, token.end, token.text
+        start = token.start
+        end = token.end
+        text = token.text
         if text in _PREFIX_PRECEDENCE:
             operand = self.expression(_PREFIX_PRECEDENCE[text])
             return Prefix(start, operand.end, text, operand)
@@ -229,7 +232,8 @@ class _Parser:
         return Literal(start, end, _CONSTANTS[text]) if text in _CONSTANTS else Name(start, end, text)
 
     def call(self, function: _Token, closer: str) -> Call:
-        arguments, keywords = [], []
+        arguments = []
+        keywords = []
         while self.next.text != closer:
             if self.next.kind == "name" and self.tokens[self.position + 1].text == "=":
                 key = self.take().text

@@ -73,7 +73,8 @@ def parse_formula(text: str) -> Formula:
     if channels := _bound_names(response, expander):
         response = Name(response.start, response.end, syntax.spell(response))
     if not isinstance(response, Name):
-        left, response = response, Name(response.start, response.end, response_name(response, text))
+        left = response
+        response = Name(response.start, response.end, response_name(response, text))
     random: list[RandomSpec] = []
     fixed = expander.term_list(right, random)
     offsets = tuple(
@@ -97,7 +98,7 @@ def parse_formula(text: str) -> Formula:
 def _bound_names(node: Node, expander: "_Expander") -> tuple[str, ...]:
     if not (isinstance(node, Call) and node.function == "cbind"):
         return ()
-    names = tuple(own.name for own in node.arguments if isinstance(own, Name))
+    names = tuple(argument.name for argument in node.arguments if isinstance(argument, Name))
     if node.keywords or not 0 < len(set(names)) == len(node.arguments):
         raise expander.fail(
             "cbind() takes the plain name of each channel once, as in cbind(hip, knee). For binomial counts, "
@@ -189,7 +190,8 @@ class _Expander:
         return terms
 
     def power(self, node: Operation) -> list[Term]:
-        base, exponent = self.expand(node.operands[0]), node.operands[1]
+        base = self.expand(node.operands[0])
+        exponent = node.operands[1]
         if not (isinstance(exponent, Literal) and type(exponent.value) is int and exponent.value >= 1):
             raise self.fail("^ takes a whole number, as in (a + b)^2. For a power, write I(x^2).", exponent)
         if len(base) == 1 and base != [(".",)]:

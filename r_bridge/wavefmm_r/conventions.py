@@ -33,7 +33,8 @@ def read_file(path: str, **options: Any) -> Any:
 
 def channel_options(data: Any, formula: Formula, options: dict[str, Any]) -> dict[str, Any]:
     """R counts axes and unnamed channels from 1. The axis of an array is settled here, for `default_grid`."""
-    channels, axis = options.get("channels"), options.get("channel_axis")
+    channels = options.get("channels")
+    axis = options.get("channel_axis")
     if axis == 0:
         raise InputError("channel_axis counts the axes of one observation from 1, and -1 is the last.")
     axis = axis - 1 if type(axis) is int and axis > 0 else axis

@@ -38,8 +38,8 @@ def rpy2_problem(cause: str) -> InputError:
 
 def warn_of_old_rpy2() -> None:
     """It seems to work with a recent R, but only by a route that its authors do not support."""
-    if _r_version() >= _RECENT_R and (own := metadata.version("rpy2")).startswith("3.5."):
-        warn(f"rpy2 {own} does not support {_r_name()}. {_replace_rpy2()}", UserWarning)
+    if _r_version() >= _RECENT_R and (installed := metadata.version("rpy2")).startswith("3.5."):
+        warn(f"rpy2 {installed} does not support {_r_name()}. {_replace_rpy2()}", UserWarning)
 
 
 def _r_version() -> tuple[int, ...]:

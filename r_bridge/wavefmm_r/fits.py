@@ -6,7 +6,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from wavefmm.answers.fit import Fit, backend_of
+from wavefmm.answers.fit import Fit, fitter_of
 from wavefmm.data.domain import Domain
 from wavefmm.errors import warn
 
@@ -20,16 +20,16 @@ def axes(domain: Domain) -> dict[str, Any]:
 
 def s3_fit(fit: Fit, key: str, saved: Any = None, store: dict[str, str] | None = None) -> Any:
     """``key`` names the fit in any worker that has loaded the raw vector ``saved``, or the ``store``."""
-    backend = backend_of(fit)
+    fitter = fitter_of(fit)
     fields = {
-        "formula": backend.design.formula.text if backend.design else None,
+        "formula": fitter.design.formula.text if fitter.design else None,
         "effects": fit.effect_names,
-        "surfaces": backend.surfaces,
-        "axes": axes(backend.domain),
+        "surfaces": fitter.surfaces,
+        "axes": axes(fitter.domain),
         "rows": fit.rows + 1,
-        "sparse": not backend.rows_are_curves,
+        "sparse": not fitter.rows_are_curves,
         "settings": dataclasses.asdict(fit.settings),
-        "description": backend.headline(),
+        "description": fitter.headline(),
         "in_words": fit.description.in_words,
         "key": key,
         "saved": saved,

@@ -33,14 +33,16 @@ def from_r(value: Any, step: Callable[[Any], Any]) -> Any:
     if isinstance(value, r.ListSexpVector):
         if "wfmm_step" in list(value.rclass):
             return step(value)
-        parts, names = [from_r(part, step) for part in value], base("names", value)
+        parts = [from_r(part, step) for part in value]
+        names = base("names", value)
         return dict(zip(names, parts, strict=True)) if isinstance(names, r.StrSexpVector) else tuple(parts)
     if isinstance(value, r.ByteSexpVector):
         return raw_bytes(value)
     if isinstance(value, r.StrSexpVector):
         items: list[Any] = [np.nan if text is r.NA_Character else text for text in value]
     elif isinstance(value, r.FloatSexpVector | r.IntSexpVector | r.BoolSexpVector):
-        numbers, shape = _numbers(value), base("dim", value)
+        numbers = _numbers(value)
+        shape = base("dim", value)
         if isinstance(shape, r.IntSexpVector) and len(shape) > 1:
             return numbers.reshape(tuple(shape), order="F")
         whole = bool if isinstance(value, r.BoolSexpVector) else int

@@ -7,39 +7,41 @@ import numpy as np
 
 from wavefmm.answers.family import family_title
 from wavefmm.answers.findings import comparisons_text
-from wavefmm.answers.fit import backend_of
+from wavefmm.answers.fit import fitter_of
 from wavefmm.answers.marginal import named_design
 from wavefmm.answers.prediction import covariate_table
 from wavefmm.errors import InputError
-from wavefmm.fitters.sparse.fitter import SparseBackend
+from wavefmm.fitters.sparse.fitter import SparseFitter
 from wavefmm.posterior.curve import stream_of
 from wavefmm_formulas.functions import LEARNED, PLAIN
 
 
 def _model_matrix(fit: Any) -> dict[str, Any]:
-    fixed = backend_of(fit).fixed
+    fixed = fitter_of(fit).fixed
     terms = [span for name, span in fixed.terms.items() if name != "Intercept"]
     assign = np.zeros(len(fixed.names), dtype=int)
     for number, span in enumerate(terms, 1):
         assign[span] = number
-    backend = backend_of(fit)  # a sparse fit has a row of X for each subject
-    rows = backend.data.subject if isinstance(backend, SparseBackend) else slice(None)
+    fitter = fitter_of(fit)  # a sparse fit has a row of X for each subject
+    rows = fitter.data.subject if isinstance(fitter, SparseFitter) else slice(None)
     return {"matrix": fixed.matrix[rows], "assign": assign}
 
 
 def _variance_means(fit: Any) -> dict[str, Any]:
-    curves = backend_of(fit).variances()
+    curves = fitter_of(fit).variances()
     names = sorted(curves, key=lambda name: name.split(",")[0] == "residual")
     return {"names": names, "means": np.array([curves[name].mean() for name in names])}
 
 
 def _population(fit: Any, new: Any, interval: str, level: float, simultaneous: bool) -> dict[str, Any]:
     """As a prediction, but with no random effect."""
-    table, names = covariate_table(new), named_design(backend_of(fit)).fixed_variables()
+    table = covariate_table(new)
+    names = named_design(fitter_of(fit)).fixed_variables()
     for name in names:
         if name not in table or table[name].isna().any():
             raise InputError(f"newdata needs a value of {name!r} in every row. To average, use mean_curve().")
-    means, limits = [], []
+    means = []
+    limits = []
     for row in range(len(table)):
         curve = fit.mean_curve(**{name: table[name].iloc[row] for name in names})
         means.append(curve.mean())
@@ -59,9 +61,9 @@ GENERIC_STEPS: dict[str, Callable[..., Any]] = {
     "member": lambda family, label: family[label],
     "family_text": _family_text,
     "model_matrix": _model_matrix,
-    "weights": lambda fit: backend_of(fit).given_weights(),
+    "weights": lambda fit: fitter_of(fit).given_weights(),
     "variance_means": _variance_means,
     "population": _population,
-    "fixed_variables": lambda fit: named_design(backend_of(fit)).fixed_variables(),
+    "fixed_variables": lambda fit: named_design(fitter_of(fit)).fixed_variables(),
     "formula_functions": lambda: sorted({*PLAIN, *LEARNED}),
 }

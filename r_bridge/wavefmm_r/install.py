@@ -35,7 +35,8 @@ cat(paste0('\\n{_MARK}', c(usual, absent)), sep = '')
 
 def install(library: str | os.PathLike[str] | None = None) -> Path:
     """Return the library installed into; by default, the one that install.packages() would choose."""
-    program, chosen = find_program("R"), None if library is None else Path(library).expanduser().absolute()
+    program = find_program("R")
+    chosen = None if library is None else Path(library).expanduser().absolute()
     _require_rpy2()
     warn_of_old_rpy2()
     with TemporaryDirectory() as folder:

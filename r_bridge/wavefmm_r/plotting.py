@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from wavefmm.answers.family import family_panels, family_title
-from wavefmm.answers.fit import backend_of
+from wavefmm.answers.fit import fitter_of
 from wavefmm.answers.panels import chains_at, effect_panels, surface_panel, traced
 from wavefmm.plots.panels import PanelRows
 
@@ -26,13 +26,13 @@ def _plane(plane: Any) -> Any:
 
 def _traces(fit: Any, names: Any, at: Any = None) -> dict[str, np.ndarray]:
     """Each is (draw, chain)."""
-    found = chains_at(traced(backend_of(fit), np.ravel(names).tolist()), at)
+    found = chains_at(traced(fitter_of(fit), np.ravel(names).tolist()), at)
     return {label: draws.T for label, draws in found.items()}
 
 
 PLOT_STEPS: dict[str, Callable[..., Any]] = {
     "curve_panels": _curves,
     "family_panels": _family,
-    "surface_panel": lambda fit, *choices: surface_panel(backend_of(fit), *choices),
+    "surface_panel": lambda fit, *choices: surface_panel(fitter_of(fit), *choices),
     "traces": _traces,
 }

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import wavefmm as wf
-from wavefmm.answers.fit import backend_of
+from wavefmm.answers.fit import fitter_of
 from wavefmm.errors import InputError
 from wavefmm.support.audience import Audience, speaking_to
 from wavefmm_formulas import parse_formula
@@ -50,8 +50,10 @@ class Session:
         self._folder = folder
         self._fits: dict[str, Any] = {}
         self._commands: dict[str, Callable[..., Any]] = {
-            "fit": lambda *given, **own: self._hand_over(_fit(*given, **own), own.get("store")),
-            "fit_sparse": lambda *given, **own: self._hand_over(_fit_sparse(*given, **own), own.get("store")),
+            "fit": lambda *given, **options: self._hand_over(_fit(*given, **options), options.get("store")),
+            "fit_sparse": lambda *given, **options: self._hand_over(
+                _fit_sparse(*given, **options), options.get("store")
+            ),
             "load": lambda path: self._hand_over(wf.load(path), path if os.path.isdir(path) else None),
             "hand_over": self._hand_over,
             "restore": self._restore,
@@ -102,7 +104,8 @@ class Session:
 
     def _hand_over(self, fit: Any, store: str | None = None) -> Any:
         """R reads the saved file itself, which spares two copies of it. A store may be too large to read."""
-        key, place = new_key(), None
+        key = new_key()
+        place = None
         if store is None:
             fit.save(self._folder / "fit.wavefmm")
         else:
@@ -123,7 +126,7 @@ class Session:
 
 
 def _fingerprint(fit: Any) -> str:
-    facts = fit.provenance.checksum, *dataclasses.astuple(fit.settings), *backend_of(fit).headline(True)
+    facts = fit.provenance.checksum, *dataclasses.astuple(fit.settings), *fitter_of(fit).headline(True)
     return hashlib.sha256(repr(facts).encode()).hexdigest()
 
 

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 import wavefmm as wf
-from wavefmm.answers.fit import backend_of
+from wavefmm.answers.fit import fitter_of
 from wavefmm.components import as_transform
 from wavefmm.errors import InputError, suggestion
 from wavefmm.posterior.curve import stream_of
@@ -105,12 +105,12 @@ def _value_summary(value: Any, level: float) -> dict[str, float]:
 
 
 def _coefficients(fit: Any) -> np.ndarray:
-    return np.array([fit.effect(name).mean() for name in backend_of(fit).fixed.names])
+    return np.array([fit.effect(name).mean() for name in fitter_of(fit).fixed.names])
 
 
 def _random_means(fit: Any) -> dict[str, Any]:
     found = {}
-    for term in backend_of(fit).terms:
+    for term in fitter_of(fit).terms:
         for column in term.columns:
             curves = fit.random_effects(term.group, column)
             found[term.group if column == "Intercept" else f"{term.group}[{column}]"] = {
@@ -121,7 +121,7 @@ def _random_means(fit: Any) -> dict[str, Any]:
 
 
 def _level(curves: Any, level: Any) -> Any:
-    return curves[{label(own): own for own in curves}.get(label(level), level)]
+    return curves[{label(curve): curve for curve in curves}.get(label(level), level)]
 
 
 def _random_effect(fit: Any, term: str, level: Any, column: str | None = None) -> Any:
@@ -138,7 +138,8 @@ def _principal_component(fit: Any, number: int, part: str) -> Any:
 
 
 def _predict(fit: Any, new: Any, interval: str, level: float, simultaneous: bool, **options: Any) -> Any:
-    means, limits = [], []
+    means = []
+    limits = []
     for curve in checked_call(fit.predict, new, interval == "prediction", **options):
         means.append(curve.mean())
         if interval != "none":

@@ -55,7 +55,8 @@ def with_attributes(value: Any, attributes: Mapping[str, Any]) -> Any:
 
 
 def _vector(values: np.ndarray) -> Any:
-    r, kind = interface(), values.dtype.kind
+    r = interface()
+    kind = values.dtype.kind
     if kind not in "biuf":
         return r.StrSexpVector([r.NA_Character if pd.isna(item) else label(item) for item in values])
     numbers = np.array(values, dtype=float)
@@ -69,7 +70,8 @@ def _vector(values: np.ndarray) -> Any:
 
 def _frame(table: pd.DataFrame) -> Any:
     """A named index becomes the first column, and an index of text the row names."""
-    attributes, rows = {str(name): own for name, own in table.attrs.items()}, np.arange(1, len(table) + 1)
+    attributes = {str(name): attribute for name, attribute in table.attrs.items()}
+    rows = np.arange(1, len(table) + 1)
     if table.index.name is not None:
         table = table.reset_index(allow_duplicates=True)
     elif len(table) and all(isinstance(name, str) for name in table.index):

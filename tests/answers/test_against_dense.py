@@ -25,7 +25,10 @@ def test_the_density_of_a_new_subject(model):
     total, curves = sum(parts.values()), TINY["y"].copy()
     curves[1, 2:5] = curves[2, 0] = np.nan
     owns = [(i == OWNER) & ~np.isnan(curves.ravel()) for i in range(CURVES)]
-    expected = [stats.multivariate_normal(mean[own], total[own][:, own]).logpdf(VALUES[own]) for own in owns]
+    expected = [
+        stats.multivariate_normal(mean[row_index], total[row_index][:, row_index]).logpdf(VALUES[row_index])
+        for row_index in owns
+    ]
     np.testing.assert_allclose(fit.log_density(STRANGERS | {"y": curves}), expected, atol=1e-4)
 
 
@@ -40,18 +43,20 @@ def test_the_density_of_a_known_subject():
 def test_each_curve_given_the_others(model):
     fit, mean, parts = model
     expected = [
-        stats.multivariate_normal(*given_the_rest(mean, sum(parts.values()), VALUES, own)).logpdf(VALUES[own])
-        for own in np.equal.outer(range(CURVES), OWNER)
+        stats.multivariate_normal(*given_the_rest(mean, sum(parts.values()), VALUES, membership)).logpdf(
+            VALUES[membership]
+        )
+        for membership in np.equal.outer(range(CURVES), OWNER)
     ]
     np.testing.assert_allclose(
-        curve_log_likelihood(fit._backend.run, fit._backend.run.spans())[0], expected, atol=2e-3
+        curve_log_likelihood(fit._fitter.run, fit._fitter.run.spans())[0], expected, atol=2e-3
     )
 
 
 def test_fitted_values_are_the_best_linear_predictions(model):
     fit, mean, parts = model
     np.testing.assert_allclose(fit.fitted(random=False).ravel(), mean)
-    if fit._backend.graph.stores_random_effects:  # a draw of them, then, and not their mean
+    if fit._fitter.graph.stores_random_effects:  # a draw of them, then, and not their mean
         np.testing.assert_allclose(fit.fitted(), fit.predict(TINY, residual=False).mean())
     else:
         expected = parts["residual"] @ np.linalg.solve(sum(parts.values()), VALUES - mean)
@@ -68,9 +73,9 @@ def test_shares_of_variance(model):
 
 def test_surfaces_come_from_the_recorded_variances():
     fit = one_draw("crossed")
-    response = fit._backend.graph.response
+    response = fit._fitter.graph.response
     basis = np.linalg.inv(response.transform.forward(np.eye(POINTS))) * response.unit
-    expected = basis.T * fit._backend.run.draws.read("covariance.2", 0, (0, 0, 0, 0)) @ basis
+    expected = basis.T * fit._fitter.run.draws.read("covariance.2", 0, (0, 0, 0, 0)) @ basis
     np.testing.assert_allclose(fit.covariance("visit"), expected, atol=1e-9)
     np.testing.assert_allclose(
         fit.covariance("visit", window=(1, 6), every=2), expected[1:7:2, 1:7:2], atol=1e-9
@@ -88,7 +93,7 @@ def repeated_draw(likelihood, formula, draws, **options):
     data = TINY | {"y": TINY["y"][:, :2]}
     settings = {"chains": 1, "warmup": 30, "draws": draws, "seed": 3, "transform": wf.Identity()}
     fit = wf.fit(formula, data, likelihood=likelihood, dependence=False, **settings, **options)
-    for record in fit._backend.tiles[0].chains[0].values():
+    for record in fit._fitter.tiles[0].chains[0].values():
         record[:] = record[:1]
     return fit, lambda term: np.sqrt(fit.variance(term).mean() / likelihood.variance_factor({}))
 
@@ -98,13 +103,15 @@ def repeated_draw(likelihood, formula, draws, **options):
 def test_heavy_tailed_densities_match_quadrature(likelihood, distance, monkeypatch):
     monkeypatch.setattr(whole_curves, "_MOST_DRAWS", 5000)
     fit, scale = repeated_draw(likelihood, "y ~ 1 + (1|subject)", 5000)
-    pdf, (own, shared) = standard(likelihood).pdf, map(scale, ("residual", "subject"))
+    pdf, (residual_scale, shared) = standard(likelihood).pdf, map(scale, ("residual", "subject"))
     offsets, u = (
-        distance * np.hypot(own, shared),
-        np.linspace(-60, 60, 60001)[:, None] * np.hypot(own, shared),
+        distance * np.hypot(residual_scale, shared),
+        np.linspace(-60, 60, 60001)[:, None] * np.hypot(residual_scale, shared),
     )
     expected = np.log(
-        integrate.trapezoid(pdf(u / shared) * pdf((offsets - u) / own), u, axis=0) / own / shared
+        integrate.trapezoid(pdf(u / shared) * pdf((offsets - u) / residual_scale), u, axis=0)
+        / residual_scale
+        / shared
     )
     curve = fit.mean_curve().mean() + offsets
     found = fit.log_density({"y": np.array([curve, [curve[0], np.nan]])})
@@ -123,14 +130,14 @@ def test_a_correlated_heavy_tailed_curve_given_the_others(likelihood):
 
     x = np.linspace(-40, 40, 40001)[:, None] * sd
     expected = np.log(joint(residuals[1]) / integrate.trapezoid(joint(x), x, axis=0)).sum()
-    inverses = np.exp(expected - curve_log_likelihood(fit._backend.run, fit._backend.run.spans())[:, 1])
+    inverses = np.exp(expected - curve_log_likelihood(fit._fitter.run, fit._fitter.run.spans())[:, 1])
     assert abs(inverses.mean() - 1) < 4 * stats.sem(inverses) < 0.2
 
 
 def test_random_effects_drawn_on_request_have_the_dense_conditional():
     formula, options = STRUCTURES["slopes and strata"]
     fit = wf.fit(formula, TINY, chains=1, warmup=30, draws=1500, seed=2, dependence=False, **options)
-    for tile in fit._backend.tiles:
+    for tile in fit._fitter.tiles:
         for record in tile.chains[0].values():
             record[:] = record[:1]
     mean, parts = moments(fit)

@@ -14,14 +14,14 @@ pytestmark = pytest.mark.filterwarnings("ignore:Estimated shape", "ignore::wavef
 @pytest.mark.parametrize("kind", ["dense", "sparse"])
 def test_arviz_takes_the_fit(kind):
     if kind == "dense":
-        own = (fit := wf.fit(FORMULA, small_study(points=8), **QUICK)).loo(by="curve")
+        exported = (fit := wf.fit(FORMULA, small_study(points=8), **QUICK)).loo(by="curve")
     else:
-        own = (fit := wf.fit_sparse(FORMULA, sparse_study(), "x", **QUICK)).loo()
+        exported = (fit := wf.fit_sparse(FORMULA, sparse_study(), "x", **QUICK)).loo()
     data = fit.to_arviz()
     np.testing.assert_array_equal(data.posterior["effects"][:, :, 1], fit.effect("group").draws)
     assert data.observed_data["y"].shape[0] == len(fit.rows)
     theirs = az.loo(data, pointwise=True, reff=1)
     assert (theirs.elpd if hasattr(theirs, "elpd") else theirs.elpd_loo) == pytest.approx(
-        own.elpd_loo, rel=1e-6
+        exported.elpd_loo, rel=1e-6
     )
     assert len(az.summary(fit.to_arviz(points=2), var_names="effects")) == 4

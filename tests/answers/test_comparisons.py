@@ -75,9 +75,9 @@ def test_means_and_pairs_match_emmeans(number):
     factor = factor[::-1] if isinstance(factor, list) else factor  # there, the first varies fastest
     for method, expected in zip((fit.means, fit.pairs), from_emmeans()[number], strict=True):
         curves = method(factor, by, at=at).values()
-        errors = (np.array([own.mean()[0] for own in curves]) - expected["mean"]) / expected["se"]
+        errors = (np.array([curve.mean()[0] for curve in curves]) - expected["mean"]) / expected["se"]
         assert np.abs(errors).max() < 0.12
-        ratios = np.array([own.sd()[0] for own in curves]) / expected["se"]
+        ratios = np.array([curve.sd()[0] for curve in curves]) / expected["se"]
         # These errors take the variance of 15 subjects as known, which a t on 14 degrees of freedom does not.
         assert ratios.min() > 0.95 and ratios.max() < 1.05 * (14 / 12) ** (0.5 * ("|" in right))
 
@@ -88,14 +88,14 @@ ANOVAS = ["A * B + x", "A * x + B", "A * B * x", "0 + A + B"]
 def test_anova_tests_the_hypotheses_of_type_three():
     """Each term's weights give the F statistic that R gets with sum contrasts and centred numbers."""
     code = f"""options(contrasts = c("contr.sum", "contr.poly")); d$x <- d$x - mean(d$x)
-    lapply(list({", ".join(f"y_0 ~ {own.removeprefix('0 + ')}" for own in ANOVAS)}), function(f) {{
+    lapply(list({", ".join(f"y_0 ~ {anova.removeprefix('0 + ')}" for anova in ANOVAS)}), function(f) {{
         found <- drop1(lm(f, d), . ~ ., test = "F")[-1, ]
         as.list(setNames(found[["F value"]], rownames(found))) }})"""
     for right, expected in zip(ANOVAS, run_r(code, study()), strict=True):
         design = compile_design(f"y ~ {right}", study())
-        assert {term: f_statistic(design, own) for term, own in design.term_weights().items()} == (
-            pytest.approx(expected)
-        )
+        assert {
+            term: f_statistic(design, term_rows) for term, term_rows in design.term_weights().items()
+        } == (pytest.approx(expected))
 
 
 def f_statistic(design, weights):
@@ -109,7 +109,7 @@ def f_statistic(design, weights):
 def test_anova_of_nested_terms_and_of_powers():
     def statistics(right):
         design = compile_design(f"y ~ {right}", study())
-        return [f_statistic(design, own) for own in design.term_weights().values()]
+        return [f_statistic(design, term_rows) for term_rows in design.term_weights().values()]
 
     def squares(right):
         return np.linalg.lstsq(compile_design(f"y ~ {right}", study()).fixed.matrix, study()["y_0"])[1][0]
@@ -134,8 +134,8 @@ def test_the_joint_band_of_independent_comparisons_is_sidaks():
     multiples = (frame["band_upper"] - frame["mean"]) / frame["sd"]
     expected = stats.t.ppf((1 + 0.95 ** (1 / 12)) / 2, 114)
     assert np.median(multiples) == pytest.approx(expected, rel=0.03)
-    own = family["a1 - a2 | B = b1"]
-    assert np.median((own.band()[1] - own.mean()) / own.sd()) < 0.92 * expected
+    difference = family["a1 - a2 | B = b1"]
+    assert np.median((difference.band()[1] - difference.mean()) / difference.sd()) < 0.92 * expected
 
 
 def test_regions_summary_and_plot_share_the_band():
@@ -148,7 +148,7 @@ def test_regions_summary_and_plot_share_the_band():
     heights = family.plot()[1].collections[1].get_paths()[0].vertices[:, 1]
     assert heights.max() == pytest.approx(frame["band_upper"][32:64].max())
     found = family.regions(delta=1.5, fdr=0.05)
-    chances = np.sort([own.probability(beyond=1.5) for own in family.values()], axis=None)[::-1]
+    chances = np.sort([member.probability(beyond=1.5) for member in family.values()], axis=None)[::-1]
     assert found["points"].sum() == (np.cumsum(1 - chances) <= 0.05 * np.arange(1, 97)).sum()
     assert found.query("start == 0")["end"].tolist() == [15, 15]
     pd.testing.assert_frame_equal(pickle.loads(pickle.dumps(family)).summary(), summary)

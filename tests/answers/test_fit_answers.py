@@ -83,7 +83,7 @@ def test_draws_do_not_depend_on_batches_memory_or_pickling(fit, monkeypatch):
     monkeypatch.setattr(random_effects, "_WINDOW_VALUES", 3000)
     copy = pickle.loads(pickle.dumps(fit))
     np.testing.assert_allclose(copy.predict(rows).draws, expected)
-    assert sum(kept.size for kept in copy._backend.random._kept.values()) < 8000
+    assert sum(kept.size for kept in copy._fitter.random._kept.values()) < 8000
     assert 99 not in fit.random_effects("subject") and len(fit.random_effects("subject")) == 12
 
 
@@ -159,14 +159,16 @@ def test_a_true_model_passes_its_checks_but_unreliable_loo_warns(fit):
 @pytest.mark.filterwarnings("ignore:Estimated shape")
 def test_arviz_reads_the_fit_and_agrees(fit):
     az = pytest.importorskip("arviz")
-    data, own, table = fit.to_arviz(), fit.loo(by="curve"), fit.diagnostics()
+    data, result, table = fit.to_arviz(), fit.loo(by="curve"), fit.diagnostics()
     np.testing.assert_array_equal(
         data.posterior["effects"].sel(effect="group[T.b]"), fit.effect("group").draws
     )
     theirs = az.loo(data, pointwise=True, reff=1)
-    assert (theirs.elpd_loo, theirs.se, theirs.p_loo) == pytest.approx((own.elpd_loo, own.se, own.p_loo))
-    np.testing.assert_allclose(theirs.pareto_k, own.pointwise["pareto_k"], atol=1e-6)
-    assert az.loo(data).elpd_loo == pytest.approx(own.elpd_loo, abs=0.1 * own.se)
+    assert (theirs.elpd_loo, theirs.se, theirs.p_loo) == pytest.approx(
+        (result.elpd_loo, result.se, result.p_loo)
+    )
+    np.testing.assert_allclose(theirs.pareto_k, result.pointwise["pareto_k"], atol=1e-6)
+    assert az.loo(data).elpd_loo == pytest.approx(result.elpd_loo, abs=0.1 * result.se)
     summary = az.summary(
         fit.to_arviz(as_sampled=True), var_names="variance", coords={"term": ["subject"]}, round_to="none"
     )

@@ -31,10 +31,13 @@ def test_planted_curves_rank_first_and_are_located(likelihood):
     assert ((table["lower"] < table["score"]) & (table["score"] < table["upper"])).all()
     regions = fit.outlier_regions()
     assert regions["curve"][0] in (10, 33)
-    own = regions[regions["curve"] == 33]
-    assert 90 <= own["peak"].iloc[0] <= 99
+    curve_regions = regions[regions["curve"] == 33]
+    assert 90 <= curve_regions["peak"].iloc[0] <= 99
     found = np.concatenate(
-        [np.arange(start, end + 1) for start, end in zip(own["start"], own["end"], strict=True)]
+        [
+            np.arange(start, end + 1)
+            for start, end in zip(curve_regions["start"], curve_regions["end"], strict=True)
+        ]
     )
     assert np.isin(np.arange(90, 100), found).mean() >= 0.6
     assert np.isin(found, np.arange(90, 100)).mean() >= 0.75
@@ -106,7 +109,7 @@ def test_only_heavy_tails_bring_advice_in_the_summary():
 
 
 def test_no_record_has_draws_by_curves_by_coefficients():
-    records = planted("neg")._backend.tiles[0].chains[0].values()
+    records = planted("neg")._fitter.tiles[0].chains[0].values()
     assert not any(record.ndim > 2 and 100 in record.shape for record in records)
 
 

@@ -18,7 +18,7 @@ def test_narrow_tiles_change_results_only_by_monte_carlo_error(likelihood, monke
         fit = wf.fit("y ~ group + (1|subject)", data, likelihood=likelihood, chains=2, warmup=200, seed=1)
         curves = fit.effect("group").mean(), fit.random_effects("subject")[3].mean(), fit.fitted().ravel()
         sizes = fit.variance().mean(), fit.outliers()["score"], [fit.loo(draws=400).elpd_loo]
-        return len(fit._backend.tiles), np.concatenate(curves), np.concatenate(sizes)
+        return len(fit._fitter.tiles), np.concatenate(curves), np.concatenate(sizes)
 
     whole = answers()
     for plan in (GeneralPlan, PooledPlan):

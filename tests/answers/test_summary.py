@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import wavefmm as wf
-from wavefmm.answers.fit import backend_of
+from wavefmm.answers.fit import fitter_of
 from wavefmm.cli.main import build_parser, main
 from wavefmm.data.domain import make_domain
 from wavefmm.posterior.regions import marked_in_words
@@ -85,7 +85,7 @@ def test_what_is_remembered_is_safe_from_the_user_and_goes_with_the_fit():
     first.effects["min"], first.variation["sd"] = 7.0, 7.0
     assert str(fit.summary()) == text and "at the 50% level" in str(fit.summary(0.5))
     assert fit.summary(0.01).effects["share_nonzero"].max() > first.effects["share_nonzero"].max()
-    backend = weakref.ref(backend_of(fit))
+    fitter = weakref.ref(fitter_of(fit))
     del fit
     gc.collect()
-    assert backend() is None
+    assert fitter() is None

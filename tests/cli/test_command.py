@@ -81,7 +81,7 @@ def test_the_recorded_command_repeats_the_fit(run):
     options = "--likelihood student --by group --correlation ar1 --time visit --within subject"
     assert run(f"fit a.csv --formula 'y ~ x' {options} --out a.fit --force {TINY}")[0] == 0
     first = wf.load("a.fit")
-    assert first._backend.graph.blocks[0].likelihood == wf.StudentT(
+    assert first._fitter.graph.blocks[0].likelihood == wf.StudentT(
         by="group", correlation=wf.AR1("visit", "subject")
     )
     assert run(first.provenance.command.removeprefix("wavefmm "))[0] == 0
@@ -176,4 +176,4 @@ def test_help_imports_nothing_heavy():
 def test_the_coefficients_can_be_taken_as_independent(run):
     for flag, dependence in (("", True), ("--independent", False)):
         assert run(f"fit a.csv --formula 'y ~ group' {TINY} --out fit.wavefmm --force {flag}")[0] == 0
-        assert wf.load("fit.wavefmm")._backend.graph.dependence is dependence
+        assert wf.load("fit.wavefmm")._fitter.graph.dependence is dependence

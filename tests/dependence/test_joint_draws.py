@@ -120,14 +120,14 @@ def test_each_coefficient_keeps_its_marginal_posterior(likelihood):
     data["y"] += np.random.default_rng(0).normal(size=(48, 64)).cumsum(axis=1) / 3
     fit = wf.fit("y ~ group * x + (1|subject)", data, likelihood=likelihood, **QUICK | {"draws": 1000})
     sampled, joint = (
-        np.concatenate([fit._backend.run.draws.read(name, chain) for chain in range(2)])
+        np.concatenate([fit._fitter.run.draws.read(name, chain) for chain in range(2)])
         for name in ("effects", JOINT_EFFECTS)
     )
     spiked = (sampled == 0).sum(axis=0) > 1
     assert spiked.mean() > 0.5 and not (sampled == joint).all()
     np.testing.assert_array_equal(np.sort(joint, axis=0)[:, spiked], np.sort(sampled, axis=0)[:, spiked])
     assert stats.ks_2samp(sampled, joint).statistic.max() < 0.06
-    for weights in fit._backend.graph.design.to_user:  # sums of effects keep their spread too
+    for weights in fit._fitter.graph.design.to_user:  # sums of effects keep their spread too
         np.testing.assert_allclose((weights @ joint).std(axis=0), (weights @ sampled).std(axis=0), rtol=0.12)
 
 

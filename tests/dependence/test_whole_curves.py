@@ -14,8 +14,8 @@ TRUE = 1 + 0.25 * np.eye(POINTS)
 
 def levels(seed=0, subjects=60, visits=4, noise=0.5):
     rng, ids = np.random.default_rng(seed), np.repeat(np.arange(subjects), visits)
-    own = stats.zscore(rng.normal(size=(subjects, 1)), ddof=1)
-    return {"y": own[ids] + noise * rng.normal(size=(len(ids), POINTS)), "id": ids, "arm": ids % 2}
+    levels = stats.zscore(rng.normal(size=(subjects, 1)), ddof=1)
+    return {"y": levels[ids] + noise * rng.normal(size=(len(ids), POINTS)), "id": ids, "arm": ids % 2}
 
 
 @pytest.fixture(scope="module")
@@ -69,8 +69,8 @@ def test_predictive_checks_pass_on_smooth_curves():
     data["y"] = data["y"] + rng.normal(size=(240, POINTS)).cumsum(axis=1).cumsum(axis=1) / 100
     joint, apart = (wf.fit(FORMULA, data, dependence=d, **QUICK).predictive_check(40) for d in (True, False))
     ratios = [
-        own.statistics.loc["roughness", "replicated"] / own.statistics.loc["roughness", "observed"]
-        for own in (joint, apart)
+        one_fit.statistics.loc["roughness", "replicated"] / one_fit.statistics.loc["roughness", "observed"]
+        for one_fit in (joint, apart)
     ]
     assert ratios[0] == pytest.approx(1, abs=0.2) and ratios[1] > 1.5
 
@@ -89,7 +89,7 @@ def test_the_summary_and_the_report_say_when_the_variance_is_not_the_datas(fit, 
 def test_a_background_that_never_varies_is_as_if_masked(shape):
     data, mask = levels(subjects=12), np.arange(POINTS).reshape(shape) >= 20
     data["y"] = np.where(mask, data["y"].reshape(-1, *shape), 3.0)
-    plain, masked = (wf.fit(FORMULA, data, mask=own, **QUICK) for own in (None, mask))
+    plain, masked = (wf.fit(FORMULA, data, mask=chosen_mask, **QUICK) for chosen_mask in (None, mask))
     assert wf.Model(FORMULA, data).transform.size == mask.sum()
     np.testing.assert_allclose(plain.effect("arm").sd()[mask], masked.effect("arm").sd()[mask], rtol=0.2)
     assert (plain.mean_curve().draws[..., ~mask] == 3).all() and not plain.variance().mean()[~mask].any()

@@ -75,7 +75,7 @@ def new_rows():
 def reference():
     code = f"""d$day <- as.Date(d$day); d$ill <- as.logical(d$ill)
     new <- transform(head(d, {NEW}), age = seq(15, 78, length.out = {NEW}))
-    lapply(list({", ".join(f"y ~ {own}" for own in REUSED + FITTED_ONLY)}), function(f) {{
+    lapply(list({", ".join(f"y ~ {case}" for case in REUSED + FITTED_ONLY)}), function(f) {{
         m <- lm(f, d)
         rows <- try(suppressWarnings(model.matrix(terms(m), new, xlev = m$xlevels)), silent = TRUE)
         list(X = unclass(model.matrix(m)), new = unclass(rows), names = names(coef(m)))

@@ -40,7 +40,7 @@ def moments(fit, data=TINY):
     columns = {"Intercept": np.ones(count), "group[T.b]": data["group"] == "b", "x": data["x"]}
     mean = sum(np.outer(columns[name], fit.effect(name).mean()) for name in fit.effect_names).ravel()
     parts = {}
-    for block in fit._backend.graph.blocks:
+    for block in fit._fitter.graph.blocks:
         term = block.term.group if block.term else "residual"
         rows = np.equal.outer(data[term], data[term]) if block.term else np.eye(count)
         if block.whitening:
@@ -60,7 +60,9 @@ def moments(fit, data=TINY):
     return mean, parts
 
 
-def given_the_rest(mean, covariance, values, own):
+def given_the_rest(mean, covariance, values, left_out):
     """The mean and covariance of the entries ``own`` of a normal, given its other ``values``."""
-    gain = linalg.solve(covariance[~own][:, ~own], covariance[~own][:, own]).T
-    return mean[own] + gain @ (values - mean)[~own], covariance[own][:, own] - gain @ covariance[~own][:, own]
+    gain = linalg.solve(covariance[~left_out][:, ~left_out], covariance[~left_out][:, left_out]).T
+    return mean[left_out] + gain @ (values - mean)[~left_out], covariance[left_out][
+        :, left_out
+    ] - gain @ covariance[~left_out][:, left_out]

@@ -22,7 +22,7 @@ def sparse_study():
 
 
 def assert_same_draws(first, second):
-    tiles = [fit._backend.tiles for fit in (first, second)]
+    tiles = [fit._fitter.tiles for fit in (first, second)]
     assert first.settings == second.settings
     compared = 0
     for one, other in zip(*tiles, strict=True):

@@ -98,8 +98,8 @@ def test_an_effect_that_differs_everywhere_looks_so(curves, images):
 
 def test_heights_are_shaded_only_for_a_size_that_matters(curves):
     new = curves.predict({"group": DATA["group"][:1]}, residual=False)[0]
-    for own in (curves.effect("Intercept"), curves.variance(), curves.mean_curve(), new):
-        assert len(own.regions()) and not own.plot(blank()).patches
+    for shown in (curves.effect("Intercept"), curves.variance(), curves.mean_curve(), new):
+        assert len(shown.regions()) and not shown.plot(blank()).patches
     assert curves.mean_curve().plot(blank()).get_ylim()[0] > 0
     assert curves.effect("Intercept").plot(blank(), delta=0.1).patches
 

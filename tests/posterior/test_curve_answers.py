@@ -25,14 +25,18 @@ def curve(mean=MEAN, sd=0.3, grid=GRID, mask=None, seed=0):
 @pytest.mark.parametrize("kept", [10**7, 2000])
 def test_statistics_match_numpy_whether_or_not_the_draws_are_kept(kept, monkeypatch):
     monkeypatch.setattr(stream, "_KEPT_VALUES", kept)
-    draws, own = curve().draws.reshape(600, -1), curve()
+    draws, posterior = curve().draws.reshape(600, -1), curve()
     largest = np.abs((draws - draws.mean(0)) / draws.std(0, ddof=1)).max(axis=1)
-    np.testing.assert_allclose(own.sd(), draws.std(0, ddof=1))
-    np.testing.assert_allclose(own.interval(0.9), np.quantile(draws, [0.05, 0.95], axis=0))
-    np.testing.assert_allclose(own.band()[1], draws.mean(0) + np.quantile(largest, 0.95) * own.sd())
-    np.testing.assert_allclose(own.probability(beyond=0.2), (np.abs(draws) > 0.2).mean(0))
-    np.testing.assert_allclose(own.simbas(), (largest[:, None] >= np.abs(own.mean()) / own.sd()).mean(0))
-    assert (own._stream.kept is None) == (kept == 2000)
+    np.testing.assert_allclose(posterior.sd(), draws.std(0, ddof=1))
+    np.testing.assert_allclose(posterior.interval(0.9), np.quantile(draws, [0.05, 0.95], axis=0))
+    np.testing.assert_allclose(
+        posterior.band()[1], draws.mean(0) + np.quantile(largest, 0.95) * posterior.sd()
+    )
+    np.testing.assert_allclose(posterior.probability(beyond=0.2), (np.abs(draws) > 0.2).mean(0))
+    np.testing.assert_allclose(
+        posterior.simbas(), (largest[:, None] >= np.abs(posterior.mean()) / posterior.sd()).mean(0)
+    )
+    assert (posterior._stream.kept is None) == (kept == 2000)
 
 
 def test_the_false_discovery_rate_by_hand():
@@ -89,22 +93,26 @@ def test_image_regions_leave_out_pinned_and_masked_pixels():
 
 
 def test_at_and_average_follow_an_uneven_grid():
-    own, fine = curve(), np.linspace(1.5, 12.5, 221)
-    line = interpolate.interp1d(GRID, own.draws)
-    np.testing.assert_allclose(own.at(5).draws, line(5))
-    np.testing.assert_allclose(own.average(1.5, 12.5).draws, integrate.trapezoid(line(fine), fine) / 11)
-    np.testing.assert_allclose(own.average().draws, integrate.trapezoid(own.draws, GRID) / 19)
+    posterior, fine = curve(), np.linspace(1.5, 12.5, 221)
+    line = interpolate.interp1d(GRID, posterior.draws)
+    np.testing.assert_allclose(posterior.at(5).draws, line(5))
+    np.testing.assert_allclose(posterior.average(1.5, 12.5).draws, integrate.trapezoid(line(fine), fine) / 11)
+    np.testing.assert_allclose(posterior.average().draws, integrate.trapezoid(posterior.draws, GRID) / 19)
 
 
 def test_apply_gives_values_and_curves_that_combine_draw_by_draw():
-    own = curve()
-    peak = own.apply(np.max)
-    np.testing.assert_array_equal(peak.draws, own.draws.max(axis=-1))
-    assert own.apply(lambda c: GRID[c.argmin()]).interval() == (7, 7)
-    np.testing.assert_allclose(own.apply(np.exp).draws, np.exp(own.draws))
-    assert own.apply(np.diff).mean().shape == (7,)
-    assert (own / peak).apply(np.max).interval() == (1, 1)
-    assert (own.at(4) > own.at(2)).mean() == (own.at(4) - own.at(2)).probability(above=0) > 0.9
+    posterior = curve()
+    peak = posterior.apply(np.max)
+    np.testing.assert_array_equal(peak.draws, posterior.draws.max(axis=-1))
+    assert posterior.apply(lambda c: GRID[c.argmin()]).interval() == (7, 7)
+    np.testing.assert_allclose(posterior.apply(np.exp).draws, np.exp(posterior.draws))
+    assert posterior.apply(np.diff).mean().shape == (7,)
+    assert (posterior / peak).apply(np.max).interval() == (1, 1)
+    assert (
+        (posterior.at(4) > posterior.at(2)).mean()
+        == (posterior.at(4) - posterior.at(2)).probability(above=0)
+        > 0.9
+    )
     assert np.mean(peak) == peak.mean() == pickle.loads(pickle.dumps(peak)).mean()
 
 

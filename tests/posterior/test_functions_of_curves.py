@@ -67,9 +67,9 @@ def test_other_covariance_curves_have_the_surface_as_their_mean(fit):
     independent = wf.fit("y ~ group + (1|subject)", DATA, dependence=False, threads=1, **QUICK)
     table = pd.DataFrame({"subject": DATA["subject"], "t": DATA["x"], "y": DATA["y"][:, 0]})
     sparse = wf.fit_sparse("y ~ 1 + (1|subject)", table, "t", threads=1, **QUICK | {"draws": 50})
-    for own in (fit, independent, sparse):
-        curve = own.covariance_curve(own.grid[5], "subject")
-        np.testing.assert_allclose(curve.mean(), own.covariance("subject")[5], atol=1e-6)
-        np.testing.assert_allclose(curve.draws[..., 5], own.variance("subject").draws[..., 5], atol=1e-6)
+    for fitted in (fit, independent, sparse):
+        curve = fitted.covariance_curve(fitted.grid[5], "subject")
+        np.testing.assert_allclose(curve.mean(), fitted.covariance("subject")[5], atol=1e-6)
+        np.testing.assert_allclose(curve.draws[..., 5], fitted.variance("subject").draws[..., 5], atol=1e-6)
     with pytest.raises(wf.InputError, match="only if the fit has channels"):
         fit.covariance_curve(3, channel="hip")

@@ -84,11 +84,12 @@ def test_unshrunken_draws_are_those_of_a_flat_prior():
         for p in (None, "flat")
     )
     for weights, name in zip(np.eye(3), flat.effect_names, strict=True):
-        own, expected = shrunk._backend.unshrunken_draws(weights), flat.effect(name)
-        assert (np.abs(own.mean() - expected.mean()) < 0.35 * expected.sd()).all()
-        np.testing.assert_allclose(own.sd(), expected.sd(), rtol=0.15)
+        unshrunken, expected = shrunk._fitter.unshrunken_draws(weights), flat.effect(name)
+        assert (np.abs(unshrunken.mean() - expected.mean()) < 0.35 * expected.sd()).all()
+        np.testing.assert_allclose(unshrunken.sd(), expected.sd(), rtol=0.15)
         assert (
-            np.corrcoef(own.average().draws.ravel(), shrunk.effect(name).average().draws.ravel())[0, 1] > 0.9
+            np.corrcoef(unshrunken.average().draws.ravel(), shrunk.effect(name).average().draws.ravel())[0, 1]
+            > 0.9
         )
 
 

@@ -11,7 +11,9 @@ from tests.helpers.studies import QUICK, bump, small_study
 def test_a_broad_effect_keeps_its_height_unless_the_smooth_group_is_shrunk():
     arm, effect = np.arange(24) % 2, 0.3 * bump(128, 0.5, 0.2)
     data = {"y": np.random.default_rng(0).normal(size=(24, 128)) + np.outer(arm, effect), "arm": arm}
-    fits = [wf.fit("y ~ arm", data, prior=wf.SpikeSlab(shrink_smooth=own), **QUICK) for own in (None, True)]
+    fits = [
+        wf.fit("y ~ arm", data, prior=wf.SpikeSlab(shrink_smooth=choice), **QUICK) for choice in (None, True)
+    ]
     heights = [fit.effect("arm").mean() @ effect / (fit.unshrunken("arm") @ effect) for fit in fits]
     assert heights[0] == pytest.approx(1, abs=0.02) and heights[1] < 0.9
     assert np.diff(fits[0].effect("arm").mean()).std() < 0.5 * np.diff(fits[0].unshrunken("arm")).std()

@@ -15,11 +15,11 @@ class R:
 
     def __init__(self, folder):
         self.library = folder / "a library"
-        own = {"HOME": str(folder), "R_LIBS_USER": str(self.library), "WAVEFMM_PYTHON": ""}
+        variables = {"HOME": str(folder), "R_LIBS_USER": str(self.library), "WAVEFMM_PYTHON": ""}
         # The user's libraries may hold the R packages that the tests need, and are only read.
         ask = ["Rscript", "-e", "cat('\\n', paste(.libPaths(), collapse = .Platform$path.sep), sep = '')"]
         known = subprocess.check_output(ask, text=True).splitlines()[-1]
-        self.environment = os.environ | own | {"R_LIBS": f"{self.library}{os.pathsep}{known}"}
+        self.environment = os.environ | variables | {"R_LIBS": f"{self.library}{os.pathsep}{known}"}
 
     def start(self, code, folder, **variables):
         (folder / "script.R").write_text(f"library(wavefmm)\n{code}\n", encoding="utf-8")

@@ -65,8 +65,8 @@ def test_the_dti_data_run_as_loaded(r, tmp_path):
       height ~ case + sex, transform(DTI[1:6], height = rowMeans(DTI$cca, na.rm = TRUE)), ~ 1 | ID
     ))[2])
     """
-    own, mixed_model = map(float, r.run(code, tmp_path).split())
-    assert own == pytest.approx(mixed_model, rel=0.1)
+    wavefmm_time, mixed_model = map(float, r.run(code, tmp_path).split())
+    assert wavefmm_time == pytest.approx(mixed_model, rel=0.1)
 
 
 def test_fits_move_between_python_and_sessions_of_r(r, tmp_path):

@@ -41,13 +41,20 @@ def as_rows(layout, labels, values):
     """Return the rows, the options of read, and those of the model."""
     ids = [f"s{n}" for n in range(len(values))]
     if layout == "columns":
-        rows = [["", *ids], ["g", *GROUPS], *([at, *own] for at, own in zip(labels, values.T, strict=True))]
+        rows = [
+            ["", *ids],
+            ["g", *GROUPS],
+            *([at, *point_values] for at, point_values in zip(labels, values.T, strict=True)),
+        ]
         return rows, {"layout": "columns"}, {}
     if layout == "long":
         cells = itertools.product(range(len(ids)), range(len(labels)))
         rows = [["id", "g", "t", "y"], *([ids[n], GROUPS[n], labels[k], values[n, k]] for n, k in cells)]
         return rows, {}, {"curve": "id", "grid": "t"}
-    rows = [["id", "g", *labels], *([*own[:2], *own[2]] for own in zip(ids, GROUPS, values, strict=True))]
+    rows = [
+        ["id", "g", *labels],
+        *([*subject_row[:2], *subject_row[2]] for subject_row in zip(ids, GROUPS, values, strict=True)),
+    ]
     return rows + [["Mean", "", *values.mean(axis=0)]] * (layout == "footer"), {}, {}
 
 

@@ -151,11 +151,11 @@ def test_estimate_is_the_size_of_the_draws(likelihood):
     fit = wf.fit("y ~ x + (1|subject)", DATA, likelihood=likelihood, **TINY | {"draws": 250})
     size = sum(
         record.nbytes
-        for tile in fit._backend.tiles
-        for own in (tile.chains[0], tile.joint)
-        for record in own.values()
+        for tile in fit._fitter.tiles
+        for group in (tile.chains[0], tile.joint)
+        for record in group.values()
     )
-    assert draw_bytes(fit._backend.graph, Settings(1, 5, 250, 1, 1)) == pytest.approx(size, rel=0.02)
+    assert draw_bytes(fit._fitter.graph, Settings(1, 5, 250, 1, 1)) == pytest.approx(size, rel=0.02)
 
 
 def test_too_large_for_memory(tmp_path, monkeypatch):
@@ -249,8 +249,10 @@ def test_mat_files_of_version_7_3(tmp_path):
     writer.savemat(str(tmp_path / "new.mat"), content, store_python_metadata=False)
     np.testing.assert_equal(wf.read(tmp_path / "new.mat"), wf.read(tmp_path / "old.mat"))
     with h5py.File(tmp_path / "new.mat", "a") as file:
-        own, group = sparse.csc_array(Z), file.create_group("Z")
-        group.update({"data": own.data, "ir": own.indices.astype("u8"), "jc": own.indptr.astype("u8")})
+        matrix, group = sparse.csc_array(Z), file.create_group("Z")
+        group.update(
+            {"data": matrix.data, "ir": matrix.indices.astype("u8"), "jc": matrix.indptr.astype("u8")}
+        )
         group.attrs.update({"MATLAB_class": np.bytes_("double"), "MATLAB_sparse": np.uint64(48)})
         file.create_dataset("kinds", data=np.ones((1, 6), "u4")).attrs["MATLAB_class"] = b"categorical"
     with pytest.warns(wf.DataWarning, match=r"variables \(kinds\)"):

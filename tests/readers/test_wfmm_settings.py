@@ -49,8 +49,8 @@ def test_alphawav_and_t_choose_coefficients_by_vote(fit, tmp_path):
     values[:2, 4] += 2.5  # in two curves, 85% with the first
 
     def kept(**settings):
-        own = fit(Y=values, basis_specs={"transformtype": "none", **settings})
-        return np.flatnonzero(wf.load(own.save(tmp_path / "fit")).variance().mean() > 0).tolist()
+        fitted = fit(Y=values, basis_specs={"transformtype": "none", **settings})
+        return np.flatnonzero(wf.load(fitted.save(tmp_path / "fit")).variance().mean() > 0).tolist()
 
     assert kept(alphawav=0.9) == kept(alphawav=0.9, t=1) == [2, 4]
     assert kept(alphawav=0.9, t=2) == [2] and len(kept(alphawav=1, t=8)) == 8

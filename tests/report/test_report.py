@@ -13,7 +13,7 @@ from tests.helpers.browser import DESKTOP, PHONE, layout_faults
 from tests.helpers.studies import small_study
 from wavefmm.cli.main import main
 from wavefmm.data.domain import make_domain
-from wavefmm.fitters.coefficients.fitter import DenseBackend
+from wavefmm.fitters.coefficients.fitter import CoefficientFitter
 from wavefmm.plots.arranging import panels_of
 from wavefmm.plots.maps import map_of
 from wavefmm.plots.scores import draw_scores
@@ -81,20 +81,20 @@ def test_the_fit_is_drawn_against_the_values_that_were_observed(fit, monkeypatch
     ((raw, means, _),) = data_section.data(Results(fit, 0.95, None, None))
     assert set(raw.keywords["codes"]) == {0, 1} and np.isin(raw.keywords["curves"][:, 0], DATA["y"]).all()
     _, observed, fitted = means.keywords["pairs"][1]
-    own = DATA["group"] == LONG
-    np.testing.assert_allclose(observed, np.nanmean(DATA["y"][own], axis=0))
-    np.testing.assert_allclose(fitted[-1], fit.fitted()[own & (DATA["x"] <= 1), -1].mean())
+    in_group = DATA["group"] == LONG
+    np.testing.assert_allclose(observed, np.nanmean(DATA["y"][in_group], axis=0))
+    np.testing.assert_allclose(fitted[-1], fit.fitted()[in_group & (DATA["x"] <= 1), -1].mean())
 
 
 def test_a_summary_and_a_report_build_each_effect_once_and_show_progress(tmp_path, monkeypatch, capsys):
     fit, built, plain = (
         wf.fit("y ~ x", {"y": DATA["y"][:, :8], "x": DATA["x"]}, **TINY),
         Counter(),
-        DenseBackend.combination,
+        CoefficientFitter.combination,
     )
 
-    def counting(backend, weights, label, *record):
-        curve = plain(backend, weights, label, *record)
+    def counting(fitter, weights, label, *record):
+        curve = plain(fitter, weights, label, *record)
         source = curve._stream.source
 
         def counted(chain, rows):
@@ -104,7 +104,7 @@ def test_a_summary_and_a_report_build_each_effect_once_and_show_progress(tmp_pat
         curve._stream.source = counted
         return curve
 
-    monkeypatch.setattr(DenseBackend, "combination", counting)
+    monkeypatch.setattr(CoefficientFitter, "combination", counting)
     monkeypatch.setattr(threads, "_SLOW_VALUES", 0)
     with speaking_to(Audience(progress=True)):
         fit.summary()

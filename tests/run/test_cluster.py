@@ -26,7 +26,7 @@ from tests.helpers.stores import (
 from tests.helpers.studies import small_study
 from wavefmm.cli.main import main
 from wavefmm.run import retries
-from wavefmm.run.chain_store import StoreLedger, reporting_writes
+from wavefmm.run.chain_store import FolderChainStore, reporting_writes
 from wavefmm.run.writer import Writer
 
 SHORT = {"chains": 2, "warmup": 10, "draws": 20, "seed": 1}
@@ -40,9 +40,9 @@ def client():
     quiet = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     with (
         LocalCluster(n_workers=2, threads_per_worker=1, scheduler_kwargs=quiet, **options) as cluster,
-        Client(cluster, set_as_default=False) as own,
+        Client(cluster, set_as_default=False) as new_client,
     ):
-        yield own
+        yield new_client
 
 
 def test_workers_give_the_local_draws_and_are_sent_no_curves(client, tmp_path, monkeypatch):
@@ -142,7 +142,7 @@ def test_a_killed_worker_changes_no_draw(client, tmp_path):
 def failing(monkeypatch, fail, times, marks, progress=True):
     """Have the workers call ``fail`` at each of the first checkpoints."""
 
-    class Failing(StoreLedger):
+    class Failing(FolderChainStore):
         def keep_checkpoint(self, *arguments):
             if progress:
                 super().keep_checkpoint(*arguments)
@@ -189,10 +189,10 @@ def test_a_cluster_without_workers_says_so(monkeypatch):
         "protocol": "tcp://",
         "dashboard_address": "127.0.0.1:0",
     }
-    with LocalCluster(n_workers=0, **options) as cluster, Client(cluster, set_as_default=False) as own:
+    with LocalCluster(n_workers=0, **options) as cluster, Client(cluster, set_as_default=False) as new_client:
         said = []
         monkeypatch.setattr(retries, "warn", lambda words, _: (said.append(words), cluster.scale(1)))
-        fit = wf.fit(FORMULA, small_study(), **SHORT, client=own)
+        fit = wf.fit(FORMULA, small_study(), **SHORT, client=new_client)
     assert len(said) == 1 and "no workers" in said[0]
     assert_same_draws(wf.fit(FORMULA, small_study(), **SHORT), fit)
 
@@ -200,6 +200,7 @@ def test_a_cluster_without_workers_says_so(monkeypatch):
 def test_workers_give_the_local_draws_of_binary_curves(client):
     data = small_study() | {"y": small_study()["y"] > 0}
     local, spread = (
-        wf.fit(FORMULA, data, likelihood="binomial", client=own, **SHORT) for own in (None, client)
+        wf.fit(FORMULA, data, likelihood="binomial", client=chosen_client, **SHORT)
+        for chosen_client in (None, client)
     )
     np.testing.assert_array_equal(spread.effect("group").draws, local.effect("group").draws)

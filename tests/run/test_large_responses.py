@@ -81,9 +81,7 @@ def test_the_draws_do_not_depend_on_where_the_curves_are(case, tmp_path, monkeyp
         fit = wf.fit(formula, data | {"y": values}, **options, **SHORT, store=store)
         assert_same_draws(plain, fit)
         np.testing.assert_array_equal(fit.mean_curve().draws, plain.mean_curve().draws)
-        np.testing.assert_array_equal(
-            fit._backend.graph.response.values, plain._backend.graph.response.values
-        )
+        np.testing.assert_array_equal(fit._fitter.graph.response.values, plain._fitter.graph.response.values)
         assert fit.provenance == plain.provenance
     assert_same_draws(plain, wf.fit(formula, data | {"y": values}, **options, **SHORT))
 
@@ -167,10 +165,10 @@ def test_a_response_larger_than_the_memory_is_fitted_and_summarised(large, monke
     finally:
         tracemalloc.stop()
     assert peak < 30e6 < data["y"].nbytes
-    assert isinstance(fit._backend.tiles[0].chains[0]["effects"].codes, StoredArray)
+    assert isinstance(fit._fitter.tiles[0].chains[0]["effects"].codes, StoredArray)
     assert found[0] == expected[0] == str(wf.load(folder / "store").summary())
-    for own, other in zip(found[1:], expected[1:], strict=True):
-        pd.testing.assert_frame_equal(own, other, check_exact=True)
+    for later, other in zip(found[1:], expected[1:], strict=True):
+        pd.testing.assert_frame_equal(later, other, check_exact=True)
     for call in (
         fit.fitted,
         fit.residuals,
@@ -193,7 +191,7 @@ def test_a_response_larger_than_the_memory_is_fitted_and_summarised(large, monke
 def test_every_answer_is_the_same_from_disk(likelihood, tmp_path):
     fit = wf.fit(FORMULA, small_study(), likelihood=likelihood, **SHORT | {"draws": 60}, store=tmp_path / "s")
     stored = wf.load(tmp_path / "s", lazy=True)
-    assert isinstance(stored._backend.graph.response.coefficients, StoredArray)
+    assert isinstance(stored._fitter.graph.response.coefficients, StoredArray)
     for answer in (
         lambda f: f.residuals(),
         lambda f: f.outliers(),

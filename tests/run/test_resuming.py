@@ -23,7 +23,7 @@ from tests.helpers.stores import (
 from tests.helpers.studies import small_study
 from wavefmm.fitters.coefficients.sampler.tile import DenseChain
 from wavefmm.run import threads, writer
-from wavefmm.run.chain_store import StoreLedger
+from wavefmm.run.chain_store import FolderChainStore
 from wavefmm.storage.stores import Folder
 from wavefmm.support import settings
 
@@ -61,13 +61,13 @@ KINDS = {
 
 
 def crash_after_each_checkpoint(monkeypatch):
-    keep = StoreLedger.keep_checkpoint
+    keep = FolderChainStore.keep_checkpoint
 
     def crashing(*arguments):
         keep(*arguments)
         raise Crash
 
-    monkeypatch.setattr(StoreLedger, "keep_checkpoint", crashing)
+    monkeypatch.setattr(FolderChainStore, "keep_checkpoint", crashing)
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -138,11 +138,9 @@ def test_a_finished_store_samples_nothing_and_is_a_saved_fit(tmp_path, monkeypat
     zarr = pytest.importorskip("zarr")
     root = zarr.open_group(tmp_path, mode="r")
     np.testing.assert_array_equal(
-        root["model/response.coefficients"][...], first._backend.graph.response.coefficients
+        root["model/response.coefficients"][...], first._fitter.graph.response.coefficients
     )
-    np.testing.assert_array_equal(
-        root["tiles/0/1/effects"][...], first._backend.tiles[0].chains[1]["effects"]
-    )
+    np.testing.assert_array_equal(root["tiles/0/1/effects"][...], first._fitter.tiles[0].chains[1]["effects"])
 
 
 def test_a_disk_that_fills_leaves_a_store_to_resume(tmp_path, monkeypatch):

@@ -81,7 +81,7 @@ def test_sparse_fit(tmp_path):
 
 def test_lazy_and_pickled(fit, tmp_path):
     lazy = wf.load(fit.save(tmp_path / "a"), lazy=True)
-    assert not isinstance(lazy._backend.tiles[0].chains[0]["effects"], np.ndarray)
+    assert not isinstance(lazy._fitter.tiles[0].chains[0]["effects"], np.ndarray)
     assert_same(fit, lazy)
     assert lazy.save(tmp_path / "b").read_bytes() == (tmp_path / "a").read_bytes()
     np.testing.assert_array_equal(pickle.loads(pickle.dumps(lazy)).fitted(), fit.fitted())
@@ -96,7 +96,7 @@ def test_folder_that_zarr_reads(fit, tmp_path):
         root = zarr.open_group(store, mode="r")
         assert root.attrs["version"] == hierarchy.VERSION
         np.testing.assert_array_equal(root["model/response.values"][...], GAPPY["y"])
-        for name, record in fit._backend.tiles[0].chains[1].items():
+        for name, record in fit._fitter.tiles[0].chains[1].items():
             np.testing.assert_array_equal(root[f"tiles/0/1/{name}"][...], record)
 
 
@@ -113,10 +113,10 @@ def test_large_arrays_by_chunk(tmp_path):
 
 
 def test_chains_written_apart(fit, tmp_path):
-    folder, tile = Folder(tmp_path), fit._backend.tiles[0]
+    folder, tile = Folder(tmp_path), fit._fitter.tiles[0]
     hierarchy.write_chain(folder, 0, 1, tile.chains[1])
     header = hierarchy.Header("dense", 1, fit.settings, fit.provenance, joined=True)
-    hierarchy.write_model(folder, header, dense_tree(fit._backend.graph, fit._design, fit.rows))
+    hierarchy.write_model(folder, header, dense_tree(fit._fitter.graph, fit._design, fit.rows))
     hierarchy.write_constants(folder, 0, tile.constants)
     with pytest.raises(wf.InputError, match="unfinished.*tiles/0/0"):
         wf.load(tmp_path)

@@ -34,7 +34,7 @@ DRAWN = ("prediction", "random effect", "p")
 def all_answers(fit, kind):
     if kind == "pointwise":
         curves = *map(fit.effect, fit.effect_names), fit.variance("subject"), fit.dispersion()
-        found = {own.label: own.draws[..., ::4] for own in (*curves, fit.mean_curve(x=0.3, visit=1))}
+        found = {curve.label: curve.draws[..., ::4] for curve in (*curves, fit.mean_curve(x=0.3, visit=1))}
         return found | {"fitted": fit.fitted(), "prediction": fit.predict(NEW[kind])[0].draws}
     found = answers(fit, NEW[kind], "subject")
     if kind == "sparse":

@@ -28,9 +28,9 @@ def package(tmp_path):
 
 
 def run(package, **environment):
-    own = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"} | environment
+    inherited = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"} | environment
     command = [sys.executable, "-B", "-c", RUN]
-    return subprocess.run(command, cwd=package.parent, env=own, capture_output=True, text=True, check=True)
+    return subprocess.run(command, cwd=package.parent, env=inherited, capture_output=True, text=True, check=True)
 
 
 def edit(path, old, new):

@@ -123,7 +123,8 @@ def test_stored_transforms_are_plain_data_and_the_same_map(tmp_path):
         (wf.Wavelet(), None, np.arange(18) > 3),
     ]
     models = [
-        wf.Model("y ~ 1", {"y": curves * varying}, transform=own, mask=mask) for own, mask, varying in cases
+        wf.Model("y ~ 1", {"y": curves * varying}, transform=bound, mask=mask)
+        for bound, mask, varying in cases
     ]
     models.append(wf.Model("y ~ 1", {"y": curves.reshape(len(curves), 2, -1)}, channels=["a", "b"]))
     for bound in (model.transform for model in models):

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ..fitters.seam import Backend
+from ..fitters.seam import Fitter
 from ..posterior.curve import stream_of
 from ..posterior.joint import evidence, joint_test
 from .digest import known_test
@@ -12,17 +12,19 @@ from .marginal import named_design, unshrunken_sum, warn_if_shrunken
 from .summary import term_table
 
 
-def anova_table(backend: Backend, level: float) -> pd.DataFrame:
-    terms, tests, freedom = named_design(backend).term_weights(), [], []
+def anova_table(fitter: Fitter, level: float) -> pd.DataFrame:
+    terms = named_design(fitter).term_weights()
+    tests = []
+    freedom = []
     if terms:
-        warn_if_shrunken(backend)
+        warn_if_shrunken(fitter)
     for term, rows in terms.items():
-        parts = [evidence(stream_of(unshrunken_sum(backend, weights, term))) for weights in rows]
+        parts = [evidence(stream_of(unshrunken_sum(fitter, weights, term))) for weights in rows]
         tests.append(joint_test(term, parts, level))
         freedom.append(np.linalg.matrix_rank(rows / np.maximum(np.abs(rows).max(axis=0), 1e-300), 1e-8))
-    tables = [term_table(tests, backend.domain).assign(df=np.array(freedom, dtype=int))]
-    for name in backend.surfaces:  # a surface is one function, on axes of its own
-        domain = stream_of(backend.effect(backend.effect_number(name))).domain
-        test = known_test(backend, name, level) or term_test(backend, name, level)
+    tables = [term_table(tests, fitter.domain).assign(df=np.array(freedom, dtype=int))]
+    for name in fitter.surfaces:  # a surface is one function, on axes of its own
+        domain = stream_of(fitter.effect(fitter.effect_number(name))).domain
+        test = known_test(fitter, name, level) or term_test(fitter, name, level)
         tables.append(term_table([test], domain).assign(df=1))
     return pd.concat(tables)[["df", "share_nonzero", "p_value", "where"]].rename_axis("term")

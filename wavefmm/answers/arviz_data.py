@@ -6,7 +6,7 @@ import numpy as np
 
 from ..data.domain import Domain
 from ..errors import InputError
-from ..fitters.seam import Backend
+from ..fitters.seam import Fitter
 from ..posterior.curve import PosteriorCurve, stream_of
 from ..posterior.positions import position_columns
 from ..storage.values import Tree
@@ -39,21 +39,24 @@ def _layout(domain: Domain, points: np.ndarray) -> tuple[list[str], dict[str, An
     return ["point"], {"point": points} | places, points.shape
 
 
-def inference_data(backend: Backend, most: int | None, log_likelihood: bool, as_sampled: bool) -> Any:
+def inference_data(fitter: Fitter, most: int | None, log_likelihood: bool, as_sampled: bool) -> Any:
     try:
         import arviz
         import xarray
     except ImportError as error:
         raise ImportError("to_arviz() needs ArviZ. Install it with: pip install arviz") from error
 
-    data = backend.observed()  # first, as no choice of points= makes room for it
-    domain, chains, draws = backend.domain, backend.settings.chains, backend.settings.draws
-    points, others = spaced_points(domain, most or domain.size), list(backend.quantities(as_sampled))
-    effects = {name: backend.effect(index, as_sampled) for index, name in enumerate(backend.fixed.names)}
+    data = fitter.observed()  # first, as no choice of points= makes room for it
+    domain = fitter.domain
+    chains = fitter.settings.chains
+    draws = fitter.settings.draws
+    points = spaced_points(domain, most or domain.size)
+    others = list(fitter.quantities(as_sampled))
+    effects = {name: fitter.effect(index, as_sampled) for index, name in enumerate(fitter.fixed.names)}
     variances = {
-        own.source: own.values
-        for own in others
-        if own.what == "variance" and isinstance(own.values, PosteriorCurve)
+        quantity.source: quantity.values
+        for quantity in others
+        if quantity.what == "variance" and isinstance(quantity.values, PosteriorCurve)
     }
     size = 8 * chains * draws * len(points) * (len(effects) + len(variances))
     if size > _MOST_BYTES:
@@ -71,30 +74,33 @@ def inference_data(backend: Backend, most: int | None, log_likelihood: bool, as_
                 values[:, :, number] = stream_of(curve).at_points(points).transpose(1, 2, 0)
             variables[name] = ["chain", "draw", axis, *dimensions], values.reshape(*values.shape[:3], *shape)
             coordinates[axis] = list(curves)
-    if scalars := {own.name: own.values[0] for own in others if isinstance(own.values, np.ndarray)}:
+    if scalars := {
+        quantity.name: quantity.values[0] for quantity in others if isinstance(quantity.values, np.ndarray)
+    }:
         variables["correlation"] = ["chain", "draw", "parameter"], np.stack(list(scalars.values()), axis=-1)
         coordinates["parameter"] = list(scalars)
-    for number, name in enumerate(backend.surfaces, len(backend.fixed.names)):
-        stream = stream_of(backend.effect(number, as_sampled))
+    for number, name in enumerate(fitter.surfaces, len(fitter.fixed.names)):
+        stream = stream_of(fitter.effect(number, as_sampled))
         require_memory(
             8 * stream.count * len(points) * stream.domain.shape[0],
             f"Handing {name} to ArviZ",
             "Use points=.",
         )
-        axis, places = f"{name} {stream.domain.names[0]}", stream.domain.axes[0]
+        axis = f"{name} {stream.domain.names[0]}"
+        places = stream.domain.axes[0]
         values = stream.at_points((domain.size * np.arange(len(places))[:, None] + points).ravel()).transpose(
             1, 2, 0
         )
         variables[name] = ["chain", "draw", axis, *dimensions], values.reshape(chains, draws, -1, *shape)
         coordinates[axis] = places
     groups: Tree = {"posterior": xarray.Dataset(variables, coordinates, {"inference_library": "wavefmm"})}
-    if backend.rows_are_curves:
+    if fitter.rows_are_curves:
         dimensions, grid, _ = _layout(domain, np.arange(domain.size))
         observed = {"y": (["curve", *dimensions], np.array(data))}
-        groups["observed_data"] = xarray.Dataset(observed, grid | {"curve": backend.rows})
+        groups["observed_data"] = xarray.Dataset(observed, grid | {"curve": fitter.rows})
     else:
-        groups["observed_data"] = xarray.Dataset({"y": ("row", data)}, {"row": backend.rows})
-    if log_likelihood and len((found := backend.log_likelihood())[0]):
+        groups["observed_data"] = xarray.Dataset({"y": ("row", data)}, {"row": fitter.rows})
+    if log_likelihood and len((found := fitter.log_likelihood())[0]):
         axes = {"chain": np.arange(chains), "draw": np.arange(draws), "curve": found[0]}
         groups["log_likelihood"] = xarray.Dataset(
             {"y": (list(axes), found[1].reshape(chains, draws, -1))}, axes

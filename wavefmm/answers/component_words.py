@@ -3,7 +3,7 @@
 import re
 
 from ..storage.values import Tree
-from .design_words import counted, joined
+from ..support.words import counted, joined
 
 _FAMILIES = {"db": "Daubechies", "sym": "symlet", "coif": "coiflet", "haar": "Haar", "dmey": "discrete Meyer"}
 _FAMILIES |= {"bior": "biorthogonal", "rbio": "reverse biorthogonal"}
@@ -40,12 +40,13 @@ def _step(description: str, details: bool) -> str:
     kind = description.partition("(")[0]
     if kind not in _BASES:
         return "a basis of our own" if details else "a custom basis"
-    options, parts = dict(re.findall(r"(\w+)='?([\w.]+)", description)), []
+    options = dict(re.findall(r"(\w+)='?([\w.]+)", description))
+    parts = []
     if wavelet := re.match(r"Wavelet\('([a-z]+)([0-9.]*)'", description):
         parts = [f"{_FAMILIES.get(wavelet[1], wavelet[1])} {wavelet[2]}".strip()]
         parts += [counted(int(options["levels"]), "level"), _BOUNDARIES[options["boundary"]]]
     parts += [words.format(options[name]) for name, words in _DETAILS.items() if name in options]
-    return _BASES[kind] + f" ({', '.join(parts)})" * bool(parts and details)
+    return _BASES[kind] + (f" ({', '.join(parts)})" if parts and details else "")
 
 
 def shrinkage_in_words(transform: str, prior: Tree) -> str:
@@ -61,7 +62,8 @@ def prior_sentences(prior: Tree, has_smooth: bool) -> list[str]:
     if prior["name"] != "SpikeSlab":
         return ["The coefficients of the fixed effects had a prior of our own."]
     fields = prior["fields"]
-    empirical, chosen = fields["hyper"] == "empirical", fields.get("shrink_smooth")
+    empirical = fields["hyper"] == "empirical"
+    chosen = fields.get("shrink_smooth")
     spared = has_smooth and not (empirical if chosen is None else chosen)
     names = {"probability": "the probability of the slab", "width": "its width"}
     # A value for each group by name is not among the saved fields, but it is in the text.
@@ -70,7 +72,7 @@ def prior_sentences(prior: Tree, has_smooth: bool) -> list[str]:
     fixed = joined([f"the {name}" for name in given] or [""])
     return [
         "Each coefficient of a fixed effect had a spike-and-slab prior, which mixes a point mass at zero "
-        f"with {_SLABS[fields['slab']]} distribution{'; the coarsest were not shrunk' * spared}.",
+        f"with {_SLABS[fields['slab']]} distribution{'; the coarsest were not shrunk' if spared else ''}.",
         f"For each effect and group of coefficients, {joined(names.values())} {how}"
-        f"{f', except where we fixed {fixed}' * bool(given)}.",
+        f"{f', except where we fixed {fixed}' if given else ''}.",
     ]

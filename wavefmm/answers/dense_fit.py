@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, require_count
-from ..fitters.coefficients.fitter import DenseBackend
+from ..fitters.coefficients.fitter import CoefficientFitter
 from ..fitters.coefficients.posterior.classes import class_probabilities
 from ..fitters.coefficients.posterior.imputation import imputed_curve
 from ..fitters.coefficients.posterior.new_rows import new_curves
@@ -16,7 +16,7 @@ from ..fitters.coefficients.posterior.replicates import PredictiveCheck, predict
 from ..fitters.coefficients.posterior.shrinkage import inclusion_table
 from ..fitters.coefficients.saved import dense_parts
 from ..posterior.curve import PosteriorCurve, drawn_as, shifted
-from ..storage.designs import OwnCode
+from ..storage.designs import UserCode
 from ..storage.hierarchy import Header
 from ..storage.records import TileDraws
 from ..storage.values import Tree
@@ -28,7 +28,7 @@ from .fit import Fit, fit_of
 class DenseFit(Fit):
     """What `fit` returns: a `Fit`, with the answers that come from a transform's coefficients."""
 
-    _backend: DenseBackend
+    _fitter: CoefficientFitter
 
     def inclusion(self, effect: str) -> pd.DataFrame:
         """The probability that each coefficient of an effect is not zero.
@@ -41,7 +41,7 @@ class DenseFit(Fit):
         Returns:
             A table with a row for each ``coefficient``, which has its ``group`` and ``probability``.
         """
-        return inclusion_table(self._backend.run, effect_index(effect, self._fixed.names, self._fixed.terms))
+        return inclusion_table(self._fitter.run, effect_index(effect, self._fixed.names, self._fixed.terms))
 
     def imputed(self, curve: int) -> PosteriorCurve:
         """A fitted curve, with its missing points drawn from their posterior.
@@ -54,8 +54,9 @@ class DenseFit(Fit):
         """
         if isinstance(curve, bool) or curve not in self.rows:
             raise InputError(f"Row {curve!r} of the data was not fitted. fit.rows lists those that were.")
-        row, offsets = int(np.searchsorted(self.rows, curve)), self._backend.offsets
-        found = imputed_curve(self._backend.random, row, f"curve {curve}")
+        row = int(np.searchsorted(self.rows, curve))
+        offsets = self._fitter.offsets
+        found = imputed_curve(self._fitter.random, row, f"curve {curve}")
         return drawn_as("height", found if offsets is None else shifted(found, offsets[row]))
 
     def outlier_functions(self, term: str = "residual") -> np.ndarray:
@@ -67,7 +68,7 @@ class DenseFit(Fit):
         Returns:
             An array with a curve for each row.
         """
-        return self._backend.scores(term).functions
+        return self._fitter.scores(term).functions
 
     def outlier_regions(self, term: str = "residual") -> pd.DataFrame:
         """Where along the curve each outlier is unusual.
@@ -79,7 +80,7 @@ class DenseFit(Fit):
             A table with a row for each stretch where an outlier function is far above the others, by falling
             ``ratio`` to their median.
         """
-        return self._backend.scores(term).regions()
+        return self._fitter.scores(term).regions()
 
     def outlier_groups(self, term: str = "residual") -> pd.DataFrame:
         """Whether each outlier is unusual in its broad shape or in its fine detail.
@@ -91,7 +92,7 @@ class DenseFit(Fit):
             A table of mean individual scales, with the rows of `Fit.outliers` and a column for each wavelet
             level, or other group.
         """
-        return self._backend.scores(term).by_group()
+        return self._fitter.scores(term).by_group()
 
     def classify(
         self,
@@ -115,7 +116,7 @@ class DenseFit(Fit):
             A table of probabilities, with a row for each curve and a column for each level.
         """
         values, table = new_curves(self._design, self._domain, new, curve, grid)
-        return class_probabilities(self._backend.random, self._design, values, table, by, prior)
+        return class_probabilities(self._fitter.random, self._design, values, table, by, prior)
 
     def predictive_check(self, replicates: int = 100) -> PredictiveCheck:
         """Compare the residuals with those of data simulated from the fit.
@@ -127,12 +128,14 @@ class DenseFit(Fit):
             A `PredictiveCheck`, to print or plot.
         """
         with one_blas_thread():
-            return predictive_check(self._backend.random, require_count("replicates", replicates, 1))
+            return predictive_check(self._fitter.random, require_count("replicates", replicates, 1))
 
 
-def loaded_dense_fit(tree: Tree, header: Header, tiles: list[TileDraws], code: OwnCode) -> DenseFit:
+def loaded_dense_fit(tree: Tree, header: Header, tiles: list[TileDraws], code: UserCode) -> DenseFit:
     graph, design = dense_parts(tree, header.settings, tiles, code)
     provenance = header.provenance
     if header.version == 1:  # the mark stays with the fit if it is saved again
         provenance = replace(provenance, predates_dependence=True)
-    return fit_of(DenseFit, DenseBackend(graph, design, tree["rows"], header.settings, tiles), provenance)
+    return fit_of(
+        DenseFit, CoefficientFitter(graph, design, tree["rows"], header.settings, tiles), provenance
+    )

@@ -6,6 +6,7 @@ from wavefmm_formulas import Design, RandomTerm
 from wavefmm_formulas.syntax import Call, Name, Node, Operation, spell
 
 from ..data.domain import Domain
+from ..support.words import counted, joined
 
 _FUNCTIONS = {
     **dict.fromkeys(["C", "factor", "as.factor", "relevel", "as.character"], "{} (as a factor)"),
@@ -21,22 +22,13 @@ _FUNCTIONS = {
 _POWERS = {"2": "square", "3": "cube"}
 
 
-def joined(parts: Iterable[str]) -> str:
-    *others, last = parts
-    comma = "," * any(" and " in part for part in (*others, last))
-    return f"{', '.join(others)}{comma} and {last}" if others else last
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
 def observations_in_words(count: int, domain: Domain) -> str:
     """Such as "738 curves of 256 points (position 1 to 256)"."""
     grid = domain.of_channel()
     noun = {1: "curve", 2: "image"}.get(len(grid.shape), "volume")
     sizes = f"{' × '.join(f'{size:,}' for size in grid.shape)} points"
-    sizes += f" ({grid.names[0]} {grid.span})" * (len(grid.shape) == 1)
+    if len(grid.shape) == 1:
+        sizes += f" ({grid.names[0]} {grid.span})"
     if domain.channels:
         channels = counted(len(domain.channels.names), "channel")
         return f"{counted(count, 'observation')}, each of {channels} with {sizes}"
@@ -56,10 +48,10 @@ def design_sentences(design: Design, terms: Iterable[RandomTerm], others: Iterab
         sentences.append(f"The offset was {joined(_term(design, (name,)) for name in formula.offsets)}.")
     for spec, term in zip(formula.random, terms, strict=True):
         parts = ["a random intercept"] * spec.effects.intercept
-        parts += [f"a random slope for {_term(design, own)}" for own in spec.effects.terms]
+        parts += [f"a random slope for {_term(design, term)}" for term in spec.effects.terms]
         sentences.append(
             f"Each of the {len(term.levels):,} {levels_of(term.group)} had {joined(parts)}"
-            f"{', which were correlated' * (len(parts) > 1)}."
+            f"{', which were correlated' if len(parts) > 1 else ''}."
         )
     return sentences
 

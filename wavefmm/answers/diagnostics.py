@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..data.domain import Domain
 from ..errors import ConvergenceWarning, warn
-from ..fitters.seam import Backend
+from ..fitters.seam import Fitter
 from ..posterior.convergence import convergence, ess_bulk, rhat
 from ..posterior.curve import PosteriorCurve, stream_of
 from ..posterior.value import tails
@@ -18,7 +18,8 @@ LARGEST_RHAT = 1.02
 LEAST_ESS = 100
 #: Variances matter less, and the largest of hundreds of noisy values is high by chance.
 _LARGEST_VARIANCE_RHAT = 1.05
-_GROSS_RHAT, _GROSS_VARIANCE_RHAT = 1.15, 1.3
+_GROSS_RHAT = 1.15
+_GROSS_VARIANCE_RHAT = 1.3
 _POINTS_AT_ONCE = 12
 
 
@@ -31,17 +32,17 @@ def at_spaced_points(values: PosteriorCurve | np.ndarray, most: int, every: int 
     """Return (points, chain, draw), which an array already is."""
     if isinstance(values, np.ndarray):
         return values
-    return (own := stream_of(values)).at_points(spaced_points(own.domain, most), every)
+    return (stream := stream_of(values)).at_points(spaced_points(stream.domain, most), every)
 
 
-def convergence_table(backend: Backend, points: int) -> pd.DataFrame:
+def convergence_table(fitter: Fitter, points: int) -> pd.DataFrame:
     rows = {
-        name: convergence_row(at_spaced_points(backend.effect(index, True), points)) | {"acceptance": np.nan}
-        for index, name in enumerate(backend.effect_names)
+        name: convergence_row(at_spaced_points(fitter.effect(index, True), points)) | {"acceptance": np.nan}
+        for index, name in enumerate(fitter.effect_names)
     }
-    for own in backend.quantities(as_sampled=True):
-        rows[own.name] = convergence_row(at_spaced_points(own.values, points)) | {
-            "acceptance": own.acceptance
+    for quantity in fitter.quantities(as_sampled=True):
+        rows[quantity.name] = convergence_row(at_spaced_points(quantity.values, points)) | {
+            "acceptance": quantity.acceptance
         }
     return pd.DataFrame.from_dict(rows, orient="index")
 
@@ -77,12 +78,12 @@ def advice(table: pd.DataFrame, effects: Sequence[str], run: Settings) -> str | 
     return f"{problem} {_remedy(run)}"
 
 
-def warn_if_chains_disagree(backend: Backend) -> None:
+def warn_if_chains_disagree(fitter: Fitter) -> None:
     """A quick look, on a few points and draws, for chains that plainly disagree."""
-    if (run := backend.settings).draws < 100:
+    if (run := fitter.settings).draws < 100:
         return
-    effects = {name: backend.effect(index, True) for index, name in enumerate(backend.effect_names)}
-    for quantities, limit in ((effects, _GROSS_RHAT), (backend.quick_look(), _GROSS_VARIANCE_RHAT)):
+    effects = {name: fitter.effect(index, True) for index, name in enumerate(fitter.effect_names)}
+    for quantities, limit in ((effects, _GROSS_RHAT), (fitter.quick_look(), _GROSS_VARIANCE_RHAT)):
         for name, values in quantities.items():
             draws = at_spaced_points(values, 16, run.draws // 100)
             if (worst := pd.Series(rhat(np.nan_to_num(draws))).max()) > limit:
@@ -98,10 +99,10 @@ def _remedy(run: Settings) -> str:
     )
 
 
-def parameter_table(backend: Backend, level: float) -> pd.DataFrame:
+def parameter_table(fitter: Fitter, level: float) -> pd.DataFrame:
     """A row for each quantity that is one number."""
     rows = []
-    for what, source, draws, _ in backend.quantities(as_sampled=True):
+    for what, source, draws, _ in fitter.quantities(as_sampled=True):
         if isinstance(draws, np.ndarray):
             summary = draws.mean(), draws.std(), *np.quantile(draws, tails(level))
             rows.append((source, what, *summary, rhat(draws)[0], ess_bulk(draws)[0]))

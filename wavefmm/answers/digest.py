@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import MissingCodeError
-from ..fitters.seam import Backend
+from ..fitters.seam import Fitter
 from ..plots.sketch import Sketch
 from ..posterior.curve import sketch_of
 from ..posterior.joint import Evidence, TermTest, joint_test
@@ -43,53 +43,57 @@ class Digest:
 
 
 #: A digest holds no draws and no reference to its fit, so it goes when the fit does.
-_LATEST: WeakKeyDictionary[Backend, Digest] = WeakKeyDictionary()
+_LATEST: WeakKeyDictionary[Fitter, Digest] = WeakKeyDictionary()
 
 
-def digest_of(backend: Backend, level: float) -> Digest:
-    if backend not in _LATEST or _LATEST[backend].level != level:
-        _LATEST[backend] = _digest(backend, level)
-    return _LATEST[backend]
+def digest_of(fitter: Fitter, level: float) -> Digest:
+    if fitter not in _LATEST or _LATEST[fitter].level != level:
+        _LATEST[fitter] = _digest(fitter, level)
+    return _LATEST[fitter]
 
 
-def known_test(backend: Backend, effect: str, level: float) -> TermTest | None:
+def known_test(fitter: Fitter, effect: str, level: float) -> TermTest | None:
     """The test of one effect, if a summary or a report has made it already."""
-    digest = _LATEST.get(backend)
+    digest = _LATEST.get(fitter)
     return digest.effects[effect].test if digest and digest.level == level else None
 
 
-def draw_values(backend: Backend) -> int:
+def draw_values(fitter: Fitter) -> int:
     """About how many values are in the draws of all effects."""
-    return len(backend.effect_names) * backend.domain.size * backend.settings.chains * backend.settings.draws
+    return len(fitter.effect_names) * fitter.domain.size * fitter.settings.chains * fitter.settings.draws
 
 
-def _digest(backend: Backend, level: float) -> Digest:
-    several = {term: span for term, span in backend.fixed.terms.items() if len(span) > 1}
-    effects, known, terms, notes = {}, {}, [], []
+def _digest(fitter: Fitter, level: float) -> Digest:
+    several = {term: span for term, span in fitter.fixed.terms.items() if len(span) > 1}
+    effects = {}
+    known = {}
+    terms = []
+    notes = []
     with answering_bar(
-        "Summarising", len(backend.effect_names) + len(several) + 1, draw_values(backend)
+        "Summarising", len(fitter.effect_names) + len(several) + 1, draw_values(fitter)
     ) as bar:
-        for index, name in enumerate(backend.effect_names):
-            effects[name], known[index] = _effect(backend, index, level)
+        for index, name in enumerate(fitter.effect_names):
+            effects[name], known[index] = _effect(fitter, index, level)
             bar.update()
         for term, span in several.items():
-            terms.append(joint_test(term, evidence_of(backend, span, known), level))
+            terms.append(joint_test(term, evidence_of(fitter, span, known), level))
             bar.update()
         try:
-            variances = backend.variation()
+            variances = fitter.variation()
         except MissingCodeError as error:
             variances = pd.Series(dtype=float)
             notes.append(f"The variances are left out. {error}")
-        notes += backend.notes()
+        notes += fitter.notes()
         bar.update()
     return Digest(level, effects, terms, variances, notes)
 
 
-def _effect(backend: Backend, index: int, level: float) -> tuple[EffectDigest, Evidence]:
-    curve, run = backend.shown_effect(index), backend.settings
-    found = evidence_for(curve, backend.unshrunken_effect(index))
+def _effect(fitter: Fitter, index: int, level: float) -> tuple[EffectDigest, Evidence]:
+    curve = fitter.shown_effect(index)
+    run = fitter.settings
+    found = evidence_for(curve, fitter.unshrunken_effect(index))
     sketch = sketch_of(curve, level, pointwise=run.chains * run.draws * found.mean.size <= _SORTED_VALUES)
-    draws = at_spaced_points(backend.effect(index, True), CHECKED_POINTS)
+    draws = at_spaced_points(fitter.effect(index, True), CHECKED_POINTS)
     points = spaced_points(sketch.domain, CHECKED_POINTS)
     best = int(np.abs(found.signed_scores[0].ravel()[points]).argmax())
     test = joint_test(curve.label, [found], level)

@@ -108,4 +108,8 @@ def aliases_of(names: Sequence[str]) -> dict[str, int]:
         in_lm = [] if re.search(r"\[(?:[0-9]+|S\..*?)\](?=:|$)", name) else [_as_in_lm(name)]
         for alias in (*forms, *in_lm):
             found[alias].add(index)
-    return {alias: min(own) for alias, own in sorted(found.items()) if len(own) == 1 and alias not in names}
+    return {
+        alias: min(indices)
+        for alias, indices in sorted(found.items())
+        if len(indices) == 1 and alias not in names
+    }

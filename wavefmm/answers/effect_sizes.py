@@ -3,22 +3,23 @@
 import numpy as np
 
 from ..errors import InputError
-from ..fitters.seam import Backend
+from ..fitters.seam import Fitter
 from ..posterior.curve import PosteriorCurve, stream_of
 
 
-def standardised(backend: Backend, curve: PosteriorCurve, term: str | None) -> PosteriorCurve:
+def standardised(fitter: Fitter, curve: PosteriorCurve, term: str | None) -> PosteriorCurve:
     """Where the curves never vary, there is no such thing, and it is NaN."""
-    variance = stream_of(backend.total_variance() if term is None else backend.variance(term, None, None))
-    domain, own = variance.domain, stream_of(curve)
-    if own.shape != variance.shape or not own.domain.matches(domain):
+    variance = stream_of(fitter.total_variance() if term is None else fitter.variance(term, None, None))
+    domain = variance.domain
+    stream = stream_of(curve)
+    if stream.shape != variance.shape or not stream.domain.matches(domain):
         raise InputError(
             f"{curve.label} is not on the grid of this fit. Standardise a whole curve of the fit, and then "
             "take a channel or a part of the result."
         )
 
     def source(chain: int, rows: slice) -> np.ndarray:
-        spread = np.sqrt(variance.batch(chain, rows))
-        return np.asarray(own.batch(chain, rows) / np.where(spread > 0, spread, np.nan))
+        sd = np.sqrt(variance.batch(chain, rows))
+        return np.asarray(stream.batch(chain, rows) / np.where(sd > 0, sd, np.nan))
 
-    return PosteriorCurve(source, own.shape, domain, f"standardised({curve.label})", own.freedom)
+    return PosteriorCurve(source, stream.shape, domain, f"standardised({curve.label})", stream.freedom)

@@ -16,6 +16,7 @@ from ..posterior.curve import USUAL_FDR, PosteriorCurve, drawn_as, flagged_signs
 from ..posterior.discoveries import discover
 from ..posterior.regions import region_table
 from ..support.audience import by_route
+from ..support.words import counted
 from .findings import finding, signed_regions
 from .prediction import UnknownLevel, stack_frames
 
@@ -35,11 +36,13 @@ class CurveFamily(Mapping[str, PosteriorCurve]):
         curves: Mapping[str, Callable[[], PosteriorCurve]],
         _places: Mapping[str, tuple[str, str]] | None = None,
     ) -> None:
-        self._title, self._curves, self._places = title, dict(curves), _places
+        self._title = title
+        self._curves = dict(curves)
+        self._places = _places
 
     def __repr__(self) -> str:
-        labels = "; ".join(list(self)[:6]) + "; ..." * (len(self) > 6)
-        return f"<{self._title}: {len(self):,} curve{'s' * (len(self) > 1)} ({labels})>"
+        labels = "; ".join(list(self)[:6]) + ("; ..." if len(self) > 6 else "")
+        return f"<{self._title}: {counted(len(self), 'curve')} ({labels})>"
 
     def __reduce__(self) -> tuple[Any, ...]:
         curves = dict(self)
@@ -70,18 +73,24 @@ class CurveFamily(Mapping[str, PosteriorCurve]):
             The `PosteriorCurve.regions` of every curve in one table, with its ``label``.
         """
         if delta is None:
-            table = stack_frames("label", {n: own.regions(None, fdr, level) for n, own in each_banded(self)})
+            table = stack_frames(
+                "label", {n: curve.regions(None, fdr, level) for n, curve in each_banded(self)}
+            )
             table.attrs["level"] = level
             return table
-        rate, parts = USUAL_FDR if fdr is None else fdr, {}
+        rate = USUAL_FDR if fdr is None else fdr
+        parts = {}
         for label, curve in self.items():
-            own = stream_of(curve)
-            parts[label] = curve.discoveries(delta, rate).probability, own.varies, curve.mean()
+            stream = stream_of(curve)
+            parts[label] = curve.discoveries(delta, rate).probability, stream.varies, curve.mean()
         chances, varies, means = map(np.array, zip(*parts.values(), strict=True))
         found = discover(chances, varies, float(delta), rate)
         frames = {
             label: region_table(
-                own.domain, np.sign(mean) * flagged, np.abs(mean), {"estimate": mean, "probability": chance}
+                stream.domain,
+                np.sign(mean) * flagged,
+                np.abs(mean),
+                {"estimate": mean, "probability": chance},
             )
             for label, mean, flagged, chance in zip(parts, means, found.flagged, chances, strict=True)
         }
@@ -100,7 +109,8 @@ class CurveFamily(Mapping[str, PosteriorCurve]):
             out zero, and as ``p_value`` the least error rate at which it does so anywhere. Zero means less
             than one draw.
         """
-        rows, rest = {}, by_route("see regions()", "see regions()", "add --full to list them")
+        rows = {}
+        rest = by_route("see regions()", "see regions()", "add --full to list them")
         for label, curve in each_banded(self):
             sketch = sketch_of(curve, level, pointwise=False)
             regions = signed_regions(sketch, signs := flagged_signs(curve, None, None, level))
@@ -139,10 +149,11 @@ class CurveFamily(Mapping[str, PosteriorCurve]):
     @cached_property
     def _banded(self) -> dict[str, PosteriorCurve]:
         """Copies whose bands are set by each draw's largest deviation in any of the curves."""
-        curves, largest = {}, np.zeros(1)
+        curves = {}
+        largest = np.zeros(1)
         for label, curve in self.items():
-            own = stream_of(curve)
-            curves[label] = PosteriorCurve(own.source, own.shape, own.domain, label, own.freedom)
+            stream = stream_of(curve)
+            curves[label] = PosteriorCurve(stream.source, stream.shape, stream.domain, label, stream.freedom)
             largest = np.maximum(largest, stream_of(curves[label]).largest_deviations)
             stream_of(curves[label]).release()
         for curve in curves.values():
@@ -169,7 +180,7 @@ def family_panels(family: CurveFamily, level: float, plane: Any = None, pointwis
         for label, curve in each_banded(family)
     }
     if not places:
-        return on_shared_scales([panels_of(own, "difference", plane) for own in sketches.values()])
+        return on_shared_scales([panels_of(sketch, "difference", plane) for sketch in sketches.values()])
     if not drawn_as_lines(next(iter(sketches.values())).domain):
         return together(sketches, "mean", plane)
     groups: dict[str, dict[str, Sketch]] = {}
@@ -178,8 +189,8 @@ def family_panels(family: CurveFamily, level: float, plane: Any = None, pointwis
     return on_shared_scales(
         [
             [
-                replace(own, title=", ".join(filter(None, [own.title, group])))
-                for own in together(means, "mean")[0]
+                replace(panel, title=", ".join(filter(None, [panel.title, group])))
+                for panel in together(means, "mean")[0]
             ]
             for group, means in groups.items()
         ]

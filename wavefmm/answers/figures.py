@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..fitters.seam import Backend
+from ..fitters.seam import Fitter
 from ..plots.envelopes import draw_traces
 from ..plots.fonts import font_for
 from ..plots.layout import show
@@ -35,7 +35,8 @@ def plot_together(
     data: Sequence[np.ndarray] = (),
 ) -> Any:
     """Curves share one panel, in their pointwise intervals. Images have a panel each, on one scale."""
-    axes, first = show(overlaid_panels(curves, quantity, level, plane, data), ax), next(iter(curves.values()))
+    axes = show(overlaid_panels(curves, quantity, level, plane, data), ax)
+    first = next(iter(curves.values()))
     return axes if first.channels or isinstance(first.grid, tuple) else axes[0]
 
 
@@ -44,6 +45,6 @@ def plot_traces(quantities: Mapping[str, PosteriorCurve | np.ndarray], at: Any, 
 
 
 def plot_surface(
-    backend: Backend, term: str | None, kind: str, column: Any, stratum: Any, window: Any, ax: Any
+    fitter: Fitter, term: str | None, kind: str, column: Any, stratum: Any, window: Any, ax: Any
 ) -> Any:
-    return show([[surface_panel(backend, term, kind, column, stratum, window)]], ax)[0]
+    return show([[surface_panel(fitter, term, kind, column, stratum, window)]], ax)[0]

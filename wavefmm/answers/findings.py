@@ -24,7 +24,8 @@ _HEADINGS = {
     "share": "share of variance",
 }
 _FORMATS = {"rhat": "{:.3f}", "ess_bulk": "{:,.0f}", "ess_tail": "{:,.0f}"}
-_WIDTH, _NARROWEST = 100, 40
+_WIDTH = 100
+_NARROWEST = 40
 
 
 def signed_regions(sketch: Sketch, signs: np.ndarray) -> pd.DataFrame:
@@ -35,13 +36,15 @@ def signed_regions(sketch: Sketch, signs: np.ndarray) -> pd.DataFrame:
 
 def finding(sketch: Sketch, signs: np.ndarray, regions: pd.DataFrame, rest: str) -> dict[str, Any]:
     """The range of the mean, and the `signed_regions` in words. ``rest`` says how to see them all."""
-    domain, varies, parts = sketch.domain, sketch.sd > 0, []
+    domain = sketch.domain
+    varies = sketch.sd > 0
+    parts = []
     for sign, word in ((1, "positive"), (-1, "negative")):
-        own = regions[regions["sign"] == word]
-        if len(own) and (signs[varies] == sign).all():
+        of_sign = regions[regions["sign"] == word]
+        if len(of_sign) and (signs[varies] == sign).all():
             parts.append(f"{word} everywhere{'' if varies[domain.inside].all() else ' that it varies'}")
-        elif len(own):
-            parts.append(f"{word} at {in_words(domain, own, rest)}")
+        elif len(of_sign):
+            parts.append(f"{word} at {in_words(domain, of_sign, rest)}")
     return {
         "min": np.nanmin(sketch.mean),
         "max": np.nanmax(sketch.mean),

@@ -14,7 +14,7 @@ from wavefmm_formulas import Design, FixedDesign
 from ..data.domain import Domain
 from ..data.nifti import write_volumes
 from ..errors import ConvergenceWarning, InputError, require_count, require_fraction, warn
-from ..fitters.seam import Backend, Description
+from ..fitters.seam import Description, Fitter
 from ..posterior.curve import PosteriorCurve, drawn_as
 from ..posterior.joint import TermTest
 from ..storage.hierarchy import Header
@@ -38,7 +38,8 @@ from .prediction import LevelCurves, Prediction, classes_of, stack_frames
 from .summary import Summary, page, summarise
 from .surfaces import surface, surface_row
 
-_MOST_GROUPS, _SURFACE_ROWS = 28, 40
+_MOST_GROUPS = 28
+_SURFACE_ROWS = 40
 #: With more values than this in the effects' draws, a summary is too slow to show unasked.
 _DISPLAYED_VALUES = 100_000_000
 
@@ -62,42 +63,47 @@ class Fit:
         fixed: FixedDesign,
         domain: Domain,
         settings: Settings,
-        _backend: Backend,
+        _fitter: Fitter,
         _provenance: Provenance,
     ) -> None:
-        self._design, self._fixed, self._domain, self.settings = design, fixed, domain, settings
-        self._backend, self._provenance, self.rows = _backend, _provenance, _backend.rows
+        self._design = design
+        self._fixed = fixed
+        self._domain = domain
+        self.settings = settings
+        self._fitter = _fitter
+        self._provenance = _provenance
+        self.rows = _fitter.rows
 
     def __repr__(self) -> str:
-        return f"<wavefmm fit: {'; '.join(self._backend.headline())}>"
+        return f"<wavefmm fit: {'; '.join(self._fitter.headline())}>"
 
     def _repr_html_(self) -> str:
         values = (
-            (len(self._fixed.names) + _SURFACE_ROWS * len(self._backend.surfaces))
+            (len(self._fixed.names) + _SURFACE_ROWS * len(self._fitter.surfaces))
             * self._domain.size
             * self.settings.chains
             * self.settings.draws
         )
         if values > _DISPLAYED_VALUES:
-            return page(self._backend.headline(), "", ("Call summary() for the results.",))
+            return page(self._fitter.headline(), "", ("Call summary() for the results.",))
         return self.summary()._repr_html_()
 
     @property
     def description(self) -> Description:
         """What was fitted to what."""
-        return self._backend.describe()
+        return self._fitter.describe()
 
     @property
     def provenance(self) -> Provenance:
         """The software, the data and any command that made this fit."""
         if not self._provenance.checksum:
-            self._provenance = replace(self._provenance, checksum=self._backend.checksum())
+            self._provenance = replace(self._provenance, checksum=self._fitter.checksum())
         return self._provenance
 
     @property
     def effect_names(self) -> list[str]:
         """The fixed effects, as patsy names them, and then any surfaces of ``s()`` and ``ff()``."""
-        return self._backend.effect_names
+        return self._fitter.effect_names
 
     @property
     def grid(self) -> Any:
@@ -128,7 +134,7 @@ class Fit:
             >>> slope.draws.shape  # chains, draws, points
             (4, 1000, 32)
         """
-        return self._backend.shown_effect(self._backend.effect_number(name))
+        return self._fitter.shown_effect(self._fitter.effect_number(name))
 
     def contrast(self, contrast: str | Mapping[str, float]) -> PosteriorCurve:
         """A weighted sum of effects.
@@ -152,7 +158,7 @@ class Fit:
         label = (
             contrast if isinstance(contrast, str) else " + ".join(f"{w:g} {n}" for n, w in contrast.items())
         )
-        curve = self._backend.combination(weights, label)
+        curve = self._fitter.combination(weights, label)
         curve = curve + constant if constant else curve
         curve.label = label
         return curve
@@ -175,8 +181,10 @@ class Fit:
             >>> gap.average(29, 32).probability(above=0) > 0.95
             True
         """
-        named = ", ".join(f"{name}={'curve' if np.ndim(own) else own}" for name, own in covariates.items())
-        return drawn_as("height", self._backend.mean_curve(covariates, f"mean({named})" if named else "mean"))
+        named = ", ".join(
+            f"{name}={'curve' if np.ndim(value) else value}" for name, value in covariates.items()
+        )
+        return drawn_as("height", self._fitter.mean_curve(covariates, f"mean({named})" if named else "mean"))
 
     def unshrunken(self, effect: str | Mapping[str, float]) -> np.ndarray:
         """The estimate with no shrinkage, to check the height of a narrow peak. Sparse fits have none.
@@ -187,10 +195,11 @@ class Fit:
         Returns:
             An array on the grid. In a Gaussian fit, it is the generalised least squares estimate.
         """
-        names, terms = self._fixed.names, self._fixed.terms
+        names = self._fixed.names
+        terms = self._fixed.terms
         named = isinstance(effect, str) and (effect in names or effect in terms)
         weights, constant = contrast_weights({str(effect): 1} if named else effect, names, terms)
-        return self._backend.unshrunken(weights) + constant
+        return self._fitter.unshrunken(weights) + constant
 
     def means(
         self,
@@ -218,7 +227,7 @@ class Fit:
             >>> list(fit.means("diet", at={"time": 12}))
             ['corn', 'fish']
         """
-        return marginal_means(self._backend, factor, by, at)
+        return marginal_means(self._fitter, factor, by, at)
 
     def pairs(
         self,
@@ -247,7 +256,7 @@ class Fit:
             ['corn - fish | time = 0', 'corn - fish | time = 12']
             >>> table = gaps.summary()
         """
-        return pairwise(self._backend, factor, by, at)
+        return pairwise(self._fitter, factor, by, at)
 
     def anova(self, level: float = 0.95) -> pd.DataFrame:
         """A `test` of each term, averaged evenly over the other factors and at the means of the numbers.
@@ -267,7 +276,7 @@ class Fit:
             >>> list(fit.anova().index)
             ['diet', 'time', 'diet:time']
         """
-        return anova_table(self._backend, require_fraction("level", level))
+        return anova_table(self._fitter, require_fraction("level", level))
 
     def test(self, term: str | Sequence[str], level: float = 0.95) -> TermTest:
         """Whether any effect of a term, or of several, differs from zero anywhere; and where.
@@ -289,7 +298,7 @@ class Fit:
             >>> fit.test(["diet", "diet:time"]).nonzero  # does diet matter at all?
             True
         """
-        return term_test(self._backend, term, require_fraction("level", level))
+        return term_test(self._fitter, term, require_fraction("level", level))
 
     def regions(
         self, delta: float | None = None, fdr: float | None = None, level: float = 0.95
@@ -333,7 +342,7 @@ class Fit:
         Returns:
             Its `PosteriorCurve`.
         """
-        return self._backend.variance(term, column, stratum)
+        return self._fitter.variance(term, column, stratum)
 
     def variance_share(self, term: str = "residual") -> PosteriorCurve:
         """A term's share of the variance at each point, with slopes and strata averaged over the curves.
@@ -344,7 +353,7 @@ class Fit:
         Returns:
             A `PosteriorCurve` between 0 and 1. For a random intercept, it is the intraclass correlation.
         """
-        return self._backend.variance_share(term)
+        return self._fitter.variance_share(term)
 
     def standardised(
         self, effect: str | Mapping[str, float] | PosteriorCurve, term: str | None = None
@@ -362,7 +371,7 @@ class Fit:
         if isinstance(effect, str) and (effect in self._fixed.names or effect in self._fixed.terms):
             effect = self.effect(effect)
         curve = effect if isinstance(effect, PosteriorCurve) else self.contrast(effect)
-        return standardised(self._backend, curve, term)
+        return standardised(self._fitter, curve, term)
 
     def covariance_curve(
         self,
@@ -385,7 +394,7 @@ class Fit:
         Returns:
             A `PosteriorCurve`, so that ``covariance_curve(s).at(t)`` is one entry with its interval.
         """
-        return surface_row(self._backend, position, term, column, stratum, channel)
+        return surface_row(self._fitter, position, term, column, stratum, channel)
 
     def covariance(
         self,
@@ -409,7 +418,7 @@ class Fit:
         Returns:
             A square array, of at most 10,000 points a side.
         """
-        return surface(self._backend, term, column, stratum, window, every, normalised=False)
+        return surface(self._fitter, term, column, stratum, window, every, normalised=False)
 
     def correlation(
         self,
@@ -433,7 +442,7 @@ class Fit:
         Returns:
             A square array, which is NaN at a point that never varies.
         """
-        return surface(self._backend, term, column, stratum, window, every, normalised=True)
+        return surface(self._fitter, term, column, stratum, window, every, normalised=True)
 
     def correlation_parameters(self, level: float = 0.95) -> pd.DataFrame:
         """The estimated parameters of each `AR1`, `Exponential` or `CompoundSymmetry` structure.
@@ -444,7 +453,7 @@ class Fit:
         Returns:
             A table with a row for each, which has its ``mean``, ``sd``, interval and diagnostics.
         """
-        return parameter_table(self._backend, level)
+        return parameter_table(self._fitter, level)
 
     def random_effects(self, term: str, column: str | None = None) -> LevelCurves:
         """How each level of a random term, such as each subject, departs from the population.
@@ -458,7 +467,7 @@ class Fit:
         """
         if term == "residual":
             raise InputError("The residuals are not a random term. Use residuals().")
-        return self._backend.random_effects(term, column)
+        return self._fitter.random_effects(term, column)
 
     def fitted(self, random: bool = True) -> np.ndarray:
         """The posterior mean of each curve that was fitted.
@@ -469,7 +478,7 @@ class Fit:
         Returns:
             An array with a curve for each of ``rows``; for a sparse fit, a number for each.
         """
-        return self._backend.fitted(random)
+        return self._fitter.fitted(random)
 
     def residuals(self, random: bool = True) -> np.ndarray:
         """The data less their `fitted` values.
@@ -481,7 +490,7 @@ class Fit:
             An array like that of `fitted`, with NaN where a point is missing.
         """
         fitted = self.fitted(random)
-        return np.asarray(self._backend.observed() - fitted)
+        return np.asarray(self._fitter.observed() - fitted)
 
     def outliers(self, term: str = "residual", level: float = 0.95) -> pd.DataFrame:
         """Score how unusual each curve is, or each level of a random term.
@@ -495,7 +504,7 @@ class Fit:
             in a sparse fit, a subject's mean square. The ``outlier_rule`` of the `description` says when it
             is ``flagged``.
         """
-        return self._backend.outliers(term, level)
+        return self._fitter.outliers(term, level)
 
     def predict(self, new: Any = None, residual: bool = True, *, observed: Any = None) -> Prediction:
         """Predict a curve for each row of covariates.
@@ -519,7 +528,7 @@ class Fit:
             >>> lower.shape
             (2, 32)
         """
-        return self._backend.predict(new, residual, observed)
+        return self._fitter.predict(new, residual, observed)
 
     def log_density(self, new: Any, *, curve: Any = None, grid: Any = None) -> np.ndarray:
         """How probable each new curve is under the fit, on its own and with missing points integrated out.
@@ -533,7 +542,7 @@ class Fit:
         Returns:
             An array with the log predictive density of each curve.
         """
-        return self._backend.log_density(new, curve, grid)
+        return self._fitter.log_density(new, curve, grid)
 
     def loo(self, by: str | None = None, draws: int | None = None) -> Loo:
         """How well each complete curve is predicted from the others, by Pareto smoothed importance sampling.
@@ -547,7 +556,7 @@ class Fit:
         Returns:
             A `Loo`, which `compare` ranks.
         """
-        return self._backend.loo(by, draws)
+        return self._fitter.loo(by, draws)
 
     def to_arviz(
         self, points: int | None = None, log_likelihood: bool = True, *, as_sampled: bool = False
@@ -564,7 +573,7 @@ class Fit:
             An InferenceData, or from ArviZ 1.0 a DataTree. It also has the data.
         """
         most = None if points is None else require_count("points", points, 1)
-        return inference_data(self._backend, most, log_likelihood, as_sampled)
+        return inference_data(self._fitter, most, log_likelihood, as_sampled)
 
     def to_nifti(self, values: Any, path: str | os.PathLike[str] | None = None) -> Any:
         """Make an image in the space of the NIfTI volumes that were fitted.
@@ -577,7 +586,8 @@ class Fit:
         Returns:
             The nibabel image.
         """
-        whole, shape = self._domain.shape, self._domain.of_channel().shape
+        whole = self._domain.shape
+        shape = self._domain.of_channel().shape
         if self._domain.channels and np.shape(values)[-len(whole) :] == whole:
             values = np.moveaxis(values, self._domain.channels.axis - len(whole), -len(whole)).reshape(
                 -1, *shape
@@ -602,7 +612,7 @@ class Fit:
             A table with a row for each effect, variance function and correlation parameter. It has the worst
             ``rhat``, which should be near 1, the effective sample sizes, and any acceptance rate.
         """
-        table = convergence_table(self._backend, require_count("points", points, 1))
+        table = convergence_table(self._fitter, require_count("points", points, 1))
         if problem := advice(table, self.effect_names, self.settings):
             warn(problem, ConvergenceWarning)
         return table
@@ -625,7 +635,7 @@ class Fit:
             True
         """
         with one_blas_thread():
-            return summarise(self._backend, require_fraction("level", level))
+            return summarise(self._fitter, require_fraction("level", level))
 
     def plot(
         self,
@@ -678,7 +688,7 @@ class Fit:
         """
         from .figures import plot_traces
 
-        return plot_traces(traced(self._backend, self._names(effects)), at, ax)
+        return plot_traces(traced(self._fitter, self._names(effects)), at, ax)
 
     def plot_means(
         self, by: str | None = None, ax: Any = None, level: float = 0.95, data: bool = True, plane: Any = None
@@ -696,12 +706,13 @@ class Fit:
             The axes, or an array of them if there are several panels.
         """
         if by is None:
-            means, groups = {"mean": self.mean_curve()}, np.zeros(len(self._fixed.matrix), dtype=int)
+            means = {"mean": self.mean_curve()}
+            groups = np.zeros(len(self._fixed.matrix), dtype=int)
         else:
             factor = classes_of(self._design, by, _MOST_GROUPS)
             means = {f"{by} = {name}": self.mean_curve(**{by: name}) for name in factor.categories}
             groups = factor.codes
-        return self._backend.plot_means(means, groups if data else None, ax, level, plane)
+        return self._fitter.plot_means(means, groups if data else None, ax, level, plane)
 
     def plot_variance(
         self, share: bool = False, ax: Any = None, level: float = 0.95, plane: Any = None
@@ -719,8 +730,8 @@ class Fit:
         """
         from .figures import plot_together
 
-        terms = sorted(self._backend.variation().index, key="residual".__ne__) if share else ()
-        curves = {term: self.variance_share(term) for term in terms} if share else self._backend.variances()
+        terms = sorted(self._fitter.variation().index, key="residual".__ne__) if share else ()
+        curves = {term: self.variance_share(term) for term in terms} if share else self._fitter.variances()
         if not curves:
             raise InputError(
                 "This model has no random term, and its mean sets its variance. Use plot_means()."
@@ -753,7 +764,7 @@ class Fit:
         """
         from .figures import plot_surface
 
-        return plot_surface(self._backend, term, kind, column, stratum, window, ax)
+        return plot_surface(self._fitter, term, kind, column, stratum, window, ax)
 
     def plot_outliers(self, term: str = "residual", ax: Any = None, plane: Any = None) -> np.ndarray:
         """Draw the scores of `outliers`, beside the outlier functions, or the data, of the highest.
@@ -766,7 +777,7 @@ class Fit:
         Returns:
             An array of axes.
         """
-        return self._backend.plot_outliers(term, ax, plane)
+        return self._fitter.plot_outliers(term, ax, plane)
 
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write the whole fit, data included, to one file that `load` opens.
@@ -780,11 +791,12 @@ class Fit:
         Returns:
             Its path.
         """
-        target, tiles = writable(path), self._backend.tiles
+        target = writable(path)
+        tiles = self._fitter.tiles
         header = Header(
-            self._backend.kind, len(tiles), self.settings, self.provenance, any(t.joint for t in tiles)
+            self._fitter.kind, len(tiles), self.settings, self.provenance, any(t.joint for t in tiles)
         )
-        write_fit(target, header, self._backend.saved_form(), tiles)
+        write_fit(target, header, self._fitter.saved_form(), tiles)
         return target
 
     def report(
@@ -822,13 +834,13 @@ class Fit:
         return [effects] if isinstance(effects, str) else list(effects or self.effect_names)
 
 
-def fit_of(kind: type[F], backend: Backend, provenance: Provenance) -> F:
-    return kind(backend.design, backend.fixed, backend.domain, backend.settings, backend, provenance)
+def fit_of(kind: type[F], fitter: Fitter, provenance: Provenance) -> F:
+    return kind(fitter.design, fitter.fixed, fitter.domain, fitter.settings, fitter, provenance)
 
 
-def backend_of(fit: Fit) -> Backend:
+def fitter_of(fit: Fit) -> Fitter:
     """The package's own way to the facts that are not promised to users."""
-    return fit._backend
+    return fit._fitter
 
 
 def record_command(

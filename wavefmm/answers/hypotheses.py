@@ -7,40 +7,41 @@ import numpy as np
 from wavefmm_formulas import FixedDesign
 
 from ..errors import InputError
-from ..fitters.seam import Backend
+from ..fitters.seam import Fitter
 from ..posterior.curve import PosteriorCurve, stream_of
 from ..posterior.joint import Evidence, TermTest, evidence, joint_test
 from .effect_names import term_columns
 
 
-def term_test(backend: Backend, term: str | Sequence[str], level: float) -> TermTest:
-    fixed, terms = backend.fixed, list(term) if isinstance(term, list | tuple) and term else [term]
+def term_test(fitter: Fitter, term: str | Sequence[str], level: float) -> TermTest:
+    fixed = fitter.fixed
+    terms = list(term) if isinstance(term, list | tuple) and term else [term]
     if surfaces := [
-        str(one) for one in terms if any(str(one).startswith(name[:-1]) for name in backend.surfaces)
+        str(one) for one in terms if any(str(one).startswith(name[:-1]) for name in fitter.surfaces)
     ]:
         if len(terms) > 1:
             raise InputError(
                 f"{surfaces[0]} is a surface, which is not tested jointly with other terms. Test it alone."
             )
-        curve = backend.effect(number := backend.effect_number(surfaces[0]))
-        return joint_test(curve.label, [evidence_for(curve, backend.unshrunken_effect(number))], level)
+        curve = fitter.effect(number := fitter.effect_number(surfaces[0]))
+        return joint_test(curve.label, [evidence_for(curve, fitter.unshrunken_effect(number))], level)
     columns = list(
         dict.fromkeys(i for one in terms for i in term_columns(str(one), fixed.names, fixed.terms))
     )
     place = taken_at(fixed, columns)
     remark = place and f"This is at {place}. To test it everywhere, name the terms that contain it too."
-    return joint_test(" + ".join(map(str, terms)), evidence_of(backend, columns, {}), level, remark)
+    return joint_test(" + ".join(map(str, terms)), evidence_of(fitter, columns, {}), level, remark)
 
 
-def evidence_of(backend: Backend, columns: Sequence[int], known: Mapping[int, Evidence]) -> list[Evidence]:
+def evidence_of(fitter: Fitter, columns: Sequence[int], known: Mapping[int, Evidence]) -> list[Evidence]:
     """Take the effects one at a time, so that the draws of only one are in memory."""
     return [
         known[i]
         if known and np.count_nonzero(weights) == 1
         else evidence_for(
-            backend.combination(weights, backend.fixed.names[i]), backend.unshrunken_draws(weights)
+            fitter.combination(weights, fitter.fixed.names[i]), fitter.unshrunken_draws(weights)
         )
-        for i, weights in zip(columns, centred_weights(backend.to_user, columns), strict=True)
+        for i, weights in zip(columns, centred_weights(fitter.to_user, columns), strict=True)
     ]
 
 
@@ -53,9 +54,9 @@ def centred_weights(to_user: np.ndarray, columns: Sequence[int]) -> np.ndarray:
 
     They are taken at the means of the covariates that the effects cover, so that the origins do not matter.
     """
-    own = to_user[np.ix_(columns, columns)]
+    change = to_user[np.ix_(columns, columns)]
     weights = np.zeros((len(columns), len(to_user)))
-    weights[:, columns] = np.linalg.solve(own / np.diag(own), np.eye(len(own)))
+    weights[:, columns] = np.linalg.solve(change / np.diag(change), np.eye(len(change)))
     return weights
 
 

@@ -93,27 +93,28 @@ def compare(models: Mapping[str, Any]) -> pd.DataFrame:
         raise InputError("compare() takes a dict of two or more fits, such as {'gaussian': a, 'neg': b}.")
     results = {name: model if isinstance(model, Loo) else model.loo() for name, model in models.items()}
     ranked = sorted(results, key=lambda name: -results[name].elpd_loo)
-    best, rows = results[ranked[0]], {}
+    best = results[ranked[0]]
+    rows = {}
     for name in ranked:
-        own = results[name]
-        if own._data != best._data:
+        result = results[name]
+        if result._data != best._data:
             raise InputError(
                 f"{name!r} and {ranked[0]!r} were fitted to different curves, so their densities cannot be "
                 "compared. Fit both to the same rows, in the same order and units."
             )
-        if own._space != best._space:
+        if result._space != best._space:
             raise InputError(
                 f"{name!r} and {ranked[0]!r} model different numbers of coefficients, or a lossy or "
                 "redundant transform, so their densities cannot be compared. Give both one transform."
             )
-        difference = own.pointwise["elpd_loo"].to_numpy() - best.pointwise["elpd_loo"].to_numpy()
+        difference = result.pointwise["elpd_loo"].to_numpy() - best.pointwise["elpd_loo"].to_numpy()
         rows[name] = (
-            own.elpd_loo,
-            own.se,
-            own.p_loo,
+            result.elpd_loo,
+            result.se,
+            result.p_loo,
             difference.sum(),
             _standard_error(difference),
-            own.reliable,
+            result.reliable,
         )
     columns = ["elpd_loo", "se", "p_loo", "elpd_diff", "se_diff", "reliable"]
     return pd.DataFrame.from_dict(rows, orient="index", columns=columns)

@@ -11,7 +11,7 @@ import numpy as np
 from wavefmm_formulas import Design
 
 from ..errors import InputError, listing, suggestion, warn
-from ..fitters.seam import Backend
+from ..fitters.seam import Fitter
 from ..posterior.curve import PosteriorCurve, shifted
 from .family import CurveFamily
 
@@ -26,15 +26,15 @@ SHRUNKEN = (
 )
 
 
-def marginal_means(backend: Backend, factor: Names, by: Names, at: Mapping[str, Any] | None) -> CurveFamily:
-    title, groups = _cells(backend, factor, by, at)
-    sums = [(name, group, own) for group, cells in groups.items() for name, own in cells.items()]
-    return _family(backend, f"Means of {title}", sums, False)
+def marginal_means(fitter: Fitter, factor: Names, by: Names, at: Mapping[str, Any] | None) -> CurveFamily:
+    title, groups = _cells(fitter, factor, by, at)
+    sums = [(name, group, cell_sum) for group, cells in groups.items() for name, cell_sum in cells.items()]
+    return _family(fitter, f"Means of {title}", sums, False)
 
 
-def pairwise(backend: Backend, factor: Names, by: Names, at: Mapping[str, Any] | None) -> CurveFamily:
+def pairwise(fitter: Fitter, factor: Names, by: Names, at: Mapping[str, Any] | None) -> CurveFamily:
     """As in emmeans, the later level is taken from the earlier."""
-    title, groups = _cells(backend, factor, by, at)
+    title, groups = _cells(fitter, factor, by, at)
     _require_few(sum(math.comb(len(cells), 2) for cells in groups.values()))
     sums = [
         (f"{_bracketed(first)} - {_bracketed(second)}", group, (a[0] - b[0], a[1] - b[1]))
@@ -43,55 +43,57 @@ def pairwise(backend: Backend, factor: Names, by: Names, at: Mapping[str, Any] |
     ]
     if not sums:
         raise InputError(f"There is one level of {title}, and so no pair. Give at= two values or more.")
-    return _family(backend, f"Pairs of {title}", sums, True)
+    return _family(fitter, f"Pairs of {title}", sums, True)
 
 
-def named_design(backend: Backend) -> Design:
-    if backend.design is None:
+def named_design(fitter: Fitter) -> Design:
+    if fitter.design is None:
         raise InputError(
             "A fit from arrays has no named covariates. Fit it with a formula, or use contrast() and test()."
         )
-    return backend.design
+    return fitter.design
 
 
-def unshrunken_sum(backend: Backend, weights: np.ndarray, label: str, offset: float = 0.0) -> PosteriorCurve:
+def unshrunken_sum(fitter: Fitter, weights: np.ndarray, label: str, offset: float = 0.0) -> PosteriorCurve:
     """Shrinkage pulls each level towards the reference. Without it, every coding gives the same answer."""
-    curve = backend.unshrunken_draws(weights) or backend.combination(weights, label)
+    curve = fitter.unshrunken_draws(weights) or fitter.combination(weights, label)
     curve.label = label
     return shifted(curve, offset)
 
 
-def only_shrunken(backend: Backend) -> bool:
-    return backend.shrinks and backend.unshrunken_draws(np.eye(len(backend.fixed.names))[0]) is None
+def only_shrunken(fitter: Fitter) -> bool:
+    return fitter.shrinks and fitter.unshrunken_draws(np.eye(len(fitter.fixed.names))[0]) is None
 
 
-def warn_if_shrunken(backend: Backend) -> None:
-    if only_shrunken(backend):
+def warn_if_shrunken(fitter: Fitter) -> None:
+    if only_shrunken(fitter):
         warn(SHRUNKEN)
 
 
-def _family(backend: Backend, title: str, sums: list[tuple[str, str, Sum]], differences: bool) -> CurveFamily:
-    warn_if_shrunken(backend)
-    curves, places = {}, {}
+def _family(fitter: Fitter, title: str, sums: list[tuple[str, str, Sum]], differences: bool) -> CurveFamily:
+    warn_if_shrunken(fitter)
+    curves = {}
+    places = {}
     for name, group, (weights, offset) in sums:
         label = f"{name} | {group}" if group else name
-        curves[label] = partial(unshrunken_sum, backend, weights, label, offset)
+        curves[label] = partial(unshrunken_sum, fitter, weights, label, offset)
         places[label] = group, name
     if len(curves) < len(sums):
         raise InputError(f"{title}: two have the same label. Take the commas and bars out of the levels.")
     return CurveFamily(
-        title + ", on the link scale" * backend.linked, curves, None if differences else places
+        title + (", on the link scale" if fitter.linked else ""), curves, None if differences else places
     )
 
 
 def _cells(
-    backend: Backend, factor: Names, by: Names, at: Mapping[str, Any] | None
+    fitter: Fitter, factor: Names, by: Names, at: Mapping[str, Any] | None
 ) -> tuple[str, dict[str, dict[str, Sum]]]:
     """Return a title, and the mean of each cell of ``factor`` within each cell of ``by``."""
-    design = named_design(backend)
+    design = named_design(fitter)
     if not isinstance(at, Mapping | None):
         raise InputError("at= gives values by name, as in at={'age': 50}.")
-    at, levels = dict(at or {}), design.factor_levels()
+    at = dict(at or {})
+    levels = design.factor_levels()
     within = _columns(design, by)
     compared = _columns(design, factor) or [name for name in levels if name not in (*within, *at)]
     if not compared:
@@ -109,8 +111,8 @@ def _cells(
         cell = dict(zip((*within, *compared), labels, strict=True))
         values = held | {name: choices[name][label] for name, label in cell.items()}
         group = groups.setdefault(", ".join(f"{name} = {cell[name]}" for name in within), {})
-        own = design.average_row(values), design.average_offset(values)
-        if group.setdefault(", ".join(cell[name] for name in compared), own) is not own:
+        cell_sum = design.average_row(values), design.average_offset(values)
+        if group.setdefault(", ".join(cell[name] for name in compared), cell_sum) is not cell_sum:
             raise InputError("Two cells have the same label. Take the commas out of the levels.")
     return ", ".join(compared) + (f", by {', '.join(within)}" if within else ""), groups
 
@@ -118,11 +120,12 @@ def _cells(
 def _columns(design: Design, names: Names) -> list[str]:
     """A factor such as ``factor(time)`` goes by its column, or by that spelling."""
     listed = [] if names is None else list(names) if isinstance(names, list | tuple) else [names]
-    variables, found = design.fixed_variables(), []
-    spelled = {"".join(own.split()): own for own in design.formula.factors}
+    variables = design.fixed_variables()
+    found = []
+    spelled = {"".join(factor.split()): factor for factor in design.formula.factors}
     for name in map(str, listed):
-        own = spelled.get("".join(name.split()))
-        columns = [name] if name in variables or own is None else design.columns_of(own)
+        factor = spelled.get("".join(name.split()))
+        columns = [name] if name in variables or factor is None else design.columns_of(factor)
         if not columns or not set(columns) <= set(variables):
             raise InputError(f"{name!r} is not in the fixed effects. {suggestion(name, variables)}")
         found += columns

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, require_choice
-from ..fitters.seam import Backend
+from ..fitters.seam import Fitter
 from ..plots.arranging import panels_of, together
 from ..plots.maps import covariance_map
 from ..plots.panels import MapPanel, PanelRows
@@ -53,10 +53,12 @@ def overlaid_panels(
 
 
 def surface_panel(
-    backend: Backend, term: str | None, kind: str, column: Any, stratum: Any, window: Any
+    fitter: Fitter, term: str | None, kind: str, column: Any, stratum: Any, window: Any
 ) -> MapPanel:
     require_choice("kind", kind, ["correlation", "covariance"])
-    domain, channels, term = backend.domain.of_channel(), backend.domain.channels, term or backend.main_term
+    domain = fitter.domain.of_channel()
+    channels = fitter.domain.channels
+    term = term or fitter.main_term
     if len(domain.shape) > 1:
         raise InputError(
             f"The {kind} of images has four axes or more, too many to draw. Use plot_variance(), or draw "
@@ -64,17 +66,17 @@ def surface_panel(
         )
     count = len(channels.names) if channels else 1
     every = math.ceil(count * len(window_indices(domain, window, 1)[0]) / _SURFACE_PIXELS)
-    values = surface(backend, term, column, stratum, window, every, kind == "correlation")
+    values = surface(fitter, term, column, stratum, window, every, kind == "correlation")
     title = ", ".join(str(part) for part in (term, column, stratum) if part is not None)
     positions = domain.grid[window_indices(domain, window, every)[0]]
-    return covariance_map(backend.domain, positions, title, values, kind)
+    return covariance_map(fitter.domain, positions, title, values, kind)
 
 
-def traced(backend: Backend, names: Sequence[str]) -> dict[str, PosteriorCurve | np.ndarray]:
+def traced(fitter: Fitter, names: Sequence[str]) -> dict[str, PosteriorCurve | np.ndarray]:
     """Find effects, or any other rows of the diagnostics, in the order that they were sampled."""
-    others = {own.name: own.values for own in backend.quantities(as_sampled=True)}
+    others = {quantity.name: quantity.values for quantity in fitter.quantities(as_sampled=True)}
     return {
-        name: others[name] if name in others else backend.effect(backend.effect_number(name), True)
+        name: others[name] if name in others else fitter.effect(fitter.effect_number(name), True)
         for name in names
     }
 
@@ -82,32 +84,36 @@ def traced(backend: Backend, names: Sequence[str]) -> dict[str, PosteriorCurve |
 def chains_at(quantities: Mapping[str, PosteriorCurve | np.ndarray], at: Any) -> dict[str, np.ndarray]:
     """Return the (chain, draw) values of each at a position; by default, where it is largest."""
     traces = {}
-    for name, own in quantities.items():
-        if isinstance(own, np.ndarray):
-            traces[name] = own[0]
+    for name, quantity in quantities.items():
+        if isinstance(quantity, np.ndarray):
+            traces[name] = quantity[0]
             continue
-        if stream_of(own).domain.channels:
-            channel = _clearest_channel(own, at)
-            name, own = f"{name} in {channel}", own.channel(channel)
-        position, domain = at, stream_of(own).domain
+        if stream_of(quantity).domain.channels:
+            channel = _clearest_channel(quantity, at)
+            name = f"{name} in {channel}"
+            quantity = quantity.channel(channel)
+        position = at
+        domain = stream_of(quantity).domain
         if at is None:
-            size = np.where(stream_of(own).varies, np.abs(own.mean()), -1)
+            size = np.where(stream_of(quantity).varies, np.abs(quantity.mean()), -1)
             place = np.unravel_index(size.argmax(), domain.shape)
             position = [axis[i] for axis, i in zip(domain.axes, place, strict=True)]
-        draws = own.at(position).draws
+        draws = quantity.at(position).draws
         traces[f"{name} at {', '.join(map(written, np.ravel(position)))}"] = draws
-        stream_of(own).release()
+        stream_of(quantity).release()
     return traces
 
 
 def _clearest_channel(curve: PosteriorCurve, at: Any) -> str:
     """The one that is the most standard deviations from zero, as channels may differ in their units."""
-    own = stream_of(curve)
-    assert own.domain.channels is not None
+    stream = stream_of(curve)
+    assert stream.domain.channels is not None
     sizes = np.divide(
-        np.abs(own.moments[0]), own.moments[1], out=np.zeros(own.domain.shape), where=own.varies
+        np.abs(stream.moments[0]), stream.moments[1], out=np.zeros(stream.domain.shape), where=stream.varies
     )
-    sizes = np.moveaxis(sizes, own.domain.channels.axis, 0)
+    sizes = np.moveaxis(sizes, stream.domain.channels.axis, 0)
     if at is not None:
-        sizes = sizes * average_weights(replace(own.domain.of_channel(), mask=None), at, at, "The position")
-    return own.domain.channels.names[int(sizes.reshape(len(sizes), -1).max(axis=1).argmax())]
+        sizes = sizes * average_weights(
+            replace(stream.domain.of_channel(), mask=None), at, at, "The position"
+        )
+    return stream.domain.channels.names[int(sizes.reshape(len(sizes), -1).max(axis=1).argmax())]

@@ -1,11 +1,11 @@
 """The fit of a model that acts at points."""
 
 from ..errors import InputError
-from ..fitters.points.fitter import PointBackend
+from ..fitters.points.fitter import PointFitter
 from ..fitters.points.saved import check_point_draws, point_model_from
 from ..likelihoods.noises import NormalNoise
 from ..posterior.curve import PosteriorCurve
-from ..storage.designs import OwnCode
+from ..storage.designs import UserCode
 from ..storage.hierarchy import Header
 from ..storage.records import TileDraws
 from ..storage.values import Tree
@@ -19,7 +19,7 @@ class PointwiseFit(Fit):
     `Fit.fitted` and `Fit.predict` are on the response's.
     """
 
-    _backend: PointBackend
+    _fitter: PointFitter
 
     def dispersion(self) -> PosteriorCurve:
         """The family's dispersion along the curve. For `NegativeBinomial`, it is 1 / theta.
@@ -27,11 +27,11 @@ class PointwiseFit(Fit):
         Returns:
             Its `PosteriorCurve`.
         """
-        if isinstance(self._backend.model.family, NormalNoise) or not self._backend.draws.has("dispersion"):
+        if isinstance(self._fitter.model.family, NormalNoise) or not self._fitter.draws.has("dispersion"):
             raise InputError("This fit's likelihood has no dispersion. For its variances, use variance().")
-        return self._backend.spread(0, 0)
+        return self._fitter.spread(0, 0)
 
 
-def loaded_point_fit(tree: Tree, header: Header, tiles: list[TileDraws], code: OwnCode) -> PointwiseFit:
+def loaded_point_fit(tree: Tree, header: Header, tiles: list[TileDraws], code: UserCode) -> PointwiseFit:
     check_point_draws(model := point_model_from(tree, code), header.settings, tiles)
-    return fit_of(PointwiseFit, PointBackend(model, header.settings, tiles), header.provenance)
+    return fit_of(PointwiseFit, PointFitter(model, header.settings, tiles), header.provenance)

@@ -11,16 +11,18 @@ from wavefmm_formulas.columns import as_factor
 
 from ..errors import InputError, listing, suggestion
 from ..posterior.curve import PosteriorCurve, drawn_as
+from ..support.words import counted
 
 
 class Prediction(Sequence[PosteriorCurve]):
     """A posterior curve for each row of the new data. Statistics have the row as their first axis."""
 
     def __init__(self, curve: Callable[[int], PosteriorCurve], count: int) -> None:
-        self._curve, self._count = curve, count
+        self._curve = curve
+        self._count = count
 
     def __repr__(self) -> str:
-        return f"<Prediction of {self._count:,} curve{'s' * (self._count != 1)}>"
+        return f"<Prediction of {counted(self._count, 'curve')}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Prediction, (list(self).__getitem__, self._count)
@@ -31,7 +33,7 @@ class Prediction(Sequence[PosteriorCurve]):
     def __getitem__(self, row: Any) -> Any:
         picked = range(self._count)[row]
         if isinstance(picked, range):
-            return Prediction(lambda own: self._curve(picked[own]), len(picked))
+            return Prediction(lambda position: self._curve(picked[position]), len(picked))
         return drawn_as("height", self._curve(picked))
 
     def __iter__(self) -> Iterator[PosteriorCurve]:
@@ -110,7 +112,9 @@ class LevelCurves(Mapping[Any, PosteriorCurve]):
     def __init__(
         self, kind: str, group: str, levels: Sequence[Any], curve: Callable[[int], PosteriorCurve]
     ) -> None:
-        self._kind, self._group, self._curve = kind, group, curve
+        self._kind = kind
+        self._group = group
+        self._curve = curve
         self._levels = {level: number for number, level in enumerate(levels)}
 
     def __repr__(self) -> str:

@@ -41,12 +41,16 @@ def principal_components(posterior: SplineDraws, count: int | None) -> list[Prin
     usual *= np.where(metric.sum(axis=1) @ usual < 0, -1, 1)  # positive on average
     components = []
     for number in range(1, count + 1):
-        own, variance = vectors[:, :, -number].T, values[:, -number]
-        own = linalg.solve_triangular(metric, own * np.where(usual[:, -number] @ own < 0, -1, 1))
-        share, label = variance / values.sum(axis=1), f"component {number}"
+        loadings = vectors[:, :, -number].T
+        variance = values[:, -number]
+        loadings = linalg.solve_triangular(
+            metric, loadings * np.where(usual[:, -number] @ loadings < 0, -1, 1)
+        )
+        share = variance / values.sum(axis=1)
+        label = f"component {number}"
         components.append(
             PrincipalComponent(
-                posterior.curve(own, label),
+                posterior.curve(loadings, label),
                 PosteriorValue(variance.reshape(posterior.shape), f"variance({label})"),
                 PosteriorValue(share.reshape(posterior.shape), f"share({label})"),
             )

@@ -9,11 +9,11 @@ import pandas as pd
 
 from ..data.curves import numeric_array
 from ..errors import InputError, require_count
-from ..fitters.sparse.fitter import SparseBackend
+from ..fitters.sparse.fitter import SparseFitter
 from ..fitters.sparse.new_subjects import require_inside
 from ..fitters.sparse.predictions import predicted_points
 from ..fitters.sparse.saved import sparse_data
-from ..storage.designs import OwnCode
+from ..storage.designs import UserCode
 from ..storage.hierarchy import Header
 from ..storage.records import TileDraws
 from ..storage.values import Tree
@@ -21,13 +21,14 @@ from .fit import Fit, fit_of
 from .prediction import LevelCurves
 from .principal import PrincipalComponent, principal_components
 
-_SHOWN_SUBJECTS, _MOST_PANELS = 6, 60
+_SHOWN_SUBJECTS = 6
+_MOST_PANELS = 60
 
 
 class SparseFit(Fit):
     """What `fit_sparse` returns: a `Fit` whose curves are shown on `Fit.grid`, which `on_grid` changes."""
 
-    _backend: SparseBackend
+    _fitter: SparseFitter
 
     def on_grid(self, positions: Any) -> "SparseFit":
         """Show the curves at other times. Nothing is sampled again.
@@ -38,15 +39,18 @@ class SparseFit(Fit):
         Returns:
             The same fit, on that grid.
         """
-        splines = self._backend.posterior.splines
+        splines = self._fitter.posterior.splines
         if isinstance(positions, numbers.Integral):
             positions = np.linspace(splines.start, splines.end, require_count("positions", positions, 2))
-        positions = require_inside(splines, self._backend.data.grid, numeric_array(positions, "positions"))
+        positions = require_inside(splines, self._fitter.data.grid, numeric_array(positions, "positions"))
         if positions.ndim != 1 or not len(positions) or (np.diff(positions) <= 0).any():
             raise InputError("on_grid() takes a number of points, or a list of increasing positions.")
-        own, options = self._backend, self._backend.options | {"positions": positions.tolist()}
+        fitter = self._fitter
+        options = self._fitter.options | {"positions": positions.tolist()}
         return fit_of(
-            SparseFit, SparseBackend(own.data, own.rows, options, own.settings, own.tiles), self.provenance
+            SparseFit,
+            SparseFitter(fitter.data, fitter.rows, options, fitter.settings, fitter.tiles),
+            self.provenance,
         )
 
     def breakpoints(self) -> pd.DataFrame:
@@ -56,9 +60,9 @@ class SparseFit(Fit):
             A table with a row for each candidate, which has its ``position`` and the ``probability`` of its
             use.
         """
-        shares = self._backend.posterior.record("selected").mean(axis=-1)
+        shares = self._fitter.posterior.record("selected").mean(axis=-1)
         return pd.DataFrame(
-            {"position": np.array(self._backend.options["breakpoints"]), "probability": shares}
+            {"position": np.array(self._fitter.options["breakpoints"]), "probability": shares}
         )
 
     def principal_components(self, count: int | None = None) -> list[PrincipalComponent]:
@@ -73,7 +77,7 @@ class SparseFit(Fit):
         Returns:
             A list of `PrincipalComponent`, from the largest.
         """
-        return principal_components(self._backend.posterior, count)
+        return principal_components(self._fitter.posterior, count)
 
     def subject_curves(self) -> LevelCurves:
         """Each subject's own curve: the population's for its covariates, plus its random effect.
@@ -81,7 +85,7 @@ class SparseFit(Fit):
         Returns:
             A mapping from each subject to its `PosteriorCurve`.
         """
-        return self._backend.random_effects(self._backend.data.group, None, whole=True)
+        return self._fitter.random_effects(self._fitter.data.group, None, whole=True)
 
     def predict_points(
         self, new: Any, residual: bool = True, *, observed: Any = None, level: float = 0.95
@@ -97,7 +101,7 @@ class SparseFit(Fit):
         Returns:
             A table with each row's ``mean``, ``sd``, ``lower`` and ``upper``.
         """
-        return predicted_points(self._backend.posterior, new, residual, observed, level)
+        return predicted_points(self._fitter.posterior, new, residual, observed, level)
 
     def plot_subjects(self, subjects: Any = None, ax: Any = None, level: float = 0.95) -> np.ndarray:
         """Draw the curves of subjects over their observations, with a panel each.
@@ -112,7 +116,9 @@ class SparseFit(Fit):
         """
         from .sparse_plots import draw_subject_curves
 
-        levels, curves, posterior = self._backend.data.levels, self.subject_curves(), self._backend.posterior
+        levels = self._fitter.data.levels
+        curves = self.subject_curves()
+        posterior = self._fitter.posterior
         if subjects is None:
             subjects = levels[:: max(1, len(levels) // _SHOWN_SUBJECTS)][:_SHOWN_SUBJECTS]
         wanted: Sequence[Any] = list(subjects) if np.ndim(subjects) else [subjects]
@@ -120,9 +126,10 @@ class SparseFit(Fit):
             raise InputError(f"Name from 1 to {_MOST_PANELS} subjects, which have a panel each.")
         shown = {}
         for name in wanted:
-            curve, number = curves[name], levels.index(name)
+            curve = curves[name]
+            number = levels.index(name)
             shown[number] = curve, posterior.basis @ posterior.mean(self._fixed.matrix[number]).mean(axis=1)
-        return draw_subject_curves(ax, self._backend.data, shown, level)
+        return draw_subject_curves(ax, self._fitter.data, shown, level)
 
     def plot_breakpoints(self, ax: Any = None) -> Any:
         """Draw the probability of each of the `breakpoints`.
@@ -136,7 +143,7 @@ class SparseFit(Fit):
         from .sparse_plots import draw_breakpoints
 
         return draw_breakpoints(
-            ax, self.breakpoints(), self._backend.data.grid, self._backend.options["bounds"]
+            ax, self.breakpoints(), self._fitter.data.grid, self._fitter.options["bounds"]
         )
 
     def plot_components(self, count: int | None = None, ax: Any = None, level: float = 0.95) -> Any:
@@ -158,7 +165,7 @@ class SparseFit(Fit):
         return plot_together(curves, "principal component", ax, level, None)
 
 
-def loaded_sparse_fit(tree: Tree, header: Header, tiles: list[TileDraws], code: OwnCode) -> SparseFit:
+def loaded_sparse_fit(tree: Tree, header: Header, tiles: list[TileDraws], code: UserCode) -> SparseFit:
     data = sparse_data(tree, header.settings, tiles, code)
-    backend = SparseBackend(data, tree["rows"], tree["options"], header.settings, tiles)
-    return fit_of(SparseFit, backend, header.provenance)
+    fitter = SparseFitter(data, tree["rows"], tree["options"], header.settings, tiles)
+    return fit_of(SparseFit, fitter, header.provenance)

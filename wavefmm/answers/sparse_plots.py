@@ -28,7 +28,9 @@ def draw_subject_curves(
     """``curves`` has each subject's curve, and the population's mean for its covariates."""
     axes = panels(len(curves), ax)
     for panel, (number, (curve, population)) in zip(axes, curves.items(), strict=True):
-        rows, grid, label = data.rows_of[number], curve.grid, f"{100 * level:g}% pointwise"
+        rows = data.rows_of[number]
+        grid = curve.grid
+        label = f"{100 * level:g}% pointwise"
         panel.plot(grid, curve.mean(), color=BLUE, linewidth=1.2, label="posterior mean")
         panel.fill_between(grid, *curve.interval(level), color=BLUE, alpha=0.25, linewidth=0, label=label)
         panel.plot(grid, population, color=GREY, linewidth=0.8, linestyle="--", label="population")
@@ -47,12 +49,12 @@ def draw_breakpoints(ax: Any, table: pd.DataFrame, name: str, bounds: Sequence[f
 
 
 def draw_subject_scores(
-    ax: Any, data: Observations, table: pd.DataFrame, order: np.ndarray, fence: float
+    ax: Any, data: Observations, table: pd.DataFrame, order: np.ndarray, threshold: float
 ) -> np.ndarray:
     """Draw the scores, beside the observations of the subjects with the highest."""
     scores, observed = axes = panels(2, ax)
     highest = draw_scores(scores, table)
-    scores.axhline(fence, color=GREY, linewidth=0.8, linestyle="--", label="fence")
+    scores.axhline(threshold, color=GREY, linewidth=0.8, linestyle="--", label="threshold")
     draw_named_subjects(observed, data, order[highest])
     legend(axes, outside=ax is None)
     return axes

@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from ..data.domain import Domain
-from ..fitters.seam import Backend
+from ..fitters.seam import Fitter
 from ..posterior.joint import TermTest, signs_found
 from ..posterior.regions import every_region, in_words
 from ..support.audience import audience, by_route, reworded
+from ..support.words import counted
 from .diagnostics import advice
 from .digest import digest_of
 from .findings import NOTHING, extent, finding, findings_text, readable, signed_regions, wrapped
@@ -104,16 +105,21 @@ def page(header: tuple[str, ...], body: str, notes: tuple[str, ...]) -> str:
     return f'<div class="tex2jax_ignore mathjax_ignore"><p>{top}</p>{body}<p>{bottom}</p></div>'
 
 
-def summarise(backend: Backend, level: float, rest: str = "") -> Summary:
+def summarise(fitter: Fitter, level: float, rest: str = "") -> Summary:
     """``rest`` says where to see all regions, if that is not the usual place."""
-    digest, fixed, run = digest_of(backend, level), backend.fixed, backend.settings
+    digest = digest_of(fitter, level)
+    fixed = fitter.fixed
+    run = fitter.settings
     rest = rest or by_route("see summary().regions", "see summary(fit)$regions", "add --full to list them")
-    rows, regions = dict[str, dict[str, Any]](), {}
-    for name, own in digest.effects.items():
-        signs, how = signs_found(own.test)
-        regions[name] = signed_regions(own.sketch, signs)
+    rows = dict[str, dict[str, Any]]()
+    regions = {}
+    for name, effect in digest.effects.items():
+        signs, how = signs_found(effect.test)
+        regions[name] = signed_regions(effect.sketch, signs)
         rows[name] = (
-            finding(own.sketch, signs, regions[name], rest) | own.convergence | {"p_value": own.test.p_value}
+            finding(effect.sketch, signs, regions[name], rest)
+            | effect.convergence
+            | {"p_value": effect.test.p_value}
         )
         rows[name]["where"] += how
     for test in digest.terms:
@@ -123,28 +129,29 @@ def summarise(backend: Backend, level: float, rest: str = "") -> Summary:
     table = pd.DataFrame.from_dict(rows, orient="index")
     places = {term: taken_at(fixed, span) for term, span in fixed.terms.items()}
     conditions = [f"The effect of {term} is taken at {place}." for term, place in places.items() if place]
-    tests = [own.test for own in digest.effects.values()] + digest.terms
-    by_channel = {own.term: own.channels["p_value"] for own in tests if own.channels is not None}
-    guide = [*_GUIDE, *[_CHANNEL_GUIDE] * bool(by_channel), *conditions]
-    problems = filter(None, [advice(table, backend.effect_names, run), *digest.notes])
-    axes, model = ", ".join(backend.domain.of_channel().names), backend.describe()
+    tests = [effect.test for effect in digest.effects.values()] + digest.terms
+    by_channel = {test.term: test.channels["p_value"] for test in tests if test.channels is not None}
+    guide = [*_GUIDE, *([_CHANNEL_GUIDE] if by_channel else []), *conditions]
+    problems = filter(None, [advice(table, fitter.effect_names, run), *digest.notes])
+    axes = ", ".join(fitter.domain.of_channel().names)
+    model = fitter.describe()
     return Summary(
         (
             model.formula,
             model.data,
             model.in_words,
-            f"{run.chains} chain{'s' * (run.chains > 1)} of {run.draws} draws, seed {run.seed}",
+            f"{counted(run.chains, 'chain')} of {run.draws} draws, seed {run.seed}",
         ),
         table[["min", "max", "share_nonzero", "p_value", "rhat", "ess_bulk", "where"]],
         ("\n".join(guide), *map(reworded, problems)),
-        term_table(digest.terms, backend.domain, rest),
+        term_table(digest.terms, fitter.domain, rest),
         _variation(digest.variances),
-        "".join(f" {own}" for own in conditions),
+        "".join(f" {condition}" for condition in conditions),
         f"Where each effect differs from zero, at the {100 * level:g}% level ({axes}):",
         run.chains * run.draws,
         pd.DataFrame(by_channel) if by_channel else None,
         stack_frames("effect", regions),
-        _omission(backend.domain),
+        _omission(fitter.domain),
     )
 
 

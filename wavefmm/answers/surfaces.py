@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, require_count
-from ..fitters.seam import Backend
+from ..fitters.seam import Fitter
 from ..posterior.curve import PosteriorCurve
 from ..posterior.positions import average_weights, window_indices
 
@@ -14,9 +14,9 @@ _LARGEST_SURFACE = 10_000
 
 
 def surface(
-    backend: Backend, term: str, column: Any, stratum: Any, window: Any, every: int, normalised: bool
+    fitter: Fitter, term: str, column: Any, stratum: Any, window: Any, every: int, normalised: bool
 ) -> np.ndarray:
-    indices = window_indices(backend.domain, window, require_count("every", every, 1))
+    indices = window_indices(fitter.domain, window, require_count("every", every, 1))
     points = math.prod(map(len, indices))
     if points > _LARGEST_SURFACE:
         raise InputError(
@@ -24,14 +24,15 @@ def surface(
             f"{_LARGEST_SURFACE:,} points: a part with window=(start, end), or a coarser grid with every=. "
             "variance() gives the diagonal at any size."
         )
-    flat = np.ravel_multi_index(np.ix_(*indices), backend.domain.shape).ravel()
-    return backend.surface(term, column, stratum, flat, normalised)
+    flat = np.ravel_multi_index(np.ix_(*indices), fitter.domain.shape).ravel()
+    return fitter.surface(term, column, stratum, flat, normalised)
 
 
 def surface_row(
-    backend: Backend, position: Any, term: str | None, column: Any, stratum: Any, channel: Any
+    fitter: Fitter, position: Any, term: str | None, column: Any, stratum: Any, channel: Any
 ) -> PosteriorCurve:
-    domain, channels = backend.domain, backend.domain.channels
+    domain = fitter.domain
+    channels = fitter.domain.channels
     if position is None or isinstance(column, list | tuple):
         raise InputError("covariance_curve() needs a position in the grid's units, and takes one column=.")
     if (channel is None) != (channels is None):
@@ -40,6 +41,6 @@ def surface_row(
     weights = average_weights(domain.of_channel(number), position, position, "The position")
     if channels:
         weights = np.stack([weights * (n == number) for n in range(len(channels.names))], channels.axis)
-    curve = backend.covariance_with(weights, term or backend.main_term, column, stratum)
-    curve.label += f" with {position}{f' of {channel}' * bool(channels)}"
+    curve = fitter.covariance_with(weights, term or fitter.main_term, column, stratum)
+    curve.label += f" with {position}{f' of {channel}' if channels else ''}"
     return curve

@@ -33,7 +33,8 @@ def in_text(fit: Any, arguments: Namespace) -> str:
     from ..answers.family import family_title
     from ..answers.findings import comparisons_text
 
-    level, draws = arguments.level, fit.settings.chains * fit.settings.draws
+    level = arguments.level
+    draws = fit.settings.chains * fit.settings.draws
     if arguments.anova:
         table = fit.anova(level)
         title = "Each term, averaged over the other factors and at the means of the numbers"
@@ -49,11 +50,12 @@ def in_text(fit: Any, arguments: Namespace) -> str:
 
 def _values(fit: Any, words: list[str]) -> dict[str, Any]:
     """A value is a level if the column has one that is written so; otherwise a number, or else text."""
-    from ..answers.fit import backend_of
+    from ..answers.fit import fitter_of
     from ..answers.marginal import named_design
     from ..errors import InputError
 
-    levels, found = named_design(backend_of(fit)).factor_levels(), dict[str, list[Any]]()
+    levels = named_design(fitter_of(fit)).factor_levels()
+    found = dict[str, list[Any]]()
     for word in words:
         name, equals, text = word.partition("=")
         if not equals:
@@ -64,4 +66,4 @@ def _values(fit: Any, words: list[str]) -> dict[str, Any]:
         except ValueError:
             value = text
         found.setdefault(name, []).append(value)
-    return {name: own if len(own) > 1 else own[0] for name, own in found.items()}
+    return {name: choices if len(choices) > 1 else choices[0] for name, choices in found.items()}

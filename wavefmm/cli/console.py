@@ -22,7 +22,8 @@ class Console:
     """``options`` are the command's own, which messages then name as ``--sheet`` and not ``sheet=``."""
 
     def __init__(self, quiet: bool = False, options: Collection[str] = ()) -> None:
-        self._quiet, self._options = quiet, set(options)
+        self._quiet = quiet
+        self._options = set(options)
         self.warnings: list[str] = []
 
     def result(self, text: str) -> None:

@@ -36,8 +36,10 @@ def run(arguments: Namespace) -> None:
     from ..saving import load
 
     out = Path(arguments.out).expanduser()
-    is_mat, rule = out.suffix.lower() == ".mat", (arguments.level, arguments.delta, arguments.fdr)
-    compares, tables = asks_for_comparisons(arguments), [None] if arguments.anova else [None, "regions"]
+    is_mat = out.suffix.lower() == ".mat"
+    rule = (arguments.level, arguments.delta, arguments.fdr)
+    compares = asks_for_comparisons(arguments)
+    tables = [None] if arguments.anova else [None, "regions"]
     if compares and (out.suffix.lower() != ".csv" or arguments.table not in tables):
         raise InputError("Comparisons go to a CSV file. Only --means and --pairs take a --table: regions.")
     if is_volume(out):
@@ -58,7 +60,8 @@ def run(arguments: Namespace) -> None:
     elif arguments.anova:
         exports.write_csv(fit.anova(arguments.level).reset_index(), out)
     elif compares:
-        family, (level, delta, fdr) = family_of(fit, arguments), rule
+        family = family_of(fit, arguments)
+        level, delta, fdr = rule
         exports.write_csv(
             family.regions(delta, fdr, level) if arguments.table else family.to_frame(level), out
         )
@@ -68,7 +71,7 @@ def run(arguments: Namespace) -> None:
 
 
 def _write_volumes(arguments: Namespace, out: Path) -> None:
-    from ..answers.fit import backend_of
+    from ..answers.fit import fitter_of
     from ..errors import InputError
     from ..saving import load
 
@@ -76,6 +79,6 @@ def _write_volumes(arguments: Namespace, out: Path) -> None:
         raise InputError("A NIfTI file takes no --table, --with-draws, --delta or --fdr. Leave it out.")
     claim([out], [arguments.fit], arguments.force)
     fit = load(arguments.fit)
-    curves = map(fit.effect, names := backend_of(fit).fixed.names)
+    curves = map(fit.effect, names := fitter_of(fit).fixed.names)
     fit.to_nifti([part for curve in curves for part in (curve.mean(), curve.sd(), curve.simbas())], out)
     arguments.console.progress(f"Wrote {out}: the mean, sd and simbas of each of {', '.join(names)}")

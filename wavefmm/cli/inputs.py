@@ -18,12 +18,13 @@ def given(arguments: Namespace, *names: str) -> dict[str, Any]:
 
 
 def read_data(arguments: Namespace) -> Any:
-    common, covariates = given(arguments, "decimal", "encoding", "missing", "text"), arguments.covariates
+    common = given(arguments, "decimal", "encoding", "missing", "text")
+    covariates = arguments.covariates
     if covariates is not None and not arguments.key and _is_bare_array(existing(arguments.file)):
         return _array_with_table(arguments, read(covariates, sheet=arguments.covariates_sheet, **common))
     delimiter = "\t" if arguments.delimiter in ("tab", r"\t") else arguments.delimiter
-    own = given(arguments, "key", "sheet", "header", "layout", "covariates_sheet")
-    return read(arguments.file, covariates, delimiter=delimiter, **own, **common)
+    options = given(arguments, "key", "sheet", "header", "layout", "covariates_sheet")
+    return read(arguments.file, covariates, delimiter=delimiter, **options, **common)
 
 
 def input_files(arguments: Namespace) -> list[Path]:
@@ -31,7 +32,9 @@ def input_files(arguments: Namespace) -> list[Path]:
     mask = arguments.mask if is_volume(arguments.mask) else None
     names = _file_of_names(arguments.channels)
     paths = [existing(name) for name in (arguments.file, arguments.covariates, mask, names) if name]
-    return list(dict.fromkeys(file for own in paths for file in (data_files(own) if own.is_dir() else [own])))
+    return list(
+        dict.fromkeys(file for path in paths for file in (data_files(path) if path.is_dir() else [path]))
+    )
 
 
 def read_mask(name: str, data: Any) -> Any:

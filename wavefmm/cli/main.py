@@ -13,7 +13,9 @@ from .console import Console
 
 #: Each is a module of this package, with _ for -.
 COMMANDS = ("demo", "fit", "summary", "report", "export", "install-r")
-_FAILED, _INTERRUPTED, _PIPE_CLOSED = 2, 130, 141
+_FAILED = 2
+_INTERRUPTED = 130
+_PIPE_CLOSED = 141
 
 
 class _Parser(argparse.ArgumentParser):
@@ -58,7 +60,8 @@ def main(words: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if words is None else words)
     arguments = build_parser().parse_args(words or ["--help"])
     console = Console(arguments.quiet, vars(arguments))
-    arguments.words, arguments.console = words, console
+    arguments.words = words
+    arguments.console = console
     progress = getattr(arguments, "progress", False) or (False if arguments.quiet else None)
     os.environ["MPLBACKEND"] = "Agg"  # plots go to files, and there may be no screen
     try:

@@ -13,7 +13,7 @@ from wavefmm_formulas import parse_formula
 from ..answers.fit import Fit, record_command
 from ..components import as_likelihood
 from ..errors import InputError
-from ..fitters.coefficients.job import DenseJob
+from ..fitters.coefficients.job import CoefficientJob
 from ..fitters.points.job import PointJob
 from ..fitters.sparse.job import SparseJob, sparse_job
 from ..likelihoods.correlation import AR1, CompoundSymmetry, Correlation, Exponential
@@ -74,7 +74,7 @@ def _fit_file(arguments: Namespace, client: Any) -> Fit:
         and not arguments.curve
         and not _has_curves(data, arguments.formula)
     ):
-        job: SparseJob | DenseJob | PointJob = _sparse_job(arguments, data)
+        job: SparseJob | CoefficientJob | PointJob = _sparse_job(arguments, data)
     else:
         job, sampler = _dense_job(arguments, data, sampler)
     settings, execution = planned(**sampler)
@@ -118,7 +118,7 @@ def _sparse_job(arguments: Namespace, data: Any) -> SparseJob:
 
 def _dense_job(
     arguments: Namespace, data: Any, sampler: dict[str, Any]
-) -> tuple[DenseJob | PointJob, dict[str, Any]]:
+) -> tuple[CoefficientJob | PointJob, dict[str, Any]]:
     options = given(arguments, "likelihood", "transform", "prior", "curve", "grid", "resample", "unwrap")
     options |= given(arguments, "weights")
     if arguments.trials is not None:
@@ -141,7 +141,9 @@ def _dense_job(
 
 
 def _correlation(arguments: Namespace) -> Correlation | None:
-    kind, time, within = arguments.correlation, arguments.time, arguments.within
+    kind = arguments.correlation
+    time = arguments.time
+    within = arguments.within
     if kind in ("ar1", "exponential") and time:
         return (AR1 if kind == "ar1" else Exponential)(time, within)
     if kind == "compound" and within and not time:

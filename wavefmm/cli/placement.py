@@ -23,7 +23,8 @@ def connected(scheduler: str | None) -> Iterator[Any]:
     if scheduler is None:
         yield None
         return
-    dask, file = distributed(), Path(scheduler).expanduser()
+    dask = distributed()
+    file = Path(scheduler).expanduser()
     try:
         address = json.loads(file.read_text())["address"] if file.is_file() else scheduler
         if ":" not in address:

@@ -21,5 +21,6 @@ def run(arguments: Namespace) -> None:
     from ..saving import load
 
     claim([arguments.out], [arguments.fit], arguments.force)
-    fit, options = load(arguments.fit), {n: getattr(arguments, n) for n in ("title", "level", "delta", "fdr")}
+    fit = load(arguments.fit)
+    options = {n: getattr(arguments, n) for n in ("title", "level", "delta", "fdr")}
     arguments.console.progress(f"Wrote {fit.report(arguments.out, **options)}")

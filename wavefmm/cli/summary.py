@@ -23,5 +23,6 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> None:
     from ..saving import load
 
-    compares, fit = asks_for_comparisons(arguments), load(arguments.fit)
+    compares = asks_for_comparisons(arguments)
+    fit = load(arguments.fit)
     arguments.console.result(in_text(fit, arguments) if compares else str(fit.summary(arguments.level)))

@@ -55,7 +55,8 @@ def warn_of_wrapping(curves: Any, response: str) -> None:
     values = np.full((len(some), max(map(len, some))), np.nan)
     for row, curve in zip(values, some, strict=True):
         row[: len(curve)] = curve
-    low, high = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
+    low = np.fmin.reduce(values, axis=None)
+    high = np.fmax.reduce(values, axis=None)
     for name, period in _PERIODS.items():
         bounded = any(start - 0.002 <= low / period and high / period <= start + 1.002 for start in (-0.5, 0))
         if bounded and _jumps(values / period):

@@ -71,8 +71,10 @@ def from_object(data: Any, response: str, channels: Any, axis: Any, curve: Any) 
             raise InputError("Epochs have their channels along the first axis. Leave out channel_axis=.")
         picked = _picked(tuple(values.ch_names), channels)
         axes = np.arange(len(picked), dtype=float), np.array(values.times)
-        own = Labelled(values.get_data(picks=picked), Domain(axes, ("channel", "time"), units=("", "s")))
-        data = epoch_covariates(values) | (dict(data) if held else {}) | {response: own}
+        labelled_data = Labelled(
+            values.get_data(picks=picked), Domain(axes, ("channel", "time"), units=("", "s"))
+        )
+        data = epoch_covariates(values) | (dict(data) if held else {}) | {response: labelled_data}
         return data, [values.ch_names[number] for number in picked], 0
     if not comes_from(values, "xarray") or getattr(values, "ndim", 0) < 3:
         return data, channels, axis
@@ -100,7 +102,11 @@ def _dimension(array: Any, dimensions: list[Any], channels: Any, axis: Any) -> A
         return channels
     if axis is not None:
         return dimensions[axis_of_channels(axis, shape)]
-    named = [own for own in dimensions if own == "channel" or array[own].dtype.kind in "OUS"]
+    named = [
+        dimension
+        for dimension in dimensions
+        if dimension == "channel" or array[dimension].dtype.kind in "OUS"
+    ]
     if len(named) == 1:
         return named[0]
     if channels is True:
@@ -108,10 +114,14 @@ def _dimension(array: Any, dimensions: list[Any], channels: Any, axis: Any) -> A
     return dimensions[axis_of_channels(None, shape, checked_names(channels))]
 
 
-def _picked(own: tuple[str, ...], channels: Any) -> list[int]:
-    names = own if channels is True else checked_names([channels] if isinstance(channels, str) else channels)
-    for name in (name for name in names if name not in own):
+def _picked(available: tuple[str, ...], channels: Any) -> list[int]:
+    names = (
+        available
+        if channels is True
+        else checked_names([channels] if isinstance(channels, str) else channels)
+    )
+    for name in (name for name in names if name not in available):
         raise InputError(
-            f"The data have no channel {name!r}. {suggestion(name, own)} channels=True takes them all."
+            f"The data have no channel {name!r}. {suggestion(name, available)} channels=True takes them all."
         )
-    return list(map(own.index, names))
+    return list(map(available.index, names))

@@ -29,7 +29,8 @@ def find_response(
         if channels is None:
             warn_of_channels(curves, response)
         return curves
-    data, channels = as_pandas(data), True if channels is None else channels
+    data = as_pandas(data)
+    channels = True if channels is None else channels
     layout["resample"] = None if layout.get("resample") is False else layout.get("resample")
     if bound:
         if isinstance(channels, str):
@@ -43,17 +44,17 @@ def find_response(
     return _from_array(data, response, channels, axis, layout)
 
 
-def find_new_response(data: Any, response: str, bound: Sequence[str], own: Channels, **layout: Any) -> Curves:
+def find_new_response(data: Any, response: str, bound: Sequence[str], fitted: Channels, **layout: Any) -> Curves:
     """Find new curves that are laid out as the fitted ones, and put their channels in the same order."""
-    by_row = own.column is not None and layout.get("curve") is not None
-    found = find_response(data, response, bound, own.column if by_row else own.names, own.axis, **layout)
+    by_row = fitted.column is not None and layout.get("curve") is not None
+    found = find_response(data, response, bound, fitted.column if by_row else fitted.names, fitted.axis, **layout)
     assert found.domain.channels is not None
-    if (names := found.domain.channels.names) == own.names:
+    if (names := found.domain.channels.names) == fitted.names:
         return found
-    if set(names) != set(own.names):
-        raise InputError(f"The new curves have the channels {listing(names)}. Give {listing(own.names)}.")
-    values = np.take(np.asarray(found.values), list(map(names.index, own.names)), own.axis + 1)
-    return replace(found, values=values, domain=replace(found.domain, channels=own))
+    if set(names) != set(fitted.names):
+        raise InputError(f"The new curves have the channels {listing(names)}. Give {listing(fitted.names)}.")
+    values = np.take(np.asarray(found.values), list(map(names.index, fitted.names)), fitted.axis + 1)
+    return replace(found, values=values, domain=replace(found.domain, channels=fitted))
 
 
 def _without_others(data: Any, name: str, bound: Sequence[str]) -> Any:
@@ -74,33 +75,35 @@ def _stacked(parts: list[tuple[Any, str]], names: tuple[str, ...], axis: Any, la
         raise InputError("resample= would blend the background into mask=. Resample the curves beforehand.")
     found = [find_curves(data, name, **layout | {"mask": None}) for data, name in parts]
     first = found[0]
-    for name, own in zip(names, found, strict=True):
-        if own.values.shape != first.values.shape or not own.domain.matches(first.domain):
+    for name, channel in zip(names, found, strict=True):
+        if channel.values.shape != first.values.shape or not channel.domain.matches(first.domain):
             raise InputError(
-                f"{name!r} has {len(own.values)} curves of {own.domain.description}, but {names[0]!r} has "
+                f"{name!r} has {len(channel.values)} curves of {channel.domain.description}, but {names[0]!r} has "
                 f"{len(first.values)} of {first.domain.description}. Channels share their curves and their "
                 "grid: fill the difference with NaN, or give resample= the positions."
             )
         if first.domain.space:
-            first.domain.space.require_same(own.domain.space, repr(name))
+            first.domain.space.require_same(channel.domain.space, repr(name))
     place = axis_of_channels(0 if axis is None else axis, (0, *first.domain.shape))
     domain = first.domain.with_channels(Channels(names, place))
-    if turns := [own.domain.turns for own in found if own.domain.turns]:
+    if turns := [channel.domain.turns for channel in found if channel.domain.turns]:
         domain = replace(domain, turns=Turns(turns[0].period, np.stack([t.centre for t in turns], place)))
-    shared = [all(column in own.table for own in found) for column in first.table.columns]
+    shared = [all(column in channel.table for channel in found) for column in first.table.columns]
     curves = Curves(
-        np.stack([np.asarray(own.values) for own in found], place + 1),
+        np.stack([np.asarray(channel.values) for channel in found], place + 1),
         first.table.loc[:, shared],
         domain,
-        frozenset().union(*(own.varying for own in found)),
-        {name: doubt for own in found for name, doubt in own.doubts.items()},
+        frozenset().union(*(channel.varying for channel in found)),
+        {name: doubt for channel in found for name, doubt in channel.doubts.items()},
     )
     return with_mask(curves, _on_all(mask[0], domain.shape, place), mask[1]) if mask else curves
 
 
 def _from_rows(data: Any, response: str, column: str, axis: Any, layout: Any) -> Curves:
     """A long table, whose ``column`` says which channel each row belongs to."""
-    table, curve, grid = pd.DataFrame(data), layout["curve"], layout.get("grid")
+    table = pd.DataFrame(data)
+    curve = layout["curve"]
+    grid = layout.get("grid")
     if not isinstance(grid, str):
         raise InputError(f"With a row for each point of each {column!r}, grid= names the position's column.")
     keys = [*np.atleast_1d(np.array(curve, dtype=object)), grid]
@@ -119,10 +122,11 @@ def _from_rows(data: Any, response: str, column: str, axis: Any, layout: Any) ->
     values = np.full((len(levels), point.max() + 1), np.nan)
     values[codes, point] = numeric_array(table[response], response)
     grouped: Any = table.drop(columns=[response, column]).groupby(point)
-    points, changing = grouped.first(), {name for name in grouped.obj if grouped[name].nunique().max() > 1}
+    points = grouped.first()
+    changing = {name for name in grouped.obj if grouped[name].nunique().max() > 1}
     points = points.drop(columns=list(changing))
     points.attrs = table.attrs
-    parts = [(points.assign(**{response: own}), response) for own in values]
+    parts = [(points.assign(**{response: channel_values}), response) for channel_values in values]
     found = _stacked(parts, checked_names(levels), axis, layout)
     assert found.domain.channels is not None
     domain = replace(found.domain, channels=replace(found.domain.channels, column=column))
@@ -149,9 +153,11 @@ def _from_array(data: Any, response: str, channels: Any, axis: Any, layout: Any)
             ({**dict(data), response: _take(data[response], n, place)}, response) for n in range(len(names))
         ]
         return _stacked(parts, names, place, layout | {"curve": None})
-    grid, mask, title = layout.get("grid"), layout.get("mask"), "position"
-    own = data[response].domain if isinstance(data[response], Labelled) else None
-    if own and isinstance(grid, str) and grid in own.names:
+    grid = layout.get("grid")
+    mask = layout.get("mask")
+    title = "position"
+    known_domain = data[response].domain if isinstance(data[response], Labelled) else None
+    if known_domain and isinstance(grid, str) and grid in known_domain.names:
         grid = None
     if isinstance(grid, str):
         if grid not in data:
@@ -159,7 +165,7 @@ def _from_array(data: Any, response: str, channels: Any, axis: Any, layout: Any)
         title, grid, data = grid, data[grid], {key: data[key] for key in data if key != grid}
     one = Domain.given(shape[:place] + shape[place + 1 :], grid, title)
     domain = one.with_channels(Channels(names, place))
-    if own is None or grid is not None:
+    if known_domain is None or grid is not None:
         grid = domain.axes
     inside, space = (None, None) if mask is None else as_mask(mask)
     inside = None if inside is None else _on_all(inside, shape, place)

@@ -27,40 +27,45 @@ def curve_covariates(
     found = {}
     for name in dict.fromkeys(names):
         if _holds_curves(data, name, response) and name not in response.domain.names:
-            own = _read(data, name, layout)
-            if own is not None and own.values.shape == response.values.shape:
-                if not all(map(np.allclose, own.domain.axes, response.domain.axes)):
+            covariate = _read(data, name, layout)
+            if covariate is not None and covariate.values.shape == response.values.shape:
+                if not all(map(np.allclose, covariate.domain.axes, response.domain.axes)):
                     raise InputError(
-                        f"{name!r} is a curve from {own.domain.span}, but the response runs from "
+                        f"{name!r} is a curve from {covariate.domain.span}, but the response runs from "
                         f"{response.domain.span}. Put it on the same grid, or use ff({name})."
                     )
-                found[name] = np.asarray(own.values, dtype=float)
+                found[name] = np.asarray(covariate.values, dtype=float)
     return found
 
 
 def curves_of_ff(data: Any, spec: SmoothSpec, response: Curves, layout: Tree) -> Curves:
     """Without a grid of their own, they take the response's if they have as many points."""
-    own, plain = None, {"curve": layout["curve"], "grid": layout["grid"] if layout["curve"] else None}
+    covariate = None
+    plain = {"curve": layout["curve"], "grid": layout["grid"] if layout["curve"] else None}
     if spec.grid is not None and not layout["curve"]:
         if not isinstance(data, Mapping) or np.ndim(data.get(spec.grid, 0)) != 1:
             raise InputError(
                 f"{spec.name} takes its positions from {spec.grid!r}, which the data lack. Add it."
             )
-        own = find_curves(data, spec.variable, grid=data[spec.grid], unwrap=False)
+        covariate = find_curves(data, spec.variable, grid=data[spec.grid], unwrap=False)
     elif _holds_curves(data, spec.variable, response):
-        own = _read(data, spec.variable, layout | {"mask": None}) or _read(data, spec.variable, plain)
-    if own is None or own.values.ndim != 2 or len(own.values) != len(response.values):
+        covariate = _read(data, spec.variable, layout | {"mask": None}) or _read(data, spec.variable, plain)
+    if covariate is None or covariate.values.ndim != 2 or len(covariate.values) != len(response.values):
         raise InputError(
             f"{spec.name} needs a curve of {spec.variable!r} for each of the {len(response.values)} curves: "
             f"an array, or the columns {spec.variable}_1, {spec.variable}_2 and so on. For one number, use "
             f"s()."
         )
-    if len(gaps := np.argwhere(np.isnan(own.values) & ~np.isnan(own.values).all(axis=1, keepdims=True))):
+    if len(
+        gaps := np.argwhere(
+            np.isnan(covariate.values) & ~np.isnan(covariate.values).all(axis=1, keepdims=True)
+        )
+    ):
         raise InputError(
             f"{spec.name} is an integral, and curve {gaps[0, 0] + 1} of {spec.variable!r} has no value at "
-            f"{own.domain.grid[gaps[0, 1]]:g}. Interpolate it, or drop that curve."
+            f"{covariate.domain.grid[gaps[0, 1]]:g}. Interpolate it, or drop that curve."
         )
-    return own
+    return covariate
 
 
 def without_their_points(curves: Curves, names: Collection[str]) -> Curves:
@@ -114,7 +119,7 @@ def _read(data: Any, name: str, layout: Tree) -> Curves | None:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DataWarning)  # of the grid, which the response has given already
             return find_curves(
-                data, name, **{n: own for n, own in layout.items() if n != "unwrap"}, unwrap=False
+                data, name, **{n: setting for n, setting in layout.items() if n != "unwrap"}, unwrap=False
             )
     except InputError:
         return None

@@ -12,7 +12,9 @@ from .lazy import Rows, require_finite
 
 #: What a reader may note in a table's ``attrs``: a dict of the columns' units; the name of a wide table's
 #: axis; and the columns of a long table that have the curve and the position.
-UNITS, AXIS_NAME, LONG_COLUMNS = "units", "wavefmm.axis", "wavefmm.long"
+UNITS = "units"
+AXIS_NAME = "wavefmm.axis"
+LONG_COLUMNS = "wavefmm.long"
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +48,8 @@ class Ragged:
     def of(cls, curves: Curves) -> "Ragged":
         if curves.values.ndim > 2:
             raise InputError("resample= works on curves, not images. Resize the images beforehand.")
-        values, domain = list(np.asarray(curves.values)), curves.domain
+        values = list(np.asarray(curves.values))
+        domain = curves.domain
         axis = domain.names[0], domain.unit(0)
         return cls(values, [domain.grid] * len(values), curves.table, *axis, curves.varying, curves.doubts)
 
@@ -55,9 +58,11 @@ class Ragged:
         cls, values: list[np.ndarray], table: pd.DataFrame, varying: frozenset[str] = frozenset()
     ) -> "Ragged":
         """Each curve runs from 0 to 100% of its own length."""
-        if short := [number for number, own in enumerate(values) if len(own) < 2]:
+        if short := [number for number, value in enumerate(values) if len(value) < 2]:
             raise InputError(f"Curve {short[0] + 1} of {len(values)} has under two points. Leave it out.")
-        return cls(values, [np.linspace(0, 100, len(own)) for own in values], table, "position", "%", varying)
+        return cls(
+            values, [np.linspace(0, 100, len(value)) for value in values], table, "position", "%", varying
+        )
 
 
 def numeric_array(values: Any, name: str) -> np.ndarray:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, suggestion
+from ..support.words import counted
 from .angles import Turns
 from .labels import Axis, axis_of
 from .nifti import Space
@@ -52,7 +53,7 @@ class Domain:
             names = ("row", "column")
         if grid is None:
             grid = np.arange(shape[0]) if len(shape) == 1 else map(np.arange, shape)
-        axes = [_axis(own) for own in (grid if len(shape) > 1 and np.iterable(grid) else [grid])]
+        axes = [_axis(given) for given in (grid if len(shape) > 1 and np.iterable(grid) else [grid])]
         if [axis.positions.shape for axis in axes] != [(size,) for size in shape]:
             found = " and ".join(str(axis.positions.shape) for axis in axes[:3])
             raise InputError(
@@ -75,11 +76,12 @@ class Domain:
     def with_channels(self, channels: Channels) -> "Domain":
         """This grid, without its mask, for each of the channels."""
 
-        def inserted(own: tuple[Any, ...], value: Any) -> tuple[Any, ...]:
-            return *own[: channels.axis], value, *own[channels.axis :]
+        def inserted(entries: tuple[Any, ...], value: Any) -> tuple[Any, ...]:
+            return *entries[: channels.axis], value, *entries[channels.axis :]
 
         axes = inserted(self.axes, np.arange(len(channels.names), dtype=float))
-        names, units = inserted(self.names, "channel"), self.units and inserted(self.units, "")
+        names = inserted(self.names, "channel")
+        units = self.units and inserted(self.units, "")
         return replace(self, axes=axes, names=names, mask=None, units=units, channels=channels)
 
     def of_channel(self, number: int = 0) -> "Domain":
@@ -88,8 +90,8 @@ class Domain:
             return self
         axis = self.channels.axis
 
-        def rest(own: tuple[Any, ...]) -> tuple[Any, ...]:
-            return own[:axis] + own[axis + 1 :]
+        def rest(entries: tuple[Any, ...]) -> tuple[Any, ...]:
+            return entries[:axis] + entries[axis + 1 :]
 
         mask = None if self.mask is None else self.mask.take(number, axis)
         mask = None if mask is None or mask.all() else mask
@@ -130,8 +132,8 @@ class Domain:
         """What was read, such as "16 points, -200 to 550 ms"."""
         if self.channels:
             count = len(self.channels.names)
-            return f"{count} channel{'s' * (count > 1)} x {self.of_channel().description}"
-        return f"{' x '.join(map(str, self.shape))} points, {self.span}{', unwrapped' * bool(self.turns)}"
+            return f"{counted(count, 'channel')} x {self.of_channel().description}"
+        return f"{' x '.join(map(str, self.shape))} points, {self.span}{', unwrapped' if self.turns else ''}"
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -116,13 +116,13 @@ def read_labels(labels: Sequence[Label], named: bool) -> Axis:
             f"The points are named in more than one way, or not by one number ({listing(styles.values(), 4)})"
             ". Name each by its position, as in y_-0.5, and rename those that are not part of the curve."
         )
-    distinct = {own.tobytes(): own for own in readings if len(np.unique(own)) == len(own)}
+    distinct = {reading.tobytes(): reading for reading in readings if len(np.unique(reading)) == len(reading)}
     if not distinct:
         values, counts = np.unique(readings[0], return_counts=True)
         raise InputError(f"Two columns have the position {values[counts > 1][0]:g}. Rename or drop one.")
     best, *others = sorted(distinct.values(), key=_plausibility, reverse=True)
     if others and _plausibility(others[0]) == _plausibility(best):
-        ways = " or ".join(f"{own[0]:g} to {own[-1]:g}" for own in (best, others[0]))
+        ways = " or ".join(f"{reading[0]:g} to {reading[-1]:g}" for reading in (best, others[0]))
         raise AmbiguousLabelsError(
             f"The labels {examples} could run from {ways}. Give the positions with grid=, or name them as "
             "in y_-0.5. In R, read the file with check.names = FALSE."
@@ -180,19 +180,22 @@ def _signed(labels: Sequence[Label], named: bool) -> Iterator[tuple[list[str], b
 
     With them comes whether another character was taken for a minus sign.
     """
-    leads, digits = {label.lead for label in labels}, [label.digits for label in labels]
+    leads = {label.lead for label in labels}
+    digits = [label.digits for label in labels]
     if named and leads <= {"-"}:  # y-1, y-2 is a hyphen; y-2, y-1 could be either
         yield digits, False
-        if any((np.diff(own) < 0).all() and own[-1] for own in _numbers(digits, ".", "")):
+        if any((np.diff(number) < 0).all() and number[-1] for number in _numbers(digits, ".", "")):
             yield [f"-{number}" for number in digits], False
         return
     shared = _shared_start(leads)
     for end in range(len(shared) + 1):
-        separator, marks = shared[:end], [label.lead[end:] for label in labels]
+        separator = shared[:end]
+        marks = [label.lead[end:] for label in labels]
         signs = set(marks) - set(_PLUS)
         if not re.fullmatch(_SEPARATOR, separator) or len(signs) > 1 or set(marks) in ({"m"}, {"n"}, {"p"}):
             continue
-        sign, everywhere = "".join(signs), len(leads) == 1
+        sign = "".join(signs)
+        everywhere = len(leads) == 1
         if everywhere and not sign and (separator[-1:] == "-" or separator in ("..", "_.", "-.")):
             continue  # its last character belongs to the number
         if separator == "." and not named:
@@ -200,10 +203,10 @@ def _signed(labels: Sequence[Label], named: bool) -> Iterator[tuple[list[str], b
         if sign in _MANGLED_MINUS:
             if everywhere and (sign == "_" or (named and not separator)):
                 continue  # it is the separator
-            own = [number for number, mark in zip(digits, marks, strict=True) if mark == sign]
-            if sign == "." and not all(number.endswith("0") or number[:2] == "0." for number in own):
+            marked = [number for number, mark in zip(digits, marks, strict=True) if mark == sign]
+            if sign == "." and not all(number.endswith("0") or number[:2] == "0." for number in marked):
                 yield [f"0.{n}" if m == sign else n for n, m in zip(digits, marks, strict=True)], True
-            if not separator and named and len(own) == 1 and "0" not in digits:
+            if not separator and named and len(marked) == 1 and "0" not in digits:
                 continue  # more likely a slip, as in y_1, y2, y3
         elif sign and sign not in _MINUS:
             continue

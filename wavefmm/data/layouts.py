@@ -114,14 +114,16 @@ def _mapping(data: Mapping[str, Any], response: str, grid: Any, ragged: bool, ma
     if response not in data:
         raise InputError(f"The data have no entry {response!r}. {suggestion(response, data)}")
     others = {name: column for name, column in data.items() if name != response}
-    values, name = data[response], "position"
-    values, own = (values.values, values.domain) if isinstance(values, Labelled) else (values, None)
-    if isinstance(grid, str) and own and own.names == (grid,):
+    values = data[response]
+    name = "position"
+    values, given_domain = (values.values, values.domain) if isinstance(values, Labelled) else (values, None)
+    if isinstance(grid, str) and given_domain and given_domain.names == (grid,):
         grid = None
     if isinstance(grid, str):
         if grid not in others:
             raise InputError(f"The data have no entry {grid!r} for grid=. {suggestion(grid, others)}")
-        name, grid = grid, others.pop(grid)
+        name = grid
+        grid = others.pop(grid)
     if ragged and np.iterable(grid) and np.ndim(next(iter(grid), 0)):
         return _on_own_grids(values, list(grid), _table(others, len(values)), response, name)
     if ragged and grid is None and _differ_in_length(values):
@@ -132,9 +134,11 @@ def _mapping(data: Mapping[str, Any], response: str, grid: Any, ragged: bool, ma
             f"{response!r} has shape {values.shape}, but must be (curves, points). "
             "For long data, with a row for each point, name the columns with curve= and grid=."
         )
-    if own is None or grid is not None:
-        own = replace(Domain.given(values.shape[1:], grid, name), space=own.space if own else None)
-    return Curves(values, _table(others, len(values)), own)
+    if given_domain is None or grid is not None:
+        given_domain = replace(
+            Domain.given(values.shape[1:], grid, name), space=given_domain.space if given_domain else None
+        )
+    return Curves(values, _table(others, len(values)), given_domain)
 
 
 def _differ_in_length(values: Any) -> bool:
@@ -145,11 +149,13 @@ def _differ_in_length(values: Any) -> bool:
 
 
 def _on_own_grids(values: Any, grids: list[Any], table: pd.DataFrame, response: str, name: str) -> Ragged:
-    own = [numeric_array(one, response) for one in values]
-    if len(own) != len(grids):
-        raise InputError(f"There are {len(own)} curves and {len(grids)} grids. Give one for each curve.")
-    ordered = [Domain.given(one.shape, grid).sorted() for one, grid in zip(own, grids, strict=True)]
-    curves = [one[index] for one, (_, index) in zip(own, ordered, strict=True)]
+    each_curve = [numeric_array(one, response) for one in values]
+    if len(each_curve) != len(grids):
+        raise InputError(
+            f"There are {len(each_curve)} curves and {len(grids)} grids. Give one for each curve."
+        )
+    ordered = [Domain.given(one.shape, grid).sorted() for one, grid in zip(each_curve, grids, strict=True)]
+    curves = [one[index] for one, (_, index) in zip(each_curve, ordered, strict=True)]
     return Ragged(curves, [domain.grid for domain, _ in ordered], table, name)
 
 

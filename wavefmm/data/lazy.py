@@ -22,8 +22,11 @@ class LazyRows(ABC):
     """An array whose rows are made ``block`` at a time. It is indexed by its first axis alone."""
 
     def __init__(self, shape: tuple[int, ...], dtype: Any, block: int) -> None:
-        self.dtype, self.ndim, self.block = np.dtype(dtype), len(shape), block
-        self._rows, self._row_shape = np.arange(shape[0]), shape[1:]
+        self.dtype = np.dtype(dtype)
+        self.ndim = len(shape)
+        self.block = block
+        self._rows = np.arange(shape[0])
+        self._row_shape = shape[1:]
         self._latest: tuple[int, np.ndarray] | None = None
 
     @abstractmethod
@@ -89,18 +92,22 @@ class LazyCurves(LazyRows):
     def __init__(self, source: Any, name: str, mask: np.ndarray | None = None) -> None:
         if not all(isinstance(length, numbers.Integral) for length in source.shape):
             raise InputError(f"The shape of {name} is not known yet. Call its compute_chunk_sizes() first.")
-        shape, dtype = tuple(map(int, source.shape)), np.dtype(source.dtype)
+        shape = tuple(map(int, source.shape))
+        dtype = np.dtype(source.dtype)
         if dtype.kind not in "fiub":
             raise InputError(f"{name} must be an array of real numbers, but it holds {dtype}.")
         dtype = dtype.newbyteorder("=") if dtype.kind == "f" else np.dtype(float)
         super().__init__(shape, dtype, _block_rows(source, max(1, dtype.itemsize * math.prod(shape[1:]))))
-        self._source, self._name, self._mask = source, name, mask
+        self._source = source
+        self._name = name
+        self._mask = mask
         self._order: tuple[Any, ...] = ()
 
     def reordered(self, index: tuple[np.ndarray, ...]) -> "LazyCurves":
         """The same curves, still unread, with their points taken in this order."""
         other = copy.copy(self)
-        other._order, other._latest = index, None
+        other._order = index
+        other._latest = None
         return other
 
     def _make(self, rows: slice) -> np.ndarray:
@@ -149,7 +156,8 @@ def _read(source: Any, rows: slice) -> Any:
 
 def _copy_and_release(part: np.memmap) -> np.ndarray:
     """Pages that were read count as this process's memory until they are given back."""
-    result, mapping = np.empty(part.shape, part.dtype), getattr(part, "_mmap", None)
+    result = np.empty(part.shape, part.dtype)
+    mapping = getattr(part, "_mmap", None)
     # Giving back the pages of a copy-on-write map would undo the user's changes.
     releases = mapping is not None and part.mode != "c" and hasattr(mmap, "MADV_DONTNEED")
     axis = int(np.argmax(np.abs(part.strides)))

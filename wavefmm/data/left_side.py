@@ -25,8 +25,8 @@ def modelled_curves(values: Rows, formula: Formula, offsets: np.ndarray | None) 
         return values
 
     def part(rows: slice) -> np.ndarray:
-        own = calculated(formula.left, values[rows], formula.text) if formula.left else values[rows]
-        return with_offsets(own, None if offsets is None else -offsets[rows])
+        modelled = calculated(formula.left, values[rows], formula.text) if formula.left else values[rows]
+        return with_offsets(modelled, None if offsets is None else -offsets[rows])
 
     return part(slice(None)) if isinstance(values, np.ndarray) else _Modelled(values, part)
 

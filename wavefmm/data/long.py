@@ -12,7 +12,8 @@ from .labels import axis_of
 
 _LEAST_FILLED = 0.5
 #: Positions are one if they differ by the rounding of single precision, and by little of a step.
-_ROUNDING, _OF_A_STEP = 2e-7, 1e-3
+_ROUNDING = 2e-7
+_OF_A_STEP = 1e-3
 
 
 def long_curves(data: pd.DataFrame, response: str, curve: list[str], grid: Any, ragged: bool) -> Any:
@@ -28,9 +29,11 @@ def long_curves(data: pd.DataFrame, response: str, curve: list[str], grid: Any, 
         if name != response and (data[name].isna().any() or data.empty):
             raise InputError(f"Column {name!r} has missing values, so some points have no place. Fill it in.")
     number = data.groupby(curve, sort=False, observed=True).ngroup().to_numpy()
-    value, counts = numeric_array(data[response], response), np.bincount(number)
+    value = numeric_array(data[response], response)
+    counts = np.bincount(number)
     grouped: Any = data.drop(columns=[response] if grid is None else [response, grid]).groupby(number)
-    table, varying = grouped.first(), {name for name in grouped.obj if grouped[name].nunique().max() > 1}
+    table = grouped.first()
+    varying = {name for name in grouped.obj if grouped[name].nunique().max() > 1}
     if grid is None:
         parts = np.split(np.argsort(number, kind="stable"), np.cumsum(counts)[:-1])
         return Ragged.stretched([value[part] for part in parts], table, frozenset(varying))
@@ -54,8 +57,8 @@ def long_curves(data: pd.DataFrame, response: str, curve: list[str], grid: Any, 
     changing = frozenset({grid, *varying})
     if ragged:
         parts = np.split(np.lexsort((point, number)), np.cumsum(counts)[:-1])
-        own = [positions[point[part]] for part in parts]
-        return Ragged([value[part] for part in parts], own, table, grid, unit, changing)
+        curve_positions = [positions[point[part]] for part in parts]
+        return Ragged([value[part] for part in parts], curve_positions, table, grid, unit, changing)
     values = np.full((len(counts), len(positions)), np.nan)
     values[number, point] = value
     _warn_of_near_positions(positions, values, grid)
@@ -66,8 +69,10 @@ def _positions(column: pd.Series) -> tuple[np.ndarray, np.ndarray, str]:
     """Return the sorted positions, the number of each row's, and their unit. They may be labels."""
     codes, distinct = pd.factorize(column)
     axis = axis_of(distinct) if _are_labels(distinct) else None
-    own = axis.positions if axis else numeric_array(column.iloc[np.unique(codes, True)[1]], str(column.name))
-    positions, places = np.unique(own.astype(float), return_inverse=True)
+    column_positions = (
+        axis.positions if axis else numeric_array(column.iloc[np.unique(codes, True)[1]], str(column.name))
+    )
+    positions, places = np.unique(column_positions.astype(float), return_inverse=True)
     return positions, places[codes], axis.unit if axis else ""
 
 

@@ -51,7 +51,8 @@ def read_volumes(sources: Any) -> tuple[np.ndarray, Space]:
     """Return (volumes, i, j, k) values of one 4D image, or of several images."""
     sources = [sources] if is_volume(sources) else list(sources)
     images = [_opened(source) for source in sources]
-    shapes, space = dict.fromkeys(image.shape[:3] for image in images), Space.of(images[0])
+    shapes = dict.fromkeys(image.shape[:3] for image in images)
+    space = Space.of(images[0])
     if len(shapes) > 1 or any(image.ndim not in (3, 4) for image in images):
         found = listing(dict.fromkeys(image.shape for image in images), 3)
         raise InputError(f"The images have the shapes {found}. Give volumes of one shape.")

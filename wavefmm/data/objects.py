@@ -58,9 +58,9 @@ def as_data(data: Any, response: str, curve: Any = None) -> tuple[Any, Any]:
         names = ["_".join(str(part) for part in name if part != "") for name in data.columns]
         return data.set_axis(names, axis=1), curve
     if isinstance(data, Mapping) and curve is None and response in data:
-        own = labelled(given := data[response])
-        if own is not given:
-            return _own_covariates(given) | dict(data) | {response: own}, curve
+        response_values = labelled(given := data[response])
+        if response_values is not given:
+            return _own_covariates(given) | dict(data) | {response: response_values}, curve
     return data, curve
 
 
@@ -105,7 +105,8 @@ def is_epochs(value: Any) -> bool:
 
 
 def _from_epochs(epochs: Any) -> Labelled:
-    values, times = epochs.get_data(), np.array(epochs.times)  # which drops bad epochs, and their metadata
+    values = epochs.get_data()
+    times = np.array(epochs.times)  # which drops bad epochs, and their metadata
     if values.shape[1] == 1:
         return Labelled(values[:, 0], Domain((times,), ("time",), units=("s",)))
     warn(
@@ -139,7 +140,9 @@ def _from_xarray(data: Any, response: str, curve: Any) -> dict[str, Any]:
 
 def _along(variables: Any, dimension: Any) -> dict[str, Any]:
     """A Series keeps a categorical's order of levels."""
-    return {str(n): pd.Series(own.data) for n, own in variables.items() if own.dims == (dimension,)}
+    return {
+        str(n): pd.Series(variable.data) for n, variable in variables.items() if variable.dims == (dimension,)
+    }
 
 
 def _from_array(array: Any) -> Labelled:

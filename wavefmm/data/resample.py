@@ -19,9 +19,11 @@ def resampled(ragged: Ragged, target: Any) -> Curves:
     if np.ndim(target):
         grid = make_domain((len(target),), target).axes[0]
     else:
-        typical = int(np.median([len(own) for own in positions]))
+        typical = int(np.median([len(position) for position in positions]))
         count = typical if target is True else require_count("resample", target, 2)
-        grid = np.linspace(min(own[0] for own in positions), max(own[-1] for own in positions), count)
+        grid = np.linspace(
+            min(position[0] for position in positions), max(position[-1] for position in positions), count
+        )
     pairs = zip(positions, ragged.values, strict=True)
     values = np.array([np.interp(grid, *curve, left=np.nan, right=np.nan) for curve in pairs])
     domain = Domain((grid,), (ragged.name,), units=(ragged.unit,))

@@ -5,14 +5,17 @@ import numpy as np
 from ..errors import warn
 from .curves import Curves
 
-_SHORT, _TIMES_LONGER = 12, 8
+_SHORT = 12
+_TIMES_LONGER = 8
 #: Neighbouring rows of an image seldom differ this much in their spread.
 _JUMP = 5.0
-_CURVES, _MOST_VALUES = 16, 4_000_000
+_CURVES = 16
+_MOST_VALUES = 4_000_000
 
 
 def warn_of_channels(curves: Curves, response: str) -> None:
-    domain, shape = curves.domain, curves.domain.shape
+    domain = curves.domain
+    shape = curves.domain.shape
     if len(shape) < 2 or domain.space or domain.names == ("channel", "time"):  # Epochs have their own warning
         return
     short = [n for n, length in enumerate(shape) if 1 < length <= min(_SHORT, max(shape) / _TIMES_LONGER)]

@@ -40,7 +40,8 @@ def wide_curves(data: pd.DataFrame, response: str, grid: Any) -> Curves:
         )
     names = [re.sub(r"^[#\s\ufeff]+", "", str(name)) for name in data.columns]
     points, named = _points(names, response)
-    columns, labels = list(points), list(points.values())
+    columns = list(points)
+    labels = list(points.values())
     try:
         axis = read_labels(labels, named)
     except AmbiguousLabelsError:
@@ -51,7 +52,8 @@ def wide_curves(data: pd.DataFrame, response: str, grid: Any) -> Curves:
     if texts == sorted(texts) and not is_monotone(axis.positions):  # y_1, y_10, y_2 is nobody's choice
         warn("The columns were in alphabetical order, and were put in the order of their numbers.")
         order = np.argsort(axis.positions)
-        columns, axis = [columns[n] for n in order], Axis(axis.positions[order], axis.unit)
+        columns = [columns[n] for n in order]
+        axis = Axis(axis.positions[order], axis.unit)
     if grid is not None:
         axis = _given_axis(axis, grid, labels[0].text)
     others = [n for n in range(len(names)) if n not in points]
@@ -75,14 +77,14 @@ def account_for_columns(curves: Curves, used: Collection[str]) -> list[str]:
     unused = [name for name in curves.table.columns if name not in used]
     for doubt in dict.fromkeys(curves.doubts[name] for name in unused if name in curves.doubts):
         names = [repr(name) for name in unused if curves.doubts.get(name) == doubt]
-        warn(f"The column{'s' * (len(names) > 1)} {listing(names, 5)}: {doubt}")
+        warn(f"The column{'s' if len(names) > 1 else ''} {listing(names, 5)}: {doubt}")
     return list(map(str, unused))
 
 
 def _points(names: list[str], response: str) -> tuple[Points, bool]:
     """Return the columns of the curves, and whether they have the response's name."""
-    own = re.escape(response)
-    stem = rf"(?:X\.\.)?{own}(?:\.(?:{own}|[XV])(?![^\W\d_]))?"  # R writes a matrix column as y.y_1 or y.V1
+    escaped = re.escape(response)
+    stem = rf"(?:X\.\.)?{escaped}(?:\.(?:{escaped}|[XV])(?![^\W\d_]))?"  # R writes a matrix column as y.y_1 or y.V1
     points = _starting_with(names, stem)
     if points and (response not in names or len(points) >= _LEAST_POINTS):
         return _of_one_unit(_with_other_capitals(points, _starting_with(names, f"(?i:{stem})"))), True
@@ -132,18 +134,18 @@ def _of_one_unit(points: Points) -> Points:
     return {n: label for n, label in points.items() if label.unit in kept}
 
 
-def _given_axis(own: Axis, grid: Any, first: str) -> Axis:
-    given = Domain.given(own.positions.shape, grid)
+def _given_axis(named_axis: Axis, grid: Any, first: str) -> Axis:
+    given = Domain.given(named_axis.positions.shape, grid)
     positions = given.axes[0]
     counts = positions[0] in (0, 1) and (np.diff(positions) == 1).all()
-    if np.array_equal(positions, np.sort(own.positions)) and not counts:
-        return own  # as with grid=fit.grid: the labels say which column is where
-    if (np.diff(own.positions) < 0).any():
+    if np.array_equal(positions, np.sort(named_axis.positions)) and not counts:
+        return named_axis  # as with grid=fit.grid: the labels say which column is where
+    if (np.diff(named_axis.positions) < 0).any():
         warn(
             "The numbers in the column names do not increase. grid= was matched to the columns in the "
             f"table's order, so {first!r} is at {positions[0]:g}."
         )
-    return Axis(positions, own.unit if np.array_equal(positions, own.positions) else given.unit(0))
+    return Axis(positions, named_axis.unit if np.array_equal(positions, named_axis.positions) else given.unit(0))
 
 
 def _doubt_of_orientation(data: pd.DataFrame, others: list[int], named: bool) -> dict[Any, str]:

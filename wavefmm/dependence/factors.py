@@ -7,7 +7,9 @@ from .sources import ErrorSource
 
 #: A draw of correlated noise uses at most this many rows. Other draws use others.
 ROWS_A_DRAW = 64
-_MOST_ROWS, _FEWEST_ROWS, _MOST_VALUES = 4096, 32, 32_000_000
+_MOST_ROWS = 4096
+_FEWEST_ROWS = 32
+_MOST_VALUES = 32_000_000
 
 
 def kept_rows(rows: int, coefficients: int) -> int:
@@ -25,7 +27,8 @@ def mixed(rows: np.ndarray, most: int = _MOST_ROWS) -> np.ndarray:
     from scipy.fft import dct
 
     rng = np.random.default_rng(0)
-    signs, kept = rng.choice([-1.0, 1.0], (len(rows), 1, 1)), rng.permutation(len(rows))[:most]
+    signs = rng.choice([-1.0, 1.0], (len(rows), 1, 1))
+    kept = rng.permutation(len(rows))[:most]
     return np.asarray(
         dct(rows * (signs * np.sqrt(len(rows) / len(kept))), axis=0, norm="ortho", overwrite_x=True)[kept]
     )
@@ -41,10 +44,13 @@ def term_factor(source: ErrorSource, residual: np.ndarray) -> tuple[np.ndarray, 
     Returns rows, and the (q, coefficients) share of the term's variance of which they say nothing, as it is
     lost in the noise. That share borrows the residuals' correlation.
     """
-    flat, noise = source.rows.reshape(len(source.rows), -1), source.noise.ravel()
+    flat = source.rows.reshape(len(source.rows), -1)
+    noise = source.noise.ravel()
     left, sizes, directions = np.linalg.svd(flat, full_matrices=False)
     rank = max(1, min(round(source.freedom), int((sizes > 1e-9 * sizes[0]).sum())))
-    left, sizes, directions = left[:, :rank], sizes[:rank], directions[:rank]
+    left = left[:, :rank]
+    sizes = sizes[:rank]
+    directions = directions[:rank]
     scaled = (directions * np.sqrt(noise)).reshape(-1, residual.shape[1])
     along = ((scaled @ residual.T) ** 2).reshape(rank, -1).sum(axis=1)
     # Noise in other directions has still been drawn into these few, in equal parts.

@@ -33,7 +33,8 @@ class SharedErrors:
     def __init__(
         self, rows: np.ndarray, p: int, source: tuple[int, int], freedom: float, settings: Settings
     ) -> None:
-        (blocks, each, q, _), rng = rows.shape, settings.stream(JOINT_STREAM, 1, *source)
+        blocks, each, q, _ = rows.shape
+        rng = settings.stream(JOINT_STREAM, 1, *source)
         draws = -(-settings.chains * settings.draws // blocks)
         self._rows = rows.transpose(0, 3, 2, 1)
         self._normals = rng.standard_normal((each, q * p, draws), np.float32)
@@ -42,7 +43,8 @@ class SharedErrors:
 
     def add(self, lanes: slice, weights: np.ndarray, result: np.ndarray) -> None:
         """Add (coefficients, p, q q p) ``weights`` times the products to (coefficients, p, errors)."""
-        rows, (each, _, draws) = self._rows[:, lanes], self._normals.shape
+        rows = self._rows[:, lanes]
+        each, _, draws = self._normals.shape
         products = rows.reshape(-1, each) @ self._normals.reshape(each, -1)
         _add_weighted(weights, products.reshape(len(rows), len(weights), -1, draws), result)
 
@@ -50,7 +52,8 @@ class SharedErrors:
         """Return what gives some errors at all coefficients, for weights of ``loadings @ directions``."""
         normals = (directions.astype(np.float32) @ self._normals).reshape(-1, self._normals.shape[2]).T
         rows = np.einsum("bkar,kam->brmk", self._rows, loadings.astype(np.float32), order="C")
-        rows, each = rows.reshape(-1, len(loadings)), normals.shape[1]
+        rows = rows.reshape(-1, len(loadings))
+        each = normals.shape[1]
 
         def at(errors: np.ndarray) -> np.ndarray:
             if len(rows) == each:
@@ -71,12 +74,18 @@ class Guides:
     """
 
     def __init__(self, errors: Errors, to_effects: np.ndarray, settings: Settings) -> None:
-        self.order, self._sources, p = draw_order(settings), errors.sources, len(to_effects)
+        self.order = draw_order(settings)
+        self._sources = errors.sources
+        p = len(to_effects)
         blocks = max(1, len(self.order) // _FEWEST_DRAWS_A_BLOCK)
         floor = sum(map(_floor, errors.sources)) / sum(source.block == 0 for source in errors.sources)
-        self._rows, self._errors, weights, covariances = [], [], [], []
+        self._rows = []
+        self._errors = []
+        weights = []
+        covariances = []
         for source in errors.sources:
-            (q, lanes), loadings = source.noise.shape, source.loadings
+            q, lanes = source.noise.shape
+            loadings = source.loadings
             each = ROWS_A_DRAW if np.abs(loadings).max() > _RIDGE or source.block else _ROWS_FOR_A_FLOOR
             if source.block == 0:
                 loadings = loadings + floor * reciprocal(source.variances[0])[:, None, None]
@@ -85,15 +94,16 @@ class Guides:
                 power(loadings, 0.5).reshape(lanes, q, p, q * p)
                 * np.sqrt(source.variances).T[..., None, None]
             )
-            own = ((to_effects @ errors.covariance)[:, None] @ roots).transpose(0, 2, 1, 3)
-            spread = np.einsum("rak,rbk->kab", rows, rows)[:, None] @ own
-            weights.append(own.reshape(lanes, p, -1))
-            covariances.append(spread.reshape(lanes, p, -1) @ transposed(weights[-1]))
+            source_weights = ((to_effects @ errors.covariance)[:, None] @ roots).transpose(0, 2, 1, 3)
+            correlated = np.einsum("rak,rbk->kab", rows, rows)[:, None] @ source_weights
+            weights.append(source_weights.reshape(lanes, p, -1))
+            covariances.append(correlated.reshape(lanes, p, -1) @ transposed(weights[-1]))
             self._rows.append(_in_blocks(rows, each))
             self._errors.append(
                 SharedErrors(self._rows[-1], p, (source.block, source.stratum), source.freedom, settings)
             )
-        self._weights, self.covariances = weights, np.array(covariances)
+        self._weights = weights
+        self.covariances = np.array(covariances)
 
     @property
     def row_count(self) -> int:
@@ -147,6 +157,7 @@ def _add_weighted(weights: np.ndarray, products: np.ndarray, result: np.ndarray)
             for j in range(weights.shape[1]):
                 target = result[k, j, block * draws : (block + 1) * draws]
                 for column in range(columns):
-                    weight, source = weights[k, j, column], products[block, k, column]
+                    weight = weights[k, j, column]
+                    source = products[block, k, column]
                     for s in range(len(target)):
                         target[s] += weight * source[s]

@@ -10,11 +10,14 @@ from ..support.algebra import correlations, diagonals, power, reciprocal, transp
 from ..support.kernels import kernel
 from .reorder import follow, mean_of
 
-_VALUES_AT_ONCE, _FEWEST_LANES, _CACHED_VALUES = 250_000, 16, 40_000
+_VALUES_AT_ONCE = 250_000
+_FEWEST_LANES = 16
+_CACHED_VALUES = 40_000
 #: Gaps that raise a variance by more than this factor decide how it is correlated.
 _MOST_INFLATION = 6.0
 #: Chains are kept apart if this share of the variance lies between them, so that R-hat still shows it.
-_DISAGREEMENT, _CHANCE_DISAGREEMENT = 0.05, 10.0
+_DISAGREEMENT = 0.05
+_CHANCE_DISAGREEMENT = 10.0
 
 
 class SimulatedErrors(Protocol):
@@ -52,15 +55,18 @@ def join_effects(draws: np.ndarray, guides: SimulatedErrors, unshrunken: Unshrun
     the rest. So where the prior decides, the draws stay nearly as they were.
     """
     chains, each, p, width = draws.shape
-    flat, count, variances = draws.reshape(-1, p, width), chains * each, np.empty((width, p))
+    flat = draws.reshape(-1, p, width)
+    count = chains * each
+    variances = np.empty((width, p))
     step = max(_FEWEST_LANES, _VALUES_AT_ONCE // (count * p))
     normal_scores = ndtri((np.arange(count) + 0.5) / count)
     normal_scores = (normal_scores / np.linalg.norm(normal_scores) / np.sqrt(count)).astype(np.float32)
     for lanes in (slice(first, min(first + step, width)) for first in range(0, width, step)):
         sampled = np.empty((lanes.stop - lanes.start, p, count), np.float32)
-        _turn(flat, lanes.start, sampled, True)
+        _transpose_blocks(flat, lanes.start, sampled, True)
         means, covariance, included = _moments(sampled, chains)
-        mean, ordered = means.mean(axis=2), np.sort(sampled, axis=2)
+        mean = means.mean(axis=2)
+        ordered = np.sort(sampled, axis=2)
         inverse = reciprocal(np.sqrt(diagonals(covariance)))
         apart = (means - mean[..., None]) * inverse[..., None]
         between = (apart**2).mean(axis=2)
@@ -68,18 +74,20 @@ def join_effects(draws: np.ndarray, guides: SimulatedErrors, unshrunken: Unshrun
         # The first Hermite coefficient of a spike and slab: how much of its guide's correlation it keeps.
         straight = np.where(included < 1, ordered @ normal_scores * inverse, 1)
         exact = unshrunken.exact[lanes]
-        mean[exact], covariance[exact] = unshrunken.mean[lanes][exact], unshrunken.covariance[lanes][exact]
+        mean[exact] = unshrunken.mean[lanes][exact]
+        covariance[exact] = unshrunken.covariance[lanes][exact]
         variances[lanes] = diagonals(covariance)
         share = _noise_share(variances[lanes], included, unshrunken, lanes, count)
         rest = np.sqrt(np.where(diagonals(guides.covariances[:, lanes].sum(axis=0)) > 0, 1 - share, 1))
         wanted = _before_reordering(covariance, straight) - correlations(covariance) * _outer(rest)
         wanted = power(wanted, 1)
         scale = np.sqrt(np.maximum(1 - between, 0) * reciprocal(diagonals(wanted) + rest**2))
-        errors, rest = guides.errors(wanted * _outer(scale), lanes), rest * scale * inverse
+        errors = guides.errors(wanted * _outer(scale), lanes)
+        rest = rest * scale * inverse
         offsets = apart * (between > 0)[..., None] - (rest * mean)[..., None]
         _mix(errors, guides.order, rest, offsets, sampled)
         follow(ordered, sampled, mean, np.sqrt(variances[lanes]))
-        _turn(flat, lanes.start, sampled, False)
+        _transpose_blocks(flat, lanes.start, sampled, False)
     return variances
 
 
@@ -90,12 +98,14 @@ def _outer(values: np.ndarray) -> np.ndarray:
 def _moments(sampled: np.ndarray, chains: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return each chain's means, the covariance of all draws, and the share of them that are not zero."""
     lanes, p, count = sampled.shape
-    means, covariance, included = np.empty((lanes, p, chains)), np.empty((lanes, p, p)), np.empty((lanes, p))
+    means = np.empty((lanes, p, chains))
+    covariance = np.empty((lanes, p, p))
+    included = np.empty((lanes, p))
     step = max(1, _CACHED_VALUES // (p * count))
     centred = np.empty((step, p, count))
     for few in (slice(first, first + step) for first in range(0, lanes, step)):
-        _centre(sampled[few], means[few], included[few], own := centred[: len(sampled[few])])
-        covariance[few] = own @ transposed(own) / count
+        _centre(sampled[few], means[few], included[few], part_centred := centred[: len(sampled[few])])
+        covariance[few] = part_centred @ transposed(part_centred) / count
     return means, covariance, included
 
 
@@ -119,7 +129,8 @@ def _before_reordering(covariance: np.ndarray, straight: np.ndarray) -> np.ndarr
 
     Guides with the correlation r give about k r + (1 - k) r³, for k the product of their ``straight``.
     """
-    wanted, kept = correlations(covariance), np.clip(_outer(straight), 0.05, 1)
+    wanted = correlations(covariance)
+    kept = np.clip(_outer(straight), 0.05, 1)
     needed = wanted.copy()
     for _ in range(6):
         squares = (1 - kept) * needed * needed
@@ -128,26 +139,30 @@ def _before_reordering(covariance: np.ndarray, straight: np.ndarray) -> np.ndarr
 
 
 @kernel
-def _turn(draws: np.ndarray, first: int, turned: np.ndarray, forward: bool) -> None:
+def _transpose_blocks(draws: np.ndarray, first: int, by_coefficient: np.ndarray, forward: bool) -> None:
     """Copy some coefficients of (draws, p, coefficients) to or from (coefficients, p, draws), in blocks."""
-    lanes, p, count = turned.shape
+    lanes, p, count = by_coefficient.shape
     for start in range(0, count, 64):
         for j in range(p):
-            own = turned[:, j]
+            of_effect = by_coefficient[:, j]
             for s in range(start, min(start + 64, count)):
-                row, place = draws[s, j, first:], np.uint64(s)
+                row = draws[s, j, first:]
+                place = np.uint64(s)
                 for k in range(lanes if forward else 0):
-                    own[k, place] = row[k]
+                    of_effect[k, place] = row[k]
                 for k in range(0 if forward else lanes):
-                    row[k] = own[k, place]
+                    row[k] = of_effect[k, place]
 
 
 @kernel
 def _centre(sampled: np.ndarray, means: np.ndarray, included: np.ndarray, centred: np.ndarray) -> None:
-    count, chains = sampled.shape[2], means.shape[2]
+    count = sampled.shape[2]
+    chains = means.shape[2]
     for k in range(len(sampled)):
         for j in range(sampled.shape[1]):
-            row, result, nonzero = sampled[k, j], centred[k, j], 0
+            row = sampled[k, j]
+            result = centred[k, j]
+            nonzero = 0
             for chain in range(chains):
                 means[k, j, chain] = mean_of(row[chain * count // chains : (chain + 1) * count // chains])
             mean = means[k, j].mean()
@@ -165,9 +180,11 @@ def _mix(
     each = len(order) // offsets.shape[2]
     for k in range(len(sampled)):
         for j in range(sampled.shape[1]):
-            error, weight = errors[k, j], rest[k, j]
+            error = errors[k, j]
+            weight = rest[k, j]
             for chain in range(offsets.shape[2]):
-                row, places = sampled[k, j, chain * each :], order[chain * each :]
+                row = sampled[k, j, chain * each :]
+                places = order[chain * each :]
                 offset = offsets[k, j, chain]
                 for s in range(each):
                     row[s] = weight * row[s] + offset + error[np.uint64(places[s])]

@@ -25,7 +25,8 @@ class Factor:
     """
 
     def __init__(self, joints: list[Arrays], name: str, freedom: float, lenders: list["Factor"]) -> None:
-        self._parts, self.freedom = [joint[f"factor.{name}"] for joint in joints], freedom
+        self._parts = [joint[f"factor.{name}"] for joint in joints]
+        self.freedom = freedom
         self._lenders = lenders
         if lenders:
             shares = np.concatenate([np.asarray(joint[f"borrowed.{name}"]) for joint in joints], axis=-1)
@@ -52,7 +53,8 @@ class Factor:
 
     def noise(self, rng: np.random.Generator, count: int) -> np.ndarray:
         """Draw (count, q, coefficients) standard normals that have this correlation."""
-        whole, parts = self._whole, []
+        whole = self._whole
+        parts = []
         for first in range(0, count, _DRAWS_A_WINDOW):
             rows = whole
             if len(whole) > ROWS_A_DRAW:
@@ -89,9 +91,12 @@ class Dependence:
         freedom = iter(self._freedom.tolist())
         self.factors: list[list[Factor]] = []
         for number, block in enumerate(blocks):
-            lenders, strata = self.factors[0] if number else [], range(len(block.stratum_names))
+            lenders = self.factors[0] if number else []
+            strata = range(len(block.stratum_names))
             self.factors.append([Factor(joints, f"{number}.{s}", next(freedom), lenders) for s in strata])
-        sources = [(n, s, own.freedom) for n, block in enumerate(self.factors) for s, own in enumerate(block)]
+        sources = [
+            (n, s, factor.freedom) for n, block in enumerate(self.factors) for s, factor in enumerate(block)
+        ]
         self.unshrunken = (
             UnshrunkenDraws(joints, sources, settings) if "unshrunken.mean" in joints[0] else None
         )

@@ -6,7 +6,9 @@ import numpy as np
 from scipy import linalg
 
 _SHARES = np.array([1, 0.9, 0.75, 0.55, 0.35, 0.2, 0.1, 0.05, 0.02, 0.01, 3e-3, 1e-3, 3e-4, 1e-4])
-_MOST_ROWS, _MOST_GROUPS, _SWEEPS = 128, 12, 2
+_MOST_ROWS = 128
+_MOST_GROUPS = 12
+_SWEEPS = 2
 
 
 def independent_shares(rows: np.ndarray, freedom: float, groups: np.ndarray) -> np.ndarray:
@@ -40,7 +42,8 @@ def _left_out_loss(grams: np.ndarray, sizes: np.ndarray, shares: np.ndarray) -> 
     kernel = np.eye(others + 1) + np.tensordot((1 - shares) / shares / others, grams, 1)
     links = np.tensordot(np.sqrt((1 - shares) / others) / shares, grams, 1)
     inverse = np.linalg.inv(kernel)
-    solved, pivots = inverse @ links, np.diag(inverse)
+    solved = inverse @ links
+    pivots = np.diag(inverse)
     distances = (
         np.einsum("gii,g->i", grams, 1 / shares)
         - (links * solved).sum(axis=0)

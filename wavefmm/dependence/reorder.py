@@ -5,7 +5,8 @@ import numpy as np
 from ..support.kernels import kernel
 
 #: Draws have their guide's shape if 1 - r² between the two, both sorted, is below this over their number.
-_SHAPE_ERROR, _LARGEST_SHAPE_ERROR = 20.0, 0.05
+_SHAPE_ERROR = 20.0
+_LARGEST_SHAPE_ERROR = 0.05
 _BINS_A_DRAW = 2
 
 
@@ -30,11 +31,13 @@ def _follow(
     """Ranks come from a counting sort into fine bins, which is several times faster than comparing."""
     count = guides.shape[1]
     bins = _BINS_A_DRAW * count
-    place, starts = np.empty(count, np.uint32), np.empty(bins + 1, np.uint32)
+    place = np.empty(count, np.uint32)
+    starts = np.empty(bins + 1, np.uint32)
     values = np.empty(count, np.float32)
     half = np.float32(bins / 2)
     for row in range(len(guides)):
-        guide, own = guides[row], ordered[row]
+        guide = guides[row]
+        sorted_draws = ordered[row]
         for s in range(count):
             place[s] = min(np.uint32(half + half * guide[s] / (abs(guide[s]) + np.float32(1.5))), bins - 1)
         starts[:] = 0
@@ -45,16 +48,19 @@ def _follow(
             total += starts[b]
             starts[b] = total
         for s in range(count):
-            values[s] = own[starts[place[s]]]
+            values[s] = sorted_draws[starts[place[s]]]
             starts[place[s]] += 1
-        zero = np.searchsorted(own, np.float32(0))
-        if zero + 1 >= count or own[zero + 1] != 0:
-            centre, product, squares, spread = mean_of(guide), 0.0, 0.0, 0.0
+        zero = np.searchsorted(sorted_draws, np.float32(0))
+        if zero + 1 >= count or sorted_draws[zero + 1] != 0:
+            centre = mean_of(guide)
+            product = 0.0
+            squares = 0.0
+            draw_squares = 0.0
             for s in range(count):
                 product += (guide[s] - centre) * (values[s] - mean[row])
                 squares += (guide[s] - centre) ** 2
-                spread += (values[s] - mean[row]) ** 2
-            if product * product > (1 - tolerance) * squares * spread:
+                draw_squares += (values[s] - mean[row]) ** 2
+            if product * product > (1 - tolerance) * squares * draw_squares:
                 for s in range(count):
                     values[s] = mean[row] + sd[row] * (guide[s] - centre)
         for s in range(count):
@@ -66,8 +72,10 @@ def mean_of(values: np.ndarray) -> float:
     """Four running sums do not wait for one another, as a single one must."""
     first = second = third = fourth = 0.0
     for s in range(len(values) // 4):
-        first, second = first + values[4 * s], second + values[4 * s + 1]
-        third, fourth = third + values[4 * s + 2], fourth + values[4 * s + 3]
+        first = first + values[4 * s]
+        second = second + values[4 * s + 1]
+        third = third + values[4 * s + 2]
+        fourth = fourth + values[4 * s + 3]
     for s in range(len(values) // 4 * 4, len(values)):
         first += values[s]
     return (first + second + third + fourth) / len(values)

@@ -9,7 +9,9 @@ from scipy.sparse.linalg import splu
 from ..likelihoods.blocks import Block
 
 _RIDGE = 1e-9
-_PROBE_VALUES, _FEWEST_PROBES, _MOST_PROBES = 50_000, 8, 256
+_PROBE_VALUES = 50_000
+_FEWEST_PROBES = 8
+_MOST_PROBES = 256
 #: A fixed effect with this much of its square in a term's span costs that term a degree of freedom.
 _BETWEEN = 0.9
 
@@ -43,7 +45,7 @@ def parents(terms: list[Block]) -> list[int | None]:
         return len(pairs) == inner.rows and inner.term.columns == outer.term.columns
 
     found = ([n for n, outer in enumerate(terms) if nested(inner, outer)] for inner in terms)
-    return [max(own, key=lambda n: terms[n].rows, default=None) for own in found]
+    return [max(candidates, key=lambda n: terms[n].rows, default=None) for candidates in found]
 
 
 def about_parents(values: np.ndarray, inner: Block, outer: Block) -> np.ndarray:
@@ -61,4 +63,4 @@ def term_freedom(terms: list[Block], basis: np.ndarray) -> list[float]:
     for block in terms:
         outside = np.linalg.svd(remover(block.design)(basis), compute_uv=False) ** 2
         free.append(block.rows - (outside < 1 - _BETWEEN).sum() / block.dimension)
-    return [own - (0 if n is None else free[n]) for own, n in zip(free, parents(terms), strict=True)]
+    return [count - (0 if n is None else free[n]) for count, n in zip(free, parents(terms), strict=True)]

@@ -22,7 +22,9 @@ class UnshrunkenDraws:
     def __init__(
         self, joints: list[Arrays], sources: list[tuple[int, int, float]], settings: Settings
     ) -> None:
-        self._joints, self._sources, self._settings = joints, sources, settings
+        self._joints = joints
+        self._sources = sources
+        self._settings = settings
 
     def _joined(self, name: str) -> np.ndarray:
         return np.concatenate([np.asarray(joint[f"unshrunken.{name}"]) for joint in self._joints], axis=-1)
@@ -39,7 +41,8 @@ class UnshrunkenDraws:
 
     def of(self, weights: np.ndarray) -> Callable[[int, slice], np.ndarray]:
         """Return what gives (draws, sampled coefficients) of a weighted sum of the sampler's effects."""
-        mean, parts = weights @ self._joined("mean"), []
+        mean = weights @ self._joined("mean")
+        parts = []
         for (block, stratum, _), errors in zip(self._sources, self._errors, strict=True):
             loadings = np.einsum("j,jamk->kam", weights, self._joined(f"weights.{block}.{stratum}"))
             parts.append((errors, *_few_directions(loadings)))

@@ -63,7 +63,7 @@ class Quantity(NamedTuple):
         return f"{self.what}({self.source})"
 
 
-class Backend(Protocol):
+class Fitter(Protocol):
     """A model with its draws. A method that shares its name with one of `Fit` is described there."""
 
     #: Its name in a saved file.
@@ -146,7 +146,8 @@ class Backend(Protocol):
 
     def shown_effect(self, index: int) -> PosteriorCurve:
         """The `effect`, which knows how it is to be drawn."""
-        curve, names = self.effect(index), self.effect_names
+        curve = self.effect(index)
+        names = self.effect_names
         if names[index] == "Intercept":
             return drawn_as("height" if len(names) > 1 else "lone intercept", curve)
         return drawn_as("surface" if names[index] in self.surfaces else "effect", curve)
@@ -204,21 +205,25 @@ class Backend(Protocol):
 
     def quick_look(self) -> dict[str, PosteriorCurve | np.ndarray]:
         """The `quantities`, in a form that is cheap enough to check after every fit."""
-        return {own.name: own.values for own in self.quantities(as_sampled=True)}
+        return {quantity.name: quantity.values for quantity in self.quantities(as_sampled=True)}
 
     def notes(self) -> list[str]:
         """What else the summary should point out."""
         return []
 
-    def own_plots(self, has_factors: bool) -> dict[str, str]:
+    def extra_plots(self, has_factors: bool) -> dict[str, str]:
         """Further methods of the fit that the report calls, each with its caption."""
         return {}
 
     def headline(self, lasting: bool = False) -> tuple[str, str, str]:
         """The ``lasting`` form is the same in every release, since R objects hold a hash of it."""
-        own = self.describe()
-        return own.formula, own.data, own.basis
+        description = self.describe()
+        return description.formula, description.data, description.basis
 
     def variances(self) -> dict[str, PosteriorCurve]:
-        found = (own for own in self.quantities() if own.what == "variance")
-        return {own.source: own.values for own in found if isinstance(own.values, PosteriorCurve)}
+        found = (quantity for quantity in self.quantities() if quantity.what == "variance")
+        return {
+            quantity.source: quantity.values
+            for quantity in found
+            if isinstance(quantity.values, PosteriorCurve)
+        }

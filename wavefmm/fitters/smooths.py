@@ -52,12 +52,14 @@ class Smooth:
         """Return the rows that take its coefficients to a surface, and that surface's grid."""
         if self.grid is None:
             axis = np.linspace(self.knots[0], self.knots[-1], _SHOWN_POSITIONS)
-            rows, name = self.basis(axis) - self.centre, self.variable
+            rows = self.basis(axis) - self.centre
+            name = self.variable
         else:
             axis = self.grid[
                 np.unique(np.linspace(0, len(self.grid) - 1, _SHOWN_POSITIONS).round().astype(int))
             ]
-            rows, name = self.basis(axis), f"{self.variable} position"
+            rows = self.basis(axis)
+            name = f"{self.variable} position"
         mask = np.broadcast_to(domain.inside, (len(axis), *domain.shape))
         mask = mask & (axis[:, None] <= domain.grid) if self.historical else mask
         units = ("", *map(domain.unit, range(len(domain.shape))))
@@ -85,14 +87,13 @@ def learn_smooth(spec: SmoothSpec, values: np.ndarray, grid: np.ndarray | None, 
     if grid is None:
         abscissae = np.convolve(knots[1:-1], np.ones(3) / 3, "valid")  # the coefficients of a straight line
         slopes = np.diff(np.eye(size), axis=0) / np.diff(abscissae)[:, None]
-        free, rough = abscissae[:, None] - values.mean(), np.linalg.pinv(np.diff(slopes, axis=0))
+        free = abscissae[:, None] - values.mean()
+        rough = np.linalg.pinv(np.diff(slopes, axis=0))
         lines = np.column_stack([np.ones(size), free])
         rough -= lines @ np.linalg.lstsq((at := _splines(knots, values)) @ lines, at @ rough)[0]
     else:
-        free, rough = (
-            np.zeros((size, 0)),
-            np.column_stack([np.ones(size), np.linalg.pinv(np.diff(np.eye(size), axis=0))]),
-        )
+        free = np.zeros((size, 0))
+        rough = np.column_stack([np.ones(size), np.linalg.pinv(np.diff(np.eye(size), axis=0))])
     raw = Smooth(
         spec.name,
         spec.variable,

@@ -66,10 +66,12 @@ def bind_block(
     label = term.label if term else "the residuals"
     if term:
         table = _table_of_levels(term, table, likelihood.columns)
-    strata, names = np.zeros(len(table), dtype=np.int64), (None,)
+    strata = np.zeros(len(table), dtype=np.int64)
+    names = (None,)
     if likelihood.by:
         factor = as_factor(table[likelihood.by])
-        strata, names = factor.codes.astype(np.int64), tuple(factor.categories)
+        strata = factor.codes.astype(np.int64)
+        names = tuple(factor.categories)
         if np.bincount(strata).min() < 2:
             raise InputError(
                 f"{likelihood.by} = {names[np.bincount(strata).argmin()]!r} has one row of {label}, too few "

@@ -42,11 +42,14 @@ def _series(table: pd.DataFrame, within: str | None) -> np.ndarray:
 
 
 def _markov(table: pd.DataFrame, position: str, within: str | None) -> Markov:
-    times, series = numeric_array(table[position], position), _series(table, within)
+    times = numeric_array(table[position], position)
+    series = _series(table, within)
     order = np.lexsort((times, series))
     follows = np.diff(series[order]) == 0
-    later, earlier = order[1:][follows], order[:-1][follows]
-    gaps, every = times[later] - times[earlier], np.arange(len(table))
+    later = order[1:][follows]
+    earlier = order[:-1][follows]
+    gaps = times[later] - times[earlier]
+    every = np.arange(len(table))
     if not gaps.all():
         raise InputError(
             f"Two rows of one series have {position} = {times[later][gaps == 0][0]:g}, so they "
@@ -99,9 +102,9 @@ class Exponential(Correlation):
         return (self.position, self.within) if self.within else (self.position,)
 
     def bind(self, table: pd.DataFrame, kept: np.ndarray | None = None) -> Whitening:
-        own = _markov(table, self.position, self.within)
-        typical = float(np.median(own.gaps))
-        return Decay(own.row, own.column, (0.0, 1.0), own.later, own.gaps / typical, typical)
+        markov = _markov(table, self.position, self.within)
+        typical = float(np.median(markov.gaps))
+        return Decay(markov.row, markov.column, (0.0, 1.0), markov.later, markov.gaps / typical, typical)
 
 
 @dataclass(frozen=True)
@@ -125,7 +128,8 @@ class CompoundSymmetry(Correlation):
                 f"{self.within!r} has one level, so its correlation is lost in the mean. Drop it."
             )
         members = sparse.csr_array((np.ones(len(series)), (np.arange(len(series)), series)))
-        (rows, columns), sizes = (members @ members.T).nonzero(), np.bincount(series)
+        rows, columns = (members @ members.T).nonzero()
+        sizes = np.bincount(series)
         return Exchangeable(
             rows, columns, (-1 / (sizes.max() - 1), 1.0), sizes, series[rows], rows == columns
         )

@@ -70,7 +70,8 @@ class _NegStep:
     def __init__(self, dimension: int, gross: float) -> None:
         self.parameters: dict[str, np.ndarray] = {}
         self.state: dict[str, np.ndarray] = {}
-        self._dimension, self._gross = dimension, gross
+        self._dimension = dimension
+        self._gross = gross
         at_zero = np.exp(student_log_density(np.zeros(()), dimension, 1.0) - _laplace_constant(dimension))
         self._odds = float(at_zero * gross / (1 - gross))
 
@@ -87,7 +88,8 @@ def _draw_laplace(distances: np.ndarray, dimension: int, weights: np.ndarray, st
     """Draw each weight from its inverse Gaussian conditional."""
     rng = stream[0]
     rows, lanes = distances.shape
-    normal, uniform = np.empty(lanes), np.empty(lanes)
+    normal = np.empty(lanes)
+    uniform = np.empty(lanes)
     for row in range(rows):
         fill_normal_and_uniform(normal, uniform, rng)
         for k in range(lanes):
@@ -133,7 +135,8 @@ def _beyond(values: np.ndarray, limit: float) -> np.ndarray:
     count = 0
     for i in range(len(values)):
         count += values[i] > limit
-    found, i = np.empty(count, np.int64), 0
+    found = np.empty(count, np.int64)
+    i = 0
     for n in range(count):
         while not values[i] > limit:
             i += 1

@@ -32,7 +32,8 @@ class NormalNoise(Family):
         return mean
 
     def terms(self, y: np.ndarray, trials: np.ndarray, eta: np.ndarray, dispersion: np.ndarray) -> LocalTerms:
-        residual, precision = y - eta, 1 / dispersion
+        residual = y - eta
+        precision = 1 / dispersion
         slope = residual * precision
         return -0.5 * residual * slope, slope, precision
 
@@ -61,7 +62,8 @@ class StudentNoise(NormalNoise):
     df: float = _USUAL_DF
 
     def terms(self, y: np.ndarray, trials: np.ndarray, eta: np.ndarray, dispersion: np.ndarray) -> LocalTerms:
-        residual, size = y - eta, self.df * dispersion
+        residual = y - eta
+        size = self.df * dispersion
         share = size / (size + residual * residual)
         weight = (self.df + 1) / (self.df + 3) / dispersion
         return (self.df + 1) / 2 * np.log(share), (self.df + 1) / size * residual * share, weight
@@ -93,7 +95,8 @@ class LaplaceNoise(NormalNoise):
         z = (y - eta) * rate
         if not self.gross:
             return -np.abs(z), np.sign(z) * rate, 1 / dispersion
-        usual, wide = (1 - self.gross) * np.exp(-np.abs(z)), 2 * self.gross / np.pi / (1 + z * z)
+        usual = (1 - self.gross) * np.exp(-np.abs(z))
+        wide = 2 * self.gross / np.pi / (1 + z * z)
         slope = (usual * np.sign(z) + wide * 2 * z / (1 + z * z)) / (usual + wide)
         return np.log(usual + wide), slope * rate, 1 / dispersion
 

@@ -12,7 +12,8 @@ from ..support.variates import fill_gamma
 from .base import Likelihood, Parameters, WeightStep
 
 #: The degrees of freedom are 1 + Gamma(shape, rate): from Cauchy to nearly normal.
-DF_SHAPE, DF_RATE = 2.0, 0.1
+DF_SHAPE = 2.0
+DF_RATE = 0.1
 _STARTING_DF = 5.0
 _LEAST_REPORTED_DF = 3.0
 _TARGET_ACCEPTANCE = 0.44
@@ -78,7 +79,8 @@ class StudentT(Likelihood):
 
 class _StudentStep:
     def __init__(self, dimension: int, bounds: np.ndarray, df: float | None) -> None:
-        self._dimension, self._bounds = dimension, bounds
+        self._dimension = dimension
+        self._bounds = bounds
         self._df = np.full(len(bounds) - 1, _STARTING_DF if df is None else float(df))
         self.parameters = {"df": self._df} if df is None else {}
         self.state = self.parameters | {"df_step": np.full(len(self._df), 0.3)}
@@ -106,13 +108,18 @@ def _draw_df(
     """A Metropolis step on each group's log(df - 1), with the weights integrated out."""
     rng = stream[0]
     rows, lanes = distances.shape
-    both, inverse, logs = np.empty((2, len(df))), np.empty((2, lanes)), np.zeros((2, lanes))
+    both = np.empty((2, len(df)))
+    inverse = np.empty((2, lanes))
+    logs = np.zeros((2, lanes))
     for g in range(len(df)):
-        both[0, g], both[1, g] = df[g], 1 + (df[g] - 1) * np.exp(steps[g] * rng.standard_normal())
+        both[0, g] = df[g]
+        both[1, g] = 1 + (df[g] - 1) * np.exp(steps[g] * rng.standard_normal())
         for k in range(bounds[g], bounds[g + 1]):
-            inverse[0, k], inverse[1, k] = 1 / both[0, g], 1 / both[1, g]
+            inverse[0, k] = 1 / both[0, g]
+            inverse[1, k] = 1 / both[1, g]
     for side in range(2):
-        factor, total = inverse[side], logs[side]
+        factor = inverse[side]
+        total = logs[side]
         for row in range(0, rows - 1, 2):  # two rows share a logarithm
             for k in range(lanes):
                 total[k] += log((1 + distances[row, k] * factor[k]) * (1 + distances[row + 1, k] * factor[k]))
@@ -145,7 +152,9 @@ def _draw_weights(
     """Draw each weight from Gamma((df + dimension) / 2, rate (df + distance) / 2)."""
     rng = stream[0]
     rows, lanes = distances.shape
-    freedom, gamma, scratch = np.empty(lanes), np.empty(lanes), np.empty(lanes)
+    freedom = np.empty(lanes)
+    gamma = np.empty(lanes)
+    scratch = np.empty(lanes)
     for g in range(len(df)):
         for k in range(bounds[g], bounds[g + 1]):
             freedom[k] = df[g]

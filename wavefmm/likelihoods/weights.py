@@ -31,5 +31,6 @@ class Weights(Correlation):
         return values
 
     def bind(self, table: pd.DataFrame, kept: np.ndarray | None = None) -> Whitening:
-        roots, rows = np.sqrt(self.values(table)), np.arange(len(table))
+        roots = np.sqrt(self.values(table))
+        rows = np.arange(len(table))
         return Constant(rows, rows, (-1.0, 1.0), roots, float(np.log(roots).sum()))

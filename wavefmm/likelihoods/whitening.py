@@ -81,7 +81,8 @@ class Exchangeable(Whitening):
     diagonal: np.ndarray
 
     def _entries(self, value: float) -> tuple[np.ndarray, float]:
-        within, between = (1 - value) ** -0.5, (1 + (self.sizes - 1) * value) ** -0.5
+        within = (1 - value) ** -0.5
+        between = (1 + (self.sizes - 1) * value) ** -0.5
         entries = self.diagonal * within + ((between - within) / self.sizes)[self.series]
         return entries, float(((self.sizes - 1) * np.log(within) + np.log(between)).sum())
 

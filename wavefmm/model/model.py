@@ -21,7 +21,7 @@ from ..data.left_side import covariates_written_out, modelled_curves
 from ..data.matrices import design_matrix, fixed_from_matrix, term_from_matrix
 from ..data.wide import account_for_columns
 from ..errors import InputError, listing, naming_unknown_arguments
-from ..fitters.coefficients.job import DenseJob
+from ..fitters.coefficients.job import CoefficientJob
 from ..fitters.coefficients.sampler.graph import build_graph
 from ..fitters.points.building import point_family, point_model, point_request, warn_if_binary
 from ..fitters.points.job import PointJob
@@ -122,7 +122,7 @@ class Model:
             family = point_family(
                 request, structure.residual, {"random=": random, "dependence=False": not dependence}
             )
-            self._job: DenseJob | PointJob = PointJob(
+            self._job: CoefficientJob | PointJob = PointJob(
                 *point_model(request, family, *components, functions, structure.residual), components[1]
             )
             return
@@ -138,7 +138,7 @@ class Model:
         values = curves.values if kept.all() else _rows(curves.values, kept)
         values = modelled_curves(values, parsed, design.offsets)
         graph = build_graph(values, curves.domain, design.fixed, blocks, *components, dependence)
-        self._job = DenseJob(graph, design, design.rows)
+        self._job = CoefficientJob(graph, design, design.rows)
 
     @classmethod
     def from_arrays(
@@ -214,14 +214,16 @@ class Model:
         present = with_any_value(curves.values)
         kept = present & ~np.any(list(lacking.values()), axis=0)
         report_dropped(kept, present, [name for name, rows in lacking.items() if rows.any()])
-        rows, design = np.flatnonzero(kept), fixed_from_matrix(fixed[kept], X, names)
+        rows = np.flatnonzero(kept)
+        design = fixed_from_matrix(fixed[kept], X, names)
         terms = [term_from_matrix(matrix[rows], name) for name, matrix in matrices.items()]
         blocks = structure.bind(terms, table[kept], kept)
         graph = build_graph(
             _rows(curves.values, kept), curves.domain, design, blocks, *components, dependence
         )
         model = cls.__new__(cls)  # the constructor is for formulas
-        model._job, model._unused = DenseJob(graph, None, rows), []
+        model._job = CoefficientJob(graph, None, rows)
+        model._unused = []
         return model
 
     @property
@@ -373,7 +375,7 @@ def fit(
     return Model(**options).fit(**sampler)
 
 
-def job_of(model: Model) -> DenseJob | PointJob:
+def job_of(model: Model) -> CoefficientJob | PointJob:
     return model._job
 
 

@@ -88,7 +88,8 @@ def with_weights(curves: Curves, structure: Structure, weights: Any) -> tuple[Cu
             "that differ in spread, or give the whole matrix to Known."
         )
     if not isinstance(weights, str):
-        values, weights = numeric_array(weights, "weights="), WEIGHTS
+        values = numeric_array(weights, "weights=")
+        weights = WEIGHTS
         if values.shape != (len(curves.table),):
             raise InputError(
                 f"weights= has shape {values.shape}, but there are {len(curves.table)} curves. "

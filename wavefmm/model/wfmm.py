@@ -16,7 +16,7 @@ from ..components import as_likelihood, as_transform
 from ..errors import InputError, listing, require_number, suggestion, warn
 from ..readers.files import read_if_path
 from ..transforms.wavelet import Wavelet
-from ..transforms.wfmm_compression import Voted
+from ..transforms.wfmm_compression import EnergyVote
 from .model import Model
 
 _SAMPLER = {"B": "draws", "burnin": "warmup", "thin": "thin"}
@@ -60,7 +60,8 @@ def wfmm_model(data: Any, options: Mapping[str, Any]) -> tuple[Model, dict[str, 
         raise InputError(
             f"{name} is outside the struct model, where WFMM would not see it. Make it model.{name}."
         )
-    basis, sampler = _struct(left, "basis_specs", "wavespecs"), _struct(left, "MCMCspecs")
+    basis = _struct(left, "basis_specs", "wavespecs")
+    sampler = _struct(left, "MCMCspecs")
     curves = _curves(left.pop("Y" if "Y" in left else "model.Y"), left, basis)
     given = left.pop("model.X", [])
     fixed: Any = np.ones(len(curves)) if 0 in np.shape(given) else given
@@ -163,14 +164,14 @@ def _compressed(transform: Any, curves: np.ndarray, left: dict[str, Any], basis:
     votes = require_number(f"{basis}.t", left.pop(f"{basis}.t", 0))
     if not 0 < share <= 1:
         raise InputError(f"{basis}.alphawav is {share:g}. Give a share of the energy, above 0 and at most 1.")
-    return transform if share == 1 else Voted(as_transform(transform), curves, share, votes)
+    return transform if share == 1 else EnergyVote(as_transform(transform), curves, share, votes)
 
 
 def _random(matrices: Any, counts: Any) -> dict[str, Any]:
     """``counts`` is ``model.m``: the number of columns of each term, which may lie side by side in one Z."""
     listed = matrices if isinstance(matrices, list) else [matrices]
-    listed = [own[:, None] if np.ndim(own) == 1 else own for own in listed if 0 not in np.shape(own)]
-    widths = [np.shape(own)[1] if np.ndim(own) else 0 for own in listed]
+    listed = [term[:, None] if np.ndim(term) == 1 else term for term in listed if 0 not in np.shape(term)]
+    widths = [np.shape(term)[1] if np.ndim(term) else 0 for term in listed]
     sizes = [require_number("model.m", size) for size in np.ravel(counts).tolist() if size != 0]
     if sizes and sizes != widths:
         if len(listed) != 1 or sum(sizes) != widths[0] or any(size < 0 or size % 1 for size in sizes):

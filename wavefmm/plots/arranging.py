@@ -23,7 +23,7 @@ def panels_of(
     domain = sketch.domain
     if domain.channels and not _is_channel_map(domain, single):
         each = map(sketch.channel, range(len(domain.channels.names)))
-        return [panel for own in each for panel in panels_of(own, quantity, plane)]
+        return [panel for channel in each for panel in panels_of(channel, quantity, plane)]
     finding = f"size > {sketch.delta:.3g}" if sketch.delta else "differs from zero"
     if sketch.band and not domain.channels:
         zero = sketch.role == "effect" or bool((sketch.band[0] < 0).any() and (sketch.band[1] > 0).any())
@@ -45,10 +45,10 @@ def together(
     if domain.channels and not _is_channel_map(domain, False):
         columns = [
             together(
-                {key: own.channel(n) for key, own in sketches.items()},
+                {key: sketch.channel(n) for key, sketch in sketches.items()},
                 quantity,
                 plane,
-                [channels_first(domain, own)[n] for own in data],
+                [channels_first(domain, curves)[n] for curves in data],
             )
             for n in range(len(domain.channels.names))
         ]
@@ -61,13 +61,13 @@ def together(
             for row in zip(*columns, strict=True)
         ]
     if drawn_as_lines(domain):
-        lines = {key: (own.mean, own.interval or own.band) for key, own in sketches.items()}
+        lines = {key: (sketch.mean, sketch.interval or sketch.band) for key, sketch in sketches.items()}
         return [[OverlayPanel("", domain.grid, domain.labels[0], quantity, lines, data)]]
-    means = np.array([own.mean for own in sketches.values()])
+    means = np.array([sketch.mean for sketch in sketches.values()])
     means, remark = _on_one_scale(domain, means, np.abs(means).mean(axis=0), "size")
     return [
-        [map_of(domain, key, own, quantity + remark, None, plane, colour_limits(means))]
-        for key, own in zip(sketches, means, strict=True)
+        [map_of(domain, key, mean, quantity + remark, None, plane, colour_limits(means))]
+        for key, mean in zip(sketches, means, strict=True)
     ]
 
 
@@ -77,14 +77,15 @@ def on_shared_scales(rows: PanelRows) -> PanelRows:
 
 
 def _shared(panels: Sequence[Panel]) -> list[Panel]:
-    values = np.concatenate([np.ravel(_extent(own)) for own in panels])
-    low, high = np.nanmin(values), np.nanmax(values)
+    values = np.concatenate([np.ravel(_extent(panel)) for panel in panels])
+    low = np.nanmin(values)
+    high = np.nanmax(values)
     limits = low - _MARGIN * (high - low), high + _MARGIN * (high - low)
     return [
-        replace(own, limits=colour_limits(values))
-        if isinstance(own, MapPanel)
-        else replace(own, y_limits=limits if low < high else None)
-        for own in panels
+        replace(panel, limits=colour_limits(values))
+        if isinstance(panel, MapPanel)
+        else replace(panel, y_limits=limits if low < high else None)
+        for panel in panels
     ]
 
 
@@ -104,7 +105,7 @@ def _is_channel_map(domain: Domain, single: bool) -> bool:
 def _on_one_scale(domain: Domain, values: np.ndarray, sizes: np.ndarray, what: str) -> tuple[np.ndarray, str]:
     """Leave values in their units if the channels are alike. Otherwise divide each by its typical size."""
     each = channels_first(domain, sizes)
-    typical = np.array([np.median(own[own > 0]) if (own > 0).any() else 1 for own in each])
+    typical = np.array([np.median(channel[channel > 0]) if (channel > 0).any() else 1 for channel in each])
     if not domain.channels or typical.max() <= _ALIKE * typical.min():
         return values, ""
     return values / np.expand_dims(typical, 1 - domain.channels.axis), f" / the channel's typical {what}"

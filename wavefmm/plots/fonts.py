@@ -41,7 +41,9 @@ def _installed() -> dict[str, str]:
         with suppress(OSError, RuntimeError, ValueError):
             manager.addfont(path)
     faces = sorted(manager.ttflist, key=lambda font: (font.style == "normal", font.weight in (400, "normal")))
-    return {font.name: font.fname for font in faces if not any(own in font.name.lower() for own in _UNFIT)}
+    return {
+        font.name: font.fname for font in faces if not any(unfit in font.name.lower() for unfit in _UNFIT)
+    }
 
 
 @cache

@@ -25,7 +25,9 @@ def scale_colours(panel: MapPanel) -> Colormap:
 
 
 def draw_map(ax: Axes, panel: MapPanel, key: bool = True) -> Axes:
-    (low, high), x, y = panel.limits, cell_edges(panel.x), cell_edges(panel.y)
+    low, high = panel.limits
+    x = cell_edges(panel.x)
+    y = cell_edges(panel.y)
     mesh = ax.pcolormesh(x, y, panel.values, cmap=scale_colours(panel), vmin=low, vmax=high, rasterized=True)
     if panel.flagged is not None and panel.flagged.any():
         _outline(ax, x, y, panel.flagged, bool(panel.row_names), f"outlined: {panel.finding}")
@@ -52,7 +54,8 @@ def _ticks(axis: Axis, positions: np.ndarray, names: Sequence[str], inches: floa
         axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=not (positions % 1).any()))
         return
     step = math.ceil(len(names) * 0.085 / inches)
-    size, middles = min(9.0, 66 * inches * step / len(names)), positions.reshape(len(names), -1).mean(axis=1)
+    size = min(9.0, 66 * inches * step / len(names))
+    middles = positions.reshape(len(names), -1).mean(axis=1)
     axis.set_ticks(
         middles[::step], list(map(plain, names[::step])), fontsize=size, **font_for("".join(names))
     )

@@ -13,7 +13,8 @@ from .sketch import MOST_PANELS
 from .style import legend, new_axes, panels
 
 _MOST_COLUMNS = 4
-_INCHES_A_ROW, _TALLEST = 0.115, 14.0
+_INCHES_A_ROW = 0.115
+_TALLEST = 14.0
 
 
 def draw_panel(ax: Axes, panel: Panel) -> Axes:
@@ -31,8 +32,8 @@ def draw_panel(ax: Axes, panel: Panel) -> Axes:
 def show(rows: PanelRows, ax: Any, key: bool = True) -> np.ndarray:
     """Draw into ``ax``, or a new figure. Axes that were given get no legend without ``key``."""
     axes = axes_for(rows, ax)
-    for own, panel in zip(axes, (panel for row in rows for panel in row), strict=True):
-        draw_panel(own, panel)
+    for panel_axes, panel in zip(axes, (panel for row in rows for panel in row), strict=True):
+        draw_panel(panel_axes, panel)
     if key or ax is None:
         legend(axes, outside=ax is None)
     return axes
@@ -46,7 +47,8 @@ def height_of_names(panel: Panel) -> float:
 
 def axes_for(rows: PanelRows, ax: Any) -> np.ndarray:
     """Each row of several panels starts a new row of the figure."""
-    first, each = rows[0][0], len(rows[0])
+    first = rows[0][0]
+    each = len(rows[0])
     if ax is not None:
         return panels(sum(map(len, rows)), ax)
     if each > 1:

@@ -40,7 +40,8 @@ def draw_overlay(ax: Axes, panel: OverlayPanel) -> Axes:
     for number, (name, (mean, limits)) in enumerate(panel.lines.items()):
         style = line_style(number)
         if len(panel.data):
-            curves, most = panel.data[number], max(3, MOST_CURVES // len(panel.data))
+            curves = panel.data[number]
+            most = max(3, MOST_CURVES // len(panel.data))
             faint_curves(ax, panel.x, curves[:: max(1, -(-len(curves) // most))], style["color"], 0.22)
         if limits:
             ax.fill_between(panel.x, *limits, color=style["color"], alpha=0.25, linewidth=0, zorder=2)

@@ -31,7 +31,8 @@ def map_of(
 ) -> MapPanel:
     """An image, or a plane of a volume. Of channels: a row for each curve, or else the highest image."""
     if domain.channels:
-        rows, names = channels_first(domain, values), channel_names(domain)
+        rows = channels_first(domain, values)
+        names = channel_names(domain)
         marked = None if flagged is None else channels_first(domain, flagged)
         if len(domain.shape) > 2:
             n = int(np.nan_to_num(rows).reshape(len(rows), -1).max(axis=1).argmax())
@@ -42,7 +43,8 @@ def map_of(
         return MapPanel(title, *places, rows, quantity, scale, marked, downward=True, row_names=names)
     index, where = _cut(domain, plane)
     down, across = (number for number, part in enumerate(index) if isinstance(part, slice))
-    x, y = domain.axes[across], domain.axes[down]
+    x = domain.axes[across]
+    y = domain.axes[down]
     return MapPanel(
         title + where,
         x,
@@ -63,9 +65,11 @@ def covariance_map(
 ) -> MapPanel:
     """``values`` are between each pair of points, in the order of the grid. Channels get a block each."""
     limits = (-1.0, 1.0) if kind == "correlation" else colour_limits(values, signed=True)
-    along, names = domain.of_channel().labels[0], channel_names(domain)
+    along = domain.of_channel().labels[0]
+    names = channel_names(domain)
     if domain.channels:
-        positions, along = np.arange(len(values)), f"{along}, channel by channel"
+        positions = np.arange(len(values))
+        along = f"{along}, channel by channel"
         order = positions.reshape(-1, len(names)).T.ravel() if domain.channels.axis else positions
         values = values[np.ix_(order, order)]
     places = positions, positions, along, along
@@ -85,7 +89,8 @@ def _cut(domain: Domain, plane: Any) -> tuple[tuple[slice | int, ...], str]:
     if plane is not None:
         if len(index) != 3 or np.shape(plane) != (2,) or require_count("plane's axis", plane[0], 0) > 2:
             raise InputError("plane= is for volumes: the number of an axis (0 to 2), and a position on it.")
-        axis, position = domain.axes[plane[0]], require_number("plane's position", plane[1])
+        axis = domain.axes[plane[0]]
+        position = require_number("plane's position", plane[1])
         if not axis[0] <= position <= axis[-1]:
             raise InputError(f"plane= is at {position:g}. Choose from {axis[0]:g} to {axis[-1]:g}.")
         index = [slice(None)] * 3

@@ -18,12 +18,12 @@ def show_probability(sketch: Sketch, quantity: str, fdr: float, ax: Any, plane: 
     """The sketch's mean is the probability, in a band of no width. Each channel has its own threshold."""
     row = panels_of(sketch, quantity, plane, single=ax is not None and np.size(ax) == 1)
     axes = axes_for([row], ax)
-    for own, panel in zip(axes, row, strict=True):
+    for panel_axes, panel in zip(axes, row, strict=True):
         if isinstance(panel, MapPanel):
-            draw_panel(own, replace(panel, quantity=quantity, limits=(0, 1), finding="flagged"))
+            draw_panel(panel_axes, replace(panel, quantity=quantity, limits=(0, 1), finding="flagged"))
         elif isinstance(panel, CurvePanel):
-            _draw_probability(own, panel, fdr)
-            legend([own], outside=ax is None and len(row) == 1)
+            _draw_probability(panel_axes, panel, fdr)
+            legend([panel_axes], outside=ax is None and len(row) == 1)
     return axes
 
 

@@ -35,7 +35,9 @@ class Sketch:
         def part(values: np.ndarray) -> np.ndarray:
             return np.asarray(channels_first(self.domain, values)[number])
 
-        interval, band = (own and (part(own[0]), part(own[1])) for own in (self.interval, self.band))
+        interval, band = (
+            limits and (part(limits[0]), part(limits[1])) for limits in (self.interval, self.band)
+        )
         return replace(
             self,
             label=f"{self.label} in {channel_names(self.domain)[number]}",

@@ -13,7 +13,12 @@ from .fonts import font_for
 
 # From the palette of Okabe and Ito, which the colour blind can tell apart. Their yellow is too faint for a
 # line, so the eighth is a dark red.
-BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9"
+BLUE = "#0072B2"
+ORANGE = "#E69F00"
+GREEN = "#009E73"
+VERMILION = "#D55E00"
+PURPLE = "#CC79A7"
+SKY = "#56B4E9"
 GREY = "#555555"
 COLOURS = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, "#000000", "#882255")
 _DASHES = ("-", "--", ":", "-.")
@@ -45,7 +50,8 @@ def new_axes(blocks: int, each: int, columns: int, size: tuple[float, float]) ->
     """Make a figure with ``each`` axes of this size in every block. A block starts a new row."""
     from matplotlib import pyplot  # which the report has no need of
 
-    rows, layout = blocks * math.ceil(each / columns), ConstrainedLayoutEngine(wspace=0.06, hspace=0.04)
+    rows = blocks * math.ceil(each / columns)
+    layout = ConstrainedLayoutEngine(wspace=0.06, hspace=0.04)
     inches = size[0] * columns, size[1] * rows + _KEY_INCHES
     grid = pyplot.subplots(rows, columns, figsize=inches, layout=layout, squeeze=False)[1].reshape(blocks, -1)
     for spare in grid[:, each:].ravel():

@@ -21,39 +21,39 @@ _OPERATORS = {
 SYMBOLS = {np.add: "+", np.subtract: "-", np.multiply: "*", np.true_divide: "/", np.power: "**"}
 
 
-def elementwise(own: DrawStream, function: np.ufunc, operands: list[Any]) -> DrawStream:
+def elementwise(stream: DrawStream, function: np.ufunc, operands: list[Any]) -> DrawStream:
     """``own`` is among the ``operands``, and the others are as in `combined`."""
-    sources, labels = zip(*(_operand(own, one) for one in operands), strict=True)
+    sources, labels = zip(*(_operand(stream, one) for one in operands), strict=True)
     return DrawStream(
         lambda chain, rows: function(*(source(chain, rows) for source in sources)),
-        own.shape,
-        own.domain,
+        stream.shape,
+        stream.domain,
         f"{function.__name__}({', '.join(labels)})",
         min(one.freedom for one in operands if isinstance(one, DrawStream)),
     )
 
 
-def combined(own: DrawStream, other: Any, symbol: str, flipped: bool) -> DrawStream:
+def combined(stream: DrawStream, other: Any, symbol: str, flipped: bool) -> DrawStream:
     """``other`` is a stream, a posterior value, a number or an array on the grid."""
-    sides = [(own.batch, own.label), _operand(own, other)]
+    sides = [(stream.batch, stream.label), _operand(stream, other)]
     (left, left_label), (right, right_label) = reversed(sides) if flipped else sides
     return DrawStream(
         lambda chain, rows: _OPERATORS[symbol](left(chain, rows), right(chain, rows)),
-        own.shape,
-        own.domain,
+        stream.shape,
+        stream.domain,
         f"{_bracketed(left_label)} {symbol} {_bracketed(right_label)}",
-        min(own.freedom, other.freedom if isinstance(other, DrawStream) else np.inf),
+        min(stream.freedom, other.freedom if isinstance(other, DrawStream) else np.inf),
     )
 
 
-def _operand(own: DrawStream, other: Any) -> tuple[Source, str]:
-    shape = own.domain.shape
+def _operand(stream: DrawStream, other: Any) -> tuple[Source, str]:
+    shape = stream.domain.shape
     if isinstance(other, DrawStream):
-        if other.shape != own.shape or not other.domain.matches(own.domain):
+        if other.shape != stream.shape or not other.domain.matches(stream.domain):
             raise InputError("These curves differ in their grid or number of draws. Use curves of one fit.")
         return other.batch, other.label
     if isinstance(other, PosteriorValue):
-        if other.draws.shape != own.shape:
+        if other.draws.shape != stream.shape:
             raise InputError("This value and curve differ in their number of draws. Take both from one fit.")
         return (lambda chain, rows: other.draws[chain, rows].reshape(-1, *[1] * len(shape))), other.label
     fixed = np.array(other, dtype=float)

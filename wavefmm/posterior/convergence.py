@@ -65,7 +65,8 @@ def _scores(halves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     keys |= np.arange(count)
     keys.view(float).sort(axis=1)
     keys &= mask
-    ordered, scores = np.empty(flat.shape), np.empty((2, *flat.shape))
+    ordered = np.empty(flat.shape)
+    scores = np.empty((2, *flat.shape))
     _rank(flat, keys, _normal_scores(count), ordered, scores)
     return ordered, scores.reshape(2, *halves.shape)
 
@@ -76,18 +77,25 @@ def _rank(
 ) -> None:
     """The distances from the median are sorted by merging the two halves of the sorted values."""
     count = values.shape[1]
-    distances, places = np.empty(count), np.empty(count, np.int64)
+    distances = np.empty(count)
+    places = np.empty(count, np.int64)
     for point in range(len(values)):
-        own, order = ordered[point], orders[point]
+        point_draws = ordered[point]
+        order = orders[point]
         for n in range(count):
-            own[n] = values[point, np.uint64(order[n])]
-        _look_up(own, order, table, scores[0, point])
-        low, high, median = 0, count - 1, (own[count // 2 - 1] + own[count // 2]) / 2
+            point_draws[n] = values[point, np.uint64(order[n])]
+        _look_up(point_draws, order, table, scores[0, point])
+        low = 0
+        high = count - 1
+        median = (point_draws[count // 2 - 1] + point_draws[count // 2]) / 2
         for n in range(count - 1, -1, -1):
-            left, right = abs(own[np.uint64(low)] - median), abs(own[np.uint64(high)] - median)
+            left = abs(point_draws[np.uint64(low)] - median)
+            right = abs(point_draws[np.uint64(high)] - median)
             lower = int(left > right)
-            distances[n], places[n] = max(left, right), order[np.uint64(high + lower * (low - high))]
-            low, high = low + lower, high + lower - 1
+            distances[n] = max(left, right)
+            places[n] = order[np.uint64(high + lower * (low - high))]
+            low = low + lower
+            high = high + lower - 1
         _look_up(distances, places, table, scores[1, point])
 
 
@@ -105,7 +113,8 @@ def _look_up(ordered: np.ndarray, order: np.ndarray, table: np.ndarray, scores: 
 
 
 def _rhat(scores: np.ndarray) -> np.ndarray:
-    length, means = scores.shape[-1], scores.mean(axis=-1)
+    length = scores.shape[-1]
+    means = scores.mean(axis=-1)
     within = (np.einsum("...i,...i->...", scores, scores) - length * means**2).mean(axis=-1) / (length - 1)
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.asarray(
@@ -136,9 +145,13 @@ def _geyer(centred: np.ndarray, between: np.ndarray) -> np.ndarray:
     for point in range(points):
         series = centred[point]
         variance = _autocovariance(series, 0)
-        within, pooled = variance * length / (length - 1), variance + between[point]
-        even, odd = 1.0, 1 - (within - _autocovariance(series, 1)) / pooled
-        total, ceiling, lag = 0.0, np.inf, 0
+        within = variance * length / (length - 1)
+        pooled = variance + between[point]
+        even = 1.0
+        odd = 1 - (within - _autocovariance(series, 1)) / pooled
+        total = 0.0
+        ceiling = np.inf
+        lag = 0
         while lag + 4 < length and even + odd > 0:
             ceiling = min(ceiling, even + odd)
             total += ceiling

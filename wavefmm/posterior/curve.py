@@ -70,26 +70,33 @@ class PosteriorCurve:
     def __init__(
         self, source: Source, shape: tuple[int, int], domain: Domain, label: str, _freedom: float = np.inf
     ) -> None:
-        self.label, self._domain = label, domain
+        self.label = label
+        self._domain = domain
         self._stream = DrawStream(source, shape, domain, label, _freedom)
 
     def __repr__(self) -> str:
-        points, (chains, draws) = " x ".join(map(str, self._domain.shape)), self._stream.shape
+        points = " x ".join(map(str, self._domain.shape))
+        chains, draws = self._stream.shape
         return f"<PosteriorCurve {self.label}: {chains} x {draws} draws of {points} points>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        own = self._stream
+        stream = self._stream
         return (
             curve_from_draws,
-            (self.draws, own.domain, self.label, own.freedom, own.limits),
+            (self.draws, stream.domain, self.label, stream.freedom, stream.limits),
             {"_role": self._role},
         )
 
-    __add__, __radd__ = _operator("+"), _operator("+", flipped=True)
-    __sub__, __rsub__ = _operator("-"), _operator("-", flipped=True)
-    __mul__, __rmul__ = _operator("*"), _operator("*", flipped=True)
-    __truediv__, __rtruediv__ = _operator("/"), _operator("/", flipped=True)
-    __pow__, __rpow__ = _operator("**"), _operator("**", flipped=True)
+    __add__ = _operator("+")
+    __radd__ = _operator("+", flipped=True)
+    __sub__ = _operator("-")
+    __rsub__ = _operator("-", flipped=True)
+    __mul__ = _operator("*")
+    __rmul__ = _operator("*", flipped=True)
+    __truediv__ = _operator("/")
+    __rtruediv__ = _operator("/", flipped=True)
+    __pow__ = _operator("**")
+    __rpow__ = _operator("**", flipped=True)
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         name = ufunc.__name__
@@ -97,7 +104,12 @@ class PosteriorCurve:
             return name != "equal"  # as for any two unlike objects
         if method == "reduce" and name in ("maximum", "minimum") and options.get("axis") is None:
             return self.apply(np.nanmax if name == "maximum" else np.nanmin)
-        if method != "__call__" or options or ufunc.signature or "d" * ufunc.nin + "->d" not in ufunc.types:
+        if (
+            method != "__call__"
+            or options
+            or ufunc.signature
+            or ("d" if ufunc.nin else "") + "->d" not in ufunc.types
+        ):
             raise InputError(
                 f"np.{name} does not give a posterior curve when used like this. For a function of each "
                 "draw, use apply(); for a comparison, probability(); and for the draws themselves, draws."
@@ -116,8 +128,8 @@ class PosteriorCurve:
         return -1 * self
 
     def __abs__(self) -> "PosteriorCurve":
-        own = self._stream
-        return _like(own, lambda chain, rows: abs(own.batch(chain, rows)), f"|{self.label}|")
+        stream = self._stream
+        return _like(stream, lambda chain, rows: abs(stream.batch(chain, rows)), f"|{self.label}|")
 
     @property
     def grid(self) -> Any:
@@ -139,14 +151,16 @@ class PosteriorCurve:
             A `PosteriorCurve`. Its draws pair up with the other channels', and its band is for this one
             alone.
         """
-        own, channels = self._stream, self._domain.channels
+        stream = self._stream
+        channels = self._domain.channels
         if channels is None:
             raise InputError(f"{self.label} has no channels. They come from channels= or cbind() in the fit.")
         number = channels.number(name)
 
-        source = own.reduced(lambda values: values.take(number, channels.axis + 1))
-        label, domain = f"{self.label} in {channels.names[number]}", self._domain.of_channel(number)
-        curve = bounded(PosteriorCurve(source, own.shape, domain, label, own.freedom), *own.limits)
+        source = stream.reduced(lambda values: values.take(number, channels.axis + 1))
+        label = f"{self.label} in {channels.names[number]}"
+        domain = self._domain.of_channel(number)
+        curve = bounded(PosteriorCurve(source, stream.shape, domain, label, stream.freedom), *stream.limits)
         return drawn_as(self._role, curve)
 
     @property
@@ -195,7 +209,8 @@ class PosteriorCurve:
             The lower and upper limits, as arrays on the grid.
         """
         multiple = np.quantile(self._stream.largest_deviations, require_fraction("level", level))
-        mean, scale = self._stream.moments[0], self._stream.scale
+        mean = self._stream.moments[0]
+        scale = self._stream.scale
         lower, upper = np.clip([mean - multiple * scale, mean + multiple * scale], *self._stream.limits)
         return lower, upper
 
@@ -270,12 +285,15 @@ class PosteriorCurve:
             >>> list(large)
             ['start', 'end', 'points', 'peak', 'estimate', 'probability']
         """
-        mean, signs = self._stream.moments[0], flagged_signs(self, delta, fdr, level)
+        mean = self._stream.moments[0]
+        signs = flagged_signs(self, delta, fdr, level)
         if delta is None:
-            evidence, facts = {"simbas": self.simbas()}, {"level": level}
+            evidence = {"simbas": self.simbas()}
+            facts = {"level": level}
         else:
             found = self.discoveries(delta, USUAL_FDR if fdr is None else fdr)
-            evidence, facts = {"probability": found.probability}, {n: getattr(found, n) for n in _RATES}
+            evidence = {"probability": found.probability}
+            facts = {n: getattr(found, n) for n in _RATES}
         table = region_table(self._domain, signs, np.abs(mean), {"estimate": mean} | evidence)
         table.attrs.update(facts)
         return table
@@ -334,7 +352,8 @@ class PosteriorCurve:
             raise InputError(
                 f"The function must return a number, or arrays of one shape ({error})."
             ) from error
-        name, shape = getattr(function, "__name__", "<unnamed>"), values.shape[1:]
+        name = getattr(function, "__name__", "<unnamed>")
+        shape = values.shape[1:]
         label = f"{'f' if name.startswith('<') else name}({self.label})"
         if not shape:
             return PosteriorValue(values.reshape(self._stream.shape), label)
@@ -414,9 +433,11 @@ class PosteriorCurve:
         from ..plots.probabilities import show_probability
 
         found = self.discoveries(delta, fdr)
-        own = found.probability
-        band = (own, own) if drawn_as_lines(self._domain) else None
-        sketch = Sketch(self.label, self._domain, own, np.ones_like(own), band=band, flagged=found.flagged)
+        probability = found.probability
+        band = (probability, probability) if drawn_as_lines(self._domain) else None
+        sketch = Sketch(
+            self.label, self._domain, probability, np.ones_like(probability), band=band, flagged=found.flagged
+        )
         return self._one_or_all(show_probability(sketch, f"P(size > {delta:.3g})", fdr, ax, plane))
 
     def _one_or_all(self, axes: np.ndarray) -> Any:
@@ -434,8 +455,8 @@ def stream_of(curve: PosteriorCurve) -> DrawStream:
     return curve._stream
 
 
-def _like(own: DrawStream, source: Source, label: str) -> PosteriorCurve:
-    return PosteriorCurve(source, own.shape, own.domain, label, own.freedom)
+def _like(stream: DrawStream, source: Source, label: str) -> PosteriorCurve:
+    return PosteriorCurve(source, stream.shape, stream.domain, label, stream.freedom)
 
 
 def bounded(curve: PosteriorCurve, lowest: float, highest: float = np.inf) -> PosteriorCurve:
@@ -454,7 +475,7 @@ def curve_from_draws(
 
 def flagged_signs(curve: PosteriorCurve, delta: float | None, fdr: float | None, level: float) -> np.ndarray:
     """Return the sign of the mean at the flagged points, and 0 at the others."""
-    own = curve._stream
+    stream = curve._stream
     if delta is not None:
         flagged = curve.discoveries(delta, USUAL_FDR if fdr is None else fdr).flagged
     elif fdr is not None:
@@ -463,8 +484,8 @@ def flagged_signs(curve: PosteriorCurve, delta: float | None, fdr: float | None,
             "simultaneous band, which level= sets."
         )
     else:
-        flagged = own.scores > np.quantile(own.largest_deviations, require_fraction("level", level))
-    return np.asarray(np.where(own.moments[0] < 0, -1, 1) * flagged)
+        flagged = stream.scores > np.quantile(stream.largest_deviations, require_fraction("level", level))
+    return np.asarray(np.where(stream.moments[0] < 0, -1, 1) * flagged)
 
 
 def drawn_as(role: Role, curve: PosteriorCurve) -> PosteriorCurve:
@@ -481,15 +502,17 @@ def sketch_of(
     pointwise: bool = True,
 ) -> Sketch:
     """That a height, or anything that cannot be negative, differs from zero is no finding to shade."""
-    own, role, lines = stream_of(curve), curve._role, drawn_as_lines(curve._domain)
+    stream = stream_of(curve)
+    role = curve._role
+    lines = drawn_as_lines(curve._domain)
     if role == "lone intercept":
-        role = "height" if flagged_signs(curve, None, None, level)[own.varies].all() else "effect"
-    if role != "surface" and (own.limits[0] >= 0 or not shade):
+        role = "height" if flagged_signs(curve, None, None, level)[stream.varies].all() else "effect"
+    if role != "surface" and (stream.limits[0] >= 0 or not shade):
         role = "height"
     shade = shade and (role != "height" or (delta, fdr) != (None, None))
     flagged = flagged_signs(curve, delta, fdr, level) != 0 if shade else None
     limits = curve.interval(level) if lines and pointwise else None, curve.band(level) if lines else None
-    return Sketch(curve.label, own.domain, curve.mean(), curve.sd(), level, *limits, flagged, delta, role)
+    return Sketch(curve.label, stream.domain, curve.mean(), curve.sd(), level, *limits, flagged, delta, role)
 
 
 def shifted(curve: PosteriorCurve, offset: float) -> PosteriorCurve:

@@ -47,7 +47,8 @@ def discover(probability: np.ndarray, eligible: np.ndarray, delta: float, fdr: f
     cut = int(allowed.sum())  # the rate only grows as the threshold falls
     threshold = float(levels[cut - 1]) if cut else np.nan
     with np.errstate(divide="ignore", invalid="ignore"):
-        sensitivity, alarms = true / true[-1], false / false[-1]
+        sensitivity = true / true[-1]
+        alarms = false / false[-1]
         fnr = (true[-1] - true[cut]) / counts[cut:].sum()
     roc = {"threshold": np.append(np.inf, levels), "sensitivity": sensitivity, "specificity": 1 - alarms}
     return Discoveries(
@@ -70,8 +71,9 @@ def discover_apart(
 ) -> Discoveries:
     """Hold the rate in each channel, and so in all. Pooled, sure points in one excuse errors in another."""
     each = zip(np.moveaxis(probability, axis, 0), np.moveaxis(eligible, axis, 0), strict=True)
-    flagged = np.stack([discover(*own, delta, fdr).flagged for own in each], axis)
-    found, rest = probability[flagged], probability[eligible & ~flagged]
+    flagged = np.stack([discover(*channel, delta, fdr).flagged for channel in each], axis)
+    found = probability[flagged]
+    rest = probability[eligible & ~flagged]
     with np.errstate(divide="ignore", invalid="ignore"):
         return replace(
             discover(probability, eligible, delta, fdr),

@@ -12,7 +12,9 @@ import numpy as np
 
 #: With more degrees of freedom than this, the correction is below the Monte Carlo error.
 _MOST_FREEDOM = 60
-_SETS, _DIRECTIONS, _MOST_POINTS = 8, 256, 4096
+_SETS = 8
+_DIRECTIONS = 256
+_MOST_POINTS = 4096
 _LEVELS = np.array([0.25, 0.5, 0.75, 0.9, 0.95, 0.99])
 
 
@@ -22,7 +24,8 @@ class FewCurves:
     def __init__(self, freedom: float, points: int) -> None:
         self._size = max(round(freedom), 3) if freedom < _MOST_FREEDOM else 0
         self.points = slice(None, None, -(-points // _MOST_POINTS))
-        self._waiting, self._cosines = list[np.ndarray](), list[np.ndarray]()
+        self._waiting = list[np.ndarray]()
+        self._cosines = list[np.ndarray]()
 
     @property
     def wanted(self) -> int:
@@ -32,12 +35,10 @@ class FewCurves:
         """Take (draws, points) standard scores, no more than are ``wanted``."""
         self._waiting += list(_unit(scores, 1).astype(np.float32))
         while len(self._waiting) >= self._size:
-            residuals, self._waiting = (
-                _unit(np.array(self._waiting[: self._size]), 0),
-                self._waiting[self._size :],
-            )
+            residuals = _unit(np.array(self._waiting[: self._size]), 0)
+            self._waiting = self._waiting[self._size :]
             parts = np.split(_chances(self._size)[0][len(self._cosines)], 2)
-            self._cosines.append(np.concatenate([np.abs(own @ residuals).max(axis=1) for own in parts]))
+            self._cosines.append(np.concatenate([np.abs(part @ residuals).max(axis=1) for part in parts]))
 
     def corrected(self, largest: np.ndarray) -> np.ndarray:
         """Scale each draw's ``largest`` deviation by the ratio of the two distributions at its rank."""
@@ -46,7 +47,8 @@ class FewCurves:
         cosines = np.clip(np.concatenate(self._cosines, dtype=float), 1e-7, 1 - 1e-7)
         factors = _chances(self._size)[1][:, : len(cosines)]
         # At a single point, both are Student t with one degree of freedom less.
-        true, shared = np.sort(cosines / np.sqrt(1 - cosines**2)), np.sort(cosines * factors, axis=None)
+        true = np.sort(cosines / np.sqrt(1 - cosines**2))
+        shared = np.sort(cosines * factors, axis=None)
         ratios = np.maximum(_at_levels(true) / _at_levels(shared), 1)
         ordered = np.sort(largest)
         scaled = np.maximum.accumulate(ordered * np.interp(ordered, _at_levels(ordered), ratios))
@@ -56,7 +58,8 @@ class FewCurves:
 @lru_cache(maxsize=16)
 def _chances(size: int) -> tuple[np.ndarray, np.ndarray]:
     """Random directions for each set, and the errors of a shared standard deviation."""
-    rng, shape = np.random.default_rng(0), (8, _SETS * _DIRECTIONS)
+    rng = np.random.default_rng(0)
+    shape = (8, _SETS * _DIRECTIONS)
     directions = _unit(rng.standard_normal((_SETS, _DIRECTIONS, size)), 2).astype(np.float32)
     return directions, np.sqrt(rng.chisquare(size, shape) / rng.chisquare(size - 1, shape))
 

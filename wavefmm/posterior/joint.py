@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..data.domain import Domain
 from ..support.audience import by_route
+from ..support.words import counted
 from .regions import in_words, region_table
 from .stream import DrawStream
 from .widths import Windows, windows_of
@@ -73,11 +74,12 @@ class Evidence:
 
 def evidence(curve: DrawStream, unshrunken: DrawStream | None = None) -> Evidence:
     """Shrinkage makes a modest feature less clear than the data do, so the test looks without it too."""
-    widths, plain = windows_of(curve.domain), unshrunken or curve
+    widths = windows_of(curve.domain)
+    plain = unshrunken or curve
     points = [curve, plain] if unshrunken else [curve]
     streams = [*points, *(windows.averages(plain) for windows in widths)]
-    scores = [np.copysign(own.scores, np.nan_to_num(own.moments[0])) for own in streams]
-    largest = [own.largest_deviations for own in streams]
+    scores = [np.copysign(stream.scores, np.nan_to_num(stream.moments[0])) for stream in streams]
+    largest = [stream.largest_deviations for stream in streams]
     windows: list[Windows | None] = [None] * len(points)
     return Evidence(curve.label, curve.domain, curve.moments[0], [*windows, *widths], scores, largest)
 
@@ -87,15 +89,24 @@ def joint_test(term: str, parts: Sequence[Evidence], level: float, remark: str =
 
     The least of them is judged against the least that each draw would get (Westfall and Young, 1993).
     """
-    names, domain = tuple(part.label for part in parts), parts[0].domain
-    each = [np.array(own) for own in zip(*(part.signed_scores for part in parts), strict=True)]
-    largest, means = np.max([part.largest for part in parts], axis=0), np.array([part.mean for part in parts])
-    alone = [band_scores(np.abs(scores).max(axis=0), own) for scores, own in zip(each, largest, strict=True)]
-    least = np.sort(np.min([band_scores(own, own) for own in largest], axis=0))
-    adjusted = [np.searchsorted(least, own, side="right") / len(least) for own in alone]
-    p_value, rate = float(min(own.min() for own in adjusted)), round(1 - level, 12)
-    scores, flagged = each[0], np.abs(each[0]).max(axis=0) > np.quantile(largest[0], level)
-    width, how, known = (1,) * len(domain.of_channel().shape), "", ~np.isnan(means).all(axis=0)
+    names = tuple(part.label for part in parts)
+    domain = parts[0].domain
+    each = [np.array(by_effect) for by_effect in zip(*(part.signed_scores for part in parts), strict=True)]
+    largest = np.max([part.largest for part in parts], axis=0)
+    means = np.array([part.mean for part in parts])
+    alone = [
+        band_scores(np.abs(scores).max(axis=0), deviations)
+        for scores, deviations in zip(each, largest, strict=True)
+    ]
+    least = np.sort(np.min([band_scores(deviations, deviations) for deviations in largest], axis=0))
+    adjusted = [np.searchsorted(least, p_values, side="right") / len(least) for p_values in alone]
+    p_value = float(min(p_values.min() for p_values in adjusted))
+    rate = round(1 - level, 12)
+    scores = each[0]
+    flagged = np.abs(each[0]).max(axis=0) > np.quantile(largest[0], level)
+    width = (1,) * len(domain.of_channel().shape)
+    how = ""
+    known = ~np.isnan(means).all(axis=0)
 
     def found_by(best: int) -> _Found:
         return _found(domain, each[best], adjusted[best] < rate, parts[0].windows[best], each[0], known, best)
@@ -106,8 +117,9 @@ def joint_test(term: str, parts: Sequence[Evidence], level: float, remark: str =
             domain, alone, adjusted, rate, flagged, found_by
         )
     elif p_value < rate and not flagged.any():
-        scores, flagged, width, how = found_by(int(np.argmin([own.min() for own in alone])))
-    simbas, leader = np.where(known, alone[0], np.nan), np.abs(scores).argmax(axis=0)[None]
+        scores, flagged, width, how = found_by(int(np.argmin([p_values.min() for p_values in alone])))
+    simbas = np.where(known, alone[0], np.nan)
+    leader = np.abs(scores).argmax(axis=0)[None]
     leading = np.take_along_axis(scores, leader, axis=0)[0]
     at_peak = {
         "effect": np.array(names, dtype=object)[leader],
@@ -121,10 +133,11 @@ def joint_test(term: str, parts: Sequence[Evidence], level: float, remark: str =
         where = in_words(domain, region_table(domain, flagged, np.abs(leading), {}))
         finding += (how := f", though the band alone leaves out zero at {where}")
     size = f"p = {p_value:.2g}" if p_value else f"p < {1 / len(least):.2g}"
-    verdict = f"{term} ({len(names)} effect{'s' * (len(names) > 1)}): {finding} ({size})"
+    verdict = f"{term} ({counted(len(names), 'effect')}): {finding} ({size})"
     if channels is not None and len(regions):
         verdict += f"\nChannels that differ: {', '.join(channels.index[channels['nonzero']])}"
-    found, signs = (p_value, bool(len(regions)), simbas, regions, width), np.sign(leading) * flagged
+    found = (p_value, bool(len(regions)), simbas, regions, width)
+    signs = np.sign(leading) * flagged
     return TermTest(
         term, names, level, *found, signs, how, f"{verdict}\n{remark}" if remark else verdict, channels
     )
@@ -141,11 +154,13 @@ def _found(
 ) -> _Found:
     """Put what one ``way`` of looking found on the grid."""
     if not windows:
-        return scores, flagged, (1,) * len(domain.of_channel().shape), ", before shrinkage" * (way > 0)
-    rises, falls = (np.array([windows.spread(side * own * flagged) for own in scores]) for side in (1, -1))
+        return scores, flagged, (1,) * len(domain.of_channel().shape), ", before shrinkage" if way > 0 else ""
+    rises, falls = (
+        np.array([windows.at_points(side * score * flagged) for score in scores]) for side in (1, -1)
+    )
     # Points that share their best window are told apart by their own scores.
     scores = np.where(rises > falls, rises, -falls) + 1e-6 * at_points
-    width = tuple(own for axis, own in enumerate(windows.width) if not domain.is_channels(axis))
+    width = tuple(length for axis, length in enumerate(windows.width) if not domain.is_channels(axis))
     how = f", on average over {' x '.join(map(str, width))} points"
     return scores, (rises + falls).any(axis=0) & known, width, how
 
@@ -160,22 +175,28 @@ def _by_channel(
 ) -> tuple[pd.DataFrame, _Found]:
     """Each channel has its own best way of looking, so that a peak in one hides nothing broad in another."""
     assert domain.channels is not None
-    axis, count, found_by = domain.channels.axis, len(domain.channels.names), cache(found_by)
+    axis = domain.channels.axis
+    count = len(domain.channels.names)
+    found_by = cache(found_by)
 
     def least(values: np.ndarray) -> np.ndarray:
         return np.asarray(np.moveaxis(values, axis, 0).reshape(count, -1).min(axis=1))
 
-    p_values, ways = np.min(list(map(least, adjusted)), axis=0), np.argmin(list(map(least, alone)), axis=0)
+    p_values = np.min(list(map(least, adjusted)), axis=0)
+    ways = np.argmin(list(map(least, alone)), axis=0)
     table = pd.DataFrame(
         {"p_value": p_values, "nonzero": p_values < rate}, pd.Index(domain.channels.names, name="channel")
     )
     scores, _, width, _ = found_by(0)
-    flagged, hows = band & ~table["nonzero"].any(), set()
+    flagged = band & ~table["nonzero"].any()
+    hows = set()
     for number in np.flatnonzero(p_values < rate):
         here = np.indices(domain.shape, sparse=True)[axis] == number
-        own = (scores, band, width, "") if (band & here).any() else found_by(int(ways[number]))
-        scores, flagged, width = np.where(here, own[0], scores), flagged | own[1] & here, max(width, own[2])
-        hows.add(own[3])
+        finding = (scores, band, width, "") if (band & here).any() else found_by(int(ways[number]))
+        scores = np.where(here, finding[0], scores)
+        flagged = flagged | finding[1] & here
+        width = max(width, finding[2])
+        hows.add(finding[3])
     how = ", in some channels only on average or before shrinkage" if len(hows) > 1 else "".join(hows)
     return table, (scores, flagged, width, how)
 

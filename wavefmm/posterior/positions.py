@@ -34,7 +34,8 @@ def _inside(domain: Domain, name: str, position: Any) -> list[float]:
 def _interpolation(axis: np.ndarray, knots: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Return the weights on ``axis`` that give a weighted sum of the interpolated values at ``knots``."""
     place = np.interp(knots, axis, np.arange(len(axis)))
-    lower, upper = np.floor(place).astype(int), np.ceil(place).astype(int)
+    lower = np.floor(place).astype(int)
+    upper = np.ceil(place).astype(int)
     share = place - lower
     return np.bincount(lower, weights * (1 - share), len(axis)) + np.bincount(
         upper, weights * share, len(axis)

@@ -21,7 +21,8 @@ def psis_loo(log_likelihood: np.ndarray) -> np.ndarray:
 @kernel
 def add_ratios(log_likelihood: np.ndarray, centre: np.ndarray, sums: np.ndarray) -> None:
     """Add one draw's importance ratios, and their reciprocals, relative to the ``centre``."""
-    ratios, densities = sums[0], sums[1]
+    ratios = sums[0]
+    densities = sums[1]
     for k in range(len(centre)):
         density = exp(log_likelihood[k] - centre[k])
         ratios[k] += 1 / density
@@ -58,23 +59,28 @@ def _smooth(weights: np.ndarray, ordered: np.ndarray, longest: int) -> np.ndarra
     rows, count = weights.shape
     result = np.empty((3, rows))
     for row in range(rows):
-        own, values = weights[row], ordered[row]
-        cutoff, tail = max(own[longest], 2.3e-308), 0
-        while tail < longest and own[tail] > cutoff:
+        row_weights = weights[row]
+        values = ordered[row]
+        cutoff = max(row_weights[longest], 2.3e-308)
+        tail = 0
+        while tail < longest and row_weights[tail] > cutoff:
             tail += 1
-        k, scale = np.inf, 0.0
+        k = np.inf
+        scale = 0.0
         if tail >= _LEAST_TAIL:
-            k, scale = _fit_pareto(own[:tail] - cutoff)
+            k, scale = _fit_pareto(row_weights[:tail] - cutoff)
         if not np.isfinite(k):
-            k, tail = np.inf, 0
-        total, ratios = own[tail:].sum(), float(count - tail)
+            k = np.inf
+            tail = 0
+        total = row_weights[tail:].sum()
+        ratios = float(count - tail)
         for i in range(tail):
             smoothed = min(1.0, cutoff + scale * np.expm1(-k * np.log((i + 0.5) / tail)) / k)
             total += smoothed
-            ratios += smoothed / own[i]
+            ratios += smoothed / row_weights[i]
         result[0, row] = values[0] + np.log(ratios / total)
-        if own[-1] > 1e-280:
-            result[1, row] = values[0] + np.log((1 / own).mean())
+        if row_weights[-1] > 1e-280:
+            result[1, row] = values[0] + np.log((1 / row_weights).mean())
         else:
             result[1, row] = values[-1] + np.log(np.exp(values - values[-1]).mean())
         result[2, row] = k

@@ -25,16 +25,19 @@ def region_table(
         whole = values.reshape(domain.shape)
         return np.moveaxis(whole, domain.channels.axis, 0) if domain.channels else whole[None]
 
-    marked, grid = by_channel(signs), domain.of_channel()
+    marked = by_channel(signs)
+    grid = domain.of_channel()
     neighbours = ndimage.generate_binary_structure(marked.ndim, 1)
     neighbours[[0, 2]] = False
     rising, count = ndimage.label(marked > 0, neighbours)
     falling, _ = ndimage.label(marked < 0, neighbours)
     labels = np.where(falling > 0, falling + count, rising)
-    places, found = np.array(np.nonzero(labels)), labels[labels > 0]
+    places = np.array(np.nonzero(labels))
+    found = labels[labels > 0]
     places = places[:, np.lexsort((-by_channel(height)[labels > 0], found))]  # by region, its peak first
     _, firsts, sizes = np.unique(found, return_index=True, return_counts=True)
-    starts, order = np.cumsum(sizes) - sizes, np.argsort(firsts)
+    starts = np.cumsum(sizes) - sizes
+    order = np.argsort(firsts)
     peaks = places[:, starts[order]]
     table: dict[str, np.ndarray] = {}
     if domain.channels:
@@ -64,7 +67,7 @@ def in_words(domain: Domain, regions: pd.DataFrame, rest: str = "") -> str:
     if len(regions) <= _LISTED + 1 or audience().full:
         return every_region(domain, regions)
     count = regions["channel"].nunique() if domain.channels else 1
-    spread = f" across {count} channels" * (count > 1)
+    spread = f" across {count} channels" if count > 1 else ""
     if not rest:
         widest = every_region(domain, regions.nlargest(1, "points"))
         return f"{len(regions):,} places{spread}, the widest being {widest}"
@@ -73,7 +76,8 @@ def in_words(domain: Domain, regions: pd.DataFrame, rest: str = "") -> str:
 
 
 def every_region(domain: Domain, regions: pd.DataFrame) -> str:
-    places, grid = [], domain.of_channel()
+    places = []
+    grid = domain.of_channel()
     for region in regions.to_dict("records"):
         spans = []
         for name in grid.names:

@@ -19,9 +19,11 @@ T = TypeVar("T")
 #: Given a chain and a slice of its draws, returns those curves as (draws, *shape).
 Source = Callable[[int, slice], np.ndarray]
 
-_BATCH_VALUES, _FEWEST_TO_SHARE = 125_000, 500_000
+_BATCH_VALUES = 125_000
+_FEWEST_TO_SHARE = 500_000
 #: Draws are kept if they are no more values than this, and no more than this share of the memory.
-_KEPT_VALUES, _KEPT_SHARE = 150_000_000, 1 / 8
+_KEPT_VALUES = 150_000_000
+_KEPT_SHARE = 1 / 8
 #: Tails are taken as heavier than a t's only past this factor, which chance seldom reaches.
 _SLACK = 1.1
 
@@ -70,13 +72,13 @@ class DrawStream:
     def _cuts(self, rows: slice) -> Iterator[slice]:
         draws = range(self.shape[1])[rows]
         for first in range(0, len(draws), self.batch_draws):
-            own = draws[first : first + self.batch_draws]
-            yield slice(own.start, min(own.stop, draws.stop), own.step)
+            batch = draws[first : first + self.batch_draws]
+            yield slice(batch.start, min(batch.stop, draws.stop), batch.step)
 
     def reduced(self, function: Callable[[np.ndarray], np.ndarray]) -> Source:
         """Return the source of a smaller function of each draw, of which more fit in a batch."""
         return lambda chain, rows: np.concatenate(
-            [function(self.batch(chain, own)) for own in self._cuts(rows)]
+            [function(self.batch(chain, cut)) for cut in self._cuts(rows)]
         )
 
     def _by_chain(self, work: Callable[[int], T]) -> list[T]:
@@ -89,7 +91,7 @@ class DrawStream:
         """Give ``work`` each chain's batches, as (draws, points) in one layout so that sums round alike."""
         self._keep_if_small()
         return self._by_chain(
-            lambda chain: work(as_flat(self.batch(chain, own)) for own in self._cuts(slice(None)))
+            lambda chain: work(as_flat(self.batch(chain, cut)) for cut in self._cuts(slice(None)))
         )
 
     def once(self, key: Any, find: Callable[[], T]) -> T:
@@ -126,7 +128,7 @@ class DrawStream:
         """Yield all draws in order, as (draws, *shape)."""
         self._keep_if_small()
         chains = range(self.shape[0])
-        return (np.ascontiguousarray(self.batch(c, own)) for c in chains for own in self._cuts(slice(None)))
+        return (np.ascontiguousarray(self.batch(c, cut)) for c in chains for cut in self._cuts(slice(None)))
 
     def at_points(self, points: np.ndarray, every: int = 1) -> np.ndarray:
         """Return (points, chain, draw) at these flat indices, for one draw in ``every``."""
@@ -135,7 +137,8 @@ class DrawStream:
 
         def fill(chain: int) -> None:
             for rows in self._cuts(slice(0, None, every)):
-                part, first = self.batch(chain, rows), rows.start // every
+                part = self.batch(chain, rows)
+                first = rows.start // every
                 picked[:, chain, first : first + len(part)] = np.moveaxis(part, 0, -1)[places]
 
         self._by_chain(fill)
@@ -147,7 +150,8 @@ class DrawStream:
 
     def _quantiles(self, levels: np.ndarray) -> np.ndarray:
         self._keep_if_small()
-        size, position = self.domain.size, levels * (self.count - 1)
+        size = self.domain.size
+        position = levels * (self.count - 1)
         held = slab_bytes(8 * size * self.count) // 8 if self.kept is None else 2 * _BATCH_VALUES
         step = max(1, held // self.count)
 
@@ -215,7 +219,8 @@ class DrawStream:
     @property
     def scores(self) -> np.ndarray:
         """The distance of the mean from zero in units of `scale`, or zero where nothing varies."""
-        mean, scale = self.moments[0], self.scale
+        mean = self.moments[0]
+        scale = self.scale
         return np.asarray(np.divide(np.abs(mean), scale, out=np.zeros_like(scale), where=self.varies))
 
     @cached_property
@@ -224,11 +229,14 @@ class DrawStream:
         return self.once("largest", self._largest)
 
     def _largest(self) -> np.ndarray:
-        (mean, rate), few = self._standardising(self.scale), FewCurves(self.freedom, self.domain.size)
+        mean, rate = self._standardising(self.scale)
+        few = FewCurves(self.freedom, self.domain.size)
         parts = self._tally(
-            lambda batches: np.concatenate([largest_scores(own, mean, rate) for own in batches])
+            lambda batches: np.concatenate([largest_scores(batch, mean, rate) for batch in batches])
         )
-        batches, mean, rate = self.each_batch(), mean[few.points], rate[few.points]
+        batches = self.each_batch()
+        mean = mean[few.points]
+        rate = rate[few.points]
         while few.wanted and (batch := next(batches, None)) is not None:
             values = batch.reshape(len(batch), -1)[: few.wanted, few.points]
             few.add(np.where(rate > 0, (values - mean) * rate, 0))
@@ -237,7 +245,9 @@ class DrawStream:
     def share(self, holds: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         """Return the share of the draws in which a condition holds at each point."""
         shape = -1, *self.domain.shape
-        counts = self._tally(lambda batches: sum(holds(own.reshape(shape)).sum(axis=0) for own in batches))
+        counts = self._tally(
+            lambda batches: sum(holds(batch.reshape(shape)).sum(axis=0) for batch in batches)
+        )
         return np.where(np.isnan(self.moments[0]), np.nan, sum(counts) / self.count)
 
 

@@ -10,7 +10,8 @@ _LANES = 64
 @kernel
 def add_moments(values: np.ndarray, origin: np.ndarray, sums: np.ndarray) -> None:
     """Add each point's distances from the ``origin``, and their squares."""
-    total, squares = sums[0], sums[1]
+    total = sums[0]
+    squares = sums[1]
     for row in range(len(values)):
         for k in range(len(origin)):
             distance = values[row, k] - origin[k]
@@ -29,13 +30,17 @@ def add_eighth_powers(values: np.ndarray, mean: np.ndarray, rate: np.ndarray, to
 @kernel
 def largest_scores(values: np.ndarray, mean: np.ndarray, rate: np.ndarray) -> np.ndarray:
     """Each draw's largest distance from the mean, times ``rate``. NaN counts for nothing."""
-    result, best = np.zeros(len(values)), np.empty(_LANES)
+    result = np.zeros(len(values))
+    best = np.empty(_LANES)
     for row in range(len(values)):
         best.fill(0.0)
         for first in range(0, len(mean), _LANES):  # a single running maximum would not vectorise
-            own, centre, factor = values[row, first:], mean[first:], rate[first:]
+            run = values[row, first:]
+            centre = mean[first:]
+            factor = rate[first:]
             for k in range(min(_LANES, len(centre))):
-                score, before = abs(own[k] - centre[k]) * factor[k], best[k]
+                score = abs(run[k] - centre[k]) * factor[k]
+                before = best[k]
                 best[k] = score if score > before else before
         largest = 0.0
         for k in range(_LANES):

@@ -20,7 +20,8 @@ class PosteriorValue(NDArrayOperatorsMixin):
     """
 
     def __init__(self, draws: np.ndarray, label: str) -> None:
-        self.draws, self.label = draws, label
+        self.draws = draws
+        self.label = label
 
     def __repr__(self) -> str:
         lower, upper = self.interval()

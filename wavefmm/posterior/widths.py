@@ -28,24 +28,26 @@ class Windows:
         counts[counts == 0] = np.nan
         source = curve.reduced(lambda values: self._sums(values) / counts)
         stream = DrawStream(source, curve.shape, make_domain(counts.shape), curve.label, curve.freedom)
-        stream.reentrant, stream.known = curve.reentrant, curve.once(("windows", self.width), dict)
+        stream.reentrant = curve.reentrant
+        stream.known = curve.once(("windows", self.width), dict)
         return stream
 
-    def spread(self, values: np.ndarray) -> np.ndarray:
+    def at_points(self, values: np.ndarray) -> np.ndarray:
         """Give each point the largest of the values, none below zero, of the windows that hold it."""
         for axis, starts in enumerate(self.starts):
             moved = np.moveaxis(values, axis, 0)
             result = np.zeros((self.shape[axis], *moved.shape[1:]))
-            for first, own in zip(starts, moved, strict=True):
+            for first, window_value in zip(starts, moved, strict=True):
                 held = result[first : first + self.width[axis]]
-                np.maximum(held, own, out=held)
+                np.maximum(held, window_value, out=held)
             values = np.moveaxis(result, 0, axis)
         return values
 
     def _sums(self, values: np.ndarray) -> np.ndarray:
         for axis, (starts, width) in enumerate(zip(self.starts, self.width, strict=True), 1):
             if width > 1:
-                before, after = values.shape[:axis], values.shape[axis + 1 :]
+                before = values.shape[:axis]
+                after = values.shape[axis + 1 :]
                 three = as_flat(values).reshape(math.prod(before), -1, math.prod(after))
                 values = window_sums(three, starts, width).reshape(*before, -1, *after)
         return values
@@ -59,7 +61,10 @@ def windows_of(domain: Domain) -> list[Windows]:
     return [
         Windows(
             width,
-            [_starts(length, own, overlap) for length, own in zip(domain.shape, width, strict=True)],
+            [
+                _starts(length, axis_width, overlap)
+                for length, axis_width in zip(domain.shape, width, strict=True)
+            ],
             domain.shape,
         )
         for width in dict.fromkeys(widths)

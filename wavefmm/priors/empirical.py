@@ -13,7 +13,8 @@ def empirical_bayes(scores: np.ndarray, steps: int = 500) -> tuple[np.ndarray, n
     which gives bands of no width. Here the slab is at least as wide as the noise, and at least
     half a coefficient is expected on either side.
     """
-    squares, least = scores**2, 0.5 / max(scores.shape[1], 2)
+    squares = scores**2
+    least = 0.5 / max(scores.shape[1], 2)
     probability = np.full((len(scores), 1), 0.5)
     ratio = np.maximum(squares.mean(axis=1, keepdims=True), _LEAST_SLAB_RATIO)
     for _ in range(steps):

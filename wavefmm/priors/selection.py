@@ -6,7 +6,9 @@ from ..support.kernels import kernel, log
 from ..support.variates import fill_normal, fill_normal_where, fill_uniform
 
 # Coefficients are worked on together: many, to spread the cost of a loop, unless that overflows the cache.
-_FEWEST_LANES, _MOST_LANES, _WORK_VALUES = 64, 256, 150_000
+_FEWEST_LANES = 64
+_MOST_LANES = 256
+_WORK_VALUES = 150_000
 
 
 @kernel
@@ -38,8 +40,10 @@ def draw_effects(
     width = min(total, _MOST_LANES, max(_FEWEST_LANES, _WORK_VALUES // (deepest * p * (p + 1)) // 32 * 32))
     work = np.empty((deepest, p + 1, p, width))
     pivots = np.empty((p, width))
-    scratch, carried = np.empty((3, width)), np.zeros((p, width))
-    ends, fresh = np.full(deepest, p), np.sqrt(1 - memory * memory)
+    scratch = np.empty((3, width))
+    overrelaxed = np.zeros((p, width))
+    ends = np.full(deepest, p)
+    fresh = np.sqrt(1 - memory * memory)
     for first in range(0, total, width):
         lanes = min(width, total - first)
         tile = slice(first, first + lanes)
@@ -48,7 +52,7 @@ def draw_effects(
             for j in range(p):
                 _pivot(work[0, j, j], slab_precision[j, tile], included[j, tile], pivots[j])
                 _eliminate(work[0], j, j + 1, p, pivots[j], scratch[1], lanes)
-                _standardise(work[0], j, pivots[j], effects, first, lanes, memory, carried[j], rng)
+                _standardise(work[0], j, pivots[j], effects, first, lanes, memory, overrelaxed[j], rng)
         _load(system, first, lanes, work[0])
         depth = 0
         for j in range(p):
@@ -80,14 +84,16 @@ def draw_effects(
                 _pivot(work[level, j, j], slab_precision[j, tile], included[j, tile], pivots[j])
                 _eliminate(work[level], j, j + 1, ends[level], pivots[j], scratch[1], lanes)
         for j in range(p - 1, -1, -1):
-            shift, noise, result = work[0, p, j], scratch[2], effects[j, tile]
+            shift = work[0, p, j]
+            noise = scratch[2]
+            result = effects[j, tile]
             for a in range(j + 1, p):
                 later = effects[a, tile]
                 for lane in range(lanes):
                     shift[lane] -= work[0, a, j, lane] * later[lane]
             fill_normal_where(noise[:lanes], pivots[j], rng)
             for lane in range(lanes):
-                normal = fresh * noise[lane] + carried[j, lane]
+                normal = fresh * noise[lane] + overrelaxed[j, lane]
                 result[lane] = pivots[j, lane] * shift[lane] + np.sqrt(pivots[j, lane]) * normal
 
 
@@ -107,23 +113,26 @@ def _standardise(
     first: int,
     lanes: int,
     memory: float,
-    carried: np.ndarray,
+    overrelaxed: np.ndarray,
     rng: np.random.Generator,
 ) -> None:
     """Find the standard normal that would have drawn effect j. An excluded effect had none, so draw one."""
-    _copy(matrix[len(effects), j, :lanes], carried)
+    _copy(matrix[len(effects), j, :lanes], overrelaxed)
     for a in range(j + 1, len(effects)):
         later = effects[a, first : first + lanes]
         for lane in range(lanes):
-            carried[lane] -= matrix[a, j, lane] * later[lane]
-    own = effects[j, first : first + lanes]
+            overrelaxed[lane] -= matrix[a, j, lane] * later[lane]
+    lane_effects = effects[j, first : first + lanes]
     for lane in range(lanes):
-        carried[lane] = memory * (own[lane] - inverse[lane] * carried[lane]) / np.sqrt(inverse[lane])
+        overrelaxed[lane] = (
+            memory * (lane_effects[lane] - inverse[lane] * overrelaxed[lane]) / np.sqrt(inverse[lane])
+        )
     spare = np.empty(lanes)
     fill_normal(spare, rng)
     for lane in range(lanes):
-        implied, drawn = carried[lane], memory * spare[lane]
-        carried[lane] = implied if inverse[lane] else drawn
+        implied = overrelaxed[lane]
+        drawn = memory * spare[lane]
+        overrelaxed[lane] = implied if inverse[lane] else drawn
 
 
 @kernel
@@ -146,12 +155,14 @@ def _eliminate(
     """Integrate column ``pivot`` out of columns ``start:end`` and the last row."""
     last = matrix.shape[1]
     for b in range(start, end):
-        high, low = max(b, pivot), min(b, pivot)
+        high = max(b, pivot)
+        low = min(b, pivot)
         for lane in range(lanes):
             factor[lane] = matrix[high, low, lane] * inverse[lane]
         for a in range(b, end + 1):
             row = last if a == end else a
-            high, low = max(row, pivot), min(row, pivot)
+            high = max(row, pivot)
+            low = min(row, pivot)
             for lane in range(lanes):
                 matrix[row, b, lane] -= factor[lane] * matrix[high, low, lane]
 

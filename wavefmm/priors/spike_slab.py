@@ -16,7 +16,8 @@ SLABS = ("student", "laplace", "normal")
 _STUDENT, _LAPLACE, _NORMAL = range(3)
 
 #: The inverse gamma prior of a slab's width, in standard errors.
-WIDTH_SHAPE, WIDTH_SCALE = 4.0, 8.0
+WIDTH_SHAPE = 4.0
+WIDTH_SCALE = 8.0
 #: The size of group at which the prior of the inclusion probability is uniform.
 EVEN_ODDS_SIZE = 64
 
@@ -71,7 +72,9 @@ class SpikeSlab(Prior):
             raise InputError(f"shrink_smooth= is True or False, not {self.shrink_smooth!r}.")
         for name, most, words in (("probability", 1.0, " and at most 1"), ("width", np.inf, "")):
             given = getattr(self, name)
-            for value in given.values() if isinstance(given, Mapping) else [given] * (given is not None):
+            for value in (
+                given.values() if isinstance(given, Mapping) else ([given] if given is not None else [])
+            ):
                 if not 0 < require_number(name, value) <= most:
                     raise InputError(f"{name} must be above 0{words}, not {value!r}.")
 
@@ -104,11 +107,15 @@ class SpikeSlab(Prior):
 
 class _SpikeSlabStep:
     def __init__(self, prior: SpikeSlab, context: EffectContext) -> None:
-        self._variance, self._bounds, self._memory = context.variance, context.bounds, context.memory
-        self._slab, sampled, sizes = SLABS.index(prior.slab), prior.hyper == "bayes", np.diff(context.bounds)
+        self._variance = context.variance
+        self._bounds = context.bounds
+        self._memory = context.memory
+        self._slab = SLABS.index(prior.slab)
+        sampled = prior.hyper == "bayes"
+        sizes = np.diff(context.bounds)
         scores = np.split(context.estimate / np.sqrt(context.variance), context.bounds[1:-1], axis=1)
         # Sampled hyperparameters need only a rough start.
-        fits = [empirical_bayes(own, steps=3) if sampled else empirical_bayes(own) for own in scores]
+        fits = [empirical_bayes(score, steps=3) if sampled else empirical_bayes(score) for score in scores]
         probability, ratio = (np.column_stack(part) for part in zip(*fits, strict=True))
         flat = prior._leaves_alone(context.smooth)
         widths = np.sqrt(ratio if self._slab == _NORMAL else ratio / 2)
@@ -116,7 +123,8 @@ class _SpikeSlabStep:
         given = _by_group(prior.probability, context, context.smooth), _by_group(prior.width, context, flat)
         for values, fixed in zip((probability, widths), given, strict=True):
             np.copyto(values, fixed, where=fixed > 0)
-        probability[:, flat], widths[:, flat] = 1, _FLAT_WIDTH
+        probability[:, flat] = 1
+        widths[:, flat] = _FLAT_WIDTH
         self._clear = context.estimate**2 > _CLEAR_SCORE**2 * context.variance
         self._learns_width = sampled & ~flat & (given[1] == 0)
         self._shape = np.where(
@@ -190,12 +198,14 @@ def _update(
         for k in range(lanes):
             squares[k] = effects[j, k] * effects[j, k] / variance[j, k]
         for g in range(len(shape)):
-            first, end = bounds[g], bounds[g + 1]
+            first = bounds[g]
+            end = bounds[g + 1]
             count = _gather(squares[first:end], included[j, first:end], chosen)
             if learns_width[g]:
                 widths[j, g] = _draw_width(widths[j, g], chosen, normal, count, slab, rng)
             if shape[g] < np.inf:
-                inside, outside = shape[g] + count, 1.0 + end - first - count
+                inside = shape[g] + count
+                outside = 1.0 + end - first - count
                 odds = _draw_odds(exclusion_odds[j, first], inside, outside, rng)
                 _fill(exclusion_odds[j, first:end], odds)
             _fill(spread[first:end], widths[j, g] ** 2)
@@ -271,7 +281,8 @@ def _draw_width(
     The Laplace slab is conjugate. The others take a Metropolis step on the log scale: mostly a mirror
     about the mode, which is found from the effects alone, and sometimes a random walk. ``terms`` is scratch.
     """
-    shape, total = WIDTH_SHAPE + count, 0.0
+    shape = WIDTH_SHAPE + count
+    total = 0.0
     if slab == _LAPLACE:
         for k in range(count):
             total += np.sqrt(squares[k])
@@ -285,17 +296,20 @@ def _draw_width(
     for _ in range(_NEWTON_STEPS if slab == _STUDENT else 0):
         for k in range(count):
             terms[k] = squares[k] / (squares[k] + 2 * guess * guess)
-        slope, curvature = WIDTH_SCALE / guess - shape, WIDTH_SCALE / guess
+        slope = WIDTH_SCALE / guess - shape
+        curvature = WIDTH_SCALE / guess
         for k in range(count):
             slope += 3 * terms[k]
             curvature += 6 * terms[k] * (1 - terms[k])
         guess *= np.exp(max(-1.0, min(slope / curvature, 1.0)))
     if rng.random() < _FRESH:
-        proposed, ratio = np.log(width) + 2.4 * rng.standard_normal() / np.sqrt(shape), 0.0
+        proposed = np.log(width) + 2.4 * rng.standard_normal() / np.sqrt(shape)
+        ratio = 0.0
     else:
         proposed, ratio = _mirror(np.log(width), np.log(guess), 1.1 / np.sqrt(curvature), rng)
     proposal = np.exp(proposed)
-    old, new = 0.5 / width**2, 0.5 / proposal**2
+    old = 0.5 / width**2
+    new = 0.5 / proposal**2
     if slab == _NORMAL:
         ratio += total * (old - new)
     else:

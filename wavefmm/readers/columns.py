@@ -109,10 +109,13 @@ def _remark_on_null(cells: list[str], codes: np.ndarray, column: Cells, remarks:
 
 def _plain_floats(column: Cells, decimal: str, missing: tuple[str, ...]) -> np.ndarray | None:
     """The fast way, for the usual column of a curve: fractions, and nothing odd."""
-    blanks, blocks, fractions = {"NA", "NaN", "nan", *missing}, [], False
+    blanks = {"NA", "NaN", "nan", *missing}
+    blocks = []
+    fractions = False
     for cells in column.blocks():
         text = "\n".join(cells if blanks.isdisjoint(cells) else ["" if c in blanks else c for c in cells])
-        parts, fractions = text.replace(",", ".").split("\n"), fractions or decimal in text
+        parts = text.replace(",", ".").split("\n")
+        fractions = fractions or decimal in text
         if re.search(rf"[^-+0-9eE\n{decimal}]", text) or len(parts) != len(cells):
             return None
         try:
@@ -127,7 +130,8 @@ def _plain_floats(column: Cells, decimal: str, missing: tuple[str, ...]) -> np.n
 
 def _spelled_alike(numbers: np.ndarray, column: Cells) -> bool:
     """Whether no number is written in two ways, which calls for a closer look."""
-    levels, seen = len(np.unique(numbers)), set()
+    levels = len(np.unique(numbers))
+    seen = set()
     for cells in column.blocks() if levels <= _MOST_LEVELS else ():
         seen.update(cells)
     return len(seen) <= levels

@@ -42,7 +42,8 @@ def decode(data: bytes, encoding: str | None) -> str:
 def _unmarked_wide(data: bytes) -> str | None:
     """Digits and commas in UTF-16 have a zero in every other byte."""
     sample = data[:_SAMPLE]
-    even, odd = sample[::2].count(0), sample[1::2].count(0)
+    even = sample[::2].count(0)
+    odd = sample[1::2].count(0)
     if max(even, odd) > len(sample) / 4 > 10 * min(even, odd):
         return "utf-16-be" if even > odd else "utf-16-le"
     return None
@@ -58,7 +59,8 @@ def _legacy(data: bytes) -> str:
             f"Row {row} is not UTF-8, though other rows are. Type it again, or name an encoding=."
         )
     cells = re.findall(rb"[A-Za-z ]{0,40}[\x80-\xff][^,;\t\r\n\"]{0,80}", data)
-    sample, encoding = b" ".join(list(dict.fromkeys(cells))[:_SAMPLE]), "cp1252"
+    sample = b" ".join(list(dict.fromkeys(cells))[:_SAMPLE])
+    encoding = "cp1252"
     if re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", sample):  # unlike a western language
         from charset_normalizer import from_bytes
 

@@ -19,7 +19,8 @@ from .packing import require_room, unpacked
 #: A comma comes last, as decimal commas divide the rows of any other kind evenly too.
 _DELIMITERS = "\t;|,"
 _SAMPLE_ROWS = 100
-_MEMORY_PER_BYTE, _MEMORY_PER_CELL = 5, 48
+_MEMORY_PER_BYTE = 5
+_MEMORY_PER_CELL = 48
 
 
 def read_delimited(path: Path, options: Options) -> pd.DataFrame:
@@ -27,7 +28,8 @@ def read_delimited(path: Path, options: Options) -> pd.DataFrame:
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     delimiter = options.delimiter
     if declared := re.match(r'"?sep=(.)"?[,;\t ]*(?=\n)', text, re.IGNORECASE):  # Excel's own hint
-        text, delimiter = text[declared.end() :], delimiter or declared[1]
+        text = text[declared.end() :]
+        delimiter = delimiter or declared[1]
     delimiter = delimiter or _find_delimiter(text)
     if delimiter == " ":
         text = re.sub(r"(?m)^ +| +$", "", text)

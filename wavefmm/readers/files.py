@@ -24,7 +24,7 @@ from .matlab import read_matlab
 from .options import Options
 from .packing import SMALLER_FILE
 from .r import read_r
-from .transposed import turned_table
+from .transposed import transposed_table
 from .workbook import read_old_workbook, read_workbook
 
 Reader = Callable[[Path, Options], Any]
@@ -110,9 +110,9 @@ def read(
     if key is not None and covariates is None:
         raise InputError("key= joins two files. Name the second with covariates=.")
     common = Options(decimal=decimal, encoding=encoding, missing=_words(missing), text=_words(text))
-    own = replace(common, sheet=sheet, header=_header_rows(header), delimiter=delimiter, layout=layout)
+    options = replace(common, sheet=sheet, header=_header_rows(header), delimiter=delimiter, layout=layout)
     if layout == "columns" and key is not None:
-        own = replace(own, curve_key=_words(key)[0])
+        options = replace(options, curve_key=_words(key)[0])
     other = (
         _read_file(covariates, replace(common, sheet=covariates_sheet)) if is_path(covariates) else covariates
     )
@@ -121,10 +121,10 @@ def read(
         paths = [
             p for p in data_files(found) if not (is_path(covariates) and p.samefile(existing(covariates)))
         ]
-        own = replace(own, numbers_are_data=True)
-        data = read_folder(paths, table, key, lambda one: _read_file(one, own))
+        options = replace(options, numbers_are_data=True)
+        data = read_folder(paths, table, key, lambda one: _read_file(one, options))
     else:
-        data = _read_file(found, own)
+        data = _read_file(found, options)
         if table is not None:
             data = join_in_order(data, table) if is_volume(found) and key is None else join(data, table, key)
     for name in (name for name in common.text if name not in data):
@@ -181,7 +181,7 @@ def _read_file(name: Any, options: Options) -> Any:
         _check_options(reader, options)
         data = reader(path, options)
         if options.layout == "columns" and reader not in _OF_CELLS:
-            data = turned_table(data, options)
+            data = transposed_table(data, options)
     except InputError as error:
         raise type(error)(f"{path.name}: {error}") from error.__cause__
     except PermissionError as error:

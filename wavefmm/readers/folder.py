@@ -78,10 +78,13 @@ def _listed(paths: list[Path], sheet: pd.DataFrame, key: Any) -> list[Path]:
     for path in paths:
         for name in {path.name, _stem(path)}:
             known.setdefault(name, []).append(path)
-    names = {own: [re.split(r"[/\\]", cell)[-1] for cell in key_labels(sheet[own])] for own in sheet}
-    matches = {own: len(set(cells) & known.keys()) for own, cells in names.items()}
-    best = [own for own in matches if matches[own] == max(matches.values()) > 0]
-    if key is None and len({tuple(tuple(known.get(cell, ())) for cell in names[own]) for own in best}) != 1:
+    names = {number: [re.split(r"[/\\]", cell)[-1] for cell in key_labels(sheet[number])] for number in sheet}
+    matches = {sheet_name: len(set(cells) & known.keys()) for sheet_name, cells in names.items()}
+    best = [match for match in matches if matches[match] == max(matches.values()) > 0]
+    if (
+        key is None
+        and len({tuple(tuple(known.get(cell, ())) for cell in names[candidate]) for candidate in best}) != 1
+    ):
         raise InputError(
             f"{'More than one' if best else 'No'} column of the sample sheet names the files, such as "
             f"{paths[0].name}. Add one, or choose it with key=."

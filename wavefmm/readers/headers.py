@@ -31,10 +31,10 @@ class Heading:
         parts: list[list[str]] = [[] if self.rows else [str(n + 1)] for n in range(width)]
         for number, (_, cells) in enumerate(reversed(self.rows)):
             name = ""
-            for own, cell in zip(parts, [*cells, *[""] * (width - len(cells))], strict=True):
-                name = tidy(cell) or (name if number and own else "")
-                own[:0] = [name] if name else []
-        return ["_".join(own) for own in parts]
+            for part, cell in zip(parts, [*cells, *[""] * (width - len(cells))], strict=True):
+                name = tidy(cell) or (name if number and part else "")
+                part[:0] = [name] if name else []
+        return ["_".join(part) for part in parts]
 
 
 def find_header(lead: list[Row], options: Options) -> Heading:
@@ -45,7 +45,8 @@ def find_header(lead: list[Row], options: Options) -> Heading:
         places = {line: position for position, (line, _) in enumerate(lead)}
         for line in set(options.header) - set(places):
             raise InputError(f"Row {line} is empty. Give header= the number of the row of column names.")
-        rows, end = [lead[places[line]] for line in options.header], places[max(options.header)] + 1
+        rows = [lead[places[line]] for line in options.header]
+        end = places[max(options.header)] + 1
     elif options.layout == "columns":
         end = _first_point(lead)
         rows = _block_above(lead, end, max(_count(cells) for _, cells in lead) // 2 + 1)
@@ -70,7 +71,8 @@ def require_single_header(lead: list[Row], header: Heading, options: Options) ->
     first = end = lead.index(header.rows[0]) + 1
     while end < len(lead) and _has_words_for_numbers(lead[end][1], lead[end + 1 :], options):
         end += 1
-    names, block = [name for name in header.names(0) if name], _block_above(lead, end, 2)
+    names = [name for name in header.names(0) if name]
+    block = _block_above(lead, end, 2)
     if end > max(first, header.end):
         cause = f"Row {lead[header.end][0]} has words where numbers belong"
     elif len(set(names)) < len(names) and len(block) > 1 + bool(header.units):
@@ -89,7 +91,7 @@ def warn_of_second_header(lead: list[Row], header: Heading) -> None:
         return
     (line, cells), (_, following) = lead[header.end : header.end + 2]
     labels = [
-        own for own, cell in zip(cells, following, strict=False) if cell.strip() and not _is_number(cell)
+        value for value, cell in zip(cells, following, strict=False) if cell.strip() and not _is_number(cell)
     ]
     numbers = np.array([value for cell in cells if (value := loose_number(cell)) is not None])
     if labels and not _count(labels) and len(numbers) > 3 and is_monotone(numbers) and is_even(numbers):
@@ -106,8 +108,12 @@ def require_names(line: int, names: list[str], grid: np.ndarray) -> None:
     values = np.array(list(numbers.values()))
     steps = np.diff(values)
     with_commas = [float(plain_number(names[n], ",") or value) for n, value in numbers.items()]
-    for own in (steps, np.diff(with_commas)):
-        if np.allclose(own, own[0], rtol=0.02, atol=0) and own[0] and len(own) > 1:
+    for differences in (steps, np.diff(with_commas)):
+        if (
+            np.allclose(differences, differences[0], rtol=0.02, atol=0)
+            and differences[0]
+            and len(differences) > 1
+        ):
             return
     alike = []
     for column in list(numbers)[:: max(1, len(numbers) // 50)]:
@@ -151,7 +157,8 @@ def _is_comment(cells: list[str], last: list[str]) -> bool:
 
 def _lacks_first_name(rows: list[Row]) -> bool:
     """Whether the first row names all columns but the first, as R and pandas write a table's row names."""
-    names, first = rows[0][1], rows[1][1] if len(rows) > 1 else []
+    names = rows[0][1]
+    first = rows[1][1] if len(rows) > 1 else []
     if not first or _count(names) != _count(first) - 1:
         return False
     if len(names) == len(first) and extent(names) == extent(first):
@@ -182,9 +189,9 @@ def _first_point(lead: list[Row]) -> int:
 
 def _over_numbers(cells: list[str], below: Sequence[Row]) -> list[str]:
     """The filled cells of a row whose columns go on with numbers."""
-    sample = [own for _, own in below[:_SAMPLE_ROWS]][-3:]
+    sample = [row for _, row in below[:_SAMPLE_ROWS]][-3:]
     filled = ((n, tidy(cell)) for n, cell in enumerate(cells) if cell.strip())
-    return [cell for n, cell in filled if any(n < len(own) and _is_number(own[n]) for own in sample)]
+    return [cell for n, cell in filled if any(n < len(row) and _is_number(row[n]) for row in sample)]
 
 
 def _has_words_for_numbers(cells: list[str], below: Sequence[Row], options: Options) -> bool:

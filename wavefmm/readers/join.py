@@ -46,7 +46,7 @@ def join(
             if pd.isna(data[name]).any():
                 row = np.argmax(pd.isna(data[name])) + 1
                 raise InputError(f"The {side} have no {name!r} in their row {row} of data. Fill it in.")
-    own, other = (
+    left_keys, other = (
         pd.MultiIndex.from_arrays([key_labels(d[name]) for name in keys]) for d in (curves, covariates)
     )
     if other.has_duplicates:
@@ -54,9 +54,9 @@ def join(
             f"The covariates have several rows for {_named(keys, other[other.duplicated()][0])}. "
             "Keep one, or add to key= the column that tells them apart."
         )
-    rows = other.get_indexer(own)
+    rows = other.get_indexer(left_keys)
     if (rows < 0).any():
-        absent = own[rows < 0].unique()
+        absent = left_keys[rows < 0].unique()
         raise InputError(
             f"The covariates have no row for {listing((_named(keys, one) for one in absent), 5)}. "
             "Add them, or correct their spelling."

@@ -44,7 +44,9 @@ def table_from_rows(rows: Iterable[Row], options: Options, usual_decimal: str | 
     table = convert_columns(columns, options, usual_decimal)
     units = dict(enumerate(header.units, 1))
     if header.units:
-        table.attrs[UNITS] = {own.name: units[own.number] for own in columns if units.get(own.number)}
+        table.attrs[UNITS] = {
+            column.name: units[column.number] for column in columns if units.get(column.number)
+        }
     return table
 
 
@@ -66,8 +68,10 @@ def _lacks_row_names(names: list[str], rows: list[Row]) -> bool:
 
 def _body(rows: Iterator[Row], names: list[str]) -> tuple[np.ndarray, np.ndarray]:
     """Return the number of each row of data, and their (rows, columns) cells."""
-    width, least = len(names), extent(names)
-    lines, blocks = array("q"), []
+    width = len(names)
+    least = extent(names)
+    lines = array("q")
+    blocks = []
     kept: list[list[str]] = []
     notes: list[Row] = []
 

@@ -54,7 +54,9 @@ def with_decimal_points(names: list[str], decimal: str, stated: bool) -> list[st
         hundreds = any(re.fullmatch("[0-9]{3}", parts[2]) for parts in found.values())
         if stated or hundreds or "," in marks.values():
             point = ","
-        elif len(doubtful) > 1 and not any(re.fullmatch("-?[0-9]{1,2}", own[2]) for own in found.values()):
+        elif len(doubtful) > 1 and not any(
+            re.fullmatch("-?[0-9]{1,2}", reading[2]) for reading in found.values()
+        ):
             raise InputError(
                 f"In the column name {names[doubtful[0]]!r}, the point could mark decimals or thousands. For "
                 "thousands, say decimal=','. For decimals, write the names with commas, as the values are."

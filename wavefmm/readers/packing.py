@@ -17,7 +17,8 @@ _OPENERS: dict[bytes, Callable[..., Any]] = {
     b"\xfd7zXZ\x00": lzma.open,
 }
 _BLOCK = 1 << 24
-_STRINGS, _MEMORY_PER_STRING = 1 << 16, 400
+_STRINGS = 1 << 16
+_MEMORY_PER_STRING = 400
 SMALLER_FILE = "Save the curves as a NumPy or Parquet file, or use a larger machine."
 
 
@@ -40,7 +41,9 @@ def unpacked(path: Path, cost: float) -> bytes:
     if opener is None:
         require_room(cost * path.stat().st_size)
         return path.read_bytes()
-    blocks, size, most = [], 0, memory_limit() / cost
+    blocks = []
+    size = 0
+    most = memory_limit() / cost
     with opener(path) as file:
         while size <= most and (block := file.read(_BLOCK)):
             blocks.append(block)

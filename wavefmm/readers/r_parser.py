@@ -13,7 +13,12 @@ from ..errors import InputError
 from .packing import require_room_for_strings
 
 # R's numbers for its types, from serialize.c.
-_TEXT, _WEAK_REFERENCE, _RAW, _PERSISTENT, _PACKAGE, _BASE_NAMESPACE = 16, 23, 24, 247, 248, 250
+_TEXT = 16
+_WEAK_REFERENCE = 23
+_RAW = 24
+_PERSISTENT = 247
+_PACKAGE = 248
+_BASE_NAMESPACE = 250
 _UNBOUND = 252
 _HAS_ATTRIBUTES = 1 << 9
 _STRING_HEAD = struct.Struct(">ii")
@@ -53,10 +58,10 @@ class _Parser(ParserXDR):
         references = [] if reference_list is None else reference_list
         if info_int in (None, _TEXT, _RAW):  # in byte code, a constant's type comes before its flags
             flags = self.parse_int()
-            if (own := self._own_object(flags & 255, references)) is not None:
+            if (value := self._own_object(flags & 255, references)) is not None:
                 if flags & _HAS_ATTRIBUTES:
-                    own.attributes = self.parse_R_object(references)
-                return own
+                    value.attributes = self.parse_R_object(references)
+                return value
             self.file.seek(-4, 1)
         # Byte code has its own table of repeats, which an object inside it does not share.
         return super().parse_R_object(
@@ -81,7 +86,9 @@ class _Parser(ParserXDR):
 
     def _strings(self) -> list[RObject]:
         """Equal strings share one object, which takes some fifty times the room of a short string."""
-        read, seen, strings = self.file.read, {}, []
+        read = self.file.read
+        seen = {}
+        strings = []
         for _ in range(self.parse_int()):
             flags, length = _STRING_HEAD.unpack(read(_STRING_HEAD.size))
             key = flags, read(length) if length >= 0 else None

@@ -25,7 +25,8 @@ def turned(body: pd.DataFrame, header: Sequence[Sequence[str]], unit: str, key: 
         raise InputError(
             "With layout='columns', the first column must have the position of each point, in order. Add one."
         )
-    name, covariates = "position", {}
+    name = "position"
+    covariates = {}
     for number, (title, *cells) in enumerate(header):
         if is_unit(title) and not (number or unit):
             unit, title = title, ""
@@ -44,7 +45,7 @@ def turned(body: pd.DataFrame, header: Sequence[Sequence[str]], unit: str, key: 
     return table
 
 
-def turned_table(table: pd.DataFrame, options: Options) -> pd.DataFrame:
+def transposed_table(table: pd.DataFrame, options: Options) -> pd.DataFrame:
     """As `turned`, for a file that states its own header."""
     if not isinstance(table, pd.DataFrame):
         raise InputError("layout='columns' is for a table, and this file has arrays. Transpose the curves.")

@@ -17,7 +17,8 @@ from .layout import table_from_rows
 from .options import Options
 from .packing import check_archive, require_room
 
-_MEMORY_PER_BYTE, _MEMORY_PER_OLD_BYTE = 4, 30
+_MEMORY_PER_BYTE = 4
+_MEMORY_PER_OLD_BYTE = 30
 
 
 def read_workbook(path: Path, options: Options) -> pd.DataFrame:
@@ -25,7 +26,8 @@ def read_workbook(path: Path, options: Options) -> pd.DataFrame:
     with _opened(path, values=True) as book:
         sheets = {sheet.title: sheet for sheet in book.worksheets}
         sheet = _choose(sheets, options.sheet, lambda s: s.sheet_state == "visible" and _is_table(_rows(s)))
-        title, rows = sheet.title, list(_rows(sheet))
+        title = sheet.title
+        rows = list(_rows(sheet))
     if any(None in row for row in rows):
         _require_computed(path, title)
     return _table(rows, options)
@@ -53,7 +55,9 @@ def read_old_workbook(path: Path, options: Options) -> pd.DataFrame:
         return ([value(cell) for cell in row] for row in sheet.get_rows())
 
     sheets = {sheet.name: sheet for sheet in book.sheets()}
-    sheet = _choose(sheets, options.sheet, lambda own: not own.visibility and _is_table(rows(own)))
+    sheet = _choose(
+        sheets, options.sheet, lambda candidate: not candidate.visibility and _is_table(rows(candidate))
+    )
     return _table(list(rows(sheet)), options)
 
 

@@ -14,29 +14,32 @@ from .parts import Parts, Table, Text, alert, table
 from .results import MOST_GROUPS, Results
 from .sections import MOST_EFFECTS
 
-_MOST_FACTORS, _MOST_PANELS = 2, 12
+_MOST_FACTORS = 2
+_MOST_PANELS = 12
 
 
 def comparisons(results: Results) -> Parts:
     """There is nothing to add to the effects unless a factor has several, or terms interact."""
-    fit, backend = results.fit, results.backend
-    if backend.design is None:
+    fit = results.fit
+    fitter = results.fitter
+    if fitter.design is None:
         return
-    factors = {name: len(own) for name, own in backend.design.factor_levels().items() if len(own) > 2}
-    if not factors and all(len(term) == 1 for term in backend.design.formula.fixed.terms):
+    factors = {name: len(levels) for name, levels in fitter.design.factor_levels().items() if len(levels) > 2}
+    if not factors and all(len(term) == 1 for term in fitter.design.formula.fixed.terms):
         return
     pairs_call = by_route("fit.pairs()", "pairs(fit)", "wavefmm summary --pairs")
     if len(fit.effect_names) > MOST_EFFECTS:
         terms_call = by_route("fit.anova()", "anova(fit)", "wavefmm summary --anova")
         yield Text(f"This model has too many effects to compare here. Use {terms_call} and {pairs_call}.")
         return
-    if only_shrunken(backend):
+    if only_shrunken(fitter):
         yield alert(SHRUNKEN)
     shown = [name for name, count in factors.items() if count <= MOST_GROUPS][:_MOST_FACTORS]
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DataWarning)  # the page says so itself
-            terms, families = fit.anova(results.level), {name: fit.pairs(name) for name in shown}
+            terms = fit.anova(results.level)
+            families = {name: fit.pairs(name) for name in shown}
     except InputError as error:  # as with too many cells to average
         yield alert(f"This section is left out. {error}")
         return
@@ -52,7 +55,8 @@ def comparisons(results: Results) -> Parts:
             f"Each difference between two levels of {name}, averaged in the same way. One "
             f"{100 * results.level:g}% band holds them all, and p allows for every pair and point."
         )
-        caption += " Differences are on the link scale." * backend.linked
+        if fitter.linked:
+            caption += " Differences are on the link scale."
         with speaking_to(audience()._replace(full=True)):  # the page folds a long list
             found = pairs.summary(results.level)
         yield _table(results, found, name, caption)

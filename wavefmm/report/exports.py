@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import io
 
-from ..answers.fit import Fit, backend_of
+from ..answers.fit import Fit, fitter_of
 from ..answers.prediction import stack_frames
 from ..errors import InputError
 from ..posterior.curve import PosteriorCurve, stream_of
@@ -26,12 +26,12 @@ def named_table(fit: Fit, name: str, level: float, delta: float | None, fdr: flo
         return fit.regions(delta, fdr, level)
     if name == "variances":
         return stack_frames(
-            "term", {curve.label: curve.to_frame(level) for curve in backend_of(fit).variances().values()}
+            "term", {curve.label: curve.to_frame(level) for curve in fitter_of(fit).variances().values()}
         )
     if name == "outliers":
         tables = {term: fit.outliers(term, level) for term in ["residual", *fit.description.groups]}
         return stack_frames(
-            "term", {t: own.rename(index=str).reset_index(names="name") for t, own in tables.items()}
+            "term", {t: frame.rename(index=str).reset_index(names="name") for t, frame in tables.items()}
         )
     if name == "diagnostics":
         return fit.diagnostics().reset_index(names="quantity")
@@ -58,7 +58,8 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
 def write_mat(
     fit: Fit, path: Path, level: float, delta: float | None, fdr: float | None, draws: bool
 ) -> None:
-    domain, run = backend_of(fit).domain, fit.settings
+    domain = fitter_of(fit).domain
+    run = fit.settings
     size = 8 * len(fit.effect_names) * domain.size * run.chains * run.draws * draws
     if size > _LARGEST_VARIABLE:
         raise InputError(
@@ -73,13 +74,13 @@ def write_mat(
         "grid": _cells(domain.grid) if isinstance(domain.grid, tuple) else domain.grid,
         "level": level,
         "seed": str(run.seed),
-        "effects": _curves([fit.effect(name) for name in backend_of(fit).fixed.names], level, draws),
-        "variances": _curves(backend_of(fit).variances().values(), level, False),
+        "effects": _curves([fit.effect(name) for name in fitter_of(fit).fixed.names], level, draws),
+        "variances": _curves(fitter_of(fit).variances().values(), level, False),
         "regions": {_field(str(name)): _column(column) for name, column in regions.items()},
     }
-    if surfaces := list(map(fit.effect, backend_of(fit).surfaces)):
+    if surfaces := list(map(fit.effect, fitter_of(fit).surfaces)):
         content["surfaces"] = _cells(
-            _curves([own], level, False) | {"grid": _cells(own.grid)} for own in surfaces
+            _curves([surface], level, False) | {"grid": _cells(surface.grid)} for surface in surfaces
         )
     if fit.channels:
         content["channels"] = _cells(fit.channels)

@@ -1,8 +1,8 @@
 """What was done, in words that can go in a paper, and what it takes to do it again."""
 
-from ..answers.design_words import counted
 from ..answers.digest import CHECKED_POINTS
 from ..posterior.widths import windows_of
+from ..support.words import counted
 from .parts import Parts, Text, facts
 from .results import Results
 
@@ -25,8 +25,10 @@ _REFERENCES = {
 
 
 def model(results: Results) -> Parts:
-    own = results.fit.description
-    yield facts([("formula", own.formula), ("data", own.data), ("model", own.in_words)])
+    description = results.fit.description
+    yield facts(
+        [("formula", description.formula), ("data", description.data), ("model", description.in_words)]
+    )
     yield from (Text(words, "alert") for words in results.fit.provenance.warnings)
 
 
@@ -38,11 +40,12 @@ def methods(results: Results) -> Parts:
 
 
 def _sampling(results: Results) -> list[str]:
-    run, version = results.fit.settings, results.fit.provenance.versions["wavefmm"]
+    run = results.fit.settings
+    version = results.fit.provenance.versions["wavefmm"]
     sentences = [
         f"The posterior was sampled by Markov chain Monte Carlo with wavefmm {version}, in "
         f"{counted(run.chains, 'chain')} of {run.draws:,} draws after {run.warmup:,} warm-up iterations"
-        f"{f', keeping one iteration in {run.thin}' * (run.thin > 1)}."
+        f"{f', keeping one iteration in {run.thin}' if run.thin > 1 else ''}."
     ]
     if len(effects := results.summary.effects.dropna(subset="rhat")):
         sentences.append(
@@ -54,11 +57,12 @@ def _sampling(results: Results) -> list[str]:
 
 
 def _testing(results: Results) -> list[str]:
-    backend = results.backend
-    ways = ["in moving averages"] * bool(windows_of(backend.domain))
-    ways += ["before shrinkage"] * (backend.unshrunken_effect(0) is not None)
-    also = f", and also {' and '.join(ways)}, with one adjustment for all" * bool(ways)
-    otherwise = f", or if the band nowhere did, where the test found it {' or '.join(ways)}" * bool(ways)
+    fitter = results.fitter
+    ways = ["in moving averages"] if windows_of(fitter.domain) else []
+    if fitter.unshrunken_effect(0) is not None:
+        ways.append("before shrinkage")
+    also = f", and also {' and '.join(ways)}, with one adjustment for all" if ways else ""
+    otherwise = f", or if the band nowhere did, where the test found it {' or '.join(ways)}" if ways else ""
     sentences = [
         f"Each effect was tested over the whole domain by its largest standard score at single points{also}. "
         f"An effect that passed was taken to differ from zero where its {100 * results.level:g}% "
@@ -74,7 +78,8 @@ def _testing(results: Results) -> list[str]:
 
 
 def reproduction(results: Results) -> Parts:
-    origin, run = results.fit.provenance, results.fit.settings
+    origin = results.fit.provenance
+    run = results.fit.settings
     rows = [("command", origin.command)] if origin.command else []
     rows += [*results.fit.description.components, ("seed", str(run.seed))]
     rows += [("sampler", f"chains {run.chains}, warmup {run.warmup}, draws {run.draws}, thin {run.thin}")]

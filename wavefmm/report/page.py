@@ -51,9 +51,9 @@ def write_report(
     check_rule(level, delta, fdr)
     results = Results(fit, level, delta, USUAL_FDR if fdr is None and delta is not None else fdr)
     with suppress(MissingCodeError, TooLargeError):  # the sections say so themselves
-        digest_of(results.backend, level)  # first, as it has a bar of its own
+        digest_of(results.fitter, level)  # first, as it has a bar of its own
     made = [Section(name) for name in _SECTIONS]
-    with answering_bar("Reporting", len(made), draw_values(results.backend)) as bar:
+    with answering_bar("Reporting", len(made), draw_values(results.fitter)) as bar:
         for section in made:
             try:
                 for part in _SECTIONS[section.title](results):

@@ -86,5 +86,5 @@ def table(text: pd.DataFrame, name: str, caption: str = "", fold: str = "", rest
         caption += f" These are the first {MOST_ROWS} rows of {len(text):,}. For all of them, see {rest}."
         text = text.head(MOST_ROWS)
     rows = [list(map(str, row)) for row in text.itertuples()]
-    numeric = [own.astype(str).str.fullmatch(r"[-+<>0-9.,e%]+").all() for _, own in text.items()]
+    numeric = [column.astype(str).str.fullmatch(r"[-+<>0-9.,e%]+").all() for _, column in text.items()]
     return Table([name, *map(str, text.columns)], rows, [False, *map(bool, numeric)], caption.strip(), fold)

@@ -24,10 +24,16 @@ from .parts import ColourScale, Gallery, KeyEntry, Picture
 
 Drawing = Panel | Callable[[Axes], Any]
 
-_DOTS_PER_INCH, _SCALE_STOPS = 120, 11
-_NARROW, _WIDE = (3.6, 2.7), (4.8, 3.0)
+_DOTS_PER_INCH = 120
+_SCALE_STOPS = 11
+_NARROW = (3.6, 2.7)
+_WIDE = (4.8, 3.0)
 #: In inches: a letter's width, a line's height, and the margins.
-_LETTER, _LINE, _LEFT, _BELOW, _EDGE = 0.075, 0.17, 0.72, 0.48, 0.15
+_LETTER = 0.075
+_LINE = 0.17
+_LEFT = 0.72
+_BELOW = 0.48
+_EDGE = 0.15
 _STYLE: Any = {
     "font.size": 9.5,
     "figure.autolayout": False,
@@ -46,13 +52,16 @@ class Easel:
 
     def gallery(self, drawings: Sequence[Drawing], caption: str, each: int = 1) -> Gallery:
         """A drawing is a panel, or a function that draws into axes. Sets of ``each`` belong together."""
-        tall = any(isinstance(own, MapPanel) and height_of_names(own) for own in drawings)
-        wide, pictures, key = tall or each in (2, 4) or len(drawings) in (1, 2, 4), [], dict[str, KeyEntry]()
+        tall = any(isinstance(drawing, MapPanel) and height_of_names(drawing) for drawing in drawings)
+        wide = tall or each in (2, 4) or len(drawings) in (1, 2, 4)
+        pictures = []
+        key = dict[str, KeyEntry]()
         with rc_context(_STYLE):
             for drawing in drawings:
-                ax, self._ax = self._ax or Figure(dpi=_DOTS_PER_INCH).add_subplot(), None
+                ax = self._ax or Figure(dpi=_DOTS_PER_INCH).add_subplot()
+                self._ax = None
                 _draw(ax, drawing, *(_WIDE if wide else _NARROW))
-                key |= {own.label: own for own in map(_entry, *ax.get_legend_handles_labels())}
+                key |= {entry.label: entry for entry in map(_entry, *ax.get_legend_handles_labels())}
                 pictures.append(
                     Picture(_png(ax), _unescaped(ax.get_title() or ax.get_ylabel()), _scale(drawing))
                 )
@@ -74,7 +83,8 @@ def _wiped(ax: Axes) -> Axes:
 
 
 def _draw(ax: Axes, drawing: Drawing, width: float, height: float) -> None:
-    figure, left = ax.figure, _LEFT
+    figure = ax.figure
+    left = _LEFT
     assert isinstance(figure, Figure)
     if isinstance(drawing, MapPanel):
         left = min(width / 3, max(left, 0.2 + _LETTER * max(map(len, drawing.row_names), default=0)))
@@ -105,7 +115,8 @@ def _draw(ax: Axes, drawing: Drawing, width: float, height: float) -> None:
 def _scale(drawing: Drawing) -> ColourScale | None:
     if not isinstance(drawing, MapPanel):
         return None
-    (low, high), colours = drawing.limits, scale_colours(drawing)(np.linspace(0, 1, _SCALE_STOPS))
+    low, high = drawing.limits
+    colours = scale_colours(drawing)(np.linspace(0, 1, _SCALE_STOPS))
     return ColourScale(
         drawing.quantity, number_in_words(low), number_in_words(high), list(map(to_hex, colours))
     )

@@ -21,14 +21,17 @@ from ..support.audience import by_route
 from .parts import Parts, Table, Text, alert, table
 from .results import Results
 
-MOST_EFFECTS, _MOST_TRACES = 48, 2
+MOST_EFFECTS = 48
+_MOST_TRACES = 2
 #: A picture needs fewer draws than a test, and fewer still if it shows no interval.
-_DRAWS_OF_LINES, _DRAWS_OF_MAPS = 500, 100
+_DRAWS_OF_LINES = 500
+_DRAWS_OF_MAPS = 100
 _WHERE = "where it differs from zero"
 
 
 def findings(results: Results) -> Parts:
-    summary, axes = results.summary, ", ".join(results.backend.domain.of_channel().labels)
+    summary = results.summary
+    axes = ", ".join(results.fitter.domain.of_channel().labels)
     yield from map(alert, results.digest.notes)
     if problem := advice(results.convergence, results.fit.effect_names, results.fit.settings):
         yield alert(problem)
@@ -39,7 +42,7 @@ def findings(results: Results) -> Parts:
         "The p value tests the whole effect, at single points and over windows of several widths. An effect "
         f"that passes differs from zero where its {100 * results.level:g}% simultaneous band leaves out "
         "zero, or else as noted. Extent is the share that does. Lowest and highest are the extremes of the "
-        f"estimate{', over all channels' * bool(results.fit.channels)}.{summary.conditions}",
+        f"estimate{', over all channels' if results.fit.channels else ''}.{summary.conditions}",
     )
     if len(summary.regions):  # never cut, as the findings send the reader here
         yield _regions(summary.regions, "Each region of the findings, with the estimate at its peak.", "")
@@ -48,7 +51,7 @@ def findings(results: Results) -> Parts:
             readable(summary.channels.rename(columns="p({})".format), results.draws),
             "channel",
             "The p value of each effect and term in each channel, allowing for all the channels.",
-            f"Table of channels ({len(summary.channels):,})" * (len(summary.channels) > MOST_PANELS),
+            f"Table of channels ({len(summary.channels):,})" if len(summary.channels) > MOST_PANELS else "",
         )
 
 
@@ -60,20 +63,23 @@ def _regions(regions: pd.DataFrame, caption: str, rest: str) -> Table:
 
 
 def effects(results: Results) -> Parts:
-    names, domain = results.fit.effect_names, results.backend.domain
-    sketches, tables = [own.sketch for own in results.digest.effects.values()], {}
+    names = results.fit.effect_names
+    domain = results.fitter.domain
+    sketches = [effect.sketch for effect in results.digest.effects.values()]
+    tables = {}
     for index, name in enumerate(names if results.delta is not None else ()):
-        curve = results.backend.shown_effect(index)
+        curve = results.fitter.shown_effect(index)
         sketches[index] = sketch_of(curve, results.level, results.delta, results.fdr)
         tables[name] = curve.regions(results.delta, results.fdr)
     rule = "its simultaneous band leaves out zero"
     if results.delta is not None:
         rule = f"it is larger than {results.delta:g}, at a false discovery rate of {results.fdr:g}"
-    scale = ", on the link scale" * results.backend.linked
+    scale = ", on the link scale" if results.fitter.linked else ""
     caption = f"The posterior mean of each effect{scale}, marked where {rule}."
-    caption += " The intercept is not marked." * any(own.flagged is None for own in sketches)
-    caption += " Each band holds over all channels at once." * bool(domain.channels)
-    rows = [panels_of(own, "effect") for own in sketches[:MOST_EFFECTS]]
+    caption += " The intercept is not marked." * any(sketch.flagged is None for sketch in sketches)
+    if domain.channels:
+        caption += " Each band holds over all channels at once."
+    rows = [panels_of(sketch, "effect") for sketch in sketches[:MOST_EFFECTS]]
     yield results.easel.gallery(list(chain(*rows)), caption, len(rows[0]))
     if len(names) > MOST_EFFECTS:
         rest = by_route("fit.plot() draws", "plot(fit) draws", "wavefmm export writes")
@@ -86,24 +92,26 @@ def effects(results: Results) -> Parts:
 
 
 def variation(results: Results) -> Parts:
-    if not (curves := results.backend.variances()):
+    if not (curves := results.fitter.variances()):
         yield Text("The model has no random term, and no variance of its own for the residuals.")
         return
-    lines = drawn_as_lines(results.backend.domain)
-    few = {name: _thinned(own, _DRAWS_OF_LINES if lines else _DRAWS_OF_MAPS) for name, own in curves.items()}
+    lines = drawn_as_lines(results.fitter.domain)
+    few = {
+        name: _thinned(curve, _DRAWS_OF_LINES if lines else _DRAWS_OF_MAPS) for name, curve in curves.items()
+    }
     # A few large variances would leave the rest of a map in one colour.
     quantity = "variance" if lines else "standard deviation"
-    shown = few if lines else {name: own**0.5 for name, own in few.items()}
+    shown = few if lines else {name: curve**0.5 for name, curve in few.items()}
     yield results.easel.gallery(
         list(chain(*overlaid_panels(shown, quantity, results.level))),
-        f"The {quantity} of each source{f', in its {100 * results.level:g}% pointwise interval' * lines}, "
+        f"The {quantity} of each source{f', in its {100 * results.level:g}% pointwise interval' if lines else ''}, "
         f"from {stream_of(next(iter(few.values()))).count:,} of the draws.",
     )
     yield table(
         readable(results.summary.variation, results.draws),
         "source",
         "Each source of variation, over the whole domain.",
-        "Table by channel" * (len(results.fit.channels) > MOST_PANELS),
+        "Table by channel" if len(results.fit.channels) > MOST_PANELS else "",
     )
     if len(found := results.fit.correlation_parameters(results.level)):
         yield table(
@@ -112,18 +120,19 @@ def variation(results: Results) -> Parts:
 
 
 def _thinned(curve: PosteriorCurve, most: int) -> PosteriorCurve:
-    own = stream_of(curve)
-    kept = range(0, own.shape[1], -(-own.count // most))
+    stream = stream_of(curve)
+    kept = range(0, stream.shape[1], -(-stream.count // most))
 
     def source(number: int, rows: slice) -> np.ndarray:
         part = kept[rows]
-        return own.source(number, slice(part.start, min(part.stop, kept.stop), part.step))
+        return stream.source(number, slice(part.start, min(part.stop, kept.stop), part.step))
 
-    return PosteriorCurve(source, (own.shape[0], len(kept)), own.domain, curve.label)
+    return PosteriorCurve(source, (stream.shape[0], len(kept)), stream.domain, curve.label)
 
 
 def diagnostics(results: Results) -> Parts:
-    frame, names = results.convergence, results.fit.effect_names
+    frame = results.convergence
+    names = results.fit.effect_names
     problem = advice(frame, names, results.fit.settings)
     yield alert(problem) if problem else Text("The chains agree, and each effect has enough effective draws.")
     yield table(
@@ -135,7 +144,10 @@ def diagnostics(results: Results) -> Parts:
         results.digest.effects[n] for n in frame.loc[names, "rhat"].fillna(0).nlargest(_MOST_TRACES).index
     ]
     yield results.easel.gallery(
-        [partial(draw_chains, title=_place(own.sketch, own.point), draws=own.chains) for own in worst],
+        [
+            partial(draw_chains, title=_place(effect.sketch, effect.point), draws=effect.chains)
+            for effect in worst
+        ],
         "The chains of the effects with the highest R-hat, each at a point where the effect is clearest.",
     )
 
@@ -143,4 +155,6 @@ def diagnostics(results: Results) -> Parts:
 def _place(sketch: Sketch, point: int) -> str:
     index = np.unravel_index(point, sketch.domain.shape)
     parts = (axis[i] for axis, i in zip(sketch.domain.coordinates, index, strict=True))
-    return f"{sketch.label} at {', '.join(own if isinstance(own, str) else written(own) for own in parts)}"
+    return (
+        f"{sketch.label} at {', '.join(part if isinstance(part, str) else written(part) for part in parts)}"
+    )

@@ -41,7 +41,7 @@ def is_finished(path: Path, tile: int, chain: int) -> bool:
 
 def unfinished_chains(path: Path, tiles: int, chains: int) -> dict[int, tuple[int, ...]]:
     left = {n: tuple(c for c in range(chains) if not is_finished(path, n, c)) for n in range(tiles)}
-    return {number: own for number, own in left.items() if own}
+    return {number: chains for number, chains in left.items() if chains}
 
 
 def unjoined_tiles(path: Path, tiles: int) -> list[int]:
@@ -49,8 +49,8 @@ def unjoined_tiles(path: Path, tiles: int) -> list[int]:
 
 
 @dataclass(frozen=True)
-class StoreLedger:
-    """A `Ledger` that any process may use, for as long as the store's writer keeps this ``token`` in it.
+class FolderChainStore:
+    """A `ChainStore` that any process may use, for as long as the store's writer keeps this ``token`` in it.
 
     ``chunk_draws`` is how many draws of a whole curve a reader will hold at once.
     """

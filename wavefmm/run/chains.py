@@ -7,7 +7,7 @@ import numpy as np
 
 from ..storage.records import Arrays
 from ..support.settings import Settings
-from .protocols import Checkpoint, Ledger, MarkovChain, Tile
+from .protocols import ChainStore, Checkpoint, MarkovChain, Tile
 
 #: Called after each iteration, with the number done.
 Tick = Callable[[int], None]
@@ -19,7 +19,8 @@ class Walk:
     """One chain, with all that it has recorded. ``done`` counts its iterations."""
 
     def __init__(self, tile: Tile, settings: Settings, number: int, chain: int) -> None:
-        self._settings, self._rng = settings, settings.stream(number, chain)
+        self._settings = settings
+        self._rng = settings.stream(number, chain)
         self._tile = tile
         self._chain: MarkovChain = tile.start(self._rng)
         self._draws: Arrays = {}
@@ -28,8 +29,13 @@ class Walk:
 
     def advance(self, tick: Tick, seconds: float = np.inf) -> bool:
         """Run to the end, or for about this long, and say whether it is the end."""
-        chain, rng, settings, clock = self._chain, self._rng, self._settings, time.monotonic
-        warmup, thin, every = settings.warmup, settings.thin, settings.probe_every
+        chain = self._chain
+        rng = self._rng
+        settings = self._settings
+        clock = time.monotonic
+        warmup = settings.warmup
+        thin = settings.thin
+        every = settings.probe_every
         deadline = clock() + seconds
         for done in range(self.done + 1, settings.iterations + 1):
             if done <= warmup:
@@ -68,7 +74,8 @@ class Walk:
             return
         for name, value in saved.state.items():
             state[name][...] = value
-        self._rng.bit_generator.state, self.done = saved.generator, saved.done
+        self._rng.bit_generator.state = saved.generator
+        self.done = saved.done
         self._draws = _extended(saved.draws, self._settings.draws)
         self._probes = _extended(saved.probes, self._settings.probes)
 
@@ -80,17 +87,20 @@ def run_chain(tile: Tile, settings: Settings, number: int, chain: int, tick: Tic
     return walk.records()
 
 
-def run_into(ledger: Ledger, tile: Tile, settings: Settings, number: int, chain: int, tick: Tick) -> None:
-    """As `run_chain`, but from the ledger's checkpoint, and leaving the records with it."""
-    walk, seconds = Walk(tile, settings, number, chain), ledger.interval
-    if saved := ledger.checkpoint(number, chain):
+def run_into(
+    chain_store: ChainStore, tile: Tile, settings: Settings, number: int, chain: int, tick: Tick
+) -> None:
+    """As `run_chain`, but from the store's checkpoint, and leaving the records with it."""
+    walk = Walk(tile, settings, number, chain)
+    seconds = chain_store.interval
+    if saved := chain_store.checkpoint(number, chain):
         walk.restore(saved)
     del saved
     while not walk.advance(tick, seconds):
         began = time.monotonic()
-        ledger.keep_checkpoint(number, chain, walk.checkpoint())
-        seconds = max(ledger.interval, _PATIENCE * (time.monotonic() - began))
-    ledger.keep_chain(number, chain, tile.constants, walk.records())
+        chain_store.keep_checkpoint(number, chain, walk.checkpoint())
+        seconds = max(chain_store.interval, _PATIENCE * (time.monotonic() - began))
+    chain_store.keep_chain(number, chain, tile.constants, walk.records())
 
 
 def _record(records: Arrays, values: Arrays, row: int, rows: int) -> None:
@@ -101,9 +111,9 @@ def _record(records: Arrays, values: Arrays, row: int, rows: int) -> None:
 
 
 def _extended(records: Arrays, rows: int) -> Arrays:
-    longer = {name: np.empty((rows, *own.shape[1:]), own.dtype) for name, own in records.items()}
-    for name, own in records.items():
-        longer[name][: len(own)] = own
+    longer = {name: np.empty((rows, *record.shape[1:]), record.dtype) for name, record in records.items()}
+    for name, record in records.items():
+        longer[name][: len(record)] = record
     return longer
 
 

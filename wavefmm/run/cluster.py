@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..support.cores import one_blas_thread
 from ..support.settings import Settings
 from .chains import run_into
-from .protocols import Ledger, Problem
+from .protocols import ChainStore, Problem
 from .retries import Task, finished_tasks
 from .threads import progress_bar
 
@@ -42,10 +42,10 @@ def require_client(client: Any) -> None:
 
 
 def sample_on_cluster(
-    problem: Problem, settings: Settings, ledger: Ledger, client: Any, progress: bool | None
+    problem: Problem, settings: Settings, chain_store: ChainStore, client: Any, progress: bool | None
 ) -> None:
-    """Run the chains that the ledger lacks. If a worker dies, another goes on from its checkpoints."""
-    tasks = list(ledger.unfinished().items())
+    """Run the chains that the store lacks. If a worker dies, another goes on from its checkpoints."""
+    tasks = list(chain_store.unfinished().items())
     if not tasks:
         return
     threads = sum(client.nthreads().values()) or _THREADS_IF_QUEUED
@@ -53,17 +53,19 @@ def sample_on_cluster(
         tasks = [(number, (chain,)) for number, chains in tasks for chain in chains]
     total = problem.tile_count * settings.chains
     with progress_bar(total, progress, total - sum(len(chains) for _, chains in tasks)) as bar:
-        for count in _run(partial(_work, problem, settings, ledger), tasks, ledger, client):
+        for count in _run(partial(_work, problem, settings, chain_store), tasks, chain_store, client):
             bar.update(count)
 
 
 def run_each_on_cluster(
-    work: Callable[[int], None], tiles: Sequence[int], ledger: Ledger, client: Any
+    work: Callable[[int], None], tiles: Sequence[int], chain_store: ChainStore, client: Any
 ) -> None:
-    list(_run(lambda task: work(task[0]), [(tile, ()) for tile in tiles], ledger, client))
+    list(_run(lambda task: work(task[0]), [(tile, ()) for tile in tiles], chain_store, client))
 
 
-def _run(work: Callable[[Task], Any], tasks: Sequence[Task], ledger: Ledger, client: Any) -> Iterator[Any]:
+def _run(
+    work: Callable[[Task], Any], tasks: Sequence[Task], chain_store: ChainStore, client: Any
+) -> Iterator[Any]:
     import cloudpickle
 
     try:
@@ -73,13 +75,13 @@ def _run(work: Callable[[Task], Any], tasks: Sequence[Task], ledger: Ledger, cli
             f"The model cannot be sent to the workers ({error}). Make your own components picklable."
         ) from error
 
-    def submit(own: Sequence[Task]) -> list[Any]:
+    def submit(batch: Sequence[Task]) -> list[Any]:
         # As a task, the job is sent once and outlives a worker. Dask's map mishandles a large plain argument.
         sent = client.submit(bytes, job, pure=False)
-        return client.map(_on_worker, own, job=sent, key="wavefmm", pure=False)
+        return client.map(_on_worker, batch, job=sent, key="wavefmm", pure=False)
 
     try:
-        yield from finished_tasks(tasks, submit, ledger, client)
+        yield from finished_tasks(tasks, submit, chain_store, client)
     except distributed().KilledWorker as error:
         raise InputError(
             "Several workers died on the same tile, perhaps for want of memory or time. Give each worker "
@@ -92,20 +94,20 @@ def _on_worker(task: Task, job: bytes) -> Any:
         return pickle.loads(job)(task)
 
 
-def _work(problem: Problem, settings: Settings, ledger: Ledger, task: Task) -> int:
+def _work(problem: Problem, settings: Settings, chain_store: ChainStore, task: Task) -> int:
     """Run on a worker, and return the number of chains. The task may have been begun by one that died."""
     number, chains = task
-    ledger.require_current()
+    chain_store.require_current()
     checked = time.monotonic()
 
     def tick(done: int) -> None:  # Dask cannot stop a running task, so it watches for the end of its run
         nonlocal checked
         if time.monotonic() - checked > _CHECK_SECONDS:
-            ledger.require_current()
+            chain_store.require_current()
             checked = time.monotonic()
 
-    if left := [chain for chain in chains if not ledger.finished(number, chain)]:
+    if left := [chain for chain in chains if not chain_store.finished(number, chain)]:
         tile = problem.prepare(number)
         for chain in left:
-            run_into(ledger, tile, settings, number, chain, tick)
+            run_into(chain_store, tile, settings, number, chain, tick)
     return len(chains)

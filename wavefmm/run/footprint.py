@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from ..support.limits import memory_limit, require_memory, slab_bytes, usable_cores
 from ..support.settings import Settings
+from ..support.words import counted
 
 _LEAST_CHUNK_DRAWS = 8
 
@@ -48,9 +49,10 @@ class Footprint:
         return int(max(1, min(threads or usable_cores(), room)))
 
     def require_memory(self, threads: int | None, stored: bool) -> None:
-        chains, draws = self.settings.chains, self.settings.draws
+        chains = self.settings.chains
+        draws = self.settings.draws
         running = min(threads or usable_cores(), self.tiles * chains)
-        work = f"Sampling {chains} chain{'s' * (chains > 1)} of {draws:,} draws"
+        work = f"Sampling {counted(chains, 'chain')} of {draws:,} draws"
         if stored:
             size = self.resident + max(running * (self.chain + self.scratch), self.joining)
             remedy = f"Each running chain holds its tile's data and draws. {SMALLER}, or use fewer threads=."

@@ -44,14 +44,14 @@ def claim_of(checksum: str, parts: Tree, probe: Sequence[float] = ()) -> Tree:
 
 def differences(stored: Tree, given: Tree) -> list[str]:
     """Name the parts that differ. Two transforms of one description are told apart by a random curve."""
-    names = [name for name, own in given["parts"].items() if stored["parts"].get(name) != own]
+    names = [name for name, digest in given["parts"].items() if stored["parts"].get(name) != digest]
     if not names:
         scale = np.abs(given["probe"]).max(initial=0)
-        names = ["transform"] * (not np.allclose(stored["probe"], given["probe"], 0, 1e-6 * scale))
+        names = ["transform"] if not np.allclose(stored["probe"], given["probe"], 0, 1e-6 * scale) else []
     return names
 
 
-def own_settings(component: Any) -> Tree:
+def user_settings(component: Any) -> Tree:
     """The settings of a user's own class, which its text may not show."""
     kinds = str, int, float, np.generic, np.ndarray, list, tuple
     return {

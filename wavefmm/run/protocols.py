@@ -60,7 +60,7 @@ class Checkpoint:
     probes: Arrays
 
 
-class Ledger(Protocol):
+class ChainStore(Protocol):
     """Keeps finished chains, and checkpoints of the others, outside the process."""
 
     @property

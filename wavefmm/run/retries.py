@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from ..errors import InputError, warn
-from .protocols import Ledger
+from .protocols import ChainStore
 
 #: A tile, and some of its chains.
 Task = tuple[int, tuple[int, ...]]
@@ -17,7 +17,7 @@ _IDLE_RETRIES = 2
 
 
 def finished_tasks(
-    tasks: Sequence[Task], submit: Callable[[Sequence[Task]], list[Any]], ledger: Ledger, client: Any
+    tasks: Sequence[Task], submit: Callable[[Sequence[Task]], list[Any]], chain_store: ChainStore, client: Any
 ) -> Iterator[Any]:
     """Yield the result of each task. ``submit`` gives their futures, which are cancelled on leaving."""
     from distributed import KilledWorker
@@ -27,8 +27,8 @@ def finished_tasks(
     reached: dict[Task, tuple[int, int]] = {}
     idle: Counter[Task] = Counter()
 
-    def start(own: Sequence[Task]) -> None:
-        for future, task in zip(submit(own), own, strict=True):
+    def start(batch: Sequence[Task]) -> None:
+        for future, task in zip(submit(batch), batch, strict=True):
             running[future] = task
             future.add_done_callback(done.put)
 
@@ -43,7 +43,8 @@ def finished_tasks(
                 killed = isinstance(error, KilledWorker)
                 if not (killed or isinstance(error, OSError) or isinstance(error.__cause__, OSError)):
                     raise
-                before, reached[task] = reached.get(task, (0, 0)), _progress(ledger, task)
+                before = reached.get(task, (0, 0))
+                reached[task] = _progress(chain_store, task)
                 idle[task] = 0 if reached[task] > before else idle[task] + 1
                 # Dask has already given a killed task several tries.
                 if idle[task] > (0 if killed else _IDLE_RETRIES):
@@ -54,11 +55,13 @@ def finished_tasks(
             client.cancel(list(running))
 
 
-def _progress(ledger: Ledger, task: Task) -> tuple[int, int]:
+def _progress(chain_store: ChainStore, task: Task) -> tuple[int, int]:
     """The chains that are finished, and the iterations that the others' checkpoints hold."""
     number, chains = task
-    left = [chain for chain in chains if not ledger.finished(number, chain)]
-    return len(chains) - len(left), sum(own.done for c in left if (own := ledger.checkpoint(number, c)))
+    left = [chain for chain in chains if not chain_store.finished(number, chain)]
+    return len(chains) - len(left), sum(
+        saved.done for c in left if (saved := chain_store.checkpoint(number, c))
+    )
 
 
 def _arrivals(done: "queue.SimpleQueue[Any]", client: Any) -> Iterator[Any]:

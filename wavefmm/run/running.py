@@ -82,7 +82,8 @@ class Execution:
         """Return the draws, under a header whose settings have the seed of a store that was resumed."""
         if self.store is not None or self.client is not None:
             return self._sample_into_store(job, settings)
-        problem, joiner = job.problem(None), job.joiner()
+        problem = job.problem(None)
+        joiner = job.joiner()
         tiles = threads.sample(problem, settings, self.threads, self.progress)
         if joiner:
             join = joiner(problem)
@@ -93,16 +94,21 @@ class Execution:
         return Header(job.kind, len(tiles), settings, Provenance(), bool(joiner or closing)), tiles
 
     def _sample_into_store(self, job: Job, settings: Settings) -> tuple[Header, list[TileDraws]]:
-        size, joiner, closing = job.footprint(settings), job.joiner(), job.closing()
+        size = job.footprint(settings)
+        joiner = job.joiner()
+        closing = job.closing()
         with self._place() as path, writing(path) as writer:
             settings = writer.settings_for(settings, self.seeded)
             identity = job.identity() if self.store else {}
             writer.require_same(identity)
             left = sum(map(len, unfinished_chains(path, size.tiles, settings.chains).values()))
-            unjoined, joined = unjoined_tiles(path, size.tiles), bool(joiner or closing)
+            unjoined = unjoined_tiles(path, size.tiles)
+            joined = bool(joiner or closing)
             needed = (size.draws - size.joint) * left / settings.chains + size.joint * len(unjoined)
             needed = needed / size.tiles + size.data * (not writer.has_model)
-            ledger = writer.begin(identity, settings, size.tiles, size.chunk_draws, self.checkpoint, needed)
+            chain_store = writer.begin(
+                identity, settings, size.tiles, size.chunk_draws, self.checkpoint, needed
+            )
             provenance = Provenance(checksum=identity.get("checksum", ""))
             header = Header(job.kind, size.tiles, settings, provenance, joined)
             with reporting_writes(path):
@@ -114,20 +120,20 @@ class Execution:
                 header = hierarchy.read_header(writer.folder) if self.store else header
                 problem = job.problem(writer.folder)
             if self.client is None:
-                threads.sample_into(ledger, problem, settings, self.threads, self.progress)
+                threads.sample_into(chain_store, problem, settings, self.threads, self.progress)
             else:
                 if job.coupling() and left:
                     most = f"at most {settings.chains} of the cluster's threads will work on it"
                     warn(f"{job.coupling()}, so this model spreads by chain: {most}.", UserWarning)
-                cluster.sample_on_cluster(problem, settings, ledger, self.client, self.progress)
+                cluster.sample_on_cluster(problem, settings, chain_store, self.client, self.progress)
             if joiner:
-                work = partial(ledger.join, joiner(problem), settings)
+                work = partial(chain_store.join, joiner(problem), settings)
                 if self.client is None:
                     run_each(work, unjoined, size.joins_at_once(self.threads))
                 else:
-                    cluster.run_each_on_cluster(work, unjoined, ledger, self.client)
+                    cluster.run_each_on_cluster(work, unjoined, chain_store, self.client)
             if closing and unjoined:
-                threads.on_one_thread(ledger.close, closing, settings)
+                threads.on_one_thread(chain_store.close, closing, settings)
             with reporting_damage(path):
                 tiles = [
                     hierarchy.read_tile(writer.folder, n, settings.chains, joined) for n in range(size.tiles)

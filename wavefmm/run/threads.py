@@ -15,10 +15,11 @@ from ..support.limits import usable_cores
 from ..support.settings import Settings
 from ..support.watching import is_watched
 from .chains import Tick, run_chain, run_into
-from .protocols import Ledger, Problem, Tile
+from .protocols import ChainStore, Problem, Tile
 
 _POLL_SECONDS = 0.1
-_QUIET_SECONDS, _SLOW_VALUES = 1.5, 30_000_000
+_QUIET_SECONDS = 1.5
+_SLOW_VALUES = 30_000_000
 
 T = TypeVar("T")
 
@@ -42,7 +43,9 @@ class _SharedTile:
     """Prepared by the first of its chains to start, and let go when the last has it."""
 
     def __init__(self, problem: Problem, number: int, chains: int) -> None:
-        self._problem, self._number, self._waiting = problem, number, chains
+        self._problem = problem
+        self._number = number
+        self._waiting = chains
         self._lock = threading.Lock()
         self._tile: Tile | None = None
 
@@ -65,18 +68,20 @@ def sample(
     chains = dict.fromkeys(range(problem.tile_count), range(settings.chains))
     results = _run_all(run, problem, chains, settings, threads, progress, patient=False)
     by_tile = (results[first : first + settings.chains] for first in range(0, len(results), settings.chains))
-    return [TileDraws(own[0][0], [records for _, records in own]) for own in by_tile]
+    return [
+        TileDraws(tile_records[0][0], [records for _, records in tile_records]) for tile_records in by_tile
+    ]
 
 
 def sample_into(
-    ledger: Ledger, problem: Problem, settings: Settings, threads: int | None, progress: bool | None
+    chain_store: ChainStore, problem: Problem, settings: Settings, threads: int | None, progress: bool | None
 ) -> None:
-    """Run the chains that the ledger lacks, and keep none of them in memory."""
+    """Run the chains that the store lacks, and keep none of them in memory."""
 
     def run(tile: Tile, number: int, chain: int, tick: Tick) -> None:
-        run_into(ledger, tile, settings, number, chain, tick)
+        run_into(chain_store, tile, settings, number, chain, tick)
 
-    _run_all(run, problem, ledger.unfinished(), settings, threads, progress, patient=True)
+    _run_all(run, problem, chain_store.unfinished(), settings, threads, progress, patient=True)
 
 
 def on_one_thread(work: Callable[..., T], *arguments: Any) -> T:
@@ -95,9 +100,10 @@ def _run_all(
 ) -> list[T]:
     """Run these chains of each tile. If ``patient``, no thread is still at work when an error leaves."""
     workers = usable_cores() if threads is None else require_count("threads", threads, 1)
-    tiles = {number: _SharedTile(problem, number, len(own)) for number, own in chains.items()}
-    tasks = [(number, chain) for number, own in chains.items() for chain in own]
-    done, stop = [0] * len(tasks), threading.Event()
+    tiles = {number: _SharedTile(problem, number, len(numbers)) for number, numbers in chains.items()}
+    tasks = [(number, chain) for number, numbers in chains.items() for chain in numbers]
+    done = [0] * len(tasks)
+    stop = threading.Event()
 
     def work(task: int) -> T:
         def tick(iterations: int) -> None:

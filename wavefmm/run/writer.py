@@ -20,7 +20,7 @@ from ..storage.values import Tree
 from ..support.limits import require_disk
 from ..support.settings import Settings
 from ..support.versions import versions
-from .chain_store import RUN, StoreLedger, reporting_writes, unjoined_tiles
+from .chain_store import RUN, FolderChainStore, reporting_writes, unjoined_tiles
 from .identity import differences
 
 _CLAIM = f"{RUN}/claim.json"
@@ -98,7 +98,8 @@ class Writer:
     """``claim`` says what the store was begun with, and is None for a new one."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self.folder = path, Folder(path)
+        self.path = path
+        self.folder = Folder(path)
         self.claim: Tree | None = None
         if (path / _CLAIM).is_file():
             with reporting_damage(path):
@@ -116,7 +117,7 @@ class Writer:
             return settings
         stored = self.claim["settings"]
         settings = settings if seeded else dataclasses.replace(settings, seed=stored.seed)
-        if other := [f"{n}={own}" for n, own in vars(stored).items() if own != getattr(settings, n)]:
+        if other := [f"{n}={value}" for n, value in vars(stored).items() if value != getattr(settings, n)]:
             raise self._refusal(f"with {listing(other)}")
         return settings
 
@@ -131,35 +132,39 @@ class Writer:
 
     def begin(
         self, identity: Tree, settings: Settings, tiles: int, chunk: int, interval: float, needed: float
-    ) -> StoreLedger:
+    ) -> FolderChainStore:
         """Clear away what a crash left half written, check for ``needed`` bytes, and claim a new store."""
         token = f"{secrets.token_hex(8)}.token"
         claim = self.claim or {"identity": identity, "versions": versions(), "chunk_draws": chunk}
-        ledger = StoreLedger(self.path, token, tiles, settings.chains, claim["chunk_draws"], interval)
+        chain_store = FolderChainStore(
+            self.path, token, tiles, settings.chains, claim["chunk_draws"], interval
+        )
         with reporting_writes(self.path):
             if self.claim:
-                self._tidy(ledger)
+                self._tidy(chain_store)
             require_disk(needed, self.path, "Free some space, or put the store on another disk.")
             if not self.claim:
                 self.folder.put(
                     _CLAIM, json.dumps(claim | {"settings": hierarchy.settings_tree(settings)}).encode()
                 )
             (self.path / RUN / token).touch()
-        return ledger
+        return chain_store
 
-    def _tidy(self, ledger: StoreLedger) -> None:
+    def _tidy(self, chain_store: FolderChainStore) -> None:
         assert self.claim is not None
         if not self.has_model:
             shutil.rmtree(self.path / "model", ignore_errors=True)
-        left = ledger.unfinished()
+        left = chain_store.unfinished()
         drafts = [*self.path.glob(".*.partial"), *(self.path / RUN).glob(".*.partial")]
-        unfinished = {*left, *unjoined_tiles(self.path, ledger.tiles)}
+        unfinished = {*left, *unjoined_tiles(self.path, chain_store.tiles)}
         for draft in drafts + [d for n in unfinished for d in (self.path / f"tiles/{n}").rglob(".*.partial")]:
             draft.unlink(missing_ok=True)
         for saved in (self.path / RUN).glob("*.*.checkpoint"):
-            if ledger.finished(*map(int, saved.stem.split("."))):
+            if chain_store.finished(*map(int, saved.stem.split("."))):
                 saved.unlink(missing_ok=True)
-        other = [f"{n} {own}" for n, own in self.claim["versions"].items() if versions().get(n) != own]
+        other = [
+            f"{n} {version}" for n, version in self.claim["versions"].items() if versions().get(n) != version
+        ]
         if left and other:
             warn(
                 f"{self.path.name} was begun with {listing(other)}, so its draws may not be those of an "

@@ -21,7 +21,9 @@ from .damage import check, reporting_damage
 from .stores import Files, Sink
 
 TYPES = {"bool", "float16", "float32", "float64"} | {f"{u}int{n}" for u in ("", "u") for n in (8, 16, 32, 64)}
-_CHUNK_BYTES, _LARGEST_CHUNK, _LARGEST_METADATA = 1 << 20, 1 << 28, 1 << 16
+_CHUNK_BYTES = 1 << 20
+_LARGEST_CHUNK = 1 << 28
+_LARGEST_METADATA = 1 << 16
 _ZSTD = Zstd(level=1, checksum=True)
 
 
@@ -64,7 +66,8 @@ def _even(length: int, most: int) -> int:
 
 def by_columns(array: Any, width: int) -> Chunked:
     """For a matrix that is made a slab of rows at a time, and read ``width`` columns at a time."""
-    (rows, columns), item = array.shape, array.dtype.itemsize
+    rows, columns = array.shape
+    item = array.dtype.itemsize
     width = min(width, columns)
     most = min(2 * _CHUNK_BYTES // (item * width), slab_bytes(array.nbytes) // (item * columns))
     return Chunked(array, [_even(rows, most), width])
@@ -86,8 +89,10 @@ def write_array(sink: Sink, path: str, array: Any) -> dict[str, Any]:
     """Write a chunk at a time, and return the arguments of its `StoredArray`."""
     chunks = list(array.chunks) if isinstance(array, Chunked | StoredArray) else None
     array = array.array if isinstance(array, Chunked) else array
-    shape, dtype = [int(length) for length in array.shape], np.dtype(array.dtype)
-    chunks, slab = chunks or _chunk_shape(shape, dtype.itemsize), array
+    shape = [int(length) for length in array.shape]
+    dtype = np.dtype(array.dtype)
+    chunks = chunks or _chunk_shape(shape, dtype.itemsize)
+    slab = array
     for place in np.ndindex(*(-(-length // size) for length, size in zip(shape, chunks, strict=True))):
         box = tuple(slice(n * size, (n + 1) * size) for n, size in zip(place, chunks, strict=True))
         if isinstance(array, LazyRows):
@@ -110,9 +115,14 @@ class StoredArray:
         found = json.loads(source.get(f"{path}/zarr.json", _LARGEST_METADATA))
         if dtype not in TYPES or found != _metadata(shape, dtype, chunks):
             raise ValueError(f"{path} is not in the layout and codecs of this format")
-        self._source, self._path, self.chunks = source, path, tuple(chunks)
-        self.shape, self.dtype, self.ndim = tuple(shape), np.dtype(dtype), len(shape)
-        self.size, self.nbytes = math.prod(shape), math.prod(shape) * self.dtype.itemsize
+        self._source = source
+        self._path = path
+        self.chunks = tuple(chunks)
+        self.shape = tuple(shape)
+        self.dtype = np.dtype(dtype)
+        self.ndim = len(shape)
+        self.size = math.prod(shape)
+        self.nbytes = math.prod(shape) * self.dtype.itemsize
         sound = len(chunks) == len(shape) and min(chunks, default=1) > 0 and min(shape, default=0) >= 0
         check(sound and math.prod(chunks) * self.dtype.itemsize <= _LARGEST_CHUNK, f"chunks in {path}")
 
@@ -132,10 +142,13 @@ class StoredArray:
                 places = np.arange(self.shape[axis])[part]
                 first, last = (places.min(), places.max()) if len(places) else (0, -1)
                 span = self[(*index[:axis], slice(first, last + 1), *index[axis + 1 :])]
-                before: list[Any] = [slice(None) for own in index[:axis] if isinstance(own, slice)]
+                before: list[Any] = [slice(None) for position in index[:axis] if isinstance(position, slice)]
                 return np.asarray(span[(*before, places - first)])
         picked = [range(length)[part] for length, part in zip(self.shape, index, strict=True)]
-        spans = [own if isinstance(own, range) else range(own, own + 1) for own in picked]
+        spans = [
+            positions if isinstance(positions, range) else range(positions, positions + 1)
+            for positions in picked
+        ]
         size = math.prod(map(len, spans)) * self.dtype.itemsize
         if crowds_memory(size):
             require_memory(size, f"Reading {self._path}", "Open the fit on a larger machine.")
@@ -144,10 +157,11 @@ class StoredArray:
             for parts in itertools.product(*map(_pieces, spans, self.chunks)):
                 place, inside, target = (tuple(part[n] for part in parts) for n in range(3))
                 result[target] = self._chunk(place)[inside]
-        return result.reshape([len(own) for own in picked if isinstance(own, range)])
+        return result.reshape([len(positions) for positions in picked if isinstance(positions, range)])
 
     def _chunk(self, place: Sequence[Any]) -> np.ndarray:
-        chunk, key = np.empty(self.chunks, self.dtype.newbyteorder("<")), _key(self._path, place)
+        chunk = np.empty(self.chunks, self.dtype.newbyteorder("<"))
+        key = _key(self._path, place)
         data = self._source.get(key, 2 * chunk.nbytes + 1024)
         check(_checked_size(data) == chunk.nbytes, f"sizes in {key}")
         _ZSTD.decode(data, chunk.reshape(-1).view(np.uint8))
@@ -158,7 +172,8 @@ def _pieces(span: range, size: int) -> list[tuple[int, slice, slice]]:
     """For each chunk that a span touches: its number, the part of it to read, and where that part goes."""
     if span.step < 0:
         raise IndexError("a stored array is read forwards")
-    pieces, done = [], 0
+    pieces = []
+    done = 0
     while done < len(span):
         number, first = divmod(span[done], size)
         count = min(len(span) - done, len(range(first, size, span.step)))
@@ -172,5 +187,6 @@ def _checked_size(frame: bytes) -> int | None:
     if len(frame) < 6 or frame[4] & 0b111 != 0b100:
         return None
     single = frame[4] >> 5 & 1
-    start, width = 6 - single, (single, 2, 4, 8)[frame[4] >> 6]
+    start = 6 - single
+    width = (single, 2, 4, 8)[frame[4] >> 6]
     return int.from_bytes(frame[start : start + width], "little") + 256 * (width == 2)

@@ -22,7 +22,7 @@ Functions = Mapping[str, Callable[..., Any]]
 
 
 @dataclass(frozen=True)
-class OwnCode:
+class UserCode:
     """What the user gave `load`, since a file holds no code."""
 
     functions: Functions
@@ -41,7 +41,10 @@ class FrozenDesign(Design):
         reason: str,
         offsets: np.ndarray | None = None,
     ) -> None:
-        self.formula, self.table, self.rows, self._reason = formula, table, rows, reason
+        self.formula = formula
+        self.table = table
+        self.rows = rows
+        self._reason = reason
         self.functions = dict.fromkeys(names, self._refuse)
         self.offsets = offsets
 
@@ -85,7 +88,9 @@ def term_tree(term: RandomTerm) -> Tree:
 
 
 def term_from(tree: Tree, curves: int) -> RandomTerm:
-    levels, columns, index = tuple(tree["levels"]), tuple(tree["columns"]), tree["index"]
+    levels = tuple(tree["levels"])
+    columns = tuple(tree["columns"])
+    index = tree["index"]
     check(tree["matrix"].shape == (curves, len(levels) * len(columns)), "random terms")
     check(
         index is None or (index.shape == (curves,) and 0 <= index.min() <= index.max() < len(levels)),
@@ -97,17 +102,17 @@ def term_from(tree: Tree, curves: int) -> RandomTerm:
 def called_functions(design: Design) -> list[str]:
     """The names of the user's own functions that the formula calls."""
     spelled = " ".join(design.formula.factors)
-    own = (name for name, function in design.functions.items() if function is not _PATSY_CODINGS.get(name))
-    return [name for name in own if f"{name}(" in spelled]
+    called = (name for name, function in design.functions.items() if function is not _PATSY_CODINGS.get(name))
+    return [name for name in called if f"{name}(" in spelled]
 
 
 def first_reading(formula: str, functions: Functions, attempt: Callable[[Functions], T | None]) -> T | None:
     """Try a saved formula with each set of functions. The first release read R's contrasts as patsy's."""
     if "contr." not in formula:
         return attempt(functions)
-    for own in (functions, {**_PATSY_CODINGS, **functions}):
+    for candidates in (functions, {**_PATSY_CODINGS, **functions}):
         with suppress(InputError):
-            if found := attempt(own):
+            if found := attempt(candidates):
                 return found
     return None
 
@@ -142,13 +147,16 @@ def design_from(
     parsed: Formula | None = None,
 ) -> Design:
     """Compile the formula again, and trust it only if it gives the stored matrices."""
-    formula, table, names = parsed or parse_formula(tree["text"]), tree["table"], tree["functions"]
+    formula = parsed or parse_formula(tree["text"])
+    table = tree["table"]
+    names = tree["functions"]
     check(len(table) == len(rows), "covariates")
-    reason, offsets = lacking_functions(names, functions), tree.get("offsets")
+    reason = lacking_functions(names, functions)
+    offsets = tree.get("offsets")
     check(getattr(offsets, "shape", ()) == ((len(rows),) if formula.offsets else ()), "offsets")
 
-    def attempt(own: Functions) -> Design | None:
-        design = Design(formula, table, rows, own)
+    def attempt(candidates: Functions) -> Design | None:
+        design = Design(formula, table, rows, candidates)
         if offsets is not None and not same_matrix(design.offsets, offsets):
             return None
         pairs: Any = zip((design.fixed, *design.random), (fixed, *terms), strict=True)

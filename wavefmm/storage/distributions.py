@@ -81,7 +81,7 @@ class AbsentLikelihood(Likelihood):
 
 
 def _fields(component: Any) -> Tree:
-    return {own.name: getattr(component, own.name) for own in dataclasses.fields(component)}
+    return {declared.name: getattr(component, declared.name) for declared in dataclasses.fields(component)}
 
 
 def _kind(component: Any, kinds: dict[str, Any]) -> str | None:
@@ -126,10 +126,10 @@ def likelihood_from(tree: Tree, given: Sequence[Any]) -> Likelihood:
     fields = tree["fields"] | {"correlation": _correlation_from(tree["fields"]["correlation"])}
     if tree["kind"] != "own":
         return LIKELIHOOD_KINDS[tree["kind"]](**fields)
-    named = [own for own in given if type(own).__name__ == tree["name"]]
-    for own in named:
-        if plain_fields(own) == tree["own_fields"] and own.heavy_tailed == tree["heavy_tailed"]:
-            return dataclasses.replace(own, **fields)
+    named = [candidate for candidate in given if type(candidate).__name__ == tree["name"]]
+    for candidate in named:
+        if plain_fields(candidate) == tree["own_fields"] and candidate.heavy_tailed == tree["heavy_tailed"]:
+            return dataclasses.replace(candidate, **fields)
     if named:
         raise InputError(f"The fit was made with {tree['text']}, not {listing(named)}. Give that one.")
     warn(
@@ -162,22 +162,22 @@ def _correlation_from(tree: Tree | None) -> Correlation | None:
     return CORRELATION_KINDS[tree["kind"]](**tree["fields"])
 
 
-def whitening_tree(own: Whitening | None) -> Tree | None:
-    if own is None:
+def whitening_tree(whitening: Whitening | None) -> Tree | None:
+    if whitening is None:
         return None
-    tree = {"bounds": list(own.bounds), "row": own.row, "column": own.column}
-    if isinstance(own, Markov):
-        kind = {"kind": "decay", "typical_gap": own.typical_gap} if isinstance(own, Decay) else {}
-        return tree | {"kind": "markov", "later": own.later, "gaps": own.gaps} | kind
-    if isinstance(own, Exchangeable):
+    tree = {"bounds": list(whitening.bounds), "row": whitening.row, "column": whitening.column}
+    if isinstance(whitening, Markov):
+        kind = {"kind": "decay", "typical_gap": whitening.typical_gap} if isinstance(whitening, Decay) else {}
+        return tree | {"kind": "markov", "later": whitening.later, "gaps": whitening.gaps} | kind
+    if isinstance(whitening, Exchangeable):
         return tree | {
             "kind": "exchangeable",
-            "sizes": own.sizes,
-            "series": own.series,
-            "diagonal": own.diagonal,
+            "sizes": whitening.sizes,
+            "series": whitening.series,
+            "diagonal": whitening.diagonal,
         }
-    assert isinstance(own, Constant)
-    return tree | {"kind": "fixed", "root": own.root, "log_determinant": own.log_determinant}
+    assert isinstance(whitening, Constant)
+    return tree | {"kind": "fixed", "root": whitening.root, "log_determinant": whitening.log_determinant}
 
 
 def whitening_from(tree: Tree | None, rows: int) -> Whitening | None:

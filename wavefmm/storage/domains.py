@@ -8,8 +8,10 @@ from .values import Tree
 
 
 def domain_tree(domain: Domain) -> Tree:
-    space, turns, own = domain.space, domain.turns, domain.channels
-    channels = {"channels": {"names": list(own.names), "axis": own.axis, "column": own.column}} if own else {}
+    space = domain.space
+    turns = domain.turns
+    named = domain.channels
+    channels = {"channels": {"names": list(named.names), "axis": named.axis, "column": named.column}} if named else {}
     return channels | {
         "axes": list(domain.axes),
         "names": list(domain.names),
@@ -23,9 +25,12 @@ def domain_tree(domain: Domain) -> Tree:
 
 def domain_from(tree: Tree) -> Domain:
     """Early files have only the axes, their names and the mask."""
-    space, turns, own = tree.get("space"), tree.get("turns"), tree.get("channels")
+    space = tree.get("space")
+    turns = tree.get("turns")
+    saved = tree.get("channels")
     check(
-        not own or [len(own["names"])] == [len(axis) for axis in tree["axes"][own["axis"] :][:1]], "channels"
+        not saved or [len(saved["names"])] == [len(axis) for axis in tree["axes"][saved["axis"] :][:1]],
+        "channels",
     )
     return Domain(
         tuple(tree["axes"]),
@@ -35,5 +40,5 @@ def domain_from(tree: Tree) -> Domain:
         tree.get("reordered", False),
         Space(space["affine"], space["code"], space["unit"]) if space else None,
         Turns(turns["period"], turns["centre"]) if turns else None,
-        Channels(tuple(own["names"]), own["axis"], own["column"]) if own else None,
+        Channels(tuple(saved["names"]), saved["axis"], saved["column"]) if saved else None,
     )

@@ -14,7 +14,8 @@ from .records import Arrays, TileDraws
 from .stores import Files, Sink
 from .values import Tree
 
-FORMAT, VERSION = "wavefmm", 3
+FORMAT = "wavefmm"
+VERSION = 3
 _READ_BY_CURVE = ("effects", "covariance")
 #: The arrays under a model's "response", if it has one, which may be too large for memory.
 _DATA = ("values", "coefficients")
@@ -99,7 +100,8 @@ def read_header(source: Files) -> Header:
         )
     check(attributes["version"] in range(1, VERSION + 1), "versions")
     root = read_group(source, "")
-    settings, provenance = settings_from(root["settings"]), provenance_from(root["origin"])
+    settings = settings_from(root["settings"])
+    provenance = provenance_from(root["origin"])
     joined = attributes["version"] > 1 and root["joined"]
     return Header(root["kind"], root["tiles"], settings, provenance, joined, attributes["version"])
 

@@ -46,16 +46,16 @@ def checksum(arrays: Iterable[Any]) -> str:
     return digest.hexdigest()
 
 
-def provenance_tree(own: Provenance) -> Tree:
+def provenance_tree(provenance: Provenance) -> Tree:
     tree = {
-        "versions": dict(own.versions),
-        "checksum": own.checksum,
-        "predates_dependence": own.predates_dependence,
+        "versions": dict(provenance.versions),
+        "checksum": provenance.checksum,
+        "predates_dependence": provenance.predates_dependence,
     }
     tree |= {
-        "command": own.command,
-        "files": [list(pair) for pair in own.files],
-        "warnings": list(own.warnings),
+        "command": provenance.command,
+        "files": [list(pair) for pair in provenance.files],
+        "warnings": list(provenance.warnings),
     }
     return {key: value for key, value in tree.items() if value}
 

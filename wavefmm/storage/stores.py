@@ -60,10 +60,12 @@ class _OwnOffset(io.FileIO):
 
     def read(self, size: int | None = -1) -> bytes:
         left = max(0, os.fstat(self.fileno()).st_size - self._place)
-        left, parts = left if size is None or size < 0 else min(size, left), []
+        left = left if size is None or size < 0 else min(size, left)
+        parts = []
         while left and (part := os.pread(self.fileno(), left, self._place)):
             parts.append(part)
-            left, self._place = left - len(part), self._place + len(part)
+            left = left - len(part)
+            self._place = self._place + len(part)
         return b"".join(parts)
 
 
@@ -73,7 +75,8 @@ class Archive:
     def __init__(self, path: Path) -> None:
         file = (_OwnOffset if hasattr(os, "pread") else io.FileIO)(path)
         self._close_file = weakref.finalize(self, file.close)
-        self.path, self._zip = path.absolute(), zipfile.ZipFile(file)
+        self.path = path.absolute()
+        self._zip = zipfile.ZipFile(file)
         roots = (name for name in self._zip.namelist() if os.path.basename(name) == "zarr.json")
         self._prefix = min(roots, key=len, default="").removesuffix("zarr.json")
 

@@ -26,18 +26,21 @@ from .values import Tree
 
 #: Each kind's class, and what it holds besides a shape, groups and a description. The keys are the format.
 KINDS: dict[str, tuple[type, Callable[[Any], Tree]]] = {
-    "identity": (BoundIdentity, lambda own: {}),
-    "wavelet": (BoundWavelet, lambda own: {"axes": own.axes, "orthogonal": own.orthogonal}),
-    "steps": (BoundSteps, lambda own: {"analysis": own.analysis, "synthesis": own.synthesis}),
-    "cosine": (BoundCosine, lambda own: {"order": own.order}),
-    "fourier": (BoundFourier, lambda own: {"order": own.order}),
-    "tensor": (BoundTensor, lambda own: {"order": own.order, "bases": own.bases}),
-    "matrix": (BoundMatrix, lambda own: {"analysis": own.analysis, "synthesis": own.synthesis}),
-    "subset": (BoundSubset, lambda own: {"inner": own.inner, "kept": own.kept}),
-    "masked": (BoundMasked, lambda own: {"inner": own.inner, "mask": own.mask}),
-    "varying": (BoundVarying, lambda own: {"inner": own.inner, "mask": own.mask}),
-    "chain": (BoundChain, lambda own: {"steps": own.steps}),
-    "channels": (BoundChannels, lambda own: {"parts": own.parts, "names": own.names, "axis": own.axis}),
+    "identity": (BoundIdentity, lambda bound: {}),
+    "wavelet": (BoundWavelet, lambda bound: {"axes": bound.axes, "orthogonal": bound.orthogonal}),
+    "steps": (BoundSteps, lambda bound: {"analysis": bound.analysis, "synthesis": bound.synthesis}),
+    "cosine": (BoundCosine, lambda bound: {"order": bound.order}),
+    "fourier": (BoundFourier, lambda bound: {"order": bound.order}),
+    "tensor": (BoundTensor, lambda bound: {"order": bound.order, "bases": bound.bases}),
+    "matrix": (BoundMatrix, lambda bound: {"analysis": bound.analysis, "synthesis": bound.synthesis}),
+    "subset": (BoundSubset, lambda bound: {"inner": bound.inner, "kept": bound.kept}),
+    "masked": (BoundMasked, lambda bound: {"inner": bound.inner, "mask": bound.mask}),
+    "varying": (BoundVarying, lambda bound: {"inner": bound.inner, "mask": bound.mask}),
+    "chain": (BoundChain, lambda bound: {"steps": bound.steps}),
+    "channels": (
+        BoundChannels,
+        lambda bound: {"parts": bound.parts, "names": bound.names, "axis": bound.axis},
+    ),
 }
 _NAMES = {made: kind for kind, (made, _) in KINDS.items()}
 
@@ -51,10 +54,12 @@ def to_data(transform: BoundTransform) -> dict[str, Any]:
 
     def encode(value: Any) -> Any:
         if isinstance(value, BoundTransform):
-            own = value if type(value) in _NAMES else BoundMatrix.like(value)
-            kind = _NAMES[type(own)]
-            parts = KINDS[kind][1](own) | {"shape": own.shape, "groups": own.groups}
-            return {"kind": kind, "description": own.description} | {n: encode(v) for n, v in parts.items()}
+            storable = value if type(value) in _NAMES else BoundMatrix.like(value)
+            kind = _NAMES[type(storable)]
+            parts = KINDS[kind][1](storable) | {"shape": storable.shape, "groups": storable.groups}
+            return {"kind": kind, "description": storable.description} | {
+                n: encode(v) for n, v in parts.items()
+            }
         if isinstance(value, Level):
             filters = {"analysis": encode(value.analysis), "synthesis": encode(value.synthesis)}
             return {"kind": "level", **filters, "smooth": encode(value.smooth)}

@@ -28,7 +28,8 @@ class _BlasLimit:
     """The limit belongs to the process, so it is lifted only when the last of its users is done."""
 
     def __init__(self) -> None:
-        self._lock, self._users = Lock(), 0
+        self._lock = Lock()
+        self._users = 0
 
     @contextmanager
     def held(self) -> Iterator[None]:

@@ -12,8 +12,11 @@ from ..errors import InputError
 _OVERRIDE = "WAVEFMM_MEMORY_GB"
 #: Below this, asking the system for its limit would cost more than the work.
 _SLIGHT = 1 << 22
-_SLAB_SHARE, _USUAL_SLAB, _MOST_SLABS = 1 / 8, 1 << 27, 16
-_GROUPS, _GROUP_ROOT = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+_SLAB_SHARE = 1 / 8
+_USUAL_SLAB = 1 << 27
+_MOST_SLABS = 16
+_GROUPS = Path("/proc/self/cgroup")
+_GROUP_ROOT = Path("/sys/fs/cgroup")
 
 
 class TooLargeError(InputError):
@@ -61,7 +64,9 @@ def usable_cores() -> int:
 
 @cache
 def _group_limits(groups: Path = _GROUPS, root: Path = _GROUP_ROOT) -> list[int]:
-    found = (_numbers(own, "memory.max", "memory.limit_in_bytes") for own in _group_folders(groups, root))
+    found = (
+        _numbers(folder, "memory.max", "memory.limit_in_bytes") for folder in _group_folders(groups, root)
+    )
     return [numbers[0] for numbers in found if numbers]
 
 
@@ -69,7 +74,7 @@ def _group_limits(groups: Path = _GROUPS, root: Path = _GROUP_ROOT) -> list[int]
 def _group_quotas(groups: Path = _GROUPS, root: Path = _GROUP_ROOT) -> list[float]:
     """A quota is a time that may be used in each period, and so a number of cores."""
     names = "cpu.max", "cpu.cfs_quota_us", "cpu.cfs_period_us"
-    found = (_numbers(own, *names) for own in _group_folders(groups, root))
+    found = (_numbers(folder, *names) for folder in _group_folders(groups, root))
     return [numbers[0] / numbers[1] for numbers in found if len(numbers) == 2 and all(numbers)]
 
 
@@ -80,7 +85,7 @@ def _group_folders(groups: Path, root: Path) -> list[Path]:
         places = [(root / controllers, Path(name.lstrip("/"))) for controllers, name in entries]
     except (OSError, ValueError):
         return []
-    return [top / folder for top, own in places for folder in (own, *own.parents)]
+    return [top / folder for top, within in places for folder in (within, *within.parents)]
 
 
 def _numbers(folder: Path, *names: str) -> list[int]:

@@ -10,7 +10,9 @@ from .kernels import kernel
 #: Rounding may move a value by at most half of this share of its column's mean absolute deviation.
 _COARSEST_STEP = 0.2
 #: The levels of a column in one byte; and in two, for a column with and without zeros.
-_COARSE, _FINE_WITH_ZEROS, _FINE = 255, 511, 4095
+_COARSE = 255
+_FINE_WITH_ZEROS = 511
+_FINE = 4095
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,10 +96,17 @@ def packed(record: np.ndarray, coarse: bool, logarithmic: bool = False) -> Any:
 def _extent(values: np.ndarray, with_zeros: bool) -> np.ndarray:
     """Return each column's least and largest value, mean absolute deviation and count, zeros aside."""
     rows, columns = values.shape
-    found, zero, one = np.zeros((4, columns), np.float32), np.float32(0), np.float32(1)
-    low, high, deviation, count, mean = found[0], found[1], found[2], found[3], np.zeros(columns, np.float32)
+    found = np.zeros((4, columns), np.float32)
+    zero = np.float32(0)
+    one = np.float32(1)
+    low = found[0]
+    high = found[1]
+    deviation = found[2]
+    count = found[3]
+    mean = np.zeros(columns, np.float32)
     for k in range(columns):
-        low[k], high[k] = np.inf, -np.inf
+        low[k] = np.inf
+        high[k] = -np.inf
     for row in range(rows):
         for k in range(columns):
             value = values[row, k]
@@ -133,7 +142,9 @@ def _encode(
 def read_into(result: np.ndarray, record: Any) -> None:
     """Set an array of zeros to a whole record."""
     if isinstance(record, Packed) and not record.logarithmic:
-        codes, base, step = np.asarray(record.codes), record.base.ravel(), record.step.ravel()
+        codes = np.asarray(record.codes)
+        base = record.base.ravel()
+        step = record.step.ravel()
         _add_decoded(codes.reshape(len(codes), -1), base, step, result.reshape(len(codes), -1), 0)
     else:
         result[...] = record
@@ -142,7 +153,7 @@ def read_into(result: np.ndarray, record: Any) -> None:
 def add_weighted(record: Any, index: tuple[Any, ...], weight: float, total: np.ndarray, first: int) -> None:
     """Add ``weight * record[index]``, which has two axes, to the columns of ``total`` from ``first``."""
     if isinstance(record, Packed) and not record.logarithmic:
-        base, step = (weight * own[index[1:]].astype(float) for own in (record.base, record.step))
+        base, step = (weight * part[index[1:]].astype(float) for part in (record.base, record.step))
         _add_decoded(np.ascontiguousarray(record.codes[index]), base, step, total, first)
     else:
         values = record[index]
@@ -154,7 +165,7 @@ def _add_decoded(
     codes: np.ndarray, base: np.ndarray, step: np.ndarray, total: np.ndarray, first: int
 ) -> None:
     for row in range(len(codes)):
-        own = total[row, first:]
+        run = total[row, first:]
         for k in range(len(base)):
             code = np.int32(codes[row, k])
-            own[k] += (base[k] + step[k] * np.float32(code)) * np.float32(code != 0)
+            run[k] += (base[k] + step[k] * np.float32(code)) * np.float32(code != 0)

@@ -59,7 +59,9 @@ def solve_upper(factor: np.ndarray, right: np.ndarray) -> None:
 def inverted(matrices: np.ndarray) -> np.ndarray:
     """Invert (count, q, q, lanes) positive definite matrices."""
     count, q, _, lanes = matrices.shape
-    result, factors, volume = np.zeros(matrices.shape), matrices.copy(), np.empty(lanes)
+    result = np.zeros(matrices.shape)
+    factors = matrices.copy()
+    volume = np.empty(lanes)
     for number in range(count):
         factorise(factors[number], volume)
         for a in range(q):

@@ -23,17 +23,25 @@ def multiply(matrix: SparseRows, dense: np.ndarray, result: np.ndarray) -> None:
     pointers, columns, entries = matrix
     lanes = result.shape[1]
     for row in range(len(result)):
-        entry, end = pointers[row], pointers[row + 1]
+        entry = pointers[row]
+        end = pointers[row + 1]
         for k in range(lanes):
             result[row, k] = 0.0
         while entry + 4 <= end:
-            a, b, c, d = columns[entry], columns[entry + 1], columns[entry + 2], columns[entry + 3]
-            u, v, w, x = entries[entry], entries[entry + 1], entries[entry + 2], entries[entry + 3]
+            a = columns[entry]
+            b = columns[entry + 1]
+            c = columns[entry + 2]
+            d = columns[entry + 3]
+            u = entries[entry]
+            v = entries[entry + 1]
+            w = entries[entry + 2]
+            x = entries[entry + 3]
             for k in range(lanes):
                 result[row, k] += u * dense[a, k] + v * dense[b, k] + w * dense[c, k] + x * dense[d, k]
             entry += 4
         for last in range(entry, end):
-            a, u = columns[last], entries[last]
+            a = columns[last]
+            u = entries[last]
             for k in range(lanes):
                 result[row, k] += u * dense[a, k]
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from .kernels import from_bits, inlined, kernel, log
 
-_ONE, _RADIUS = 1023 << 52, np.uint64(2**64 - 2**22)
+_ONE = 1023 << 52
+_RADIUS = np.uint64(2**64 - 2**22)
 #: The series of the sine and the cosine after their first terms, good to 1e-10 up to a right angle.
 _S, _C = (tuple((-1) ** n / math.factorial(2 * n + odd) for n in range(1, 8)) for odd in (1, 0))
 
@@ -19,7 +20,8 @@ def latent_variance(distance: float, rate: float, normal: float, uniform: float)
     Haas (1976), arranged so that nothing cancels and a distance of zero needs no special case.
     """
     square = distance * (1 / rate)
-    centre, half = np.sqrt(square), normal * normal * (0.5 / rate)
+    centre = np.sqrt(square)
+    half = normal * normal * (0.5 / rate)
     larger = centre + half + np.sqrt(half * (half + 2 * centre))
     return float(larger if uniform * (larger + centre) <= larger else square / larger)
 
@@ -56,11 +58,14 @@ def fill_uniform(result: np.ndarray, rng: np.random.Generator) -> None:
 @kernel
 def fill_normal(result: np.ndarray, rng: np.random.Generator) -> None:
     """The method of Box and Muller (1958) has no branch. A radius takes 42 bits, and an angle 22."""
-    start, half = _start(rng), len(result) // 2
-    first, second = result[:half], result[half:]
+    start = _start(rng)
+    half = len(result) // 2
+    first = result[:half]
+    second = result[half:]
     for k in range(half):
         bits = _scrambled(start, k)
-        first[k], second[k] = 1.0 - _fraction(bits & _RADIUS), _fraction(bits << np.uint64(42))
+        first[k] = 1.0 - _fraction(bits & _RADIUS)
+        second[k] = _fraction(bits << np.uint64(42))
     for k in range(half):
         first[k] = np.sqrt(abs(2 * log(first[k])))
     for k in range(half):
@@ -73,7 +78,8 @@ def fill_normal(result: np.ndarray, rng: np.random.Generator) -> None:
             _C[0] + s * (_C[1] + s * (_C[2] + s * (_C[3] + s * (_C[4] + s * (_C[5] + s * _C[6])))))
         )
         radius = first[k]
-        first[k], second[k] = radius * (1 - 2 * sine * sine), radius * 2 * sine * cosine
+        first[k] = radius * (1 - 2 * sine * sine)
+        second[k] = radius * 2 * sine * cosine
     if len(result) % 2:
         result[-1] = rng.standard_normal()
 
@@ -106,13 +112,15 @@ def fill_gamma(shape: np.ndarray, result: np.ndarray, scratch: np.ndarray, rng: 
     """
     fill_normal_and_uniform(result, scratch, rng)
     for k in range(len(result)):
-        d, x = shape[k] - 1 / 3, result[k]
+        d = shape[k] - 1 / 3
+        x = result[k]
         root = 1 + x / np.sqrt(9 * d)
         sure = (1 - scratch[k]) * 108 * d * (root if root < 1 else 1.0) > (x * x) * (x * x)
         result[k], scratch[k] = (d * root * root * root, 0.0) if sure else (x, scratch[k])
     for k in range(len(result)):
         if scratch[k]:
-            d, x = shape[k] - 1 / 3, result[k]
+            d = shape[k] - 1 / 3
+            x = result[k]
             cube = (1 + x / np.sqrt(9 * d)) ** 3
             accept = cube > 0 and np.log(scratch[k]) < 0.5 * x * x + d * (1 - cube + np.log(cube))
             result[k] = d * cube if accept else rng.standard_gamma(shape[k])

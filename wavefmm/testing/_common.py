@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..answers.fit import backend_of
+from ..answers.fit import fitter_of
 from ..errors import ConvergenceWarning
 from ..model.model import Model
 
@@ -44,7 +44,8 @@ def require_exchangeable(truth: Mapping[str, np.ndarray], ended: Mapping[str, np
 
 def require_resumable(start: Callable[[], Any], run: Callable[[Any, int], np.ndarray]) -> None:
     """A new step that is given another's ``state`` must carry on as that one does. ``run`` takes a seed."""
-    first, second = start(), start()
+    first = start()
+    second = start()
     arrays = dict(first.state)
     run(first, 1)
     for name, array in first.state.items():
@@ -65,6 +66,6 @@ def require_fits(curves: np.ndarray | None = None, **components: Any) -> None:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)
         fit = model.fit(chains=1, warmup=10, draws=10, seed=0, threads=1, progress=False)
-    for curve in (fit.effect("x"), *backend_of(fit).variances().values()):
+    for curve in (fit.effect("x"), *fitter_of(fit).variances().values()):
         values = curve.draws[:, :, components["mask"]] if components.get("mask") is not None else curve.draws
         require(np.isfinite(values).all(), f"A short fit gave draws of {curve.label} that are not finite.")

@@ -7,7 +7,8 @@ import numpy as np
 from ..likelihoods.families import Family
 from ._common import LIMIT, require, require_fits
 
-_PREDICTORS, _DISPERSIONS = (-1.5, 0.2, 1.3), (0.3, 2.0)
+_PREDICTORS = (-1.5, 0.2, 1.3)
+_DISPERSIONS = (0.3, 2.0)
 _STEP = 1e-5
 
 
@@ -25,7 +26,7 @@ def check_family(family: Family, replicates: int = 20_000) -> None:
         [1.0, 4.0] if family.takes_trials else [1.0],
     )
     for setting in itertools.product(*settings):
-        eta, dispersion, trials = (np.full(replicates, own) for own in setting)
+        eta, dispersion, trials = (np.full(replicates, value) for value in setting)
         y = family.quantile(rng.uniform(1e-12, 1, replicates), trials, eta, dispersion)
         _check_at(
             family, y, trials, eta, dispersion, "at eta={:g}, dispersion={:g}, trials={:g}".format(*setting)
@@ -61,5 +62,5 @@ def _check_at(
         require_mean_zero(change, "The density does not depend on the dispersion as quantile() does")
     if family.pools:
         pooled = family.terms(y + y[::-1], 2 * trials, eta, dispersion)
-        linear = all(np.allclose(own + own[::-1], both) for own, both in zip(terms, pooled, strict=True))
+        linear = all(np.allclose(term + term[::-1], both) for term, both in zip(terms, pooled, strict=True))
         require(linear, f"pools is True, but terms() are not linear in y and trials ({where}).")

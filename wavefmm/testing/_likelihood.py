@@ -5,7 +5,9 @@ import numpy as np
 from ..likelihoods.base import Likelihood, WeightStep
 from ._common import LIMIT, require, require_exchangeable, require_fits, require_resumable
 
-_SETTLING, _ITERATIONS, _ROWS = 300, 30, 12
+_SETTLING = 300
+_ITERATIONS = 30
+_ROWS = 12
 _PRIOR_DRAWS = 200_000
 
 
@@ -56,7 +58,9 @@ def _check_contract(likelihood: Likelihood, dimension: int) -> None:
     distances = np.random.default_rng(0).chisquare(dimension, (_ROWS, 5))
 
     def run(step: WeightStep, seed: int) -> np.ndarray:
-        given, weights, rng = distances.copy(), np.ones(distances.shape), np.random.default_rng(seed)
+        given = distances.copy()
+        weights = np.ones(distances.shape)
+        rng = np.random.default_rng(seed)
         for _ in range(5):
             step.update(given, weights, rng, 0.1)
         require(np.array_equal(given, distances), "update() changed the distances that it was given.")
@@ -70,7 +74,8 @@ def _check_contract(likelihood: Likelihood, dimension: int) -> None:
 
 
 def _check_step(likelihood: Likelihood, dimension: int, groups: int) -> None:
-    rng, step = np.random.default_rng(1), likelihood.start(dimension, np.arange(0, 2 * groups + 1, 2))
+    rng = np.random.default_rng(1)
+    step = likelihood.start(dimension, np.arange(0, 2 * groups + 1, 2))
 
     def parameters() -> dict[str, np.ndarray]:
         return {name: values.repeat(2) for name, values in step.parameters.items()}

@@ -31,8 +31,10 @@ def check_prior(
         replicates: The number of independent groups, each of two coefficients.
     """
     _check_contract(prior)
-    rng, context = np.random.default_rng(0), _context(replicates)
-    step, effects = prior.start(context), np.zeros(context.estimate.shape)
+    rng = np.random.default_rng(0)
+    context = _context(replicates)
+    step = prior.start(context)
+    effects = np.zeros(context.estimate.shape)
     if draw is None:
         truth = _run(step, _system(effects, 1e-10), effects, rng, _ITERATIONS).copy()
     else:
@@ -53,7 +55,8 @@ def _check_contract(prior: Prior) -> None:
     def run(step: EffectStep, seed: int, unit: float = 1.0, above: float = 0.0) -> np.ndarray:
         system = _system(estimate * unit, unit**-2)
         system[0, 1] = above
-        given, effects = system.copy(), np.zeros(estimate.shape)
+        given = system.copy()
+        effects = np.zeros(estimate.shape)
         _run(step, system, effects, np.random.default_rng(seed), 5)
         require(effects.any(), "update() left the effects at zero. Write them in place, with effects[...] =.")
         require(np.array_equal(system, given), "update() changed the system that it was given.")
@@ -75,7 +78,8 @@ def _check_contract(prior: Prior) -> None:
 
 def _context(groups: int, unit: float = 1.0) -> EffectContext:
     errors = np.repeat(unit * _ERRORS[:, None], 2 * groups, axis=1)
-    columns, names = np.arange(2 * groups), ["smooth", *(f"level {n}" for n in range(groups - 1, 0, -1))]
+    columns = np.arange(2 * groups)
+    names = ["smooth", *(f"level {n}" for n in range(groups - 1, 0, -1))]
     layout = Layout(dict.fromkeys(names, 2), 1, columns < 2, columns[:, None] % 2 / 2)
     return layout.context(columns, np.arange(0, 2 * groups + 1, 2), 3 * errors, errors**2, 0.0)
 

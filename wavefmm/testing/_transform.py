@@ -58,7 +58,8 @@ def check_transform(
 
 
 def _check_method(bound: BoundTransform, name: str, values: np.ndarray) -> None:
-    method, given = getattr(bound, name), values.copy()
+    method = getattr(bound, name)
+    given = values.copy()
     together = method(given)
     require(np.array_equal(given, values), f"{name}() changed the array that it was given.")
     alone = method(given[-1:])
@@ -70,7 +71,8 @@ def _check_method(bound: BoundTransform, name: str, values: np.ndarray) -> None:
 
 def _check_against_matrices(bound: BoundTransform, variances: np.ndarray) -> None:
     basis = bound.inverse(np.eye(bound.size)).reshape(bound.size, math.prod(bound.shape))
-    found, expected = bound.variance(variances), (variances @ basis**2).reshape(-1, *bound.shape)
+    found = bound.variance(variances)
+    expected = (variances @ basis**2).reshape(-1, *bound.shape)
     require(
         found.shape == expected.shape and close(found, expected),
         "variance() is not the sum of each variance times its basis function squared.",

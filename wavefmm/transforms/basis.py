@@ -48,7 +48,8 @@ class Basis(Transform):
         return f"Basis({'functions' if callable(self.forward) else 'matrices'})"
 
     def bind(self, curves: np.ndarray) -> BoundTransform:
-        shape, points = curves.shape[1:], math.prod(curves.shape[1:])
+        shape = curves.shape[1:]
+        points = math.prod(curves.shape[1:])
         bound: BoundTransform
         if callable(self.forward):
             layout = _call(self.forward, [np.random.default_rng(0).standard_normal(shape)]).shape[1:]
@@ -86,7 +87,9 @@ class BoundFunctions(BoundTransform):
         layout: tuple[int, ...],
     ) -> None:
         super().__init__(shape, groups, description)
-        self._forward, self._inverse, self._layout = forward, inverse, layout
+        self._forward = forward
+        self._inverse = inverse
+        self._layout = layout
 
     def forward(self, curves: np.ndarray) -> np.ndarray:
         return _call(self._forward, curves).reshape(len(curves), -1)

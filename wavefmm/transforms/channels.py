@@ -15,7 +15,9 @@ class BoundChannels(BoundTransform):
     """
 
     def __init__(self, parts: Sequence[BoundTransform], names: Sequence[str], axis: int) -> None:
-        self.parts, self.names, self.axis = list(parts), list(names), axis
+        self.parts = list(parts)
+        self.names = list(names)
+        self.axis = axis
         shape = (*parts[0].shape[:axis], len(parts), *parts[0].shape[axis:])
         pairs = list(zip(names, parts, strict=True))
         groups = {f"{group} ({name})": size for name, part in pairs for group, size in part.groups.items()}
@@ -27,13 +29,13 @@ class BoundChannels(BoundTransform):
 
     def forward(self, curves: np.ndarray) -> np.ndarray:
         each = zip(self.parts, np.moveaxis(curves, self.axis + 1, 0), strict=True)
-        return np.hstack([part.forward(np.ascontiguousarray(own)) for part, own in each])
+        return np.hstack([part.forward(np.ascontiguousarray(channel)) for part, channel in each])
 
     def inverse(self, coefficients: np.ndarray) -> np.ndarray:
-        return self._placed(lambda part, own: part.inverse(own), coefficients)
+        return self._placed(lambda part, rows: part.inverse(rows), coefficients)
 
     def variance(self, variances: np.ndarray) -> np.ndarray:
-        return self._placed(lambda part, own: part.variance(own), variances)
+        return self._placed(lambda part, rows: part.variance(rows), variances)
 
     def _log_jacobian(self) -> float:
         return sum(part.log_jacobian for part in self.parts)
@@ -43,8 +45,9 @@ class BoundChannels(BoundTransform):
     ) -> np.ndarray:
         curves = np.empty((len(values), *self.shape))
         for first, end in self._runs:
-            part, own = self.parts[first], values[:, self.starts[first] : self.starts[end]]
-            made = function(part, own.reshape(-1, part.size)).reshape(len(own), end - first, *part.shape)
+            part = self.parts[first]
+            run = values[:, self.starts[first] : self.starts[end]]
+            made = function(part, run.reshape(-1, part.size)).reshape(len(run), end - first, *part.shape)
             np.moveaxis(curves, self.axis + 1, 1)[:, first:end] = made
         return curves
 

@@ -21,7 +21,8 @@ def require_valid(transform: BoundTransform, shape: tuple[int, ...]) -> None:
         raise InputError(
             f"A transform's bind() must return a BoundTransform, not {type(transform).__name__}."
         )
-    name, counts = transform.description, list(transform.groups.values())
+    name = transform.description
+    counts = list(transform.groups.values())
     if tuple(transform.shape) != shape:
         raise InputError(f"{name} is for curves of shape {transform.shape}, but these have shape {shape}.")
     if not counts or not all(isinstance(count, numbers.Integral) and count > 0 for count in counts):

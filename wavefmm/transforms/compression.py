@@ -17,7 +17,8 @@ class BoundSubset(BoundTransform):
         parts = np.split(kept, np.cumsum(list(inner.groups.values()))[:-1])
         groups = {name: int(part.sum()) for name, part in zip(inner.groups, parts, strict=True) if part.any()}
         super().__init__(inner.shape, groups, inner.description)
-        self.inner, self.kept = inner, kept
+        self.inner = inner
+        self.kept = kept
         self._cut_from_redundant = is_redundant(inner)
 
     def forward(self, curves: np.ndarray) -> np.ndarray:
@@ -57,7 +58,8 @@ def compressed(transform: BoundTransform, curves: np.ndarray, share: float | Non
         return transform
     if not transform.lossless:
         curves = transform.inverse(transform.forward(curves))
-    mean, optional = mean_curve(curves), np.flatnonzero(~transform.smooth)
+    mean = mean_curve(curves)
+    optional = np.flatnonzero(~transform.smooth)
     whole = np.concatenate(
         [
             ((curves[rows] - mean) ** 2).reshape(-1, mean.size).sum(axis=1)
@@ -94,7 +96,9 @@ def most_within(costs: np.ndarray, budget: float) -> np.ndarray:
     chosen = np.zeros(costs.shape[1], dtype=bool)
     possible = np.flatnonzero(costs.max(axis=0) <= budget)
     columns = np.ascontiguousarray(costs.T[possible]) / budget
-    weights, least, ranking = np.ones(len(costs)), np.inf, np.arange(len(columns))
+    weights = np.ones(len(costs))
+    least = np.inf
+    ranking = np.arange(len(columns))
     for step in range(_REWEIGHTINGS):
         weights /= weights.sum()
         scores = columns @ weights

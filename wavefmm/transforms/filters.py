@@ -53,7 +53,8 @@ def _level(wavelet: pywt.Wavelet, reads: np.ndarray, writes: np.ndarray, length:
 def symmetric_level(wavelet: pywt.Wavelet, length: int) -> Level:
     """Mirror the signal at each end, as PyWavelets' "symmetric" mode does. This is redundant."""
     width = wavelet.dec_len
-    starts, taps = 2 * np.arange((length + width - 1) // 2)[:, None], np.arange(width)
+    starts = 2 * np.arange((length + width - 1) // 2)[:, None]
+    taps = np.arange(width)
     reads = (starts + 1 - taps) % (2 * length)
     return _level(wavelet, np.minimum(reads, 2 * length - 1 - reads), starts + taps + 2 - width, length)
 
@@ -63,8 +64,10 @@ def periodic_level(wavelet: pywt.Wavelet, length: int) -> Level:
 
     An odd last sample passes straight to the approximation, which keeps the map orthogonal.
     """
-    even, width = length - length % 2, wavelet.dec_len
-    starts, taps = np.arange(0, even, 2)[:, None], np.arange(width)
+    even = length - length % 2
+    width = wavelet.dec_len
+    starts = np.arange(0, even, 2)[:, None]
+    taps = np.arange(width)
     level = _level(
         wavelet, (starts + width // 2 - taps) % even, (starts + taps + 1 - width // 2) % even, length
     )

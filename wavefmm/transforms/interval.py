@@ -30,7 +30,8 @@ def adapted_levels(wavelet: pywt.Wavelet, length: int, count: int) -> list[Level
     for _ in range(count):
         if len(overall) >= shortest:
             window = max(margin + wavelet.dec_len - 2, 1)
-            left, right = _conditioned(left, slice(window)), _conditioned(right, slice(-window, None))
+            left = _conditioned(left, slice(window))
+            right = _conditioned(right, slice(-window, None))
             level = _filter_level(wavelet, margin, left, right)
         else:
             level = _short_level(overall, (len(overall) + 1) // 2)
@@ -41,7 +42,8 @@ def adapted_levels(wavelet: pywt.Wavelet, length: int, count: int) -> list[Level
 
 def run_level(wavelet: pywt.Wavelet, length: int, odd_start: int) -> Level:
     """Return one level for a run within a longer line, with a smooth coefficient for each even position."""
-    moments, middles = wavelet.dec_len // 2, np.arange(length)[:, None] + 0.5
+    moments = wavelet.dec_len // 2
+    middles = np.arange(length)[:, None] + 0.5
     margin = moments + 1
     window = margin + wavelet.dec_len
     if length <= 2 * window:
@@ -69,7 +71,8 @@ def _conditioned(polynomials: np.ndarray, window: slice) -> np.ndarray:
 def _filter_level(
     wavelet: pywt.Wavelet, margin: int, left: np.ndarray, right: np.ndarray, shift: int = 0
 ) -> Level:
-    length, width = len(left), wavelet.dec_len
+    length = len(left)
+    width = wavelet.dec_len
     starts = np.arange(margin + shift, length - margin - width + 1, 2)
     low, high = (
         filter_rows(f, starts[:, None] + np.arange(width), length) for f in (wavelet.rec_lo, wavelet.rec_hi)

@@ -80,7 +80,8 @@ def log_volume(matrix: Any) -> float:
 def along_axes(matrices: list[Any], array: np.ndarray, first: int = 0) -> np.ndarray:
     """Apply a sparse matrix along each axis from the ``first``. The array's last axis counts the curves."""
     for axis, matrix in enumerate(matrices, first):
-        before, after = array.shape[:axis], array.shape[axis + 1 :]
+        before = array.shape[:axis]
+        after = array.shape[axis + 1 :]
         if math.prod(after) < _SHORTEST_ROW and axis:
             array = np.moveaxis(along_axes([matrix], np.moveaxis(array, axis, 0)), 0, axis)
         else:

@@ -8,11 +8,13 @@ from .base import BoundTransform
 class BoundMasked(BoundTransform):
     """``inner`` maps ``curves[:, mask]``. The background is never read, and comes back as NaN."""
 
-    _background, _points = np.nan, "points of a mask"
+    _background = np.nan
+    _points = "points of a mask"
 
     def __init__(self, inner: BoundTransform, mask: np.ndarray) -> None:
         super().__init__(mask.shape, inner.groups, f"{inner.description} on {mask.sum():,} {self._points}")
-        self.inner, self.mask = inner, mask
+        self.inner = inner
+        self.mask = mask
         self.lossless = inner.lossless
 
     def forward(self, curves: np.ndarray) -> np.ndarray:

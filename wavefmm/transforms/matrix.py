@@ -15,7 +15,8 @@ class BoundMatrix(BoundTransform):
         self, shape: tuple[int, ...], groups: dict[str, int], description: str, analysis: Any, synthesis: Any
     ) -> None:
         super().__init__(shape, groups, description)
-        self.analysis, self.synthesis = analysis, synthesis
+        self.analysis = analysis
+        self.synthesis = synthesis
 
     @classmethod
     def like(cls, transform: BoundTransform) -> "BoundMatrix":

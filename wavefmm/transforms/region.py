@@ -31,7 +31,8 @@ def region_wavelet(
     """Return ``count`` levels for the points of ``mask``, decorrelated by ``curves`` if they are given."""
     run_matrix = functools.cache(functools.partial(_run_matrix, wavelet))
     points = int(mask.sum())
-    constant, steps = np.ones(points), []
+    constant = np.ones(points)
+    steps = []
     groups: dict[str, int] = {}
     for depth in range(1, count + 1):
         if not mask.any():
@@ -43,17 +44,20 @@ def region_wavelet(
         band = np.ravel_multi_index(tuple(odd.T), (2,) * mask.ndim)
         steps[-1] = steps[-1][np.argsort(band, kind="stable")]
         kinds = ["".join(kind) for kind in itertools.product("ad", repeat=mask.ndim)]
-        names = [f"level {depth}" + f" {kind}" * (mask.ndim > 1) for kind in kinds]
+        names = [f"level {depth}" + (f" {kind}" if mask.ndim > 1 else "") for kind in kinds]
         groups = (
             dict(zip(names[1:], np.bincount(band, minlength=len(names))[1:].tolist(), strict=True)) | groups
         )
-        mask, constant = mask[(slice(None, None, 2),) * mask.ndim], constant[band == 0]
+        mask = mask[(slice(None, None, 2),) * mask.ndim]
+        constant = constant[band == 0]
     groups = {name: size for name, size in ({"smooth": len(constant)} | groups).items() if size}
-    analysis, synthesis = steps, [sparse.csr_array(step.T) for step in steps]
+    analysis = steps
+    synthesis = [sparse.csr_array(step.T) for step in steps]
     if curves is not None and len(constant):
         smooth = BoundSteps((points,), groups, "", analysis, synthesis).forward(tamed(sample_of(curves)))
         if pair := region_whitening(smooth[:, : len(constant)], mask):
-            analysis, synthesis = [*analysis, pair[0]], [*synthesis, pair[1]]
+            analysis = [*analysis, pair[0]]
+            synthesis = [*synthesis, pair[1]]
     return BoundSteps((points,), groups, description, analysis, synthesis)
 
 
@@ -73,7 +77,8 @@ def _axis_step(run_matrix: Any, mask: np.ndarray, axis: int, constant: np.ndarra
     kinds = 2 * np.diff(starts, append=len(point)) + odd[starts]
     parts = []
     for kind in np.unique(kinds).tolist():
-        matrix, alike = run_matrix(*divmod(kind, 2)), starts[kinds == kind, None]
+        matrix = run_matrix(*divmod(kind, 2))
+        alike = starts[kinds == kind, None]
         parts.append((np.tile(matrix.data, len(alike)), *(point[alike + at].ravel() for at in matrix.coords)))
     entries, rows, columns = map(np.concatenate, zip(*parts, strict=True))
     step = sparse.csr_array((entries, (rows, columns)), shape=(len(point),) * 2)
@@ -89,8 +94,10 @@ def _axis_step(run_matrix: Any, mask: np.ndarray, axis: int, constant: np.ndarra
 def _rotations(values: np.ndarray, smooth: np.ndarray, details: np.ndarray) -> sparse.csr_array:
     """The Givens rotations that move ``values[details]`` into ``values[smooth]``."""
     needed = np.abs(values[details]) > 1e-8
-    smooth, details = smooth[needed], details[needed]
-    angles, diagonal = np.arctan2(values[details], values[smooth]), np.ones(len(values))
+    smooth = smooth[needed]
+    details = details[needed]
+    angles = np.arctan2(values[details], values[smooth])
+    diagonal = np.ones(len(values))
     diagonal[smooth] = diagonal[details] = np.cos(angles)
     sines = sparse.csr_array((np.sin(angles), (smooth, details)), shape=(len(values),) * 2)
     return sparse.csr_array(sparse.diags_array(diagonal) + sines - sines.T)
@@ -111,7 +118,8 @@ class BoundSteps(BoundTransform):
         synthesis: list[sparse.csr_array],
     ) -> None:
         super().__init__(shape, groups, description)
-        self.analysis, self.synthesis = analysis, synthesis
+        self.analysis = analysis
+        self.synthesis = synthesis
 
     def forward(self, curves: np.ndarray) -> np.ndarray:
         return _applied(self.analysis, curves)
@@ -140,7 +148,8 @@ class BoundSteps(BoundTransform):
 
     @functools.cached_property
     def _kept_squares(self) -> list[tuple[slice, Any]]:
-        parts, entries = [], 0
+        parts = []
+        entries = 0
         for _, squares in self._squares():
             parts.append(squares)
             if (entries := entries + squares.nnz) > _MOST_KEPT_SQUARES:

@@ -20,7 +20,8 @@ class BoundSeparable(BoundTransform):
         self, shape: tuple[int, ...], groups: dict[str, int], description: str, order: np.ndarray
     ) -> None:
         super().__init__(shape, groups, description)
-        self.order, self.counts = order, shape
+        self.order = order
+        self.counts = shape
 
     @abstractmethod
     def _analyse(self, values: np.ndarray, axis: int) -> np.ndarray: ...

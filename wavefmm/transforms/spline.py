@@ -76,7 +76,8 @@ class BoundTensor(BoundSeparable):
         bases: list[np.ndarray],
     ) -> None:
         super().__init__(shape, groups, description, order)
-        self.bases, self.counts = bases, tuple(basis.shape[1] for basis in bases)
+        self.bases = bases
+        self.counts = tuple(basis.shape[1] for basis in bases)
 
     def _analyse(self, values: np.ndarray, axis: int) -> np.ndarray:
         return np.asarray(values @ self.bases[axis])

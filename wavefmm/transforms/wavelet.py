@@ -21,7 +21,8 @@ from .linear import along_axes, log_volume
 from .region import region_wavelet
 
 #: An image with as many smooth coefficients a side as a curve has spreads a broad effect too thinly.
-_COARSEST, _COARSEST_IN_IMAGE = 8, 4
+_COARSEST = 8
+_COARSEST_IN_IMAGE = 4
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,8 @@ class Wavelet(Transform):
             )
 
     def bind(self, curves: np.ndarray) -> BoundTransform:
-        shape, wavelet = curves.shape[1:], exact_wavelet(self.name)
+        shape = curves.shape[1:]
+        wavelet = exact_wavelet(self.name)
         count = self._level_count(shape)
         axes = [_axis_levels(wavelet, self._boundary, length, count) for length in shape]
         if self.decorrelate and count:
@@ -81,7 +83,8 @@ class Wavelet(Transform):
                 "Use an orthogonal wavelet with boundary='adapted', as Wavelet() does."
             )
         mask = mask[tuple(slice(index.min(), index.max() + 1) for index in np.nonzero(mask))]
-        count, curves = self._level_count(mask.shape), values if self.decorrelate else None
+        count = self._level_count(mask.shape)
+        curves = values if self.decorrelate else None
         bound = region_wavelet(exact_wavelet(self.name), mask, count, curves, self._describe(count))
         return self._reduced(bound, values)
 
@@ -167,7 +170,8 @@ class BoundWavelet(BoundTransform):
                     slice(0, level.smooth) if side == "a" else slice(level.smooth, level.analysis.shape[0])
                     for side, level in zip(kind, levels, strict=True)
                 )
-                size, start = math.prod(side.stop - side.start for side in box), sum(groups.values())
+                size = math.prod(side.stop - side.start for side in box)
+                start = sum(groups.values())
                 if size and ("d" in kind or not groups):
                     detail = f"level {depth + 1}" + (f" {''.join(kind)}" if len(shape) > 1 else "")
                     groups[detail if "d" in kind else "smooth"] = size
@@ -210,10 +214,10 @@ class BoundWavelet(BoundTransform):
             self._kept_bases
         ):  # one product along the first axis spares an array of the whole grid for each band
             total = along_axes(
-                [self._first_bases], np.concatenate([spread(*own, 1) for own in self._kept_bases])
+                [self._first_bases], np.concatenate([spread(*kept_base, 1) for kept_base in self._kept_bases])
             )
         else:
-            total = reduce(np.add, (spread(*own, 0) for own in self._squared_bases()))
+            total = reduce(np.add, (spread(*squares, 0) for squares in self._squared_bases()))
         return np.moveaxis(total, -1, 0)
 
     @property

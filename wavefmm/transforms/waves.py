@@ -34,7 +34,8 @@ class BoundFourier(BoundSeparable):
     """Along an axis: the constant, a cosine and a sine at each frequency, and any Nyquist wave."""
 
     def _analyse(self, values: np.ndarray, axis: int) -> np.ndarray:
-        length, spectrum = self.shape[axis], fft.rfft(values, norm="ortho")
+        length = self.shape[axis]
+        spectrum = fft.rfft(values, norm="ortho")
         series = np.empty(values.shape)
         series[..., 0] = spectrum[..., 0].real
         series[..., 1::2] = spectrum[..., 1:].real
@@ -45,14 +46,16 @@ class BoundFourier(BoundSeparable):
     def _synthesise(self, values: np.ndarray, axis: int) -> np.ndarray:
         length = self.shape[axis]
         spectrum = np.zeros((*values.shape[:-1], length // 2 + 1), dtype=complex)
-        spectrum[..., 0], spectrum[..., 1:] = values[..., 0], values[..., 1::2]
+        spectrum[..., 0] = values[..., 0]
+        spectrum[..., 1:] = values[..., 1::2]
         spectrum[..., 1 : (length + 1) // 2] -= 1j * values[..., 2::2]
         spectrum[..., 1 : (length + 1) // 2] /= np.sqrt(2)
         return np.asarray(fft.irfft(spectrum, length, norm="ortho"))
 
     def _spread(self, variances: np.ndarray, axis: int) -> np.ndarray:
         # The squares of a cosine and its sine ripple at twice their frequency, with opposite signs.
-        length, ripple = self.shape[axis], np.zeros(variances.shape)
+        length = self.shape[axis]
+        ripple = np.zeros(variances.shape)
         ripple[..., 1 : (length + 1) // 2] = variances[..., 1:-1:2] - variances[..., 2::2]
         doubled = fft.ifft(ripple).real[..., 2 * np.arange(length) % length]
         return np.asarray(variances.mean(axis=-1, keepdims=True) + doubled)

@@ -10,7 +10,7 @@ from .compression import BoundSubset
 
 
 @dataclass(frozen=True, eq=False)
-class Voted(Transform):
+class EnergyVote(Transform):
     """The smooth coefficients of ``inner``, and those that more than ``votes`` of the curves vote for.
 
     A curve votes for its largest coefficients, while together they hold less than ``share`` of its energy.

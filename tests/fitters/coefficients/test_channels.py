@@ -48,13 +48,13 @@ def test_a_channel_is_as_in_its_own_fit_whatever_the_others(fit):
     for joint, number in ((fit, 0), (turned, 0), (fit, 1), (fit, 2)):
         alone = fitted(Y[:, number], None)
         for ask in (
-            lambda own: own.effect("g"),
-            lambda own: own.effect("Intercept"),
-            lambda own: own.variance(),
+            lambda fitted: fitted.effect("g"),
+            lambda fitted: fitted.effect("Intercept"),
+            lambda fitted: fitted.variance(),
         ):
-            own, other = ask(joint).channel(NAMES[number]), ask(alone)
-            assert np.abs((own.mean() - other.mean()) / other.sd()).max() < 0.3
-            assert np.median(own.sd() / other.sd()) == pytest.approx(1, abs=0.06)
+            in_channel, other = ask(joint).channel(NAMES[number]), ask(alone)
+            assert np.abs((in_channel.mean() - other.mean()) / other.sd()).max() < 0.3
+            assert np.median(in_channel.sd() / other.sd()) == pytest.approx(1, abs=0.06)
 
 
 def test_sums_and_differences_have_the_errors_of_least_squares():
@@ -62,8 +62,8 @@ def test_sums_and_differences_have_the_errors_of_least_squares():
     for sign in (1, -1):
         values = PLAIN[:, 0] + sign * PLAIN[:, 2]
         errors = [stats.linregress(GROUP, column).stderr for column in values.T]
-        own = effect.channel("hip") + sign * effect.channel("ankle")
-        assert np.median(own.sd() / errors) == pytest.approx(1, abs=0.1)  # independent: 0.75 and 2.2
+        combined = effect.channel("hip") + sign * effect.channel("ankle")
+        assert np.median(combined.sd() / errors) == pytest.approx(1, abs=0.1)  # independent: 0.75 and 2.2
 
 
 def test_the_test_names_a_peak_in_one_channel_and_a_broad_shift_in_another():
@@ -148,7 +148,7 @@ def test_files_stores_lazy_arrays_and_workers_give_the_same_fit(tmp_path):
 
 
 def test_a_position_needs_its_channel(fit):
-    for ask in (lambda own: own.at(3), lambda own: own.average()):
+    for ask in (lambda curve: curve.at(3), lambda curve: curve.average()):
         with pytest.raises(wf.InputError, match=r"channel\('hip'\)"):
             ask(fit.effect("g"))
     with pytest.raises(wf.InputError, match="Did you mean 'ankle'"):
@@ -186,7 +186,7 @@ def test_the_command_names_the_channels_and_keeps_them_text(tmp_path, monkeypatc
 def test_volumes_of_several_channels_go_back_to_nifti():
     nibabel, affine = pytest.importorskip("nibabel"), np.diag([2.0, 2, 2, 1])
     volumes = np.random.default_rng(7).normal(size=(2, 4, 3, 2, 40))
-    data = {name: nibabel.Nifti1Image(own, affine) for name, own in zip("ab", volumes, strict=True)}
+    data = {name: nibabel.Nifti1Image(volume, affine) for name, volume in zip("ab", volumes, strict=True)}
     fit = wf.fit("cbind(a, b) ~ g", data | {"g": GROUP}, transform="identity", **TINY)
     effect = fit.effect("g")
     image = fit.to_nifti([effect.mean(), effect.sd()])

@@ -32,13 +32,15 @@ def test_a_compact_fit_has_the_same_answers_in_less_room(options, monkeypatch, t
         (lambda fit: fit.imputed(2).at(6)): 0.25,
     }
     for curve, error in curves.items():
-        right, own = curve(full), curve(small)
+        right, compact_curve = curve(full), curve(small)
         assert np.all(
-            np.abs(own.draws.mean(axis=(0, 1)) - right.draws.mean(axis=(0, 1)))
+            np.abs(compact_curve.draws.mean(axis=(0, 1)) - right.draws.mean(axis=(0, 1)))
             < error * right.draws.std(axis=(0, 1))
         )
-        np.testing.assert_allclose(own.draws.std(axis=(0, 1)), right.draws.std(axis=(0, 1)), rtol=error)
-        np.testing.assert_array_equal(curve(lazy).draws, own.draws)
+        np.testing.assert_allclose(
+            compact_curve.draws.std(axis=(0, 1)), right.draws.std(axis=(0, 1)), rtol=error
+        )
+        np.testing.assert_array_equal(curve(lazy).draws, compact_curve.draws)
     np.testing.assert_array_equal(small.inclusion("x"), full.inclusion("x"))
     np.testing.assert_allclose(small.outliers()["score"], full.outliers()["score"], rtol=0.06)
     assert small.loo().elpd_loo == pytest.approx(full.loo().elpd_loo, abs=10)

@@ -32,8 +32,11 @@ def test_weights_offsets_and_logarithms_match_lmer():
          new = unname(predict(m, data.frame(g = "b", base = 20, id = 3))))"""
     expected, fit = run_r(code, table, "lme4"), wf.fit(formula, data, weights="w", **EXACT)
     curves = list(map(fit.effect, fit.effect_names))
-    assert np.abs((np.array([own.mean()[0] for own in curves]) - expected["b"]) / expected["se"]).max() < 0.15
-    np.testing.assert_allclose([own.sd()[0] for own in curves], expected["se"], rtol=0.1)
+    assert (
+        np.abs((np.array([curve.mean()[0] for curve in curves]) - expected["b"]) / expected["se"]).max()
+        < 0.15
+    )
+    np.testing.assert_allclose([curve.sd()[0] for curve in curves], expected["se"], rtol=0.1)
     assert np.sqrt(fit.variance().mean()[0]) == pytest.approx(expected["sigma"], rel=0.03)
     np.testing.assert_allclose(fit.fitted()[:, 0], expected["fitted"], atol=0.05)
     np.testing.assert_allclose(fit.fitted() + fit.residuals(), data["y"], atol=1e-9)
@@ -48,14 +51,18 @@ def test_every_answer_is_that_of_curves_which_were_changed_by_hand(tmp_path):
     ours, offsets = data | {"y": np.exp(data["y"]) - 1}, data["base"][:, None]
     by_hand = data | {"y": np.log(ours["y"] + 1) - offsets}
     fit, plain = wf.fit("log(y + 1) ~ g + offset(base)", ours, **RUN), wf.fit("y ~ g", by_hand, **RUN)
-    for own in (fit, wf.load(fit.save(tmp_path / "fit.wavefmm"))):
-        np.testing.assert_array_equal(own.effect("g[T.b]").draws, plain.effect("g[T.b]").draws)
-        np.testing.assert_allclose(own.mean_curve(g="a", base=7).mean(), plain.mean_curve(g="a").mean() + 7)
-        np.testing.assert_allclose(own.means("g")["b"].mean(), plain.means("g")["b"].mean() + offsets.mean())
-        np.testing.assert_allclose(own.imputed(2).mean(), plain.imputed(2).mean() + offsets[2])
-        np.testing.assert_allclose(own.log_density(ours), plain.log_density(by_hand))
+    for opened in (fit, wf.load(fit.save(tmp_path / "fit.wavefmm"))):
+        np.testing.assert_array_equal(opened.effect("g[T.b]").draws, plain.effect("g[T.b]").draws)
+        np.testing.assert_allclose(
+            opened.mean_curve(g="a", base=7).mean(), plain.mean_curve(g="a").mean() + 7
+        )
+        np.testing.assert_allclose(
+            opened.means("g")["b"].mean(), plain.means("g")["b"].mean() + offsets.mean()
+        )
+        np.testing.assert_allclose(opened.imputed(2).mean(), plain.imputed(2).mean() + offsets[2])
+        np.testing.assert_allclose(opened.log_density(ours), plain.log_density(by_hand))
         new = {"g": "c", "base": [0, 9]}
-        np.testing.assert_allclose(own.predict(new).mean(), plain.predict(new).mean() + np.c_[[0, 9]])
+        np.testing.assert_allclose(opened.predict(new).mean(), plain.predict(new).mean() + np.c_[[0, 9]])
     with pytest.raises(wf.InputError, match="no column 'base'"):
         fit.predict({"g": "a"})
 
@@ -117,7 +124,7 @@ def test_aliases_find_the_same_effects():
         "C(g, contr.sum)[S.b]:ill[T.True]": ["g[b]:ill"],
     }
     for name, others in aliases.items():
-        assert {fit.effect(own).label for own in others} == {name}
+        assert {fit.effect(other).label for other in others} == {name}
     by_name = fit.contrast({"C(g, contr.sum)[S.a]": 1, "ill[T.True]": -2})
     np.testing.assert_array_equal(fit.contrast("g[a] - 2 * ill").draws, by_name.draws)
 

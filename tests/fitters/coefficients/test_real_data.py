@@ -46,8 +46,10 @@ def test_the_sd_is_the_standard_error_of_least_squares(study):
     y, group = study()
     draws = wf.fit("y ~ g", {"y": y, "g": 1 * group}, prior="flat", seed=1).effect("g").draws
     varies = y.std(axis=0) > 0
-    y, draws = (np.c_[own, own.mean(axis=1)] for own in (y[:, varies], np.concatenate(draws)[:, varies]))
-    pooled = sum(y[own].var(axis=0) * own.sum() for own in (group, ~group)) / (len(y) - 2)
+    y, draws = (
+        np.c_[sample, sample.mean(axis=1)] for sample in (y[:, varies], np.concatenate(draws)[:, varies])
+    )
+    pooled = sum(y[members].var(axis=0) * members.sum() for members in (group, ~group)) / (len(y) - 2)
     ratios = draws.std(axis=0) / np.sqrt(pooled * (1 / group.sum() + 1 / (~group).sum()))
     close = (ratios > 0.85) & (ratios < 1.3)
     assert close.mean() >= 0.9 and close[-1]

@@ -20,9 +20,14 @@ def study(likelihood):
     table = table.assign(curve=table.index, rater=rng.integers(0, 20, 600), n=rng.integers(2, 9, 600))
     parts = []
     for t in range(POINTS):
-        x, own = rng.normal(2, 1, 600) + rng.normal(size=60)[subject], rng.normal(size=(4, 60))
-        eta = 0.3 * t + 0.4 * (subject % 2) + (0.3 + 0.25 * own[0][subject]) * (x - 2) + 0.6 * own[1][subject]
-        eta += 0.5 * own[2][table.site] + 0.4 * own[3][table.rater]
+        x, subject_effects = rng.normal(2, 1, 600) + rng.normal(size=60)[subject], rng.normal(size=(4, 60))
+        eta = (
+            0.3 * t
+            + 0.4 * (subject % 2)
+            + (0.3 + 0.25 * subject_effects[0][subject]) * (x - 2)
+            + 0.6 * subject_effects[1][subject]
+        )
+        eta += 0.5 * subject_effects[2][table.site] + 0.4 * subject_effects[3][table.rater]
         y = {
             "gaussian": eta + rng.normal(size=600) + np.log(table.n),
             "binomial": rng.binomial(table.n, expit(eta)),
@@ -56,10 +61,12 @@ def test_estimates_and_errors_are_those_of_lme4(likelihood, right, call):
     for name in fit.effect_names:
         spelled = name.replace("[T.b]", "b").replace("Intercept", "(Intercept)")
         place = list(theirs[0]["beta"]).index(spelled)
-        beta, se = (np.array([list(own[part].values())[place] for own in theirs]) for part in ("beta", "se"))
+        beta, se = (
+            np.array([list(their[part].values())[place] for their in theirs]) for part in ("beta", "se")
+        )
         np.testing.assert_allclose((fit.effect(name).mean() - beta) / se, 0, atol=0.25, err_msg=name)
         np.testing.assert_allclose(fit.effect(name).sd() / se, 1.03, atol=0.12, err_msg=name)
-    theta = np.array([own["theta"] for own in theirs])
+    theta = np.array([their["theta"] for their in theirs])
     if likelihood == "negative_binomial":
         np.testing.assert_allclose(fit.dispersion().mean(), 1 / theta, rtol=0.06)
     if likelihood == "gaussian":
@@ -74,7 +81,7 @@ def test_a_smooth_is_that_of_mgcv_and_its_roughness_changes_along_the_curve():
     code = """lapply(d[c("a", "b")], function(y) predict(gam(y ~ s(age), data = d, method = "REML"),
         data.frame(age = seq(min(d$age), max(d$age), length.out = 40)), type = "terms", se.fit = TRUE))"""
     theirs = run_r(code, pd.DataFrame({"age": age, "a": y[:, 0], "b": y[:, 1]}), "mgcv")
-    estimate, se = (np.hstack([own[part] for own in theirs.values()]) for part in ("fit", "se.fit"))
+    estimate, se = (np.hstack([their[part] for their in theirs.values()]) for part in ("fit", "se.fit"))
     assert (np.abs(curve.mean() - estimate) < curve.sd()).all()
     assert 0.8 < np.median(curve.sd()[:, 0] / se[:, 0]) < 1.2
     assert curve.sd()[:, 1].mean() < 0.75 * curve.sd()[:, 0].mean()

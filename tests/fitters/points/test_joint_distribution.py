@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import wavefmm as wf
-from wavefmm.fitters.points import marginal_move as leap, sampler
+from wavefmm.fitters.points import marginal_move, sampler
 from wavefmm.fitters.points.dispersion import LINK_RANGE, TabulatedConstant
 from wavefmm.fitters.points.rows import PointRows, fewest_rows
 from wavefmm.fitters.points.tile import plan_moves, traced_ridge
@@ -47,17 +47,21 @@ def chain_at_the_truth(case, rng):
     x = np.repeat(rng.normal(size=(POINTS, count // 2)), 2, axis=1)  # pairs of curves, which can be pooled
     fixed = np.concatenate([np.stack([ones, x], axis=2), rng.normal(0, 0.5, (POINTS, count, smooth))], axis=2)
     terms = [(index, fixed[..., :q].copy()) for index, q in terms]
-    sizes = [(index.max() + 1, own.shape[2]) for index, own in terms] + [(smooth, 1)] * bool(smooth)
+    sizes = [(index.max() + 1, term_design.shape[2]) for index, term_design in terms] + [(smooth, 1)] * bool(
+        smooth
+    )
     scales = [np.tile(SCALE[:q, :q], (POINTS, 1, 1)) for _, q in sizes]
     roots = [
-        np.linalg.cholesky(own / q) @ rng.normal(size=(POINTS, q, q))
-        for own, (_, q) in zip(scales, sizes, strict=True)
+        np.linalg.cholesky(scale / q) @ rng.normal(size=(POINTS, q, q))
+        for scale, (_, q) in zip(scales, sizes, strict=True)
     ]
     levels = [
         rng.normal(size=(POINTS, n, q)) @ root.swapaxes(1, 2)
         for root, (n, q) in zip(roots, sizes, strict=True)
     ]
-    effects = np.hstack([rng.normal(size=(POINTS, 2)), *(own[..., 0] for own in levels[len(terms) :])])
+    effects = np.hstack(
+        [rng.normal(size=(POINTS, 2)), *(penalised[..., 0] for penalised in levels[len(terms) :])]
+    )
     dispersion = np.ones(POINTS)
     if family.dispersed:
         dispersion = (np.exp(LINK_RANGE[0] / 2) + rng.exponential(2, POINTS)) ** 2
@@ -66,7 +70,10 @@ def chain_at_the_truth(case, rng):
     seen = 1.0 * (np.arange(count) != 5) * ones
     trials = seen * (3.0 if family.takes_trials else 1.0)
     if not family.pools:
-        fixed, terms = fixed * seen[..., None], [(index, own * seen[..., None]) for index, own in terms]
+        fixed, terms = (
+            fixed * seen[..., None],
+            [(index, term_design * seen[..., None]) for index, term_design in terms],
+        )
     precision = np.tile(np.diag([1.0, 1.0] + [0.0] * smooth), (POINTS, 1, 1))
     rows = PointRows(
         family,
@@ -91,14 +98,14 @@ def chain_at_the_truth(case, rng):
     moves = plan_moves(few := fewest_rows(rows))
     chain = sampler.PointChain(few, moves, scales, traced_ridge(few, moves, scales))
     chain.values[0][0], chain.dispersion[...] = effects.T, dispersion
-    for own, root, values in zip(chain.covariances, roots, levels, strict=True):
-        own.root[...], own.values[...] = root.transpose(2, 1, 0), values.transpose(1, 2, 0)
+    for covariance, root, values in zip(chain.covariances, roots, levels, strict=True):
+        covariance.root[...], covariance.values[...] = root.transpose(2, 1, 0), values.transpose(1, 2, 0)
     chain.refresh()
     return chain, rows
 
 
 def features(chain, rows):
-    effects, *random = (np.moveaxis(own, -1, 0) for own in chain.values)
+    effects, *random = (np.moveaxis(level_values, -1, 0) for level_values in chain.values)
     eta, dispersion = rows.predictor(effects[:, 0], random), chain.dispersion[:, None]
     value, slope, _ = rows.family.terms(rows.y, rows.trials, eta, dispersion)
     found = {
@@ -106,11 +113,16 @@ def features(chain, rows):
         "fit": (value * rows.seen).sum(axis=1),
         "slope": slope.sum(axis=1),
     }
-    found |= {f"effect {n}": own for n, own in enumerate(effects[:, 0].T)}
-    for n, own in enumerate(chain.covariances):
-        found |= {f"root {n} {place}": own.root[place] for place in np.ndindex(own.root.shape[:2])}
-        found |= {f"level {n}": own.values[0, -1], f"standard {n}": (own.standard**2).sum(axis=(0, 1))}
-    return {name: np.array(own) for name, own in found.items()}
+    found |= {f"effect {n}": effect_draws for n, effect_draws in enumerate(effects[:, 0].T)}
+    for n, covariance in enumerate(chain.covariances):
+        found |= {
+            f"root {n} {place}": covariance.root[place] for place in np.ndindex(covariance.root.shape[:2])
+        }
+        found |= {
+            f"level {n}": covariance.values[0, -1],
+            f"standard {n}": (covariance.standard**2).sum(axis=(0, 1)),
+        }
+    return {name: np.array(feature) for name, feature in found.items()}
 
 
 def run(case):
@@ -140,9 +152,11 @@ BREAKS = {
     "draw_root": ("gaussian slope", lambda right: lambda v, root, prior, rng: right(v, root, prior / 3, rng)),
     "draw_variance": ("gaussian smooth", lambda right: lambda y, counts, *rest: right(y, counts + 2, *rest)),
     "log_prior": ("student", lambda right: lambda logs, noise: right(logs, noise) + logs),
-    "leap": (
+    "marginal_move": (
         "negative binomial",
-        lambda right: lambda ridge, given, *rest: right(ridge, lambda own: (0, given(own)[1]), *rest),
+        lambda right: (
+            lambda ridge, given, *rest: right(ridge, lambda ridge_rows: (0, given(ridge_rows)[1]), *rest)
+        ),
     ),
     "root_design": (
         "poisson nested and crossed",
@@ -159,14 +173,14 @@ def test_a_broken_step_fails(step, monkeypatch):
         run(case)
 
 
-def test_the_leap_alone_keeps_the_joint_distribution_with_a_poor_ridge():
+def test_the_marginal_move_alone_keeps_the_joint_distribution_with_a_poor_ridge():
     rng = np.random.default_rng(2)
     chain, rows = chain_at_the_truth("negative binomial", rng)
-    truth, shape = features(chain, rows), (len(leap.RIDGE_SDS), 3 + 4, POINTS)
+    truth, shape = features(chain, rows), (len(marginal_move.RIDGE_SDS), 3 + 4, POINTS)
     moments = np.stack([rng.normal(0, 0.3, shape), rng.uniform(0.3, 1.5, shape)], axis=1)
     with np.errstate(all="ignore"):
         for _ in range(ITERATIONS):
-            chain.leap(leap.Ridge(0, np.full(POINTS, SCALE[0, 0] ** 0.5), moments), rng)
+            chain.marginal_move(marginal_move.Ridge(0, np.full(POINTS, SCALE[0, 0] ** 0.5), moments), rng)
     ended = features(chain, rows)
     require_exchangeable(truth, ended)
     assert (truth["dispersion"] != ended["dispersion"]).mean() > 0.8

@@ -14,7 +14,7 @@ import wavefmm as wf
 from tests.helpers.stores import assert_same_draws
 from wavefmm.cli.main import main
 from wavefmm.fitters.points import job
-from wavefmm.run.chain_store import StoreLedger
+from wavefmm.run.chain_store import FolderChainStore
 
 pytestmark = pytest.mark.filterwarnings("ignore::wavefmm.ConvergenceWarning")
 RUN = {"chains": 2, "warmup": 60, "draws": 200, "seed": 1}
@@ -129,8 +129,8 @@ def test_predictions_hold_new_curves(name, likelihood):
     fit, new = wf.fit(f"{name} ~ x + (1|id)", DATA, likelihood=likelihood, **RUN), study(1)
     lower, upper = fit.predict({"x": new["x"][::4]}).interval(0.8)
     assert 0.74 < ((lower <= new[name][::4]) & (new[name][::4] <= upper)).mean() < 0.95
-    own = fit.predict({"x": DATA["x"][:8], "id": 0}, residual=False)
-    np.testing.assert_allclose(own.mean(), fit.fitted()[:8], atol=0.06, rtol=0.12)
+    predicted = fit.predict({"x": DATA["x"][:8], "id": 0}, residual=False)
+    np.testing.assert_allclose(predicted.mean(), fit.fitted()[:8], atol=0.06, rtol=0.12)
     levels = np.array([curve.mean().mean() for curve in fit.random_effects("id").values()])
     assert np.corrcoef(levels, (DATA["y"] - DATA["x"] * BUMP).reshape(16, -1).mean(axis=1))[0, 1] > 0.95
     assert fit.correlation("id").mean() > 0.5
@@ -242,7 +242,9 @@ def test_the_check_of_a_family_can_fail():
 
 
 def test_a_family_of_ones_own_is_fitted_and_saved(tmp_path):
-    fit, logit = (wf.fit("b ~ x + (1|id)", DATA, likelihood=own, **RUN) for own in (Probit(), "binomial"))
+    fit, logit = (
+        wf.fit("b ~ x + (1|id)", DATA, likelihood=family, **RUN) for family in (Probit(), "binomial")
+    )
     assert np.abs(fit.mean_curve(x=1).mean() - logit.mean_curve(x=1).mean()).max() < 0.04
     with pytest.warns(wf.DataWarning, match="your own family Probit"):
         bare = wf.load(path := fit.save(tmp_path / "fit.wavefmm"))
@@ -261,16 +263,16 @@ def answers(fit):
 def test_files_pickles_threads_and_a_resumed_store_give_the_same_draws(tmp_path, monkeypatch):
     monkeypatch.setattr(job, "_MOST_POINTS", 10)
     model = wf.Model("n ~ x + arm + s(age, k=5) + ff(x, k=4) + (x|id)", DATA, likelihood="negative_binomial")
-    fit, store, keep = model.fit(**BRIEF, threads=1), tmp_path / "store", StoreLedger.keep_checkpoint
+    fit, store, keep = model.fit(**BRIEF, threads=1), tmp_path / "store", FolderChainStore.keep_checkpoint
 
-    def failing(ledger, tile, chain, checkpoint):
-        keep(ledger, tile, chain, checkpoint)
+    def failing(chain_store, tile, chain, checkpoint):
+        keep(chain_store, tile, chain, checkpoint)
         if tile == 1 and checkpoint.done > 12:
             raise KeyboardInterrupt
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr("wavefmm.run.chains._PATIENCE", 0)
-        patch.setattr(StoreLedger, "keep_checkpoint", failing)
+        patch.setattr(FolderChainStore, "keep_checkpoint", failing)
         model.fit(**BRIEF, threads=1, store=store, checkpoint=0)
     copies = [
         model.fit(**BRIEF, threads=2, store=store),

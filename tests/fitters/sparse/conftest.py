@@ -13,8 +13,14 @@ def study():
     rng, subjects = np.random.default_rng(0), 60
     subject = np.repeat(np.arange(subjects), 1 + np.arange(subjects) % 7)
     t = rng.integers(0, 41, len(subject)) / 4
-    own = rng.normal(size=(subjects, 2))[subject] * [0.7, 0.06]
-    y = np.sin(t / 2) + subject % 2 * t / 5 + own[:, 0] + own[:, 1] * (t - 5) + 0.3 * rng.normal(size=len(t))
+    subject_scores = rng.normal(size=(subjects, 2))[subject] * [0.7, 0.06]
+    y = (
+        np.sin(t / 2)
+        + subject % 2 * t / 5
+        + subject_scores[:, 0]
+        + subject_scores[:, 1] * (t - 5)
+        + 0.3 * rng.normal(size=len(t))
+    )
     age = rng.normal(50, 8, subjects)[subject]
     return pd.DataFrame({"y": y, "t": t, "id": subject, "arm": np.where(subject % 2, "b", "a"), "age": age})
 

@@ -17,10 +17,10 @@ def test_a_subspace_is_the_splines_on_the_selected_breakpoints(degree, selected)
     times, selected = np.linspace(0, 1, 60), np.array(selected, dtype=bool)
     splines = Splines((0, 1), BREAKPOINTS, degree)
     subspaces = Subspaces(splines, times, 2.0)
-    own = splines(times) @ subspaces.to_splines @ subspaces.of(selected).span
+    subspace_basis = splines(times) @ subspaces.to_splines @ subspaces.of(selected).span
     direct = Splines((0, 1), BREAKPOINTS[selected], degree)(times)
-    assert own.shape == direct.shape
-    assert linalg.subspace_angles(own, direct).max() < 1e-9
+    assert subspace_basis.shape == direct.shape
+    assert linalg.subspace_angles(subspace_basis, direct).max() < 1e-9
 
 
 def problem(count, prior, size=7, kept=5):

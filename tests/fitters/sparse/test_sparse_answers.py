@@ -11,14 +11,14 @@ from scipy import special, stats
 import wavefmm as wf
 from wavefmm.answers.fit import fit_of
 from wavefmm.answers.sparse_fit import SparseFit
-from wavefmm.fitters.sparse.fitter import SparseBackend
+from wavefmm.fitters.sparse.fitter import SparseFitter
 
 POINTS = pd.DataFrame({"id": "new", "arm": "b", "t": [1.0, 4.0, 4.0, 9.0], "y": [2.0, 3.4, 3.0, 2.5]})
 
 
 def dense(fit, points, arm, times):
     """For each draw: the points' log density, and the mean and variance of the curve at ``times``."""
-    posterior, y = fit._backend.posterior, points["y"].to_numpy()
+    posterior, y = fit._fitter.posterior, points["y"].to_numpy()
     seen, wanted = posterior.splines(points["t"]), posterior.splines(times)
     mean = posterior.mean(np.array([1.0, arm == "b"])).T
     covariance = np.moveaxis(posterior.covariance, -1, 0)
@@ -49,16 +49,20 @@ def test_the_truth_is_recovered(fit):
 
 
 def test_a_subjects_curve_has_its_exact_conditional(fit, study):
-    own = study[study["id"] == 5]
-    _, mean, variance = dense(fit, own, "b", fit.grid)
+    subject_rows = study[study["id"] == 5]
+    _, mean, variance = dense(fit, subject_rows, "b", fit.grid)
     curve = fit.subject_curves()[5]
     for z in ((curve.draws.reshape(mean.shape) - mean) / np.sqrt(variance)).T[::40]:
         assert_standard_normal(z)
     np.testing.assert_allclose((fit.random_effects("id")[5] + fit.mean_curve(arm="b")).draws, curve.draws)
     np.testing.assert_allclose(fit.predict({"id": 5}, residual=False)[0].draws, curve.draws)
-    np.testing.assert_allclose(fit.fitted()[own.index], dense(fit, own, "b", own["t"])[1].mean(axis=0))
-    population = fit.on_grid(np.unique(own["t"])).mean_curve(arm="b").mean()
-    np.testing.assert_allclose(fit.fitted(False)[own.drop_duplicates("t").sort_values("t").index], population)
+    np.testing.assert_allclose(
+        fit.fitted()[subject_rows.index], dense(fit, subject_rows, "b", subject_rows["t"])[1].mean(axis=0)
+    )
+    population = fit.on_grid(np.unique(subject_rows["t"])).mean_curve(arm="b").mean()
+    np.testing.assert_allclose(
+        fit.fitted(False)[subject_rows.drop_duplicates("t").sort_values("t").index], population
+    )
     np.testing.assert_allclose(fit.fitted() + fit.residuals(), study["y"])
 
 
@@ -67,7 +71,7 @@ def test_a_new_subject_is_predicted_from_its_points(fit, repeats):
     points = pd.concat([POINTS.assign(t=POINTS["t"] + n / 7) for n in range(repeats)])
     density, mean, variance = dense(fit, points, "b", fit.grid)
     for residual in (False, True):
-        sd = np.sqrt(variance + residual * fit._backend.posterior.variance[:, None])
+        sd = np.sqrt(variance + residual * fit._fitter.posterior.variance[:, None])
         for observed in (points, points.drop(columns="id")):
             (curve,) = fit.predict(observed=observed, residual=residual)
             assert_standard_normal(((curve.draws.reshape(mean.shape) - mean) / sd)[:, 70])
@@ -97,7 +101,7 @@ def test_an_unseen_subject_has_the_spread_of_the_population(fit):
 
 def test_components_rebuild_the_covariance(fit):
     fine = fit.on_grid(np.linspace(0, 10, 801))
-    posterior, components = fit._backend.posterior, fine.principal_components(4)
+    posterior, components = fit._fitter.posterior, fine.principal_components(4)
     basis = posterior.splines(fine.grid)
     weights = np.convolve(np.diff(fine.grid), [0.5, 0.5]) / 10
     surface = basis @ posterior.covariance[..., 0] @ basis.T
@@ -130,14 +134,14 @@ def test_a_true_breakpoint_is_selected(study):
 @pytest.mark.filterwarnings("ignore")
 def test_loo_is_that_of_arviz(fit, study):
     arviz = pytest.importorskip("arviz")
-    data, own = fit.to_arviz(5), fit.loo()
+    data, result = fit.to_arviz(5), fit.loo()
     values = data.log_likelihood["y"].sel(curve=6).to_numpy().ravel()
     np.testing.assert_allclose(values, dense(fit, study[study["id"] == 6], "a", [0.0])[0])
     np.testing.assert_allclose(
-        own.pointwise["elpd_loo"], arviz.loo(data, pointwise=True, reff=1).loo_i, rtol=1e-6
+        result.pointwise["elpd_loo"], arviz.loo(data, pointwise=True, reff=1).loo_i, rtol=1e-6
     )
     without = wf.fit_sparse("y ~ (1|id)", study, "t", chains=1, warmup=100, draws=300, seed=1)
-    assert wf.compare({"without": without, "with": own}).index[0] == "with"
+    assert wf.compare({"without": without, "with": result}).index[0] == "with"
 
 
 def test_outliers_of_each_kind_are_found(study):
@@ -152,10 +156,12 @@ def test_outliers_of_each_kind_are_found(study):
 
 
 def test_a_fit_is_rebuilt_from_plain_inputs(fit):
-    own, options = fit._backend, json.loads(json.dumps(fit._backend.options))
+    fitter, options = fit._fitter, json.loads(json.dumps(fit._fitter.options))
     for copy in (
         fit_of(
-            SparseFit, SparseBackend(own.data, fit.rows, options, fit.settings, own.tiles), fit.provenance
+            SparseFit,
+            SparseFitter(fitter.data, fit.rows, options, fit.settings, fitter.tiles),
+            fit.provenance,
         ),
         pickle.loads(pickle.dumps(fit)),
     ):

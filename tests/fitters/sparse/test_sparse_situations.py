@@ -37,9 +37,9 @@ def test_held_out_cd4_counts_are_predicted_as_well_as_by_mgcv():
     """
     theirs, held = np.array(run_r(code, data, "mgcv")), data[data["held"] == 1]
     fit = short(data[data["held"] == 0], CD4, "month", bounds=(-18, 42), chains=2, warmup=200, draws=300)
-    own = fit.predict_points(held)
-    assert np.linalg.norm(own["mean"] - held["count"]) < 1.03 * np.linalg.norm(theirs - held["count"])
-    assert 0.92 <= held["count"].between(own["lower"], own["upper"]).mean() <= 0.98
+    predicted = fit.predict_points(held)
+    assert np.linalg.norm(predicted["mean"] - held["count"]) < 1.03 * np.linalg.norm(theirs - held["count"])
+    assert 0.92 <= held["count"].between(predicted["lower"], predicted["upper"]).mean() <= 0.98
 
 
 @pytest.mark.parametrize("columns", [{}, {"grid": "month"}, {"curve": "subject", "grid": "month"}])
@@ -70,7 +70,7 @@ def test_row_order_and_threads_change_nothing(study):
 
 
 def test_the_state_is_all_that_a_step_depends_on(fit):
-    tile = SparseJob(fit._backend.data, fit.rows, fit._backend.options).problem(None).prepare(0)
+    tile = SparseJob(fit._fitter.data, fit.rows, fit._fitter.options).problem(None).prepare(0)
     first, second = (tile.start(np.random.default_rng(seed)) for seed in (1, 2))
     arrays = dict(first.state)
     first.step(np.random.default_rng(3), 0.0)

@@ -3,7 +3,7 @@
 from wavefmm_formulas import Design
 
 from ...answers.component_words import basis_in_words, prior_sentences, shrinkage_in_words
-from ...answers.design_words import counted, design_sentences, joined, levels_of, observations_in_words
+from ...answers.design_words import design_sentences, levels_of, observations_in_words
 from ...errors import listing
 from ...likelihoods.base import Likelihood
 from ...likelihoods.correlation import AR1, CompoundSymmetry, Correlation, Exponential
@@ -12,6 +12,7 @@ from ...likelihoods.neg import NEG
 from ...likelihoods.student import StudentT
 from ...likelihoods.weights import Weights
 from ...storage.distributions import component_name, prior_tree
+from ...support.words import counted, joined
 from ..seam import Description
 from .sampler.graph import Graph
 
@@ -33,8 +34,10 @@ def data_text(graph: Graph, grid: str) -> str:
 
 
 def describe_dense(graph: Graph, design: Design | None) -> Description:
-    formula, sizes = formula_text(design), data_text(graph, graph.response.domain.description)
-    transform, gaps = graph.response.transform.description, graph.response.gaps
+    formula = formula_text(design)
+    sizes = data_text(graph, graph.response.domain.description)
+    transform = graph.response.transform.description
+    gaps = graph.response.gaps
     parts = [("missing values", f"{len(gaps.curve):,}, imputed")] if gaps else []
     if channels := graph.response.domain.channels:
         parts.insert(0, ("channels", listing(channels.names, _LISTED_CHANNELS)))
@@ -53,8 +56,10 @@ def describe_dense(graph: Graph, design: Design | None) -> Description:
 
 
 def _methods(graph: Graph, design: Design | None) -> list[str]:
-    (residual, *terms), response = graph.blocks, graph.response
-    transform, domain = response.transform, response.domain
+    residual, *terms = graph.blocks
+    response = graph.response
+    transform = response.transform
+    domain = response.domain
     sentences = [
         "We fitted a Bayesian functional mixed model (Morris and Carroll, 2006) to "
         f"{observations_in_words(residual.rows, domain)}."
@@ -102,26 +107,27 @@ def _family(likelihood: Likelihood) -> str:
 
 
 def _distribution(likelihood: Likelihood) -> str:
-    family, words = _FAMILIES.get(type(likelihood), "from a distribution of our own"), []
+    family = _FAMILIES.get(type(likelihood), "from a distribution of our own")
+    words = []
     if type(likelihood) is StudentT:
         words.append(f"{'estimated' if likelihood.df is None else f'{likelihood.df:g}'} degrees of freedom")
     if type(likelihood) is NEG and likelihood.gross:
         words.append(f"a share of {likelihood.gross:g} from a Cauchy distribution")
     each = "group of coefficients" if likelihood.variance == "level" else "coefficient"
-    words.append(f"a variance for each {each}{f' in each level of {likelihood.by}' * bool(likelihood.by)}")
+    words.append(f"a variance for each {each}{f' in each level of {likelihood.by}' if likelihood.by else ''}")
     if likelihood.correlation:
         words.append(_structure(likelihood.correlation))
     return f"{family}, with {joined(words)}"
 
 
-def _structure(own: Correlation) -> str:
-    if isinstance(own, Weights):
-        return f"each curve's variance divided by its weight ({own.column})"
-    if isinstance(own, CompoundSymmetry):
-        return f"one correlation within each level of {own.within}"
-    if not isinstance(own, AR1 | Exponential):
+def _structure(structure: Correlation) -> str:
+    if isinstance(structure, Weights):
+        return f"each curve's variance divided by its weight ({structure.column})"
+    if isinstance(structure, CompoundSymmetry):
+        return f"one correlation within each level of {structure.within}"
+    if not isinstance(structure, AR1 | Exponential):
         return "a known correlation matrix"
-    within = f" within each level of {own.within}" * bool(own.within)
-    if isinstance(own, AR1):
-        return f"a first-order autoregressive correlation over {own.time}{within}"
-    return f"a correlation that decayed exponentially over {own.position}{within}"
+    within = f" within each level of {structure.within}" if structure.within else ""
+    if isinstance(structure, AR1):
+        return f"a first-order autoregressive correlation over {structure.time}{within}"
+    return f"a correlation that decayed exponentially over {structure.position}{within}"

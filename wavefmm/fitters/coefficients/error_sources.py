@@ -14,7 +14,7 @@ from scipy import sparse
 from ...dependence.sources import Errors, ErrorSource
 from ...dependence.strata import about_parents, parents, remover, residual_freedom, term_freedom
 from ...support.algebra import diagonals, transposed
-from .sampler.block_state import Spread
+from .sampler.block_state import BlockState
 from .sampler.conditional import Conditional
 from .sampler.equations import level_whitener, random_design
 from .sampler.general import GeneralPlan
@@ -22,7 +22,8 @@ from .sampler.general import GeneralPlan
 #: With fewer degrees of freedom within the levels, the residuals are taken with what the levels leave.
 _LEAST_WITHIN = 3.0
 #: The equations take a dozen copies of their data, so a tile goes through them in parts.
-_VALUES_AT_ONCE, _FEWEST_LANES = 200_000, 64
+_VALUES_AT_ONCE = 200_000
+_FEWEST_LANES = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,8 +35,10 @@ class MeanParameters:
     weights: Mapping[int, np.ndarray]
 
     def at(self, lanes: slice) -> "MeanParameters":
-        weights = {number: own[:, lanes] for number, own in self.weights.items()}
-        return MeanParameters([own[..., lanes] for own in self.covariances], self.correlations, weights)
+        weights = {number: block_weights[:, lanes] for number, block_weights in self.weights.items()}
+        return MeanParameters(
+            [covariance[..., lanes] for covariance in self.covariances], self.correlations, weights
+        )
 
 
 def find_errors(plan: GeneralPlan, data: np.ndarray, parameters: MeanParameters) -> Errors:
@@ -49,28 +52,33 @@ def find_errors(plan: GeneralPlan, data: np.ndarray, parameters: MeanParameters)
 
     sources = [
         replace(
-            own[0],
-            rows=joined(own, "rows", 2),
-            loadings=joined(own, "loadings", 0),
-            noise=joined(own, "noise", 1),
+            pieces[0],
+            rows=joined(pieces, "rows", 2),
+            loadings=joined(pieces, "loadings", 0),
+            noise=joined(pieces, "noise", 1),
         )
-        for own in zip(*(part.sources for part in parts), strict=True)
+        for pieces in zip(*(part.sources for part in parts), strict=True)
     ]
     return Errors(joined(parts, "estimate", 1), joined(parts, "covariance", 0), sources)
 
 
 def _errors(plan: GeneralPlan, data: np.ndarray, parameters: MeanParameters) -> Errors:
-    conditional, (residual, *terms) = Conditional(plan, data), plan.blocks
+    conditional = Conditional(plan, data)
+    residual, *terms = plan.blocks
     system = conditional.given(parameters.covariances, parameters.correlations, parameters.weights)
     lower = np.tril(system[:-1].transpose(2, 0, 1))
     covariance = np.linalg.inv(lower + transposed(np.tril(lower, -1)))
     estimate = np.einsum("kab,bk->ak", covariance, system[-1])
-    random, matrix = conditional.random_effects(estimate), random_design(terms, residual.rows)
+    random = conditional.random_effects(estimate)
+    matrix = random_design(terms, residual.rows)
     residuals = data - plan.design @ estimate
     if terms:
-        residuals -= matrix @ np.concatenate([own.reshape(-1, data.shape[1]) for own in random])
+        residuals -= matrix @ np.concatenate(
+            [term_effects.reshape(-1, data.shape[1]) for term_effects in random]
+        )
     precision = parameters.weights.get(0, 1.0) / parameters.covariances[0][residual.strata, 0, 0]
-    whitener, typical = level_whitener(residual, parameters.correlations[0]), 1 / precision.mean(axis=0)
+    whitener = level_whitener(residual, parameters.correlations[0])
+    typical = 1 / precision.mean(axis=0)
     residuals = precision * (whitener @ residuals)
     sources = _residual_sources(plan, whitener, matrix, residuals)
     if terms:
@@ -82,15 +90,22 @@ def _residual_sources(
     plan: GeneralPlan, whitener: sparse.csr_array, random: sparse.csr_array, scores: np.ndarray
 ) -> list[ErrorSource]:
     """Take the levels out wholly. What their shrinkage leaves behind has the levels' correlation."""
-    within, fixed, block = remover(whitener @ random), whitener @ plan.design, plan.blocks[0]
-    rows, design, shares = within(scores), within(fixed), residual_freedom(within, fixed)
-    sources, lanes = [], scores.shape[1]
+    within = remover(whitener @ random)
+    fixed = whitener @ plan.design
+    block = plan.blocks[0]
+    rows = within(scores)
+    design = within(fixed)
+    shares = residual_freedom(within, fixed)
+    sources = []
+    lanes = scores.shape[1]
     for stratum in range(len(block.stratum_names)):
-        own = block.strata == stratum
-        freedom, values = max(1.0, shares[own].sum()), rows[own]
+        in_stratum = block.strata == stratum
+        freedom = max(1.0, shares[in_stratum].sum())
+        values = rows[in_stratum]
         if freedom < _LEAST_WITHIN and random.shape[1]:
-            freedom, values = max(1.0, own.sum() * (1 - fixed.shape[1] / len(own))), scores[own]
-        loadings = np.tile(design[own].T @ design[own], (lanes, 1, 1))
+            freedom = max(1.0, in_stratum.sum() * (1 - fixed.shape[1] / len(in_stratum)))
+            values = scores[in_stratum]
+        loadings = np.tile(design[in_stratum].T @ design[in_stratum], (lanes, 1, 1))
         sources.append(
             ErrorSource(
                 0, stratum, freedom, values[:, None] / np.sqrt(freedom), loadings, np.zeros((1, lanes))
@@ -110,21 +125,24 @@ def _term_sources(
 
     So a nested term carries only the part of an effect that its parent does not.
     """
-    terms, (p, lanes) = conditional.plan.blocks[1:], estimate.shape
-    spreads, above = conditional.solver.spreads[1:], parents(terms)
+    terms = conditional.plan.blocks[1:]
+    p, lanes = estimate.shape
+    block_states = conditional.solver.block_states[1:]
+    above = parents(terms)
     # How a level's score falls as an effect rises is how that level enters the effect's score.
     moved = [conditional.random_effects(estimate - step[:, None]) for step in np.eye(p)]
-    loadings, noises = [], []
-    for n, (block, spread) in enumerate(zip(terms, spreads, strict=True)):
-        slopes = np.stack([_scores(spread, own[n] - random[n]) for own in moved], axis=2)
+    loadings = []
+    noises = []
+    for n, (block, block_state) in enumerate(zip(terms, block_states, strict=True)):
+        slopes = np.stack([_scores(block_state, shifted[n] - random[n]) for shifted in moved], axis=2)
         slopes = slopes.reshape(block.rows, -1, lanes).transpose(2, 1, 0)
         strata = (slopes[..., block.strata == s] for s in range(len(block.stratum_names)))
-        loadings.append(np.array([own @ transposed(own) for own in strata]))
+        loadings.append(np.array([of_stratum @ transposed(of_stratum) for of_stratum in strata]))
         noises.append(
             np.eye(block.dimension)
             * (residual_variance * block.rows / len(conditional.plan.design))[:, None, None]
         )
-    covariances = [own.transpose(0, 3, 1, 2) for own in parameters.covariances[1:]]
+    covariances = [term_covariance.transpose(0, 3, 1, 2) for term_covariance in parameters.covariances[1:]]
     for n, block in enumerate(terms):
         parent = above[n]
         while parent is not None:
@@ -134,21 +152,22 @@ def _term_sources(
     for n, (block, freedom) in enumerate(
         zip(terms, term_freedom(terms, conditional.plan.design), strict=True)
     ):
-        scores, parent = _scores(spreads[n], random[n]), above[n]
-        carried = 0.0
+        scores = _scores(block_states[n], random[n])
+        parent = above[n]
+        of_parent = 0.0
         if parent is not None:
-            carried = loadings[parent].sum(axis=0) * terms[parent].rows / block.rows
+            of_parent = loadings[parent].sum(axis=0) * terms[parent].rows / block.rows
             scores = about_parents(scores, block, terms[parent])
         for stratum, covariance in enumerate(covariances[n]):
-            own = block.strata == stratum
-            free = max(1.0, freedom * own.mean())
-            rows = np.einsum("kab,ibk->iak", covariance + noises[n], scores[own]) / np.sqrt(free)
-            loading = loadings[n][stratum] - carried * own.mean()
+            in_stratum = block.strata == stratum
+            free = max(1.0, freedom * in_stratum.mean())
+            rows = np.einsum("kab,ibk->iak", covariance + noises[n], scores[in_stratum]) / np.sqrt(free)
+            loading = loadings[n][stratum] - of_parent * in_stratum.mean()
             sources.append(ErrorSource(n + 1, stratum, free, rows, loading, diagonals(noises[n]).T))
     return sources
 
 
-def _scores(spread: Spread, values: np.ndarray) -> np.ndarray:
+def _scores(block_state: BlockState, values: np.ndarray) -> np.ndarray:
     """The prior precision of a term times its (levels, q, coefficients) values, with the levels whitened."""
-    weighted = spread.whiten(np.ascontiguousarray(values)) * spread.weights[:, None]
-    return np.asarray(np.einsum("iabk,ibk->iak", spread.precision[spread.strata], weighted))
+    weighted = block_state.whiten(np.ascontiguousarray(values)) * block_state.weights[:, None]
+    return np.asarray(np.einsum("iabk,ibk->iak", block_state.precision[block_state.strata], weighted))

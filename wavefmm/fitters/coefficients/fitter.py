@@ -20,7 +20,7 @@ from ...storage.distributions import component_name
 from ...storage.records import TileDraws
 from ...storage.values import Tree
 from ...support.settings import Settings
-from ..seam import Backend, Description, Quantity
+from ..seam import Description, Fitter, Quantity
 from .description import data_text, describe_dense
 from .design.gaps import scarcity_note
 from .posterior.cross_validation import complete_curves, curve_log_likelihood, leave_one_out
@@ -48,7 +48,7 @@ from .sampler.graph import Graph
 from .saved import dense_checksum, dense_tree
 
 
-class DenseBackend(Backend):
+class CoefficientFitter(Fitter):
     kind = "dense"
 
     def __init__(
@@ -59,8 +59,14 @@ class DenseBackend(Backend):
         settings: Settings,
         tiles: list[TileDraws],
     ) -> None:
-        self.graph, self.design, self.rows, self.settings, self.tiles = graph, design, rows, settings, tiles
-        self.fixed, self.domain, self.to_user = graph.fixed, graph.response.domain, graph.design.to_user
+        self.graph = graph
+        self.design = design
+        self.rows = rows
+        self.settings = settings
+        self.tiles = tiles
+        self.fixed = graph.fixed
+        self.domain = graph.response.domain
+        self.to_user = graph.design.to_user
         self.terms = [block.term for block in graph.blocks if block.term]
         self.run = Run(graph, Draws(tiles, settings), settings)
         self.random = RandomEffects(self.run)
@@ -73,7 +79,9 @@ class DenseBackend(Backend):
 
     def headline(self, lasting: bool = False) -> tuple[str, str, str]:
         formula, data, basis = super().headline()
-        brief = f"{' x '.join(map(str, self.domain.shape))} points{', unwrapped' * bool(self.domain.turns)}"
+        brief = (
+            f"{' x '.join(map(str, self.domain.shape))} points{', unwrapped' if self.domain.turns else ''}"
+        )
         return formula, data_text(self.graph, brief) if lasting else data, basis
 
     def saved_form(self) -> Tree:
@@ -83,7 +91,8 @@ class DenseBackend(Backend):
         return dense_checksum(self.graph)
 
     def combination(self, weights: np.ndarray, label: str, record: str = JOINT_EFFECTS) -> PosteriorCurve:
-        internal, share = weights @ self.graph.design.to_user, self.run.constant_share(weights)
+        internal = weights @ self.graph.design.to_user
+        share = self.run.constant_share(weights)
 
         def source(chain: int, rows: slice) -> np.ndarray:
             coefficients = self.run.draws.combination(internal, chain, rows, record)
@@ -94,7 +103,8 @@ class DenseBackend(Backend):
         return self.run.curve(source, label, freedom, (record, *weights))
 
     def effect(self, index: int, as_sampled: bool = False) -> PosteriorCurve:
-        weights, label = np.eye(len(self.fixed.names))[index], self.fixed.names[index]
+        weights = np.eye(len(self.fixed.names))[index]
+        label = self.fixed.names[index]
         return self.combination(weights, label, "effects" if as_sampled else JOINT_EFFECTS)
 
     def unshrunken_draws(self, weights: np.ndarray) -> PosteriorCurve | None:
@@ -112,7 +122,8 @@ class DenseBackend(Backend):
         return component_name(self.graph.prior) != "Flat"
 
     def quantities(self, as_sampled: bool = False) -> Iterator[Quantity]:
-        draws, chains = self.run.draws, range(self.settings.chains)
+        draws = self.run.draws
+        chains = range(self.settings.chains)
         for number, block in enumerate(self.graph.blocks):
             for stratum, column in np.ndindex(len(block.stratum_names), block.dimension):
                 curve = variance_curve(self.run, number, column, stratum, as_sampled)
@@ -197,7 +208,9 @@ class DenseBackend(Backend):
         from ...answers.figures import plot_together
         from ...plots.lines import MOST_CURVES
 
-        values, shown, most = self.graph.response.values, [], max(3, MOST_CURVES // len(means))
+        values = self.graph.response.values
+        shown = []
+        most = max(3, MOST_CURVES // len(means))
         are_curves = len(self.domain.of_channel().shape) == 1
         for code in range(len(means) if groups is not None and are_curves else 0):
             rows = np.flatnonzero(groups == code).tolist()  # read no more than are drawn
@@ -213,7 +226,7 @@ class DenseBackend(Backend):
 
         table = (found := self.scores(term)).table(0.95)
         return draw_outliers(
-            ax, self.domain, table, found.fence(table["score"].to_numpy()), *found.local(), plane
+            ax, self.domain, table, found.threshold(table["score"].to_numpy()), *found.local(), plane
         )
 
     def notes(self) -> list[str]:

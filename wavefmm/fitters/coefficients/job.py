@@ -18,7 +18,7 @@ from ...errors import listing, warn
 from ...likelihoods.weights import Weights
 from ...posterior.regions import marked_in_words
 from ...run.footprint import Footprint
-from ...run.identity import claim_of, own_settings
+from ...run.identity import claim_of, user_settings
 from ...run.protocols import Join, Problem
 from ...run.running import Execution, Job
 from ...storage.arrays import by_columns
@@ -31,7 +31,7 @@ from ...support.settings import Settings
 from ...transforms.base import BoundTransform
 from .description import formula_text
 from .design.gaps import scarcity_note
-from .fitter import DenseBackend
+from .fitter import CoefficientFitter
 from .joining import Joiner
 from .sampler.general import GeneralPlan
 from .sampler.graph import Graph
@@ -43,7 +43,7 @@ _PROBES = 4
 
 
 @dataclass(frozen=True, eq=False)
-class DenseJob(Job):
+class CoefficientJob(Job):
     """A model that is ready to fit. ``rows`` are the positions of its curves in the user's data."""
 
     kind = "dense"
@@ -60,7 +60,9 @@ class DenseJob(Job):
 
     def fit(self, settings: Settings, execution: Execution) -> DenseFit:
         """The fit never refers to a lazy array of the user's: its curves are in memory or in its store."""
-        graph, response, footprint = self.graph, self.graph.response, self.footprint(settings)
+        graph = self.graph
+        response = self.graph.response
+        footprint = self.footprint(settings)
         execution.require_room(footprint)
         _warn_of_unidentified_effects(graph)
         if note := scarcity_note(response.gaps, response.domain, len(response.values)):
@@ -71,9 +73,9 @@ class DenseJob(Job):
         if execution.store and not isinstance(response.values, np.ndarray):
             data = [open_data(Folder(execution.store), name) for name in ("values", "coefficients")]
             graph = graph.with_data(*(data if stays_in_store(footprint.data) else map(np.asarray, data)))
-        backend = DenseBackend(graph, self.design, self.rows, header.settings, tiles)
-        warn_if_chains_disagree(backend)
-        return fit_of(DenseFit, backend, header.provenance)
+        fitter = CoefficientFitter(graph, self.design, self.rows, header.settings, tiles)
+        warn_if_chains_disagree(fitter)
+        return fit_of(DenseFit, fitter, header.provenance)
 
     def footprint(self, settings: Settings) -> Footprint:
         return dense_footprint(self.graph, settings)
@@ -99,8 +101,11 @@ class DenseJob(Job):
         return partial(Joiner, gaps=self.graph.response.gaps) if self.graph.dependence else None
 
     def identity(self) -> Tree:
-        graph, transform, blocks = self.graph, self.graph.response.transform, self.graph.blocks
-        checksum, rng = dense_checksum(graph), np.random.RandomState(0)  # whose stream will never change
+        graph = self.graph
+        transform = self.graph.response.transform
+        blocks = self.graph.blocks
+        checksum = dense_checksum(graph)
+        rng = np.random.RandomState(0)  # whose stream will never change
         probe = transform.forward(rng.standard_normal((1, *transform.shape)))[0]
         series = [whitening_tree(block.whitening) or {} for block in blocks]
         parts = {
@@ -112,11 +117,11 @@ class DenseJob(Job):
                 [b.term.levels for b in blocks if b.term],
             ],
             "likelihood": [
-                [likelihood_tree(b.likelihood), own_settings(b.likelihood), b.strata, b.stratum_names]
+                [likelihood_tree(b.likelihood), user_settings(b.likelihood), b.strata, b.stratum_names]
                 for b in blocks
             ],
-            "correlation": [[own.get(name) for name in ("row", "column", "gaps")] for own in series],
-            "prior": [prior_tree(graph.prior), own_settings(graph.prior)],
+            "correlation": [[sery.get(name) for name in ("row", "column", "gaps")] for sery in series],
+            "prior": [prior_tree(graph.prior), user_settings(graph.prior)],
             "transform": [transform.description, list(transform.groups.items())],
             "dependence": graph.dependence,
             "tiling": graph.tiles,
@@ -129,9 +134,10 @@ class DenseJob(Job):
 
 
 def _warn_of_unidentified_effects(graph: Graph) -> None:
-    domain, found = graph.response.domain, dict[str, list[str]]()
+    domain = graph.response.domain
+    found = dict[str, list[str]]()
     for name, weights in zip(graph.fixed.names, graph.design.to_user, strict=True):
-        if (marked := graph.blind.points(weights).reshape(domain.shape)).any():
+        if (marked := graph.unidentified_points.points(weights).reshape(domain.shape)).any():
             found.setdefault(marked_in_words(domain, marked), []).append(name)
     if found:
         places = "; ".join(f"{listing(names)} at {where}" for where, names in found.items())
@@ -142,7 +148,8 @@ def _warn_of_unidentified_effects(graph: Graph) -> None:
 
 
 #: Arrays the size of its tile's data that a chain holds: while its rows are pooled, or as it runs.
-_COPIES_TO_POOL, _COPIES_TO_SAMPLE = 6, 8
+_COPIES_TO_POOL = 6
+_COPIES_TO_SAMPLE = 8
 #: Curves that a summary holds at once: a batch of draws, and its steps through the inverse transform.
 _CURVES_TO_SUMMARISE = 48
 
@@ -182,8 +189,10 @@ def draw_bytes(graph: Graph, settings: Settings) -> int:
 
 
 def dense_footprint(graph: Graph, settings: Settings) -> Footprint:
-    response, effects = graph.response, len(graph.fixed.names)
-    size, widest = response.transform.size, int(max(sizes.sum() for sizes in graph.tiles))
+    response = graph.response
+    effects = len(graph.fixed.names)
+    size = response.transform.size
+    widest = int(max(sizes.sum() for sizes in graph.tiles))
     copies = _COPIES_TO_SAMPLE if isinstance(graph.plan, GeneralPlan) else _COPIES_TO_POOL
     scratch = copies * 8 * graph.blocks[0].rows * widest
     return Footprint(

@@ -43,23 +43,28 @@ class Joiner:
         columns = self.tiles.starts[number] + tile.constants["live"]
         if not len(columns):
             return {}
-        (plan, to_effects), data = self._orthonormal, self.tiles.data(number)[:, tile.constants["live"]]
+        plan, to_effects = self._orthonormal
+        data = self.tiles.data(number)[:, tile.constants["live"]]
         if self.gaps:
             data += imputation(self.gaps, _mean(tile, "imputed"), len(data))[:, columns].toarray()
         errors = find_errors(plan, data, self._parameters(tile))
         unshrunken = self._unshrunken(tile, errors, data, columns)
         del data
-        factors, guides = self._factors(errors), Guides(errors, to_effects, settings)
+        factors = self._factors(errors)
+        guides = Guides(errors, to_effects, settings)
         draws = np.zeros((settings.chains, *tile.chains[0]["effects"].shape), np.float32)
-        for own, chain in zip(draws, tile.chains, strict=True):
-            read_into(own, chain["effects"])
+        for chain_draws, chain in zip(draws, tile.chains, strict=True):
+            read_into(chain_draws, chain["effects"])
         joint = factors
         if settings.chains * settings.draws >= _FEWEST_DRAWS:
             variances = join_effects(draws, guides, unshrunken)
             if self._tests_unshrunken(guides):
                 joint |= guides.records(unshrunken.mean, self._at_least(unshrunken.covariance, variances))
         small = self.tiles.compaction.rounds_effects(settings)
-        joint |= {f"effects.{n}": packed(own, False) if small else own for n, own in enumerate(draws)}
+        joint |= {
+            f"effects.{n}": packed(chain_draws, False) if small else chain_draws
+            for n, chain_draws in enumerate(draws)
+        }
         joint["freedom"] = np.array([source.freedom for source in errors.sources])
         return joint | {"errors": guides.covariances.sum(axis=1)}
 
@@ -101,7 +106,8 @@ class Joiner:
         self, tile: TileDraws, errors: Errors, data: np.ndarray, columns: np.ndarray
     ) -> Unshrunken:
         """Where least squares is efficient, it is free of the variances, and its covariance is linear."""
-        (plan, to_effects), live = self._orthonormal, tile.constants["live"]
+        plan, to_effects = self._orthonormal
+        live = tile.constants["live"]
         flat = self._flat[columns]
         distance = np.abs(errors.estimate - plan.design.T @ data).T / np.sqrt(diagonals(errors.covariance))
         return Unshrunken(

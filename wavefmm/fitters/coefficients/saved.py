@@ -11,7 +11,7 @@ from ...data.centring import InternalDesign
 from ...likelihoods.blocks import Block
 from ...storage import designs, distributions
 from ...storage.damage import check
-from ...storage.designs import OwnCode
+from ...storage.designs import UserCode
 from ...storage.domains import domain_from, domain_tree
 from ...storage.provenance import checksum
 from ...storage.records import Arrays, TileDraws
@@ -26,7 +26,9 @@ from .sampler.graph import Graph
 
 def dense_tree(graph: Graph, design: Design | None, rows: np.ndarray) -> Tree:
     """The keys are the file format."""
-    response, gaps, internal = graph.response, graph.response.gaps, graph.design
+    response = graph.response
+    gaps = graph.response.gaps
+    internal = graph.design
     return {
         "formula": design and designs.design_tree(design),
         "rows": rows,
@@ -63,9 +65,11 @@ def dense_tree(graph: Graph, design: Design | None, rows: np.ndarray) -> Tree:
 
 
 def dense_parts(
-    tree: Tree, settings: Settings, tiles: list[TileDraws], code: OwnCode
+    tree: Tree, settings: Settings, tiles: list[TileDraws], code: UserCode
 ) -> tuple[Graph, Design | None]:
-    response, fixed, rows = _response(tree), designs.fixed_from(tree["fixed"]), tree["rows"]
+    response = _response(tree)
+    fixed = designs.fixed_from(tree["fixed"])
+    rows = tree["rows"]
     internal = InternalDesign(*(tree["internal"][key] for key in ("matrix", "to_user", "constant")))
     curves, effects = fixed.matrix.shape
     check(curves == len(response.values) == len(rows), "numbers of curves")
@@ -93,17 +97,21 @@ def dense_parts(
 
 
 def _response(tree: Tree) -> Response:
-    own, domain, gaps = tree["response"], domain_from(tree["domain"]), tree["gaps"]
+    saved = tree["response"]
+    domain = domain_from(tree["domain"])
+    gaps = tree["gaps"]
     gaps = gaps and Gaps(gaps["curve"], gaps["point"], gaps["runs"], gaps["basis_row"], gaps["basis"])
     rest = (
-        own["offset"],
-        own["unit"],
-        own["remainder"],
-        own["pinned"],
-        own["pinned_values"],
-        own["first_guess"],
+        saved["offset"],
+        saved["unit"],
+        saved["remainder"],
+        saved["pinned"],
+        saved["pinned_values"],
+        saved["first_guess"],
     )
-    response = Response(own["values"], own["coefficients"], domain, from_data(tree["transform"]), *rest, gaps)
+    response = Response(
+        saved["values"], saved["coefficients"], domain, from_data(tree["transform"]), *rest, gaps
+    )
     check(response.values.shape[1:] == domain.shape == response.transform.shape, "grids")
     check(response.coefficients.shape == (len(response.values), response.transform.size), "coefficients")
     check(not gaps or gaps.basis.shape[1] == response.transform.size, "missing points")
@@ -124,7 +132,8 @@ def _block_tree(block: Block) -> Tree:
 def _block(tree: Tree, curves: int, given: Sequence[Any]) -> Block:
     term = tree["term"] and designs.term_from(tree["term"], curves)
     rows, dimension = (len(term.levels), len(term.columns)) if term else (curves, 1)
-    strata, names = tree["strata"], tuple(tree["stratum_names"])
+    strata = tree["strata"]
+    names = tuple(tree["stratum_names"])
     check(strata.shape == (rows,) and np.array_equal(np.unique(strata), range(len(names))), "strata")
     # Version 1 only scaled the columns.
     to_user = tree["to_user"] if "to_user" in tree else np.diag(1 / np.array(tree["column_scale"], float))
@@ -135,7 +144,8 @@ def _block(tree: Tree, curves: int, given: Sequence[Any]) -> Block:
 
 
 def _check_draws(graph: Graph, settings: Settings, tiles: list[TileDraws]) -> None:
-    effects, gaps = len(graph.fixed.names), graph.response.gaps
+    effects = len(graph.fixed.names)
+    gaps = graph.response.gaps
     check(len(tiles) == graph.tile_count and graph.tile_starts[-1] == graph.response.transform.size, "tiles")
     for tile, sizes in zip(tiles, graph.tiles, strict=True):
         live = tile.constants["live"]

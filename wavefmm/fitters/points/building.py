@@ -52,7 +52,7 @@ class PointRequest:
     @property
     def reason(self) -> str:
         """Empty if nothing does."""
-        reasons = [f"the likelihood {self.family}"] * bool(self.family) + [
+        reasons = ([f"the likelihood {self.family}"] if self.family else []) + [
             spec.name for spec, _ in self.smooths
         ]
         return next(iter([*reasons, *(f"the covariate curve {name!r}" for name in self.concurrent)]), "")
@@ -60,7 +60,10 @@ class PointRequest:
     @property
     def columns(self) -> list[str]:
         """Those of the table that it reads."""
-        named = [*self.formula.names, *(spec.variable for spec, own in self.smooths if own is None)]
+        named = [
+            *self.formula.names,
+            *(spec.variable for spec, covariate in self.smooths if covariate is None),
+        ]
         return [name for name in named if name not in self.concurrent]
 
 
@@ -84,7 +87,7 @@ def point_request(
             "Channels are not offered with a family, a covariate that is a curve, ff() or s(). Fit each "
             "on its own. For binomial counts, name the successes, and give trials= in place of cbind()."
         )
-    taken = [*concurrent, *(spec.variable for spec, own in smooths if own)]
+    taken = [*concurrent, *(spec.variable for spec, covariate in smooths if covariate)]
     if trials is not None:
         if not (family and family.takes_trials):
             raise InputError('trials= is for likelihood="binomial". For an exposure, use offset(log(...)).')
@@ -103,7 +106,8 @@ def point_request(
 
 def point_family(request: PointRequest, likelihood: Likelihood, refused: Mapping[str, Any]) -> Family:
     """``refused`` are the arguments that a model at points cannot take, which are true if they were given."""
-    noise, weighted = noise_of(likelihood), isinstance(likelihood.correlation, Weights)
+    noise = noise_of(likelihood)
+    weighted = isinstance(likelihood.correlation, Weights)
     if weighted and request.family:
         raise InputError(
             f"weights= is not offered with {request.reason}. Give a number of trials as trials=, and an "
@@ -128,29 +132,29 @@ def point_model(
     functions: Any,
     residual: Likelihood,
 ) -> tuple[PointModel, BoundTransform]:
-    formula, curves, domain = request.formula, request.curves, request.curves.domain
+    formula = request.formula
+    curves = request.curves
+    domain = request.curves.domain
     require_memory(
         64.0 * curves.values.size, f"A model with {request.reason}", "Fit a part of the grid, with mask=."
     )
-    y, covariates = (
-        np.array(modelled_curves(curves.values, formula, None), dtype=float),
-        [_covariate(*own, curves.table) for own in request.smooths],
-    )
+    y = np.array(modelled_curves(curves.values, formula, None), dtype=float)
+    covariates = [_covariate(*smooth, curves.table) for smooth in request.smooths]
     trials = np.ones((len(y), *[1] * len(domain.shape))) if request.trials is None else request.trials
     _require_allowed(family, y, trials, domain, formula.response)
     weights = residual.correlation if isinstance(residual.correlation, Weights) else None
     columns = [*request.columns, *(weights.columns if weights else ())]
     lacking = {name: curves.table[name].isna().to_numpy() for name in columns if name in curves.table}
-    lacking |= {n: ~with_any_value(own) for n, own in request.concurrent.items()}
+    lacking |= {n: ~with_any_value(covariate) for n, covariate in request.concurrent.items()}
     lacking |= {
-        spec.variable: ~with_any_value(own.reshape(len(y), -1))
-        for (spec, _), own in zip(request.smooths, covariates, strict=True)
+        spec.variable: ~with_any_value(covariate.reshape(len(y), -1))
+        for (spec, _), covariate in zip(request.smooths, covariates, strict=True)
     }
     y[np.broadcast_to(trials == 0, y.shape)] = np.nan
     kept = (present := with_any_value(y)) & ~np.any([np.zeros(len(y), bool), *lacking.values()], axis=0)
     report_dropped(kept, present, [name for name, rows in lacking.items() if rows.any()])
-    concurrent = {name: own[kept] for name, own in request.concurrent.items()}
-    for name in {own for spec in formula.random for own in spec.group} & concurrent.keys():
+    concurrent = {name: covariate[kept] for name, covariate in request.concurrent.items()}
+    for name in {column for spec in formula.random for column in spec.group} & concurrent.keys():
         raise InputError(f"{name!r} changes along a curve, so it cannot group the curves. Use a column.")
     table = (
         curves.table.loc[kept, curves.table.columns.isin(request.columns)]
@@ -161,8 +165,8 @@ def point_model(
     design = compile_design(formula, table, functions=functions, check=False)
     _check_design(design, int(kept.sum()), isinstance(family, NormalNoise))
     smooths = [
-        learn_smooth(spec, values[kept], own.domain.grid if own else None, domain)
-        for (spec, own), values in zip(request.smooths, covariates, strict=True)
+        learn_smooth(spec, values[kept], covariate.domain.grid if covariate else None, domain)
+        for (spec, covariate), values in zip(request.smooths, covariates, strict=True)
     ]
     bound = _bound(transform, y[kept], domain, request.reason)
     require_suited(prior, bound)
@@ -239,7 +243,7 @@ def _require_allowed(family: Family, y: np.ndarray, trials: np.ndarray, domain: 
         where = ", ".join(
             f"{n} {axis[i]:g}" for n, axis, i in zip(domain.names, domain.axes, place, strict=True)
         )
-        of = f" of {np.broadcast_to(trials, y.shape)[tuple(bad[0])]:g}" * family.takes_trials
+        of = f" of {np.broadcast_to(trials, y.shape)[tuple(bad[0])]:g}" if family.takes_trials else ""
         raise InputError(
             f"{name!r} is {y[tuple(bad[0])]:g}{of} in curve {curve + 1} of {len(y)}, at {where} "
             f"({len(bad):,} such values in all), but {family} takes {family.support}. Correct them, or "
@@ -262,7 +266,8 @@ def _check_design(design: Design, curves: int, has_residual: bool) -> None:
 
 
 def _check_points(model: PointModel) -> None:
-    arrays, domain = model.arrays, model.domain
+    arrays = model.arrays
+    domain = model.domain
     if lost := int((~np.isnan(model.y[:, domain.inside])).sum() - (~np.isnan(arrays.y)).sum()):
         warn(f"Left out {lost:,} values of the response, at which {listing(model.concurrent)} is missing.")
     if (empty := model.on_grid(1.0 * np.isnan(arrays.y).all(axis=1)) > 0).any():

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtri
 
-from ...answers.outliers import outlier_fence
+from ...answers.outliers import outlier_threshold
 from ...errors import listing
 from ...posterior.regions import marked_in_words
 from ...posterior.value import tails
@@ -13,7 +13,10 @@ from .draws import PointDraws
 _SCORED_DRAWS = 50
 _NEGATIVE_BINOMIAL = "use likelihood='negative_binomial', or "
 #: Cells with less information than this have residuals too skewed to judge by.
-_LEAST_INFORMATION, _LEAST_FACTOR, _CHANCE, _LEAST_SHARE = 1.0, 1.3, 1e-3, 0.1
+_LEAST_INFORMATION = 1.0
+_LEAST_FACTOR = 1.3
+_CHANCE = 1e-3
+_LEAST_SHARE = 0.1
 
 
 def squares_of(draws: PointDraws, number: int) -> tuple[pd.Index, np.ndarray, np.ndarray]:
@@ -22,10 +25,13 @@ def squares_of(draws: PointDraws, number: int) -> tuple[pd.Index, np.ndarray, np
     rows = slice(0, None, -(-draws.shape[1] // _SCORED_DRAWS))
     shifts = draws.effects(0, rows) - draws.mean_effects
     if number:
-        term, own, mean = model.terms[number - 1], draws.levels(number), draws.mean_levels(number)
-        order, noise = pd.unique(model.arrays.terms[number - 1][0]), (own.root**2).sum(axis=(2, 3))
+        term = model.terms[number - 1]
+        moments = draws.levels(number)
+        mean = draws.mean_levels(number)
+        order = pd.unique(model.arrays.terms[number - 1][0])
+        noise = (moments.root**2).sum(axis=(2, 3))
         each = [
-            ((mean + np.einsum("tlqa,at->tlq", own.slope, shift)) ** 2).sum(axis=2) + noise
+            ((mean + np.einsum("tlqa,at->tlq", moments.slope, shift)) ** 2).sum(axis=2) + noise
             for shift in shifts
         ]
         squares = (mean**2).sum(axis=2) + noise
@@ -37,7 +43,7 @@ def squares_of(draws: PointDraws, number: int) -> tuple[pd.Index, np.ndarray, np
     residuals, information = draws.pearson
     design = draws.through_levels()
     moved = (np.sqrt(information) * (design @ shift.T[..., None])[..., 0] for shift in shifts)
-    scores = np.array([np.nanmean((residuals - own) ** 2, axis=0) for own in moved])
+    scores = np.array([np.nanmean((residuals - shift_in_sds) ** 2, axis=0) for shift_in_sds in moved])
     return pd.Index(model.rows, name="curve"), scores, residuals.T**2
 
 
@@ -45,7 +51,7 @@ def score_table(index: pd.Index, scores: np.ndarray, level: float) -> pd.DataFra
     table = pd.DataFrame(
         np.quantile(scores, [0.5, *tails(level)], axis=0).T, index, ["score", "lower", "upper"]
     )
-    return table.assign(flagged=table["score"] > outlier_fence(table["score"]))
+    return table.assign(flagged=table["score"] > outlier_threshold(table["score"]))
 
 
 def dispersion_note(draws: PointDraws) -> str | None:
@@ -70,7 +76,8 @@ def dispersion_note(draws: PointDraws) -> str | None:
 
 
 def unidentified_note(draws: PointDraws) -> str | None:
-    model, found = draws.model, dict[str, list[str]]()
+    model = draws.model
+    found = dict[str, list[str]]()
     for name, weights in zip(model.fixed.names, model.internal.to_user, strict=True):
         if (marked := draws.unidentified(np.pad(weights, (0, model.width - len(weights)))[None])).any():
             found.setdefault(marked_in_words(model.domain, model.on_grid(1.0 * marked) > 0), []).append(name)

@@ -19,7 +19,8 @@ class SampledErrors:
     """`SimulatedErrors` that are all at hand, as (coefficients, p, errors)."""
 
     def __init__(self, errors: np.ndarray) -> None:
-        self._errors, self.order = errors, np.arange(errors.shape[2])
+        self._errors = errors
+        self.order = np.arange(errors.shape[2])
         self.covariances = covariances_of(errors)[None]
 
     def errors(self, covariance: np.ndarray, lanes: slice) -> np.ndarray:
@@ -49,21 +50,29 @@ def coupled_draws(
     Also return each source's degrees of ``freedom``, and its part of the ``errors`` of the effects.
     """
     draws = [np.array([np.asarray(chain["effects"]) for chain in tile.chains]) for tile in tiles]
-    moments, sources = [], []
-    for number, (tile, own) in enumerate(zip(tiles, draws, strict=True)):
-        flat = own.reshape(-1, *own.shape[2:]).T
-        moments.append((flat.mean(axis=2, dtype=float), covariances_of(flat) + 1e-30 * np.eye(own.shape[2])))
+    moments = []
+    sources = []
+    for number, (tile, tile_draws) in enumerate(zip(tiles, draws, strict=True)):
+        flat = tile_draws.reshape(-1, *tile_draws.shape[2:]).T
+        moments.append(
+            (flat.mean(axis=2, dtype=float), covariances_of(flat) + 1e-30 * np.eye(tile_draws.shape[2]))
+        )
         sources.append([scores @ moments[-1][1] for scores in influences(problem.rows(number)[0], tile)])
-    parts = np.concatenate([[transposed(own) @ own for own in tile] for tile in sources], axis=1)
+    parts = np.concatenate(
+        [[transposed(source_scores) @ source_scores for source_scores in tile] for tile in sources], axis=1
+    )
     freedom = _freedom(problem.arrays, parts)
-    multipliers = [_multipliers(settings, n, own.shape[1], freedom[n]) for n, own in enumerate(sources[0])]
-    for tile, own, scores, (mean, covariance) in zip(tiles, draws, sources, moments, strict=True):
+    multipliers = [
+        _multipliers(settings, n, source_scores.shape[1], freedom[n])
+        for n, source_scores in enumerate(sources[0])
+    ]
+    for tile, tile_draws, scores, (mean, covariance) in zip(tiles, draws, sources, moments, strict=True):
         errors = np.sum(
             [transposed(s).astype(np.float32) @ m for s, m in zip(scores, multipliers, strict=True)], axis=0
         )
         every = np.ones(len(mean), dtype=bool)
-        reordered(own, errors, Unshrunken(mean, covariance, every, ~every, False))
-        own[...] = lifted(tile, own)
+        reordered(tile_draws, errors, Unshrunken(mean, covariance, every, ~every, False))
+        tile_draws[...] = lifted(tile, tile_draws)
     lift = np.concatenate([tile.constants["lift"] for tile in tiles])
     return np.concatenate(draws, axis=-1), {
         "freedom": freedom,
@@ -80,16 +89,17 @@ def lifted(tile: TileDraws, effects: np.ndarray) -> np.ndarray:
 def _freedom(arrays: PointArrays, parts: np.ndarray) -> np.ndarray:
     """A source's units, less the effects that it carries. The first source is the prior, which is known."""
     total = parts.sum(axis=0)
-    carried = np.einsum("tab,stba->st", np.linalg.pinv(total, hermitian=True), parts).mean(axis=1)
-    levels = [(index.max() + 1, own.shape[2]) for index, own in arrays.terms]
+    effects_estimated = np.einsum("tab,stba->st", np.linalg.pinv(total, hermitian=True), parts).mean(axis=1)
+    levels = [(index.max() + 1, term_design.shape[2]) for index, term_design in arrays.terms]
     within = arrays.y.shape[1] - max([count * q for count, q in levels], default=0)
     units = np.array([np.inf, within, *(count for count, _ in levels)])
-    return np.maximum(units - carried / [1, 1, *(q for _, q in levels)], 1.0)
+    return np.maximum(units - effects_estimated / [1, 1, *(q for _, q in levels)], 1.0)
 
 
 def _multipliers(settings: Settings, source: int, units: int, freedom: float) -> np.ndarray:
     """A draw's multipliers share a scale, as the uncertainty of a variance is shared along the curve."""
-    rng, count = settings.stream(JOINT_STREAM, 2, source), settings.chains * settings.draws
+    rng = settings.stream(JOINT_STREAM, 2, source)
+    count = settings.chains * settings.draws
     normals = rng.standard_normal((units, count), np.float32)
     if np.isfinite(freedom):
         variances = 1 / rng.chisquare(max(freedom, LEAST_FREEDOM), count)

@@ -14,11 +14,16 @@ def draw_root(values: np.ndarray, root: np.ndarray, prior: np.ndarray, stream: H
     proposal is the inverse Wishart that the values alone give, and the prior decides. ``root`` must be
     triangular.
     """
-    rng, (levels, q, points) = stream[0], values.shape
+    rng = stream[0]
+    levels, q, points = values.shape
     if levels <= q:
         return
-    scatter, bartlett, new = np.zeros((q, q, points)), np.empty((q, q, points)), np.zeros((q, q, points))
-    volume, ratio, freedom = np.empty(points), np.zeros(points), max(levels - q, q)
+    scatter = np.zeros((q, q, points))
+    bartlett = np.empty((q, q, points))
+    new = np.zeros((q, q, points))
+    volume = np.empty(points)
+    ratio = np.zeros(points)
+    freedom = max(levels - q, q)
     add_outer(values, scatter)
     factorise(scatter, volume)
     for a in range(q):
@@ -54,7 +59,8 @@ def draw_root(values: np.ndarray, root: np.ndarray, prior: np.ndarray, stream: H
 def standardise(values: np.ndarray, root: np.ndarray, precision: np.ndarray, standard: np.ndarray) -> None:
     """Make ``root`` upper triangular, and set the precision and the values in standard units to match."""
     _, q, points = values.shape
-    lower, inverse = np.zeros((q, q, points)), np.zeros((q, q, points))
+    lower = np.zeros((q, q, points))
+    inverse = np.zeros((q, q, points))
     add_outer(root, lower)
     factorise(lower, np.empty(points))
     for a in range(q):

@@ -9,7 +9,8 @@ import numpy as np
 from ...likelihoods.families import Family
 
 #: The prior is cut off outside these log dispersions. On the response's own scale, only from below.
-LINK_RANGE, NOISE_RANGE = (-10.0, 8.0), (-25.0, np.inf)
+LINK_RANGE = (-10.0, 8.0)
+NOISE_RANGE = (-25.0, np.inf)
 LEAST_VARIANCE = float(np.exp(NOISE_RANGE[0]))
 _MEAN_ROOT = 2.0
 _NODES = np.linspace(*LINK_RANGE, 73)
@@ -42,8 +43,8 @@ class TabulatedConstant:
         from scipy.interpolate import make_interp_spline
 
         sums = [
-            np.sum(self.family.constant(self.y, self.trials, own), axis=1, where=self.seen)
-            for own in np.exp(_NODES)
+            np.sum(self.family.constant(self.y, self.trials, node), axis=1, where=self.seen)
+            for node in np.exp(_NODES)
         ]
         spline = make_interp_spline(_NODES, np.array(sums), k=5)
         return np.array([spline(_NODES, nu=order) / math.factorial(order) for order in range(5, -1, -1)])

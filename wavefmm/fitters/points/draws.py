@@ -16,7 +16,8 @@ from .coupling import covariances_of, lifted
 from .influence import chain_mean, few_units
 from .model import PointModel
 
-_SPREAD_STREAM, _LEVEL_STREAM = 4, 5
+_VARIANCE_ORDER_STREAM = 4
+_LEVEL_STREAM = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,8 +35,12 @@ class LevelMoments:
 
 class PointDraws:
     def __init__(self, model: PointModel, settings: Settings, tiles: list[TileDraws]) -> None:
-        self.model, self.settings, self.tiles, self.joint = model, settings, tiles, tiles[0].joint
-        self.shape, self._levels = (settings.chains, settings.draws), dict[int, LevelMoments]()
+        self.model = model
+        self.settings = settings
+        self.tiles = tiles
+        self.joint = tiles[0].joint
+        self.shape = (settings.chains, settings.draws)
+        self._levels = dict[int, LevelMoments]()
 
     def constant(self, name: str) -> np.ndarray:
         return np.concatenate([tile.constants[name] for tile in self.tiles])
@@ -67,8 +72,8 @@ class PointDraws:
     def unidentified(self, weights: np.ndarray) -> np.ndarray:
         """Mark where the data say nothing of the sums with these (points or 1, ..., columns) weights."""
         lost = self.constant("lost")
-        own = weights.reshape(len(weights), -1, weights.shape[-1])[..., : lost.shape[1]]
-        marked = np.linalg.norm(own @ lost, axis=2) > 1e-6 * np.linalg.norm(own, axis=2)
+        flat_weights = weights.reshape(len(weights), -1, weights.shape[-1])[..., : lost.shape[1]]
+        marked = np.linalg.norm(flat_weights @ lost, axis=2) > 1e-6 * np.linalg.norm(flat_weights, axis=2)
         return marked.reshape(-1, *weights.shape[1:-1])
 
     def linear(self, weights: np.ndarray, record: str = "effects") -> Source:
@@ -97,36 +102,40 @@ class PointDraws:
 
     def levels(self, number: int) -> LevelMoments:
         if number not in self._levels:
-            effects, square, mean, own, cross = (
+            effects, square, mean, level_square, cross = (
                 np.concatenate([chain_mean(tile, name) for tile in self.tiles])
                 for name in ("sum.0", "square.0", f"sum.{number}", f"square.{number}", f"cross.{number}")
             )
-            lift, unit = self.constant("lift"), self.constant("unit")[:, None, None, None]
-            spread = lift @ (square - effects[..., None] * effects[:, None]) @ transposed(lift)
+            lift = self.constant("lift")
+            unit = self.constant("unit")[:, None, None, None]
+            covariance = lift @ (square - effects[..., None] * effects[:, None]) @ transposed(lift)
             cross = (cross - mean[..., None] * effects[:, None, None]) @ transposed(lift)[:, None] * unit
-            slope = cross @ np.linalg.pinv(spread, rcond=1e-10, hermitian=True)[:, None]
-            rest = (own - mean[..., None] * mean[..., None, :]) * unit**2 - slope @ transposed(cross)
+            slope = cross @ np.linalg.pinv(covariance, rcond=1e-10, hermitian=True)[:, None]
+            rest = (level_square - mean[..., None] * mean[..., None, :]) * unit**2 - slope @ transposed(cross)
             centre = self.constant("origin") + (lift @ effects[..., None])[..., 0]
             self._levels[number] = LevelMoments(mean * unit[..., 0], slope, power(rest, 0.5), centre)
         return self._levels[number]
 
     def mean_levels(self, number: int) -> np.ndarray:
-        own = self.levels(number)
-        return own.mean + np.einsum("tlqa,ta->tlq", own.slope, self.mean_effects.T - own.centre)
+        moments = self.levels(number)
+        return moments.mean + np.einsum("tlqa,ta->tlq", moments.slope, self.mean_effects.T - moments.centre)
 
     def level(self, number: int, level: int) -> Source:
         """One level's (draws, q, points), taken as normal, with noise that is correlated as residuals are."""
-        own, rows_of_noise = self.levels(number), self.correlation_rows(0)[:, 0]
+        moments = self.levels(number)
+        rows_of_noise = self.correlation_rows(0)[:, 0]
 
         def source(chain: int, rows: slice) -> np.ndarray:
             normals = self.normals(
-                (_LEVEL_STREAM, number, level), chain, own.mean.shape[2], len(rows_of_noise)
+                (_LEVEL_STREAM, number, level), chain, moments.mean.shape[2], len(rows_of_noise)
             )[rows]
-            moved = np.einsum("tqa,sat->sqt", own.slope[:, level], self.effects(chain, rows) - own.centre.T)
+            moved = np.einsum(
+                "tqa,sat->sqt", moments.slope[:, level], self.effects(chain, rows) - moments.centre.T
+            )
             return (
-                own.mean[:, level].T
+                moments.mean[:, level].T
                 + moved
-                + np.einsum("tab,sbt->sat", own.root[:, level], normals @ rows_of_noise)
+                + np.einsum("tab,sbt->sat", moments.root[:, level], normals @ rows_of_noise)
             )
 
         return source
@@ -153,7 +162,8 @@ class PointDraws:
 
     def mean_response(self, random: bool) -> np.ndarray:
         """The posterior mean of each (point, curve), with the predictor's posterior taken as normal."""
-        arrays, eta = self.model.arrays, self.mean_predictor(random)
+        arrays = self.model.arrays
+        eta = self.mean_predictor(random)
         if isinstance(arrays.family, NormalNoise):
             return eta
         design = self.through_levels() if random else arrays.fixed
@@ -178,7 +188,8 @@ class PointDraws:
     @cached_property
     def pearson(self) -> tuple[np.ndarray, np.ndarray]:
         """The (points, curves) residuals in units of their sd, NaN where missing; and their information."""
-        arrays, eta = self.model.arrays, self.mean_predictor(True)
+        arrays = self.model.arrays
+        eta = self.mean_predictor(True)
         with np.errstate(all="ignore"):
             _, slope, weight = arrays.family.terms(
                 arrays.y, arrays.trials, eta, self.mean_dispersion[:, None] / arrays.weights
@@ -196,10 +207,14 @@ class PointDraws:
         blocks = [np.nan_to_num(self.pearson[0], posinf=0, neginf=0)[..., None]]
         blocks += [self.levels(number + 1).mean for number in range(len(self.model.terms))]
         rows = []
-        for own in map(few_units, blocks):
-            size = np.sqrt((own**2).mean(axis=(1, 2), keepdims=True))
-            own = own * reciprocal(size) + 1e-6 * np.eye(*own.shape[1:])
-            rows.append((own @ power(transposed(own) @ own, -0.5, 1e-14)).transpose(1, 2, 0))
+        for block_values in map(few_units, blocks):
+            size = np.sqrt((block_values**2).mean(axis=(1, 2), keepdims=True))
+            block_values = block_values * reciprocal(size) + 1e-6 * np.eye(*block_values.shape[1:])
+            rows.append(
+                (block_values @ power(transposed(block_values) @ block_values, -0.5, 1e-14)).transpose(
+                    1, 2, 0
+                )
+            )
         return rows
 
     def coupled(self, source: Source, number: int) -> Source:
@@ -210,7 +225,7 @@ class PointDraws:
             draws = np.concatenate([source(chain, slice(None)) for chain in range(self.shape[0])])
             squares = (self.correlation_rows(number) ** 2).sum(axis=1)
             squares -= (1 - len(squares) ** -0.5) * squares.mean(axis=0)
-            rng = self.settings.stream(VARIANCE_STREAM, _SPREAD_STREAM, number)
+            rng = self.settings.stream(VARIANCE_STREAM, _VARIANCE_ORDER_STREAM, number)
             order = np.argsort(rng.standard_normal((len(draws), len(squares))) @ squares, axis=0)
             np.put_along_axis(draws, order, np.sort(draws, axis=0), axis=0)
             return draws.reshape(*self.shape, -1)

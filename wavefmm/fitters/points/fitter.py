@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...answers.loo import Loo
-from ...answers.outliers import outlier_fence
+from ...answers.outliers import outlier_threshold
 from ...answers.prediction import LevelCurves, Prediction
 from ...data.terms import column_name, find_term
 from ...errors import InputError, MissingCodeError
@@ -19,7 +19,7 @@ from ...storage.records import TileDraws
 from ...storage.values import Tree
 from ...support.algebra import power, reciprocal, transposed
 from ...support.settings import Settings
-from ..seam import Backend, Description, Quantity
+from ..seam import Description, Fitter, Quantity
 from .checks import dispersion_note, score_table, squares_of, unidentified_note
 from .description import describe_points
 from .draws import PointDraws
@@ -35,27 +35,21 @@ _NO_DENSITY = (
 )
 
 
-class PointBackend(Backend):
+class PointFitter(Fitter):
     kind = "pointwise"
 
     def __init__(self, model: PointModel, settings: Settings, tiles: list[TileDraws]) -> None:
-        self.model, self.settings, self.tiles, self.draws = (
-            model,
-            settings,
-            tiles,
-            PointDraws(model, settings, tiles),
-        )
-        self.design, self.fixed, self.terms, self.to_user = (
-            model.design,
-            model.fixed,
-            model.terms,
-            model.internal.to_user,
-        )
-        self.domain, self.rows, self.surfaces = (
-            model.domain,
-            model.rows,
-            tuple(own.name for own in model.smooths),
-        )
+        self.model = model
+        self.settings = settings
+        self.tiles = tiles
+        self.draws = PointDraws(model, settings, tiles)
+        self.design = model.design
+        self.fixed = model.fixed
+        self.terms = model.terms
+        self.to_user = model.internal.to_user
+        self.domain = model.domain
+        self.rows = model.rows
+        self.surfaces = tuple(smooth.name for smooth in model.smooths)
 
     def describe(self) -> Description:
         return describe_points(self.model)
@@ -67,8 +61,10 @@ class PointBackend(Backend):
         return point_checksum(self.model)
 
     def combination(self, weights: np.ndarray, label: str, record: str = "effects") -> PosteriorCurve:
-        own = np.pad(weights @ self.to_user, (0, self.model.width - len(weights)))[None]
-        return self.draws.curve(self.draws.linear(own, record), label, self.draws.freedom(own))
+        internal_weights = np.pad(weights @ self.to_user, (0, self.model.width - len(weights)))[None]
+        return self.draws.curve(
+            self.draws.linear(internal_weights, record), label, self.draws.freedom(internal_weights)
+        )
 
     def effect(self, index: int, as_sampled: bool = False) -> PosteriorCurve:
         return self._effect(index, "sampled" if as_sampled else "effects")
@@ -89,7 +85,8 @@ class PointBackend(Backend):
         return population_curve(self.draws, covariates, label)
 
     def quantities(self, as_sampled: bool = False) -> Iterator[Quantity]:
-        model, rate = self.model, float(np.mean([chain_mean(tile, "acceptance") for tile in self.tiles]))
+        model = self.model
+        rate = float(np.mean([chain_mean(tile, "acceptance") for tile in self.tiles]))
         if self.draws.has("dispersion"):
             yield Quantity(
                 "variance" if self._has_residual else "dispersion", "residual", self.spread(0, 0, as_sampled)
@@ -115,10 +112,8 @@ class PointBackend(Backend):
             source = self._products(number, np.outer(scaling, scaling))
             label = f"variance({column_name(self.terms[number - 1], column)})"
         else:
-            source, label = (
-                self._residual_spread,
-                "variance(residual)" if self._has_residual else "dispersion",
-            )
+            source = self._residual_spread
+            label = "variance(residual)" if self._has_residual else "dispersion"
         return bounded(
             self.draws.curve(source if as_sampled else self.draws.coupled(source, number), label), 0
         )
@@ -130,7 +125,9 @@ class PointBackend(Backend):
             )
 
         parts = self._contributions().items()
-        return pd.Series({name: sum(mean(source) for _, source in own) for name, own in parts}, dtype=float)
+        return pd.Series(
+            {name: sum(mean(source) for _, source in sources) for name, sources in parts}, dtype=float
+        )
 
     def variance(self, term: str, column: str | None, stratum: Any) -> PosteriorCurve:
         return self.spread(*self._find(term, column, stratum))
@@ -141,19 +138,20 @@ class PointBackend(Backend):
                 f"With {self.model.family}, a curve has no variance on the link scale. Give term=, to "
                 "standardise by the spread of a random term."
             )
-        parts = [self.draws.coupled(s, n) for own in self._contributions().values() for n, s in own]
+        parts = [self.draws.coupled(s, n) for sources in self._contributions().values() for n, s in sources]
         return self.draws.curve(lambda c, rows: np.asarray(sum(each(c, rows) for each in parts)), "variance")
 
     def variance_share(self, term: str) -> PosteriorCurve:
         number = self._find(term)[0]
         group = self.terms[number - 1].group if number else term
         parts = {
-            name: [self.draws.coupled(s, n) for n, s in own] for name, own in self._contributions().items()
+            name: [self.draws.coupled(s, n) for n, s in sources]
+            for name, sources in self._contributions().items()
         }
 
         def source(chain: int, rows: slice) -> np.ndarray:
             sums: dict[str, Any] = {
-                name: sum(each(chain, rows) for each in own) for name, own in parts.items()
+                name: sum(each(chain, rows) for each in sources) for name, sources in parts.items()
             }
             with np.errstate(invalid="ignore"):
                 return sums[group] / sum(sums.values())
@@ -163,13 +161,11 @@ class PointBackend(Backend):
     def surface(
         self, term: str, column: Any, stratum: Any, points: np.ndarray, normalised: bool
     ) -> np.ndarray:
-        sides, found = (
-            [],
-            [
-                self._find(term, own, stratum)
-                for own in (column if isinstance(column, list | tuple) else [column] * 2)
-            ],
-        )
+        sides = []
+        found = [
+            self._find(term, name, stratum)
+            for name in (column if isinstance(column, list | tuple) else [column] * 2)
+        ]
         if len(found) != 2 or found[0][0] != found[1][0]:
             raise InputError(
                 f"column= is one column of {term}, or two that share a term, as in (1 + x|{term})."
@@ -187,7 +183,7 @@ class PointBackend(Backend):
             rows = self.model.on_grid((self.draws.correlation_rows(number) * loadings.T).sum(axis=1))
             sides.append(rows.reshape(len(rows), -1)[:, points])
         with np.errstate(invalid="ignore"):
-            left, right = (own / np.linalg.norm(own, axis=0) if normalised else own for own in sides)
+            left, right = (side / np.linalg.norm(side, axis=0) if normalised else side for side in sides)
         return np.clip(left.T @ right, -1, 1) if normalised else left.T @ right
 
     @property
@@ -196,16 +192,18 @@ class PointBackend(Backend):
 
     def random_effects(self, term: str, column: str | None) -> LevelCurves:
         number, place = self._find(term, column)
-        own, scaling = self.terms[number - 1], self.model.scalings[number - 1][place]
-        slope = "" if own.columns[place] == "Intercept" else f", {own.columns[place]}"
+        random_term = self.terms[number - 1]
+        scaling = self.model.scalings[number - 1][place]
+        slope = "" if random_term.columns[place] == "Intercept" else f", {random_term.columns[place]}"
 
         def curve(level: int) -> PosteriorCurve:
             source = self.draws.level(number, level)
             return self.draws.curve(
-                lambda c, rows: scaling @ source(c, rows), f"{own.group} {own.levels[level]}{slope}"
+                lambda c, rows: scaling @ source(c, rows),
+                f"{random_term.group} {random_term.levels[level]}{slope}",
             )
 
-        return LevelCurves("Random effects", own.group, own.levels, curve)
+        return LevelCurves("Random effects", random_term.group, random_term.levels, curve)
 
     def observed(self) -> np.ndarray:
         return self.model.y
@@ -238,12 +236,13 @@ class PointBackend(Backend):
         """Single curves of counts would hide the means, so each group's plain mean stands for its data."""
         from ...answers.figures import plot_together
 
-        model, shown = self.model, []
+        model = self.model
+        shown = []
         for code in range(len(means) if groups is not None and model.y.ndim == 2 else 0):
             inside = (model.by_point(groups, -1.0) == code) & ~np.isnan(model.arrays.y)
             totals = (
-                np.sum(own * np.ones(inside.shape), axis=1, where=inside)
-                for own in (model.arrays.y, model.trials)
+                np.sum(counts * np.ones(inside.shape), axis=1, where=inside)
+                for counts in (model.arrays.y, model.trials)
             )
             with np.errstate(invalid="ignore"):
                 shown.append(model.on_grid(np.divide(*totals)[None]))
@@ -255,8 +254,8 @@ class PointBackend(Backend):
         index, scores, squares = squares_of(self.draws, find_term(self.terms, term)[0])
         table = score_table(index, scores, 0.95)
         ratios = self.model.on_grid(np.maximum(squares * reciprocal(np.nanmean(squares, axis=0)), 1 / 16))
-        fence = np.full(len(table), outlier_fence(table["score"]))
-        return draw_outliers(ax, self.domain, table, fence, ratios, ratios > _FAR_OUT, plane, "fence")
+        threshold = np.full(len(table), outlier_threshold(table["score"]))
+        return draw_outliers(ax, self.domain, table, threshold, ratios, ratios > _FAR_OUT, plane, "threshold")
 
     def notes(self) -> list[str]:
         notes = [unidentified_note(self.draws)]
@@ -266,7 +265,7 @@ class PointBackend(Backend):
             notes.append("Effects and variances are on the link scale, and mean_curve() on the response's.")
         return list(filter(None, notes))
 
-    def own_plots(self, has_factors: bool) -> dict[str, str]:
+    def extra_plots(self, has_factors: bool) -> dict[str, str]:
         return (
             {}
             if has_factors
@@ -292,7 +291,7 @@ class PointBackend(Backend):
         """A weighted sum of a block's covariances. ``weights`` are (q, q), or (points, q, q)."""
         each = np.broadcast_to(weights, (self.model.points, *weights.shape[-2:]))
         return lambda c, rows: np.einsum(
-            "sact,sbct,tab->st", own := self.draws.roots(number, c, rows), own, each
+            "sact,sbct,tab->st", roots := self.draws.roots(number, c, rows), roots, each
         )
 
     def _contributions(self) -> dict[str, list[tuple[int, Source]]]:
@@ -309,7 +308,7 @@ class PointBackend(Backend):
         if stratum is not None:
             raise InputError("This fit has no strata. Leave out stratum=.")
         if term == "residual" and not self._has_residual:
-            others = [f"the term {own.group!r}" for own in self.terms[:1]] + [
+            others = [f"the term {random_term.group!r}" for random_term in self.terms[:1]] + [
                 "dispersion()"
             ] * self.draws.has("dispersion")
             raise InputError(
@@ -319,10 +318,13 @@ class PointBackend(Backend):
         return find_term(self.terms, term, column)
 
     def _effect(self, index: int, record: str) -> PosteriorCurve:
-        model, draws, count = self.model, self.draws, len(self.fixed.names)
+        model = self.model
+        draws = self.draws
+        count = len(self.fixed.names)
         if index < count:
             return self.combination(np.eye(count)[index], self.fixed.names[index], record)
-        smooth, columns = model.smooths[index - count], model.smooth_columns[index - count]
+        smooth = model.smooths[index - count]
+        columns = model.smooth_columns[index - count]
         rows, domain = smooth.surface(model.domain)
         weights = rows @ np.eye(model.width)[columns]
         blank = model.on_grid(np.where(draws.unidentified(weights[None]).T, np.nan, 0)) + np.where(

@@ -19,10 +19,8 @@ _MOST_STEPS = 200
 
 def influences(rows: PointRows, tile: TileDraws) -> list[np.ndarray]:
     """Return the (points, units, columns) scores of the prior, of the curves, and of each term."""
-    effects, random = (
-        chain_mean(tile, "sum.0"),
-        [chain_mean(tile, f"sum.{n + 1}") for n in range(len(rows.terms))],
-    )
+    effects = chain_mean(tile, "sum.0")
+    random = [chain_mean(tile, f"sum.{n + 1}") for n in range(len(rows.terms))]
     dispersion = (
         chain_mean(tile, "dispersion").mean(axis=0) if rows.family.dispersed else np.ones(len(effects))
     )
@@ -31,25 +29,26 @@ def influences(rows: PointRows, tile: TileDraws) -> list[np.ndarray]:
     weight = (weight * rows.seen)[..., None]
     covariances = [mean_covariance_of(tile, n + 1) for n in range(len(rows.terms) + len(rows.penalised))]
     design = _less_what_levels_absorb(
-        rows, weight, [np.linalg.inv(own) for own in covariances[: len(random)]]
+        rows, weight, [np.linalg.inv(covariance) for covariance in covariances[: len(random)]]
     )
-    fixed_only = rows.predictor(effects, [0 * own for own in random])
+    fixed_only = rows.predictor(effects, [0 * term_effects for term_effects in random])
     weighted = (slope * rows.seen + weight[..., 0] * (eta - fixed_only))[..., None]
     scores = {}
     for number in sorted(range(len(random)), key=lambda n: random[n].shape[1]):
-        index, own = rows.terms[number]
-        grams, between = level_products(index, own * weight, own), level_products(index, own, weighted)
-        loadings = within_levels(grams, level_products(index, own * weight, design))
+        index, term_design = rows.terms[number]
+        grams = level_products(index, term_design * weight, term_design)
+        between = level_products(index, term_design, weighted)
+        loadings = within_levels(grams, level_products(index, term_design * weight, design))
         scores[number] = (loadings * between).sum(axis=2)
-        design = design - _spread(index, own, loadings)
-        weighted = weighted - weight * _spread(index, own, within_levels(grams, between))
+        design = design - _to_curves(index, term_design, loadings)
+        weighted = weighted - weight * _to_curves(index, term_design, within_levels(grams, between))
     prior = rows.precision.copy()
     penalised = np.arange(prior.shape[1] - sum(rows.penalised), prior.shape[1])
     if len(penalised):
-        variances = np.column_stack([own[:, 0, 0] for own in covariances[len(random) :]])
+        variances = np.column_stack([covariance[:, 0, 0] for covariance in covariances[len(random) :]])
         prior[:, penalised, penalised] = 1 / np.repeat(variances, rows.penalised, axis=1)
     units = [design * weighted, *(scores[number] for number in range(len(random)))]
-    return [power(prior, 0.5), *(few_units(own - own.mean(axis=1, keepdims=True)) for own in units)]
+    return [power(prior, 0.5), *(few_units(unit - unit.mean(axis=1, keepdims=True)) for unit in units)]
 
 
 def chain_mean(tile: TileDraws, name: str) -> np.ndarray:
@@ -59,7 +58,7 @@ def chain_mean(tile: TileDraws, name: str) -> np.ndarray:
 def mean_covariance_of(tile: TileDraws, number: int) -> np.ndarray:
     """Return the (points, q, q) posterior mean."""
     roots = (np.asarray(chain[f"root.{number}"], dtype=float) for chain in tile.chains)
-    return np.mean([np.einsum("sact,sbct->tab", own, own) / len(own) for own in roots], axis=0)
+    return np.mean([np.einsum("sact,sbct->tab", root, root) / len(root) for root in roots], axis=0)
 
 
 def few_units(scores: np.ndarray) -> np.ndarray:
@@ -70,7 +69,7 @@ def few_units(scores: np.ndarray) -> np.ndarray:
     return level_sums(rng.permutation(count) % _MOST_UNITS, scores * rng.choice([-1.0, 1.0], (count, 1)))
 
 
-def _spread(index: np.ndarray, design: np.ndarray, values: np.ndarray) -> np.ndarray:
+def _to_curves(index: np.ndarray, design: np.ndarray, values: np.ndarray) -> np.ndarray:
     return np.einsum("tiq,tiqd->tid", design, values[:, index])
 
 
@@ -79,16 +78,22 @@ def _less_what_levels_absorb(rows: PointRows, weight: np.ndarray, precisions: li
     terms = rows.terms
 
     def through_rows(values: list[np.ndarray]) -> Any:
-        return sum(_spread(*term, own) for term, own in zip(terms, values, strict=True))
+        return sum(
+            _to_curves(*term, direction_part) for term, direction_part in zip(terms, values, strict=True)
+        )
 
     def dot(left: list[np.ndarray], right: list[np.ndarray]) -> Any:
         return sum((a * b).sum(axis=(1, 2), keepdims=True) for a, b in zip(left, right, strict=True))
 
     pairs = list(zip(terms, precisions, strict=True))
-    inverses = [np.linalg.inv(level_products(i, own * weight, own) + p[:, None]) for (i, own), p in pairs]
-    rest = [level_products(index, own * weight, rows.fixed) for index, own in terms]
-    direction = [inverse @ own for inverse, own in zip(inverses, rest, strict=True)]
-    result, size = rows.fixed, dot(rest, direction)
+    inverses = [
+        np.linalg.inv(level_products(i, term_design * weight, term_design) + p[:, None])
+        for (i, term_design), p in pairs
+    ]
+    rest = [level_products(index, term_design * weight, rows.fixed) for index, term_design in terms]
+    direction = [inverse @ remainder for inverse, remainder in zip(inverses, rest, strict=True)]
+    result = rows.fixed
+    size = dot(rest, direction)
     first = size
     for _ in range(_MOST_STEPS if terms else 0):
         moved = through_rows(direction)
@@ -98,10 +103,14 @@ def _less_what_levels_absorb(rows: PointRows, weight: np.ndarray, precisions: li
         ]
         length = size * reciprocal(dot(direction, image))
         result = result - length[:, 0] * moved
-        rest = [own - length * change for own, change in zip(rest, image, strict=True)]
-        scaled = [inverse @ own for inverse, own in zip(inverses, rest, strict=True)]
-        old, size = size, dot(rest, scaled)
+        rest = [remainder - length * change for remainder, change in zip(rest, image, strict=True)]
+        scaled = [inverse @ remainder for inverse, remainder in zip(inverses, rest, strict=True)]
+        old = size
+        size = dot(rest, scaled)
         if (size <= 1e-16 * first).all():
             break
-        direction = [own + size * reciprocal(old) * d for own, d in zip(scaled, direction, strict=True)]
+        direction = [
+            preconditioned + size * reciprocal(old) * d
+            for preconditioned, d in zip(scaled, direction, strict=True)
+        ]
     return result

@@ -12,7 +12,7 @@ from ...errors import warn
 from ...priors.base import Prior
 from ...priors.places import layout_of
 from ...run.footprint import Footprint
-from ...run.identity import claim_of, own_settings
+from ...run.identity import claim_of, user_settings
 from ...run.protocols import Closing
 from ...run.running import Execution, Job
 from ...storage.stores import Folder
@@ -21,15 +21,18 @@ from ...support.settings import Settings
 from ...transforms.base import BoundTransform
 from .checks import dispersion_note, unidentified_note
 from .description import describe_points
-from .fitter import PointBackend
+from .fitter import PointFitter
 from .model import PointModel
 from .saved import family_tree, point_checksum, point_tree
 from .shrinking import joint_records
 from .tile import PointProblem
 
 #: The values in a tile's design, if that leaves it enough points for the kernels to work on at once.
-_TILE_VALUES, _FEWEST_POINTS, _MOST_POINTS = 2_000_000, 8, 256
-_COPIES_OF_DESIGN, _COPIES_OF_EFFECTS = 10, 8
+_TILE_VALUES = 2_000_000
+_FEWEST_POINTS = 8
+_MOST_POINTS = 256
+_COPIES_OF_DESIGN = 10
+_COPIES_OF_EFFECTS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,29 +43,34 @@ class PointJob(Job):
     prior: Prior
 
     def __str__(self) -> str:
-        own = describe_points(self.model)
-        parts = [f"|- {name}: {words}" for name, words in own.components]
+        description = describe_points(self.model)
+        parts = [f"|- {name}: {words}" for name, words in description.components]
         effects = [
-            f"     {name}" for name in (*self.model.fixed.names, *(own.name for own in self.model.smooths))
+            f"     {name}"
+            for name in (*self.model.fixed.names, *(smooth.name for smooth in self.model.smooths))
         ]
-        return "\n".join([own.formula, own.data, *parts, "`- fixed effects", *effects])
+        return "\n".join([description.formula, description.data, *parts, "`- fixed effects", *effects])
 
     def fit(self, settings: Settings, execution: Execution) -> PointwiseFit:
         execution.require_room(self.footprint(settings))
         header, tiles = execution.sample(self, settings)
-        backend = PointBackend(self.model, header.settings, tiles)
-        for note in filter(None, [unidentified_note(backend.draws), dispersion_note(backend.draws)]):
+        fitter = PointFitter(self.model, header.settings, tiles)
+        for note in filter(None, [unidentified_note(fitter.draws), dispersion_note(fitter.draws)]):
             warn(note)
-        warn_if_chains_disagree(backend)
-        return fit_of(PointwiseFit, backend, header.provenance)
+        warn_if_chains_disagree(fitter)
+        return fit_of(PointwiseFit, fitter, header.provenance)
 
     def footprint(self, settings: Settings) -> Footprint:
         """The step that follows the chains holds all draws of the effects, even with a store."""
-        model, problem, count = self.model, self.problem(None), settings.chains * settings.draws
+        model = self.model
+        problem = self.problem(None)
+        count = settings.chains * settings.draws
         roots = sum(len(term.columns) ** 2 for term in model.terms) + len(model.smooths) + 1
         levels = sum(term.matrix.shape[1] * (model.width + len(term.columns) + 1) for term in model.terms)
-        each, widest = 4 * settings.draws * (model.width + roots) + 8 * levels, problem.starts[1]
-        effects, design = 4 * count * model.width * model.points, 8 * len(model.y) * (model.width + roots)
+        each = 4 * settings.draws * (model.width + roots) + 8 * levels
+        widest = problem.starts[1]
+        effects = 4 * count * model.width * model.points
+        design = 8 * len(model.y) * (model.width + roots)
         return Footprint(
             settings,
             problem.tile_count,
@@ -76,12 +84,13 @@ class PointJob(Job):
         )
 
     def identity(self) -> Tree:
-        model, checksum = self.model, point_checksum(self.model)
+        model = self.model
+        checksum = point_checksum(self.model)
         parts = {
             "formula": [model.design.formula.text, model.fixed.names],
             "data": [checksum, model.rows, model.domain.mask, [term.levels for term in model.terms]],
-            "likelihood": [family_tree(model.family), own_settings(model.family)],
-            "prior": [model.prior, own_settings(self.prior)],
+            "likelihood": [family_tree(model.family), user_settings(model.family)],
+            "prior": [model.prior, user_settings(self.prior)],
             "transform": [model.transform, list(self.transform.groups.items())],
         }
         return claim_of(checksum, parts | {"tiling": self.problem(None).starts})

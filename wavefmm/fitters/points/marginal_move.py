@@ -19,8 +19,10 @@ from ...support.kernels import exp, kernel, log
 #: The sds at which a ridge is tabulated, in units of the sd of their prior.
 RIDGE_SDS = np.array([0.0, 0.15, 0.4, 0.75, 1.2, 1.8, 2.6])
 #: Proposed sds are half normal and wider than the prior. They take these steps in its quantiles, in turn.
-_REACH, _STEPS = 1.4 * np.sqrt(2), (3.0, 0.2)
-_NODES, _LOGISTIC_SCALE = 6, 0.75
+_REACH = 1.4 * np.sqrt(2)
+_STEPS = (3.0, 0.2)
+_NODES = 6
+_LOGISTIC_SCALE = 0.75
 #: Takes the effects and the log dispersion to their log prior, and the predictor without the term.
 Given = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 #: The counts, their trials, the term's covariate, and each row's level.
@@ -45,7 +47,7 @@ class Ridge:
         return _interpolate(self.moments, np.interp(sd / self.unit, RIDGE_SDS, range(len(RIDGE_SDS))))
 
 
-def leap(
+def marginal_move(
     ridge: Ridge,
     given: Given,
     rows: TermRows,
@@ -54,8 +56,11 @@ def leap(
 ) -> None:
     """Update the ``state`` in place: the sd, the effects with the log dispersion, and the levels."""
     sd, shared, levels = state
-    count, reach, (centre, width) = len(shared), _REACH * ridge.unit, ridge.at(sd)
-    jitter, wide = min(1.0, 2 / count), 1 + 1 / count  # many parameters can move only a little at once
+    count = len(shared)
+    reach = _REACH * ridge.unit
+    centre, width = ridge.at(sd)
+    jitter = min(1.0, 2 / count)
+    wide = 1 + 1 / count  # many parameters can move only a little at once
     standard = (np.vstack([shared, levels]) - centre) / width
     lattice = (*_lattice(standard[count:]), rng.random(levels.shape))
 
@@ -90,10 +95,10 @@ def _interpolate(table: np.ndarray, place: np.ndarray) -> np.ndarray:
     result = np.zeros(table.shape[1:])
     for entry in range(len(table)):
         for moment in range(table.shape[1]):
-            for own in range(table.shape[2]):
+            for node in range(table.shape[2]):
                 for k in range(len(place)):
-                    result[moment, own, k] += (
-                        max(1 - abs(place[k] - entry), 0.0) * table[entry, moment, own, k]
+                    result[moment, node, k] += (
+                        max(1 - abs(place[k] - entry), 0.0) * table[entry, moment, node, k]
                     )
     return result
 
@@ -101,22 +106,19 @@ def _interpolate(table: np.ndarray, place: np.ndarray) -> np.ndarray:
 @kernel
 def _lattice(standard: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     levels, points = standard.shape
-    nodes, weights, shift = (
-        np.empty((levels, _NODES, points)),
-        np.empty((levels, _NODES, points)),
-        np.empty(points),
-    )
+    nodes = np.empty((levels, _NODES, points))
+    weights = np.empty((levels, _NODES, points))
+    shift = np.empty(points)
     for level in range(levels):
         for k in range(points):
             place = _NODES / (1 + exp(max(-standard[level, k] * (1 / _LOGISTIC_SCALE), -30.0)))
             shift[k] = place - np.floor(place)
         for node in range(_NODES):
             for k in range(points):
-                below, above = log(node + shift[k]), log(_NODES - node - shift[k])
-                nodes[level, node, k], weights[level, node, k] = (
-                    _LOGISTIC_SCALE * (below - above),
-                    -below - above,
-                )
+                below = log(node + shift[k])
+                above = log(_NODES - node - shift[k])
+                nodes[level, node, k] = _LOGISTIC_SCALE * (below - above)
+                weights[level, node, k] = -below - above
     return nodes, weights
 
 
@@ -131,9 +133,13 @@ def _sum_out(
     lattice: Lattice,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the log likelihood with the levels summed out, and a draw of them."""
-    (y, trials, design, index), (standard, weights, uniform) = rows, lattice
-    (levels, points), values, logs = centre.shape, np.empty(standard.shape), np.empty(standard.shape)
-    size, precision = 1 / dispersion, 1 / (sd * sd)
+    y, trials, design, index = rows
+    standard, weights, uniform = lattice
+    levels, points = centre.shape
+    values = np.empty(standard.shape)
+    logs = np.empty(standard.shape)
+    size = 1 / dispersion
+    precision = 1 / (sd * sd)
     for level in range(levels):
         for node in range(_NODES):
             for k in range(points):
@@ -147,7 +153,9 @@ def _sum_out(
                 eta = rest[row, k] + design[row, k] * values[level, node, k]
                 crowding = log(1 + dispersion[k] * exp(eta))
                 logs[level, node, k] += y[row, k] * eta - (y[row, k] + trials[row, k] * size[k]) * crowding
-    total, drawn, top = np.zeros(points), np.empty((levels, points)), np.empty(points)
+    total = np.zeros(points)
+    drawn = np.empty((levels, points))
+    top = np.empty(points)
     running = np.zeros((_NODES + 1, points))
     for level in range(levels):
         for k in range(points):
@@ -164,10 +172,8 @@ def _sum_out(
             total[k] += top[k] + log(running[_NODES, k] * width[level, k] / sd[k])
         for node in range(_NODES):
             for k in range(points):
-                reached, value = (
-                    running[node, k] <= uniform[level, k] * running[_NODES, k],
-                    values[level, node, k],
-                )
+                reached = running[node, k] <= uniform[level, k] * running[_NODES, k]
+                value = values[level, node, k]
                 kept = drawn[level, k]
                 drawn[level, k] = value if reached else kept
     return total, drawn

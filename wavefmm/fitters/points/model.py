@@ -53,23 +53,23 @@ class PointModel:
     @cached_property
     def smooth_columns(self) -> list[np.ndarray]:
         """Where each smooth's columns are among the effects: all free ones come before the penalised."""
-        free = len(self.fixed.names) + np.cumsum([0, *(own.free for own in self.smooths)])
+        free = len(self.fixed.names) + np.cumsum([0, *(smooth.free for smooth in self.smooths)])
         ends = free[-1] + np.cumsum([0, *self._penalised])
         return [np.r_[free[n] : free[n + 1], ends[n] : ends[n + 1]] for n in range(len(self.smooths))]
 
     @property
     def _penalised(self) -> tuple[int, ...]:
-        return tuple(own.coding.shape[1] - own.free for own in self.smooths)
+        return tuple(smooth.coding.shape[1] - smooth.free for smooth in self.smooths)
 
     @property
     def width(self) -> int:
-        return len(self.fixed.names) + sum(own.coding.shape[1] for own in self.smooths)
+        return len(self.fixed.names) + sum(smooth.coding.shape[1] for smooth in self.smooths)
 
     def with_smooths(self, plain: np.ndarray, values: Sequence[np.ndarray | None]) -> np.ndarray:
         """Return the sampler's columns, from (points or 1, curves, p) of the design's. None is the centre."""
         parts = [
-            own.columns(v, self.domain) if v is not None else np.zeros((1, 1, 1))
-            for own, v in zip(self.smooths, values, strict=True)
+            smooth.columns(v, self.domain) if v is not None else np.zeros((1, 1, 1))
+            for smooth, v in zip(self.smooths, values, strict=True)
         ]
         result = np.zeros((max(map(len, [plain, *parts])), plain.shape[1], self.width))
         result[..., : plain.shape[2]] = plain @ self.internal.to_user
@@ -122,5 +122,8 @@ def stacked(table: pd.DataFrame, curves: Mapping[str, np.ndarray], domain: Domai
     every = table.iloc[np.tile(np.arange(len(table)), int(domain.inside.sum()))].reset_index(drop=True)
     shape = len(table), *domain.shape
     return every.assign(
-        **{n: np.broadcast_to(own, shape)[:, domain.inside].T.ravel() for n, own in curves.items()}
+        **{
+            n: np.broadcast_to(covariate, shape)[:, domain.inside].T.ravel()
+            for n, covariate in curves.items()
+        }
     )

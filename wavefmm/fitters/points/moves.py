@@ -27,13 +27,12 @@ _LONGEST_CLIMB = 2.0
 @kernel
 def _measure(move: Shifted, child: Child, shifts: np.ndarray, terms: LocalTerms) -> LocalTerms:
     """Return each level's log posterior after ``shifts``, its gradient, and its curvature's triangle."""
-    (design, index, values, precision, grams), (value, slope, weight) = move, terms
+    design, index, values, precision, grams = move
+    value, slope, weight = terms
     levels, d, points = values.shape
-    total, gradient, curvature = (
-        np.zeros((levels, points)),
-        np.zeros(values.shape),
-        np.empty((levels, d, d, points)),
-    )
+    total = np.zeros((levels, points))
+    gradient = np.zeros(values.shape)
+    curvature = np.empty((levels, d, d, points))
     for level in range(levels):
         for a in range(d):
             for b in range(d):
@@ -47,7 +46,8 @@ def _measure(move: Shifted, child: Child, shifts: np.ndarray, terms: LocalTerms)
                 for k in range(points if len(grams) else 0):
                     curvature[level, a, b, k] += weight[0, k] * grams[level, a, b, k]
     for row in range(len(index)):
-        level, own = index[row], min(row, len(weight) - 1)
+        level = index[row]
+        weight_row = min(row, len(weight) - 1)
         for k in range(points):
             total[level, k] += value[row, k]
         for a in range(d):
@@ -55,7 +55,7 @@ def _measure(move: Shifted, child: Child, shifts: np.ndarray, terms: LocalTerms)
                 gradient[level, a, k] += slope[row, k] * design[row, a, k]
             for b in range(0 if len(grams) else a + 1):
                 for k in range(points):
-                    curvature[level, a, b, k] += weight[own, k] * design[row, a, k] * design[row, b, k]
+                    curvature[level, a, b, k] += weight[weight_row, k] * design[row, a, k] * design[row, b, k]
     if len(child[0]):
         _add_child(child, shifts, total, gradient, curvature)
     return total, gradient, curvature
@@ -67,26 +67,27 @@ def _add_child(
 ) -> None:
     parents, loadings, values, precision = child
     _, q, d, points = loadings.shape
-    moved, scaled = np.empty((q, points)), np.empty(points)
-    for own in range(len(parents)):
-        level = parents[own]
+    moved = np.empty((q, points))
+    scaled = np.empty(points)
+    for member in range(len(parents)):
+        level = parents[member]
         for i in range(q):
             for k in range(points):
-                moved[i, k] = values[own, i, k]
+                moved[i, k] = values[member, i, k]
             for a in range(d):
                 for k in range(points):
-                    moved[i, k] -= loadings[own, i, a, k] * shifts[level, a, k]
+                    moved[i, k] -= loadings[member, i, a, k] * shifts[level, a, k]
         for i in range(q):
             for j in range(q):
                 for k in range(points):
                     total[level, k] -= 0.5 * precision[i, j, k] * moved[i, k] * moved[j, k]
                 for a in range(d):
                     for k in range(points):
-                        scaled[k] = precision[i, j, k] * loadings[own, i, a, k]
+                        scaled[k] = precision[i, j, k] * loadings[member, i, a, k]
                         gradient[level, a, k] += scaled[k] * moved[j, k]
                     for b in range(a + 1):
                         for k in range(points):
-                            curvature[level, a, b, k] += scaled[k] * loadings[own, j, b, k]
+                            curvature[level, a, b, k] += scaled[k] * loadings[member, j, b, k]
 
 
 @kernel
@@ -98,10 +99,15 @@ def propose(
     The proposal has the correlation ``memory`` with the present state, if the posterior is normal. With no
     ``noise`` it is a damped Newton step, which climbs to the mode.
     """
-    rng, (design, index, values, _, _) = stream[0], move
-    (levels, d, points), shifts, moved = values.shape, np.zeros(values.shape), eta.copy()
+    rng = stream[0]
+    design, index, values, _, _ = move
+    levels, d, points = values.shape
+    shifts = np.zeros(values.shape)
+    moved = eta.copy()
     scores, gradient, root = _measure(move, child, shifts, terms)
-    spread, volume, normal = noise * np.sqrt(1 - memory * memory), np.empty(points), np.empty(points)
+    spread = noise * np.sqrt(1 - memory * memory)
+    volume = np.empty(points)
+    normal = np.empty(points)
     for level in range(levels):
         factorise(root[level], volume)
         solve_lower(root[level], gradient[level])
@@ -140,9 +146,12 @@ def _passing(
     stream: Held,
 ) -> np.ndarray:
     """Mark the (levels, points) whose proposal passes. A climb passes if it goes up."""
-    rng, (levels, d, points) = stream[0], shifts.shape
+    rng = stream[0]
+    levels, d, points = shifts.shape
     total, gradient, root = _measure(move, child, shifts, proposed)
-    passed, back, rest = np.empty((levels, points), np.bool_), np.empty(points), np.empty(points)
+    passed = np.empty((levels, points), np.bool_)
+    back = np.empty(points)
+    rest = np.empty(points)
     for level in range(levels):
         factorise(root[level], back)
         solve_lower(root[level], gradient[level])
@@ -173,8 +182,10 @@ def _commit(
     state: RowState,
 ) -> float:
     """Carry what passed into the values, and into the ``state`` of the rows. Return its share."""
-    (_, index, values, _, _), (parents, loadings, below, _) = move, child
-    (levels, d, points), count = values.shape, 0
+    _, index, values, _, _ = move
+    parents, loadings, below, _ = child
+    levels, d, points = values.shape
+    count = 0
     for level in range(levels):
         for k in range(points):
             count += passed[level, k]
@@ -183,18 +194,20 @@ def _commit(
                 shifts[level, a, k] = shifts[level, a, k] if passed[level, k] else 0.0
                 values[level, a, k] += shifts[level, a, k]
     for part in range(len(state)):
-        old, new = state[part], proposed[part]
+        old = state[part]
+        new = proposed[part]
         for row in range(len(index) if len(old) == len(index) else 0):
             level = index[row]
             for k in range(points):
-                first, second = new[row, k], old[row, k]
+                first = new[row, k]
+                second = old[row, k]
                 old[row, k] = first if passed[level, k] else second
-    for own in range(len(parents)):
-        level = parents[own]
+    for member in range(len(parents)):
+        level = parents[member]
         for i in range(below.shape[1]):
             for a in range(d):
                 for k in range(points):
-                    below[own, i, k] -= loadings[own, i, a, k] * shifts[level, a, k]
+                    below[member, i, k] -= loadings[member, i, a, k] * shifts[level, a, k]
     return count / (points * levels)
 
 
@@ -231,7 +244,9 @@ def draw_variance(
     y: np.ndarray, counts: np.ndarray, state: RowState, variance: np.ndarray, stream: Held
 ) -> None:
     """Draw a Gaussian residual variance. An inverse gamma with a gamma rate makes its sd half Cauchy."""
-    rng, (eta, _, slope, weight), squares = stream[0], state, np.zeros(len(variance))
+    rng = stream[0]
+    eta, _, slope, weight = state
+    squares = np.zeros(len(variance))
     for row in range(len(y)):
         for k in range(len(variance)):
             squares[k] += (y[row, k] - eta[row, k]) ** 2

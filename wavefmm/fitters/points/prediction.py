@@ -26,28 +26,30 @@ _FRESH_STREAM = 6
 
 def population_curve(draws: PointDraws, covariates: Mapping[str, Any], label: str) -> PosteriorCurve:
     """The mean of one trial, with no random effect. A smooth that is not named adds nothing."""
-    model, given = draws.model, dict(covariates)
+    model = draws.model
+    given = dict(covariates)
     smooth_values = [
-        _smooth_values(own, given, 1) if own.variable in given else None for own in model.smooths
+        _smooth_values(smooth, given, 1) if smooth.variable in given else None for smooth in model.smooths
     ]
     curves = {
-        name: own
+        name: covariate
         for name in model.concurrent
-        if (own := new_curves_of(given, name, model.domain.shape)) is not None
+        if (covariate := new_curves_of(given, name, model.domain.shape)) is not None
     }
-    smooth_only = {own.variable for own in model.smooths} - set(model.design.table.columns)
+    smooth_only = {smooth.variable for smooth in model.smooths} - set(model.design.table.columns)
     given = {name: value for name, value in given.items() if name not in {*curves, *smooth_only}}
-    if any(len(own) > 1 for own in curves.values()):
+    if any(len(curve) > 1 for curve in curves.values()):
         raise InputError("Give each covariate a single value or curve, and make one call for each mean.")
     places = stacked(pd.DataFrame(index=[0]), curves, model.domain)
     distinct, place = (
         np.unique(places.to_numpy(), axis=0, return_inverse=True) if curves else ([()], np.zeros(1, int))
     )
-    settings = [given | dict(zip(curves, own, strict=True)) for own in distinct]
-    plain = np.array([model.design.average_row(own) for own in settings])
-    offset = np.array([model.design.average_offset(own) for own in settings])[place.ravel()]
+    settings = [given | dict(zip(curves, values, strict=True)) for values in distinct]
+    plain = np.array([model.design.average_row(setting) for setting in settings])
+    offset = np.array([model.design.average_offset(setting) for setting in settings])[place.ravel()]
     weights = model.with_smooths(plain[place.ravel(), None], smooth_values)[:, 0]
-    linear, family = draws.linear(weights), model.family
+    linear = draws.linear(weights)
+    family = model.family
     curve = draws.curve(
         lambda chain, rows: family.mean(linear(chain, rows) + offset), label, draws.freedom(weights)
     )
@@ -55,11 +57,14 @@ def population_curve(draws: PointDraws, covariates: Mapping[str, Any], label: st
 
 
 def predicted(draws: PointDraws, new: Any, residual: bool) -> Prediction:
-    model, new = draws.model, covariates_of(read_if_path(new))
+    model = draws.model
+    new = covariates_of(read_if_path(new))
     shapes = dict.fromkeys(model.concurrent, model.domain.shape)
-    shapes |= {own.variable: own.grid.shape for own in model.smooths if own.grid is not None}
+    shapes |= {smooth.variable: smooth.grid.shape for smooth in model.smooths if smooth.grid is not None}
     curves = {
-        name: own for name, shape in shapes.items() if (own := new_curves_of(new, name, shape)) is not None
+        name: covariate
+        for name, shape in shapes.items()
+        if (covariate := new_curves_of(new, name, shape)) is not None
     }
     table = covariate_table(
         {n: v for n, v in new.items() if n not in curves} if isinstance(new, Mapping) else new
@@ -70,14 +75,15 @@ def predicted(draws: PointDraws, new: Any, residual: bool) -> Prediction:
             "The new data differ in length. Give each covariate one value or curve for each row."
         )
     table = table.iloc[np.arange(count) % len(table)].reset_index(drop=True)
-    concurrent = {name: own for name, own in curves.items() if name in model.concurrent}
+    concurrent = {name: covariate for name, covariate in curves.items() if name in model.concurrent}
     every = stacked(
         table[[name for name in table.columns if name in model.design.table]], concurrent, model.domain
     )
     given = {**{name: table[name] for name in table.columns}, **curves}
     plain = model.design.fixed_rows(every).reshape(-1, count, len(model.fixed.names))
-    weights = model.with_smooths(plain, [_smooth_values(own, given, count) for own in model.smooths])
-    offset, trials = model.design.offset(every).reshape(-1, count), _trials(model, table)
+    weights = model.with_smooths(plain, [_smooth_values(smooth, given, count) for smooth in model.smooths])
+    offset = model.design.offset(every).reshape(-1, count)
+    trials = _trials(model, table)
     terms = [model.design.random_rows(number, every) for number in range(len(model.terms))]
 
     def curve(row: int) -> PosteriorCurve:
@@ -110,8 +116,8 @@ def _trials(model: PointModel, table: pd.DataFrame) -> np.ndarray:
         return np.ones(len(table))
     return np.array(
         [
-            require_count("trials", int(own) if own % 1 == 0 else own, 1)
-            for own in numeric_array(table["trials"], "trials")
+            require_count("trials", int(count) if count % 1 == 0 else count, 1)
+            for count in numeric_array(table["trials"], "trials")
         ]
     )
 
@@ -132,8 +138,8 @@ def _random_part(draws: PointDraws, number: int, name: Any, row: int, loadings: 
     }
     level = None if name is None else known.get(name, known.get(str(name)))
     if level is not None:
-        own = draws.level(number, level)
-        return lambda chain, rows: (own(chain, rows) * loadings.T).sum(axis=1)
+        level_draws = draws.level(number, level)
+        return lambda chain, rows: (level_draws(chain, rows) * loadings.T).sum(axis=1)
 
     def source(chain: int, rows: slice) -> np.ndarray:
         noise = _fresh(draws, number, (row,) if name is None else (str(name),), chain, rows)
@@ -144,6 +150,8 @@ def _random_part(draws: PointDraws, number: int, name: Any, row: int, loadings: 
 
 def _fresh(draws: PointDraws, number: int, identity: tuple[Any, ...], chain: int, rows: slice) -> np.ndarray:
     """Draw (draws, q, points) standard normals, correlated along the curve as a block's rows are."""
-    own = draws.correlation_rows(number)
-    normals = draws.normals((_FRESH_STREAM, number, stream_key(repr(identity))), chain, len(own))[rows]
-    return np.tensordot(normals, own, 1)
+    factor_rows = draws.correlation_rows(number)
+    normals = draws.normals((_FRESH_STREAM, number, stream_key(repr(identity))), chain, len(factor_rows))[
+        rows
+    ]
+    return np.tensordot(normals, factor_rows, 1)

@@ -14,10 +14,13 @@ from ...support.algebra import reciprocal
 from .dispersion import TabulatedConstant
 
 #: The prior sd of each orthonormal direction of the effects on a link scale, which keeps separation finite.
-_LINK_EFFECT_SD, _LINK_SPREAD = 3.0, 2.5
+_LINK_EFFECT_SD = 3.0
+_LINK_SPREAD = 2.5
 #: On the response's own scale, in units of its residual spread.
-_EFFECT_SD, _SPREAD = 1e3, 1.5
-_ROBUST_STEPS, _MAD_TO_SD = 8, 1.4826
+_EFFECT_SD = 1e3
+_SPREAD = 1.5
+_ROBUST_STEPS = 8
+_MAD_TO_SD = 1.4826
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,13 +95,18 @@ def scaled_rows(arrays: PointArrays, points: slice) -> tuple[PointRows, Arrays]:
     the prior depends on no coding, origin or unit. ``lost`` projects on the effects of which a point says
     nothing.
     """
-    y, family, free = arrays.y[points], arrays.family, arrays.free
+    y = arrays.y[points]
+    family = arrays.family
+    free = arrays.free
     seen = ~np.isnan(y) & (_at(arrays.trials, points, len(y)) > 0)
-    noise, counts = isinstance(family, NormalNoise), seen.sum(axis=1)
+    noise = isinstance(family, NormalNoise)
+    counts = seen.sum(axis=1)
     scale = (seen | family.pools) * np.sqrt(arrays.weights)
-    trials, offset = (_at(own, points, len(y)) for own in (arrays.trials, arrays.offset))
+    trials, offset = (_at(by_cell, points, len(y)) for by_cell in (arrays.trials, arrays.offset))
     fixed = _at(arrays.fixed, points, len(y)) * scale[..., None]
-    terms = [(index, _at(own, points, len(y)) * scale[..., None]) for index, own in arrays.terms]
+    terms = [
+        (index, _at(term_design, points, len(y)) * scale[..., None]) for index, term_design in arrays.terms
+    ]
     lift = np.tile(np.eye(fixed.shape[2]), (len(y), 1, 1))
     lift[:, :free, :free], lost = _orthonormal(fixed[..., :free] * seen[..., None], counts)
     fixed, origin, unit = fixed @ lift, np.zeros((len(y), fixed.shape[2])), np.ones(len(y))
@@ -130,16 +138,20 @@ def fewest_rows(rows: PointRows) -> PointRows:
         return _rotated(rows, np.unique(levels, axis=0, return_inverse=True)[1].ravel())
     if not rows.family.pools:
         return rows
-    columns = np.concatenate([rows.offset[..., None], rows.fixed, *(own for _, own in rows.terms)], axis=2)
+    columns = np.concatenate(
+        [rows.offset[..., None], rows.fixed, *(term_design for _, term_design in rows.terms)], axis=2
+    )
     cells: dict[bytes, int] = {}
     keys = (
-        own.tobytes() + values.tobytes() for own, values in zip(levels, columns.swapaxes(0, 1), strict=True)
+        level.tobytes() + values.tobytes()
+        for level, values in zip(levels, columns.swapaxes(0, 1), strict=True)
     )
     cell = np.array([cells.setdefault(key, len(cells)) for key in keys])
     first = np.unique(cell, return_index=True)[1]
-    y, trials = (level_sums(cell, own) for own in (rows.y, rows.trials))
-    terms = [(index[first], own.take(first, axis=1)) for index, own in rows.terms]
-    offset, fixed = rows.offset.take(first, axis=1), rows.fixed.take(first, axis=1)
+    y, trials = (level_sums(cell, by_cell) for by_cell in (rows.y, rows.trials))
+    terms = [(index[first], term_design.take(first, axis=1)) for index, term_design in rows.terms]
+    offset = rows.offset.take(first, axis=1)
+    fixed = rows.fixed.take(first, axis=1)
     return replace(rows, y=y, trials=trials, offset=offset, seen=np.ones(y.shape), fixed=fixed, terms=terms)
 
 
@@ -179,7 +191,8 @@ def _about_a_rough_fit(
     design: np.ndarray, y: np.ndarray, seen: np.ndarray, robust: bool
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return rough effects, the residuals in units of their spread, and that unit: zero for an exact fit."""
-    counts, fitted = seen.sum(axis=1, keepdims=True), np.zeros(y.shape)
+    counts = seen.sum(axis=1, keepdims=True)
+    fitted = np.zeros(y.shape)
 
     def spread(residuals: np.ndarray) -> np.ndarray:
         plain = np.sqrt((residuals**2).sum(axis=1, keepdims=True) / counts)
@@ -201,15 +214,17 @@ def _about_a_rough_fit(
 
 def _rotated(rows: PointRows, cell: np.ndarray) -> PointRows:
     """The triangle of each cell's columns, with the response last, has the same sums of products."""
-    parts = [rows.fixed, *(own for _, own in rows.terms), rows.y[..., None]]
-    columns, counts = np.concatenate(parts, axis=2), np.bincount(cell)
-    blocks, firsts = [], []
-    for own in np.split(np.argsort(cell, kind="stable"), np.cumsum(counts)[:-1]):
-        block = columns[:, own]
-        blocks.append(np.asarray(np.linalg.qr(block, mode="r")) if len(own) > block.shape[2] else block)
-        firsts += [own[0]] * blocks[-1].shape[1]
+    parts = [rows.fixed, *(term_design for _, term_design in rows.terms), rows.y[..., None]]
+    columns = np.concatenate(parts, axis=2)
+    counts = np.bincount(cell)
+    blocks = []
+    firsts = []
+    for members in np.split(np.argsort(cell, kind="stable"), np.cumsum(counts)[:-1]):
+        block = columns[:, members]
+        blocks.append(np.asarray(np.linalg.qr(block, mode="r")) if len(members) > block.shape[2] else block)
+        firsts += [members[0]] * blocks[-1].shape[1]
     ends = np.cumsum([part.shape[2] for part in parts])[:-1]
     fixed, *designs, y = map(np.ascontiguousarray, np.split(np.concatenate(blocks, axis=1), ends, axis=2))
-    terms = [(index[firsts], own) for (index, _), own in zip(rows.terms, designs, strict=True)]
+    terms = [(index[firsts], design) for (index, _), design in zip(rows.terms, designs, strict=True)]
     ones = np.ones(y.shape[:2])
     return replace(rows, y=y[..., 0], trials=ones, offset=0 * ones, seen=ones, fixed=fixed, terms=terms)

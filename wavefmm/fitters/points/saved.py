@@ -14,7 +14,15 @@ from ...errors import InputError, MissingCodeError, listing, warn
 from ...likelihoods.families import Binomial, Family, NegativeBinomial, Poisson
 from ...likelihoods.noises import LaplaceNoise, NormalNoise, StudentNoise
 from ...storage.damage import check
-from ...storage.designs import OwnCode, design_from, design_tree, fixed_from, fixed_tree, term_from, term_tree
+from ...storage.designs import (
+    UserCode,
+    design_from,
+    design_tree,
+    fixed_from,
+    fixed_tree,
+    term_from,
+    term_tree,
+)
 from ...storage.distributions import plain_fields
 from ...storage.domains import domain_from, domain_tree
 from ...storage.provenance import checksum
@@ -72,9 +80,9 @@ def family_tree(family: Family) -> Tree:
 def _family_from(tree: Tree, given: Sequence[Any]) -> Family:
     if tree["kind"] != "own":
         return _FAMILIES[tree["kind"]](**tree["fields"])
-    named = [own for own in given if type(own).__name__ == tree["name"]]
-    for own in (own for own in named if plain_fields(own) == tree["fields"]):
-        return own
+    named = [family for family in given if type(family).__name__ == tree["name"]]
+    for family in (family for family in named if plain_fields(family) == tree["fields"]):
+        return family
     if named:
         raise InputError(f"The fit was made with {tree['text']}, not {listing(named)}. Give that one.")
     warn(
@@ -90,7 +98,8 @@ def point_tree(model: PointModel) -> Tree:
         "formula": design_tree(model.design),
         "fixed": fixed_tree(model.fixed),
         "terms": [
-            term_tree(term) | {"scaling": own} for term, own in zip(model.terms, model.scalings, strict=True)
+            term_tree(term) | {"scaling": scaling}
+            for term, scaling in zip(model.terms, model.scalings, strict=True)
         ],
         "cells": model.cells,
         "concurrent": list(model.concurrent),
@@ -108,20 +117,27 @@ def point_tree(model: PointModel) -> Tree:
     }
 
 
-def _smooth_tree(own: Smooth, values: np.ndarray) -> Tree:
-    names = {"name": own.name, "variable": own.variable, "free": own.free, "historical": own.historical}
+def _smooth_tree(smooth: Smooth, values: np.ndarray) -> Tree:
+    names = {
+        "name": smooth.name,
+        "variable": smooth.variable,
+        "free": smooth.free,
+        "historical": smooth.historical,
+    }
     return names | {
-        "knots": own.knots,
-        "coding": own.coding,
-        "centre": own.centre,
-        "grid": own.grid,
+        "knots": smooth.knots,
+        "coding": smooth.coding,
+        "centre": smooth.centre,
+        "grid": smooth.grid,
         "values": values,
     }
 
 
-def point_model_from(tree: Tree, code: OwnCode) -> PointModel:
-    fixed, cells, internal = fixed_from(tree["fixed"]), tree["cells"], tree["internal"]
-    terms = [term_from(own, len(cells)) for own in tree["terms"]]
+def point_model_from(tree: Tree, code: UserCode) -> PointModel:
+    fixed = fixed_from(tree["fixed"])
+    cells = tree["cells"]
+    internal = tree["internal"]
+    terms = [term_from(term, len(cells)) for term in tree["terms"]]
     formula = split_smooths(parse_formula(tree["formula"]["text"]), tree["formula"]["functions"])[0]
     keys = "name", "variable", "knots", "coding", "free", "centre", "grid", "historical"
     model = PointModel(
@@ -131,9 +147,9 @@ def point_model_from(tree: Tree, code: OwnCode) -> PointModel:
         cells,
         tuple(tree["concurrent"]),
         InternalDesign(fixed.matrix @ internal["to_user"], internal["to_user"], internal["constant"]),
-        [own["scaling"] for own in tree["terms"]],
-        [Smooth(*(own[key] for key in keys)) for own in tree["smooths"]],
-        [own["values"] for own in tree["smooths"]],
+        [term["scaling"] for term in tree["terms"]],
+        [Smooth(*(smooth[key] for key in keys)) for smooth in tree["smooths"]],
+        [smooth["values"] for smooth in tree["smooths"]],
         _family_from(tree["family"], code.likelihoods),
         tree["y"],
         tree["trials"],

@@ -33,21 +33,27 @@ def joint_records(
     origin, lost, unit = (
         np.concatenate([tile.constants[n] for tile in tiles]) for n in ("origin", "lost", "unit")
     )
-    draws, origin = {"effects": plain}, np.ascontiguousarray(origin.T)
+    draws = {"effects": plain}
+    origin = np.ascontiguousarray(origin.T)
     if not flat_at(prior, layout.smooth).all() and settings.chains * settings.draws > 2 * len(origin):
         _bridge(plain, origin, lost)
         as_sampled, joined = _shrunk(plain, origin, transform, prior, layout, settings)
         joined[..., unit == 0] = as_sampled[..., unit == 0] = plain[..., unit == 0]
         draws = {"effects": joined, "unshrunken": plain, "shrinkage": as_sampled}
-    records |= {f"{name}.{chain}": own for name, values in draws.items() for chain, own in enumerate(values)}
+    records |= {
+        f"{name}.{chain}": chain_draws
+        for name, values in draws.items()
+        for chain, chain_draws in enumerate(values)
+    }
     return records | {"origin": origin}
 
 
 def _bridge(draws: np.ndarray, origin: np.ndarray, lost: np.ndarray) -> None:
     """An effect of which a point says nothing takes its nearest known value, so as to add no edge."""
-    blind, free = lost.any(axis=(1, 2)), lost.shape[1]
-    known = np.flatnonzero(~blind)
-    for point in np.flatnonzero(blind) if len(known) else ():
+    unidentified = lost.any(axis=(1, 2))
+    free = lost.shape[1]
+    known = np.flatnonzero(~unidentified)
+    for point in np.flatnonzero(unidentified) if len(known) else ():
         nearest = known[np.abs(known - point).argmin()]
         draws[..., :free, point] += draws[..., :free, nearest] @ lost[point]
         origin[:free, point] += (origin[:free, nearest] - origin[:free, point]) @ lost[point]
@@ -73,26 +79,32 @@ def _shrunk(
     settings: Settings,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the draws in the order of their chains, and joined."""
-    (p, points), size = origin.shape, transform.size
+    p, points = origin.shape
+    size = transform.size
     forward = partial(_mapped, transform.forward, shape=transform.shape, size=size)
     inverse = partial(_mapped, transform.inverse, shape=(size,), size=points)
     mean = plain.mean(axis=(0, 1), dtype=float)
     errors = np.ascontiguousarray(forward(plain - mean.astype(np.float32)).reshape(-1, p, size).T)
-    estimate, covariance = forward(origin + mean), covariances_of(errors)
+    estimate = forward(origin + mean)
+    covariance = covariances_of(errors)
     floor = 1e-12 * diagonals(covariance).mean(axis=0) + 1e-8 * diagonals(covariance) + 1e-200
     covariance += floor[..., None] * np.eye(p)
-    variance, precision = np.ascontiguousarray(diagonals(covariance).T), np.linalg.inv(covariance)
+    variance = np.ascontiguousarray(diagonals(covariance).T)
+    precision = np.linalg.inv(covariance)
     system = np.concatenate([precision.transpose(1, 2, 0), [np.einsum("kab,bk->ak", precision, estimate)]])
-    system, bounds = np.ascontiguousarray(system), np.cumsum([0, *transform.groups.values()])
+    system = np.ascontiguousarray(system)
+    bounds = np.cumsum([0, *transform.groups.values()])
     base = np.where(estimate**2 > _PRECISE_SCORE**2 * variance, estimate, 0)
     draws = np.empty((settings.chains, settings.draws, p, size), np.float32)
-    for chain, own in enumerate(draws):
-        rng, effects = settings.stream(JOINT_STREAM, 3, chain), estimate.copy()
+    for chain, chain_draws in enumerate(draws):
+        rng = settings.stream(JOINT_STREAM, 3, chain)
+        effects = estimate.copy()
         step = scattered_step(prior, layout.context(np.arange(size), bounds, estimate, variance, 0.0), rng)
         for done in range(-settings.warmup, settings.draws * settings.thin):
             step.update(system, effects, rng)
-            own[max(done, 0) // settings.thin] = effects - base
-    shift, flat = (inverse(base) - origin).astype(np.float32), flat_at(prior, layout.smooth)
+            chain_draws[max(done, 0) // settings.thin] = effects - base
+    shift = (inverse(base) - origin).astype(np.float32)
+    flat = flat_at(prior, layout.smooth)
     as_sampled = inverse(draws) + shift
     reordered(draws, errors, Unshrunken((estimate - base).T, covariance, flat, flat, False))
     return as_sampled, inverse(draws) + shift

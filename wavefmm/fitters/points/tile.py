@@ -16,7 +16,9 @@ from .sampler import NO_GRAMS, MovePlan, PointChain, points_last
 
 #: A term's prior is this many times as wide as its levels' own estimates, when those are spread out.
 _PRIOR_WIDTH = 1.15
-_PILOT_SEED, _PILOT_WARMUP, _PILOT_DRAWS = 0, 25, 150
+_PILOT_SEED = 0
+_PILOT_WARMUP = 25
+_PILOT_DRAWS = 150
 #: A level's Fisher information, when all spread is put down to dispersion.
 _AMPLE_INFORMATION = 2.0
 
@@ -30,15 +32,15 @@ def plan_moves(rows: PointRows) -> list[MovePlan]:
 
     blocks = list(enumerate([(np.zeros(rows.y.shape[1], np.int64), rows.fixed), *rows.terms]))
     moves = [planned(number, design, index) for number, (index, design) in blocks]
-    for (number, (index, design)), (child, (finer, own)) in itertools.permutations(blocks, 2):
+    for (number, (index, design)), (child, (finer, finer_design)) in itertools.permutations(blocks, 2):
         parents = np.zeros(finer.max() + 1, np.int64)
         parents[finer] = index
         if child and (parents[finer] == index).all():
-            weighted = own * rows.trials[..., None]
+            weighted = finer_design * rows.trials[..., None]
             loadings = within_levels(
-                level_products(finer, weighted, own), level_products(finer, weighted, design)
+                level_products(finer, weighted, finer_design), level_products(finer, weighted, design)
             )
-            rest = design - np.einsum("tiq,tiqd->tid", own, loadings[:, finer])
+            rest = design - np.einsum("tiq,tiqd->tid", finer_design, loadings[:, finer])
             kept = slice(len(index) * (np.abs(rest).max() > 1e-8))
             moves.append(planned(number, rest[:, kept], index[kept], child, parents, points_last(loadings)))
     return moves
@@ -50,7 +52,7 @@ def prior_scales(rows: PointRows, moves: list[MovePlan]) -> list[np.ndarray]:
     That gives intervals like those of a t test on the levels. A vague prior would inflate them if levels are
     few.
     """
-    sizes = [own.shape[2] for _, own in rows.terms] + [1] * len(rows.penalised)
+    sizes = [term_design.shape[2] for _, term_design in rows.terms] + [1] * len(rows.penalised)
     scales = [np.tile(np.eye(q) * rows.spread**2, (len(rows.y), 1, 1)) for q in sizes]
     pilot = PointChain(rows, moves, scales)
     pilot.climb(np.random.default_rng(_PILOT_SEED))
@@ -75,15 +77,21 @@ def traced_ridge(rows: PointRows, moves: list[MovePlan], scales: list[np.ndarray
     sizes = [(index.max() + 1) * (design.shape[2] == 1) for index, design in rows.terms]
     if type(rows.family) is not NegativeBinomial or not any(sizes):
         return None
-    number, rng = int(np.argmax(sizes)), np.random.default_rng(_PILOT_SEED)
-    pilot, unit = PointChain(rows, moves, scales), np.sqrt(scales[number][:, 0, 0])
-    own, moments = pilot.covariances[number], list[list[np.ndarray]]()
+    number = int(np.argmax(sizes))
+    rng = np.random.default_rng(_PILOT_SEED)
+    pilot = PointChain(rows, moves, scales)
+    unit = np.sqrt(scales[number][:, 0, 0])
+    pilot_covariance = pilot.covariances[number]
+    moments = list[list[np.ndarray]]()
     for sd in np.maximum(RIDGE_SDS, 1e-3):
-        own.root[0, 0], draws = sd * unit, []
+        pilot_covariance.root[0, 0] = sd * unit
+        draws = []
         pilot.climb(rng)
         for iteration in range(_PILOT_WARMUP + _PILOT_DRAWS):
             pilot.step(rng, 0.2 * (iteration < _PILOT_WARMUP), holding=number)
-            draws.append(np.vstack([pilot.values[0][0], np.log(pilot.dispersion), own.values[:, 0]]))
+            draws.append(
+                np.vstack([pilot.values[0][0], np.log(pilot.dispersion), pilot_covariance.values[:, 0]])
+            )
         if not moments and pilot.weight.sum(axis=0).min() > _AMPLE_INFORMATION * sizes[number]:
             return None
         moments.append([np.mean(draws[_PILOT_WARMUP:], axis=0), np.std(draws[_PILOT_WARMUP:], axis=0) + 1e-9])

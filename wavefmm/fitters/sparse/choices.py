@@ -23,8 +23,11 @@ PRIOR = {
     "kept": 1.0,
     "dropped": 1.0,
 }
-_USUAL_BREAKPOINTS, _MOST_BREAKPOINTS, _ROWS_A_BREAKPOINT = 10, 60, 10
-_LARGEST_BLOCK, _LARGEST_DEGREE = 8, 5
+_USUAL_BREAKPOINTS = 10
+_MOST_BREAKPOINTS = 60
+_ROWS_A_BREAKPOINT = 10
+_LARGEST_BLOCK = 8
+_LARGEST_DEGREE = 5
 _GRID_POINTS = 121
 
 
@@ -38,7 +41,8 @@ def resolve_options(
     prior: Any = None,
 ) -> dict[str, Any]:
     """Check the user's choices, and return them as text, numbers, lists and dicts."""
-    grid, distinct = data.grid, np.unique(data.times)
+    grid = data.grid
+    distinct = np.unique(data.times)
     if len(distinct) < 2:
         raise InputError(f"Every row has {grid} {distinct[0]:g}, so there is no curve. Check grid=.")
     degree = min(3, len(distinct) - 1) if degree is None else require_count("degree", degree, 1)
@@ -112,12 +116,14 @@ def _prior(given: Any) -> dict[str, float]:
 
 #: The F statistic at which a breakpoint is added. It is a candidate only, which the sampler may drop.
 _EVIDENCE = 10.0
-_MOST_ADDED, _FEWEST_TIMES = 10, 3
+_MOST_ADDED = 10
+_FEWEST_TIMES = 3
 
 
 def refined(places: np.ndarray, data: Observations, degree: int, ends: np.ndarray) -> np.ndarray:
     """Halve the interval that most improves a quick fit, and its neighbours, while one clearly does."""
-    distinct, most = np.unique(data.times), len(places) + _MOST_ADDED
+    distinct = np.unique(data.times)
+    most = len(places) + _MOST_ADDED
     while len(places) + 3 <= min(most, len(distinct) - degree - 1):
         edges = np.searchsorted(distinct, [ends[0], *places, ends[1]])
         middles = [distinct[(a + b) // 2] for a, b in pairwise(edges) if b - a >= 2 * _FEWEST_TIMES]
@@ -134,8 +140,11 @@ def _improvements(
 ) -> np.ndarray:
     """Each new breakpoint's largest F statistic for any effect, in a fit with a level for each subject."""
     order = np.concatenate(data.rows_of)  # so that the table's order does not matter
-    times, subject, counts = data.times[order], data.subject[order], np.bincount(data.subject)
-    covariates, starts = data.covariates[subject], np.cumsum(counts) - counts
+    times = data.times[order]
+    subject = data.subject[order]
+    counts = np.bincount(data.subject)
+    covariates = data.covariates[subject]
+    starts = np.cumsum(counts) - counts
 
     def within(values: np.ndarray) -> np.ndarray:
         return np.asarray(values - (np.add.reduceat(values, starts) / counts[:, None])[subject])

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...answers.loo import Loo
-from ...answers.outliers import outlier_fence
+from ...answers.outliers import outlier_threshold
 from ...answers.prediction import LevelCurves, Prediction
 from ...data.domain import make_domain
 from ...errors import InputError, require_choice, suggestion
@@ -15,7 +15,7 @@ from ...posterior.curve import PosteriorCurve, bounded, drawn_as
 from ...storage.records import TileDraws
 from ...storage.values import Tree
 from ...support.settings import Settings
-from ..seam import Backend, Description, Quantity
+from ..seam import Description, Fitter, Quantity
 from .description import describe_sparse
 from .observations import Observations
 from .predictions import predicted_curves, subject_densities
@@ -25,7 +25,7 @@ from .spline_draws import SplineDraws
 from .splines import Splines
 
 
-class SparseBackend(Backend):
+class SparseFitter(Fitter):
     """``options`` has every choice of `fit_sparse`, resolved to text, numbers, lists and dicts."""
 
     kind, rows_are_curves = "sparse", False
@@ -33,8 +33,14 @@ class SparseBackend(Backend):
     def __init__(
         self, data: Observations, rows: np.ndarray, options: Tree, settings: Settings, tiles: list[TileDraws]
     ) -> None:
-        self.data, self.rows, self.options, self.settings, self.tiles = data, rows, options, settings, tiles
-        self.design, self.fixed, self.terms = data.design, data.design.fixed, data.design.random
+        self.data = data
+        self.rows = rows
+        self.options = options
+        self.settings = settings
+        self.tiles = tiles
+        self.design = data.design
+        self.fixed = data.design.fixed
+        self.terms = data.design.random
         self.domain = make_domain((len(options["positions"]),), options["positions"], data.grid)
         splines = Splines(options["bounds"], options["breakpoints"], options["degree"])
         self.posterior = SplineDraws(data, splines, settings, tiles[0], self.domain)
@@ -60,7 +66,8 @@ class SparseBackend(Backend):
         return pd.Series([between, posterior.variance.mean()], index=[self.data.group, "residual"])
 
     def variance(self, term: str, column: str | None = None, stratum: Any = None) -> PosteriorCurve:
-        posterior, basis = self.posterior, self.posterior.basis
+        posterior = self.posterior
+        basis = self.posterior.basis
         if self._is_residual(term, column, stratum):
             curve = posterior.curve(posterior.variance[None], "variance(residual)", np.ones((len(basis), 1)))
             return bounded(curve, 0)
@@ -81,7 +88,8 @@ class SparseBackend(Backend):
                 "The residuals of a sparse fit are independent, so variance() says all. "
                 f"For the subjects' covariance, give term={self.data.group!r}."
             )
-        posterior, basis = self.posterior, self.posterior.basis
+        posterior = self.posterior
+        basis = self.posterior.basis
         covariance = np.einsum("a,abd->bd", weights @ basis, posterior.covariance)
         return posterior.curve(covariance, f"covariance({self.data.group})", basis)
 
@@ -103,12 +111,16 @@ class SparseBackend(Backend):
     def random_effects(self, term: str, column: str | None, whole: bool = False) -> LevelCurves:
         """The ``whole`` curves have the population's added."""
         self._is_residual(term, column)
-        posterior, data = self.posterior, self.data
+        posterior = self.posterior
+        data = self.data
 
         def curve(number: int) -> PosteriorCurve:
-            points, level = posterior.points(number), data.levels[number]
-            own = posterior.deviation(points, level) + whole * posterior.mean(points.weights)
-            return drawn_as("height" if whole else "effect", posterior.curve(own, f"{data.group} {level}"))
+            points = posterior.points(number)
+            level = data.levels[number]
+            coefficients = posterior.deviation(points, level) + whole * posterior.mean(points.weights)
+            return drawn_as(
+                "height" if whole else "effect", posterior.curve(coefficients, f"{data.group} {level}")
+            )
 
         return LevelCurves("Curves", data.group, data.levels, curve)
 
@@ -116,11 +128,12 @@ class SparseBackend(Backend):
         return self.data.values
 
     def fitted(self, random: bool) -> np.ndarray:
-        posterior, result = self.posterior, np.empty(len(self.rows))
+        posterior = self.posterior
+        result = np.empty(len(self.rows))
         for number, rows in enumerate(self.data.rows_of):
             points = posterior.points(number)
-            own = posterior.mean(points.weights) + (posterior.deviation(points) if random else 0)
-            result[rows] = posterior.splines(points.times) @ own.mean(axis=1)
+            coefficients = posterior.mean(points.weights) + (posterior.deviation(points) if random else 0)
+            result[rows] = posterior.splines(points.times) @ coefficients.mean(axis=1)
         return result
 
     def outliers(self, term: str, level: float) -> pd.DataFrame:
@@ -137,7 +150,8 @@ class SparseBackend(Backend):
         return leave_subjects_out(self.posterior, draws)
 
     def log_likelihood(self) -> tuple[Any, np.ndarray]:
-        (order, index), posterior = input_order(self.data), self.posterior
+        order, index = input_order(self.data)
+        posterior = self.posterior
         return index.tolist(), np.column_stack([posterior.log_likelihood(posterior.points(n)) for n in order])
 
     def plot_means(
@@ -154,10 +168,11 @@ class SparseBackend(Backend):
     def plot_outliers(self, term: str, ax: Any, plane: Any) -> np.ndarray:
         from ...answers.sparse_plots import draw_subject_scores
 
-        table, order = self.outliers(term, 0.95), input_order(self.data)[0]
-        return draw_subject_scores(ax, self.data, table, order, outlier_fence(table["score"]))
+        table = self.outliers(term, 0.95)
+        order = input_order(self.data)[0]
+        return draw_subject_scores(ax, self.data, table, order, outlier_threshold(table["score"]))
 
-    def own_plots(self, has_factors: bool) -> dict[str, str]:
+    def extra_plots(self, has_factors: bool) -> dict[str, str]:
         mean = {} if has_factors else {"plot_means": "The mean curve, over the data."}
         return mean | {"plot_subjects": "The curves of some subjects."}
 

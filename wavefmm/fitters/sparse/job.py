@@ -23,7 +23,7 @@ from ...storage.stores import Folder
 from ...storage.values import Tree
 from ...support.settings import Settings
 from .choices import resolve_options
-from .fitter import SparseBackend
+from .fitter import SparseFitter
 from .observations import Observations, as_table, observations_of, usable_rows
 from .sampler import SparseTile
 from .saved import sparse_checksum, sparse_tree
@@ -124,7 +124,8 @@ def sparse_job(
     formula: str, data: Any, grid: Any, functions: Functions | None = None, *choices: Any
 ) -> "SparseJob":
     """Check the data, and the ``choices`` that `resolve_options` takes."""
-    parsed, data = parse_formula(formula), as_table(data)
+    parsed = parse_formula(formula)
+    data = as_table(data)
     subject = {name for term in parsed.random for name in term.group}
     parsed = without_dot(parsed, [name for name in data.columns if name != grid and name not in subject])
     table, rows = usable_rows(parsed, data, grid, functions)
@@ -142,20 +143,24 @@ class SparseJob(Job):
     def fit(self, settings: Settings, execution: Execution) -> SparseFit:
         execution.require_room(self.footprint(settings))
         header, tiles = execution.sample(self, settings)
-        backend = SparseBackend(self.data, self.rows, self.options, header.settings, tiles)
-        warn_if_chains_disagree(backend)
-        return fit_of(SparseFit, backend, header.provenance)
+        fitter = SparseFitter(self.data, self.rows, self.options, header.settings, tiles)
+        warn_if_chains_disagree(fitter)
+        return fit_of(SparseFit, fitter, header.provenance)
 
     def footprint(self, settings: Settings) -> Footprint:
         """The results hold all draws, in double precision, with the covariance beside its root."""
-        candidates, effects = len(self.options["breakpoints"]), len(self.data.design.fixed.names)
-        splines, rows = candidates + self.options["degree"] + 1, len(self.rows)
+        candidates = len(self.options["breakpoints"])
+        effects = len(self.data.design.fixed.names)
+        splines = candidates + self.options["degree"] + 1
+        rows = len(self.rows)
         chain = 4 * settings.draws * (splines * (effects + splines) + candidates + 1)
-        draws, scratch = settings.chains * chain, 8 * 4 * rows * splines
+        draws = settings.chains * chain
+        scratch = 8 * 4 * rows * splines
         return Footprint(settings, 1, splines, draws, 8 * rows * (effects + 3), chain, scratch, 0, 4 * draws)
 
     def identity(self) -> Tree:
-        design, checksum = self.data.design, sparse_checksum(self.data)
+        design = self.data.design
+        checksum = sparse_checksum(self.data)
         parts = {
             "formula": [design.formula.text, design.fixed.names],
             "data": [checksum, self.rows, design.random[0].levels],

@@ -41,7 +41,10 @@ def _multiply(rows: np.ndarray, matrix: np.ndarray, out: np.ndarray, counts: np.
             for s in range(n):
                 out[j, a, s] = 0.0
             for k in range(0, len(matrix) - 3, 4):  # four at a time, which spares most of the stores
-                u, v, w, x = matrix[k, a], matrix[k + 1, a], matrix[k + 2, a], matrix[k + 3, a]
+                u = matrix[k, a]
+                v = matrix[k + 1, a]
+                w = matrix[k + 2, a]
+                x = matrix[k + 3, a]
                 for s in range(n if u or v or w or x else 0):
                     first = u * rows[j, k, s] + v * rows[j, k + 1, s]
                     out[j, a, s] += first + w * rows[j, k + 2, s] + x * rows[j, k + 3, s]
@@ -74,7 +77,10 @@ def _total(values: np.ndarray) -> float:
     """Four running sums, so that no addition waits for the last. The lanes are a multiple of four."""
     a = b = c = d = 0.0
     for s in range(len(values) // 4):
-        a, b, c, d = a + values[4 * s], b + values[4 * s + 1], c + values[4 * s + 2], d + values[4 * s + 3]
+        a = a + values[4 * s]
+        b = b + values[4 * s + 1]
+        c = c + values[4 * s + 2]
+        d = d + values[4 * s + 3]
     return a + b + c + d
 
 
@@ -82,15 +88,15 @@ def _total(values: np.ndarray) -> float:
 def _add_products(x: np.ndarray, counts: np.ndarray, weights: np.ndarray, sums: np.ndarray) -> None:
     """Add ``weights[w]`` times each lane's x'x to the lower triangle of ``sums[w]``."""
     width = x.shape[1]
-    own = np.zeros((width, x.shape[2]))
+    subject_values = np.zeros((width, x.shape[2]))
     for a in range(width):
         for b in range(a + 1):
             for s in range(counts[0]):
-                own[b, s] = x[0, a, s] * x[0, b, s]
+                subject_values[b, s] = x[0, a, s] * x[0, b, s]
             for j in range(1, len(counts)):
                 for s in range(counts[j]):
-                    own[b, s] += x[j, a, s] * x[j, b, s]
-        products = np.dot(weights, own[: a + 1].T)
+                    subject_values[b, s] += x[j, a, s] * x[j, b, s]
+        products = np.dot(weights, subject_values[: a + 1].T)
         for w in range(len(weights)):
             for b in range(a + 1):
                 sums[w, a, b] += products[w, b]
@@ -103,8 +109,10 @@ def integrate_effects(sums: np.ndarray, prior_variances: np.ndarray) -> tuple[fl
     That is the Cholesky factor of their precision, above a row with their whitened mean.
     """
     effects, q = prior_variances.shape
-    size, pair = effects * q, 1 + effects
-    factor, total = np.zeros((size + 1, size)), 0.0
+    size = effects * q
+    pair = 1 + effects
+    factor = np.zeros((size + 1, size))
+    total = 0.0
     for e in range(effects):
         for f in range(e + 1):
             for a in range(q):
@@ -145,22 +153,27 @@ def integrate_subjects(
     ``weights`` are 1, the covariates, and their products. ``span`` is (basis, q), and ``covariance``
     (q, q) in its coordinates.
     """
-    most, lanes, q = rows.shape[1], rows.shape[3], span.shape[1]
-    x, spread, v = np.empty((most, q + 1, lanes)), np.empty((most, q, lanes)), np.empty((most, most, lanes))
-    sums, logs = np.zeros((weights.shape[1], q + 1, q + 1)), np.zeros(lanes)
+    most = rows.shape[1]
+    lanes = rows.shape[3]
+    q = span.shape[1]
+    x = np.empty((most, q + 1, lanes))
+    spread = np.empty((most, q, lanes))
+    v = np.empty((most, most, lanes))
+    sums = np.zeros((weights.shape[1], q + 1, q + 1))
+    logs = np.zeros(lanes)
     for batch in range(len(rows)):
-        own = counts[batch]
-        _multiply(rows[batch], span, x, own)
-        _multiply(x, covariance, spread, own)
-        _covariance(spread, x, variance, v, own)
+        batch_counts = counts[batch]
+        _multiply(rows[batch], span, x, batch_counts)
+        _multiply(x, covariance, spread, batch_counts)
+        _covariance(spread, x, variance, v, batch_counts)
         for j in range(most):
-            for s in range(own[j]):
+            for s in range(batch_counts[j]):
                 x[j, q, s] = targets[batch, j, s]
-        whiten(v, x, own)
+        whiten(v, x, batch_counts)
         for j in range(most):
-            for s in range(own[j]):
+            for s in range(batch_counts[j]):
                 logs[s] += log(v[j, j, s])
-        _add_products(x, own, weights[batch], sums)
+        _add_products(x, batch_counts, weights[batch], sums)
     return _total(logs) - sums[0, q, q] / 2, sums
 
 
@@ -187,49 +200,56 @@ def draw_subjects(
     """
     rng = generator[0]
     most, size, lanes = rows.shape[1:]
-    x, z = np.empty((most, size + 1, lanes)), np.empty((most, size + 1, lanes))
+    x = np.empty((most, size + 1, lanes))
+    z = np.empty((most, size + 1, lanes))
     v = np.empty((most, most, lanes))
-    means, loadings = np.empty((most, effects.shape[1], lanes)), np.empty((most, size, lanes))
-    normal, u = np.empty((1, size, lanes)), np.empty((1, size, lanes))
-    scatter, products = np.zeros((1, size, size)), np.zeros((1, size + 1, size + 1))
-    scaled, transposed = np.empty((size, size)), np.empty((size, size))
+    means = np.empty((most, effects.shape[1], lanes))
+    loadings = np.empty((most, size, lanes))
+    normal = np.empty((1, size, lanes))
+    u = np.empty((1, size, lanes))
+    scatter = np.zeros((1, size, size))
+    products = np.zeros((1, size + 1, size + 1))
+    scaled = np.empty((size, size))
+    transposed = np.empty((size, size))
     for a in range(size):
         for b in range(size):
-            scaled[a, b], transposed[b, a] = scales[a] * root[a, b], root[a, b]
+            scaled[a, b] = scales[a] * root[a, b]
+            transposed[b, a] = root[a, b]
     for batch in range(len(rows)):
-        own = counts[batch]
-        _multiply(rows[batch], projection, x, own)
-        _multiply(rows[batch], effects, means, own)
-        _multiply(x, scaled, loadings, own)
-        _covariance(loadings, loadings, variance, v, own)
+        batch_counts = counts[batch]
+        _multiply(rows[batch], projection, x, batch_counts)
+        _multiply(rows[batch], effects, means, batch_counts)
+        _multiply(x, scaled, loadings, batch_counts)
+        _covariance(loadings, loadings, variance, v, batch_counts)
         for a in range(size):
-            fill_normal(normal[0, a, : own[0]], rng)
+            fill_normal(normal[0, a, : batch_counts[0]], rng)
         for j in range(most):
-            fill_normal(z[j, size, : own[j]], rng)
-            for s in range(own[j]):
+            fill_normal(z[j, size, : batch_counts[j]], rng)
+            for s in range(batch_counts[j]):
                 rest = targets[batch, j, s]
                 for e in range(effects.shape[1]):
                     rest -= means[j, e, s] * weights[batch, 1 + e, s]
-                x[j, size, s], z[j, size, s] = rest, rest - np.sqrt(variance) * z[j, size, s]
+                x[j, size, s] = rest
+                z[j, size, s] = rest - np.sqrt(variance) * z[j, size, s]
             for a in range(size):
-                for s in range(own[j]):
+                for s in range(batch_counts[j]):
                     z[j, a, s] = loadings[j, a, s]
-                for s in range(own[j]):
+                for s in range(batch_counts[j]):
                     z[j, size, s] -= loadings[j, a, s] * normal[0, a, s]
-        whiten(v, z, own)
+        whiten(v, z, batch_counts)
         for j in range(most):
             for a in range(size):
-                for s in range(own[j]):
+                for s in range(batch_counts[j]):
                     normal[0, a, s] += z[j, a, s] * z[j, size, s]
-        _multiply(normal, transposed, u, own[:1])
+        _multiply(normal, transposed, u, batch_counts[:1])
         for j in range(most):
             for a in range(size):
                 by, scale = (a, 0.0) if pivot < 0 else (pivot, scales[a])
-                for s in range(own[j]):
+                for s in range(batch_counts[j]):
                     x[j, size, s] -= scale * x[j, a, s] * u[0, a, s]
-                for s in range(own[j]):
+                for s in range(batch_counts[j]):
                     x[j, a, s] *= u[0, by, s]
         if pivot < 0:
-            _add_products(u, own[:1], weights[batch][:1], scatter)
-        _add_products(x, own, weights[batch][:1], products)
+            _add_products(u, batch_counts[:1], weights[batch][:1], scatter)
+        _add_products(x, batch_counts, weights[batch][:1], products)
     return scatter[0], products[0]

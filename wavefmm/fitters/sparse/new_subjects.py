@@ -44,7 +44,8 @@ class NewSubjects:
     """A subject is known by the text of its label, so that 7 and "7" are one."""
 
     def __init__(self, posterior: SplineDraws) -> None:
-        self._posterior, self._data = posterior, posterior.data
+        self._posterior = posterior
+        self._data = posterior.data
         self._numbers = {str(level): number for number, level in enumerate(self._data.levels)}
 
     def names(self, table: pd.DataFrame) -> list[str | None]:
@@ -53,34 +54,43 @@ class NewSubjects:
 
     def weights(self, table: pd.DataFrame, seen: Seen | None = None) -> np.ndarray:
         """Return the rows of X. A covariate that the table lacks is taken from the subject's own data."""
-        design, lacking = self._data.design, [n for n in self._data.covariate_names if n not in table.columns]
+        design = self._data.design
+        lacking = [n for n in self._data.covariate_names if n not in table.columns]
         if lacking:
             known = design.table if seen is None else pd.concat([design.table, seen.table])
             extra = {name: len(design.table) + n for n, name in enumerate(seen.names if seen else [])}
-            places, names = extra | self._numbers, self.names(table)
+            places = extra | self._numbers
+            names = self.names(table)
             if any(name not in places for name in names):
                 raise InputError(f"A subject that was not fitted needs its {lacking[0]!r}. Add that column.")
-            own = known.iloc[[places[str(name)] for name in names]]
-            table = table.reset_index(drop=True).join(own[lacking].reset_index(drop=True))
+            known_rows = known.iloc[[places[str(name)] for name in names]]
+            table = table.reset_index(drop=True).join(known_rows[lacking].reset_index(drop=True))
         return design.fixed_rows(table)
 
     def seen(self, observed: Any) -> Seen:
         """Read a long table. Without a column for the subject, it is all of one new subject."""
-        data, table = self._data, as_table(observed)
-        times, values = number_column(table, data.grid), response_column(table, data.design.formula)
+        data = self._data
+        table = as_table(observed)
+        times = number_column(table, data.grid)
+        values = response_column(table, data.design.formula)
         given = [name for name in data.design.table if name in table.columns]
         rows = complete_rows(table[[*given, data.grid, data.response]])
-        table, times, values = table.iloc[rows], times[rows], values[rows]
+        table = table.iloc[rows]
+        times = times[rows]
+        values = values[rows]
         require_inside(self._posterior.splines, data.grid, times)
         subject, names = pd.factorize(np.array([name or "" for name in self.names(table)], dtype=object))
         require_constant(table, [name for name in data.covariate_names if name in given], subject)
         each = rows_of_each(subject, times, values)
-        first = table.iloc[[own[0] for own in each]][given]
+        first = table.iloc[[subject_rows[0] for subject_rows in each]][given]
         weights = self.weights(first)
-        points = [SubjectPoints(times[own], values[own], row) for own, row in zip(each, weights, strict=True)]
-        for name, own in zip(names, points, strict=True):
+        points = [
+            SubjectPoints(times[subject_rows], values[subject_rows], row)
+            for subject_rows, row in zip(each, weights, strict=True)
+        ]
+        for name, point in zip(names, points, strict=True):
             if (old := self.fitted(name)) and not np.allclose(
-                old.weights, own.weights, rtol=1e-9, atol=1e-12
+                old.weights, point.weights, rtol=1e-9, atol=1e-12
             ):
                 raise InputError(
                     f"{data.group} {name} was fitted with other covariates than it has here. "
@@ -107,4 +117,7 @@ class NewSubjects:
     def evidence(self, seen: Seen | None) -> dict[str | None, SubjectPoints]:
         """Return all that is known of each subject that has new observations."""
         pairs = zip(seen.names, seen.points, strict=True) if seen else ()
-        return {name: old.joined(own) if (old := self.fitted(name)) else own for name, own in pairs}
+        return {
+            name: old.joined(new_points) if (old := self.fitted(name)) else new_points
+            for name, new_points in pairs
+        }

@@ -156,7 +156,8 @@ class Observations:
 
 
 def observations_of(formula: Formula, table: pd.DataFrame, grid: str, functions: Functions) -> Observations:
-    times, values = number_column(table, grid), response_column(table, formula)
+    times = number_column(table, grid)
+    values = response_column(table, formula)
     covariate_names, identifiers = formula_columns(formula, table)
     (term,) = Design(replace(formula, fixed=_INTERCEPT), table, np.arange(len(table)), functions).random
     assert term.index is not None

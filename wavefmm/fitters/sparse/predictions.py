@@ -18,10 +18,12 @@ from .spline_draws import SplineDraws
 def predicted_curves(posterior: SplineDraws, new: Any, residual: bool, observed: Any) -> Prediction:
     if new is None and observed is None:
         raise InputError("predict() needs rows of covariates, or a subject's points as observed=.")
-    data, subjects = posterior.data, NewSubjects(posterior)
+    data = posterior.data
+    subjects = NewSubjects(posterior)
     seen = None if observed is None else subjects.seen(observed)
     table = seen.table if seen and new is None else covariate_table(new)
-    names, evidence = subjects.identities(table, seen), subjects.evidence(seen)
+    names = subjects.identities(table, seen)
+    evidence = subjects.evidence(seen)
     weights = subjects.weights(table, seen)
     if seen is None and {data.grid, data.response} <= set(table.columns):
         warn(
@@ -30,13 +32,16 @@ def predicted_curves(posterior: SplineDraws, new: Any, residual: bool, observed:
         )
 
     def curve(row: int) -> PosteriorCurve:
-        name, label = names[row], f"prediction {row}"
+        name = names[row]
+        label = f"prediction {row}"
         points = evidence.get(name) or subjects.fitted(name)
-        own = posterior.mean(weights[row]) + posterior.deviation(points, (row,) if name is None else name)
+        coefficients = posterior.mean(weights[row]) + posterior.deviation(
+            points, (row,) if name is None else name
+        )
         if not residual:
-            return posterior.curve(own, label)
+            return posterior.curve(coefficients, label)
         noise = posterior.noise((name, row), len(posterior.basis))
-        values = (posterior.basis @ own + noise).T.reshape(*posterior.shape, -1)
+        values = (posterior.basis @ coefficients + noise).T.reshape(*posterior.shape, -1)
         return curve_from_draws(values, posterior.domain, label)
 
     return Prediction(curve, len(table))
@@ -45,21 +50,25 @@ def predicted_curves(posterior: SplineDraws, new: Any, residual: bool, observed:
 def predicted_points(
     posterior: SplineDraws, new: Any, residual: bool, observed: Any, level: float
 ) -> pd.DataFrame:
-    subjects, table, limits = NewSubjects(posterior), as_table(new), tails(level)
+    subjects = NewSubjects(posterior)
+    table = as_table(new)
+    limits = tails(level)
     times = require_inside(posterior.splines, posterior.data.grid, number_column(table, posterior.data.grid))
     seen = None if observed is None else subjects.seen(observed)
-    evidence, weights = subjects.evidence(seen), subjects.weights(table, seen)
-    basis, result = posterior.splines(times), np.empty((len(table), 4))
+    evidence = subjects.evidence(seen)
+    weights = subjects.weights(table, seen)
+    basis = posterior.splines(times)
+    result = np.empty((len(table), 4))
     rows_of: dict[str | None, list[int]] = {}
     for row, name in enumerate(subjects.identities(table, seen)):
         rows_of.setdefault(name, []).append(row)
     for name, rows in rows_of.items():
         points = evidence.get(name) or subjects.fitted(name)
-        own = posterior.deviation(points, (0,) if name is None else name)
+        departure = posterior.deviation(points, (0,) if name is None else name)
         expected = posterior.deviation(points)
         for row in rows:
             population = basis[row] @ posterior.mean(weights[row])
-            draws = population + basis[row] @ own + residual * posterior.noise((name, row), 1)[0]
+            draws = population + basis[row] @ departure + residual * posterior.noise((name, row), 1)[0]
             mean = np.mean(population + basis[row] @ expected)
             result[row] = mean, draws.std(), *np.quantile(draws, limits)
     return pd.DataFrame(result, index=table.index, columns=["mean", "sd", "lower", "upper"])
@@ -67,10 +76,12 @@ def predicted_points(
 
 def subject_densities(posterior: SplineDraws, new: Any, curve: Any, grid: Any) -> np.ndarray:
     """``curve`` and ``grid`` can only repeat the names of the fitted columns."""
-    data, subjects = posterior.data, NewSubjects(posterior)
+    data = posterior.data
+    subjects = NewSubjects(posterior)
     if grid not in (None, data.grid) or (curve is not None and list(np.ravel(curve)) != data.identifiers):
         raise InputError(f"Name the columns as in the fit: {', '.join([*data.identifiers, data.grid])}.")
-    seen, densities = subjects.seen(new), []
+    seen = subjects.seen(new)
+    densities = []
     for name, points in subjects.evidence(seen).items():
         values = posterior.log_likelihood(points)
         if old := subjects.fitted(name):

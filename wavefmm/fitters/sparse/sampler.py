@@ -29,7 +29,8 @@ from .subjects import Subjects
 RESIDUAL_DF = 4.0
 #: Noise-free data would drive the variance to zero, and the subjects' covariances to singularity.
 _LEAST_VARIANCE = 1e-10
-_BLOCKS, _ROUGHNESS_STEPS = 2, 3
+_BLOCKS = 2
+_ROUGHNESS_STEPS = 3
 
 
 class SparseTile(Tile):
@@ -38,15 +39,18 @@ class SparseTile(Tile):
     tile_count = 1
 
     def __init__(self, subjects: Subjects, subspaces: Subspaces, options: Mapping[str, Any]) -> None:
-        self.subjects, self.subspaces = subjects, subspaces
+        self.subjects = subjects
+        self.subspaces = subspaces
         self.constants: Arrays = {}
-        prior, self.candidates = options["prior"], len(options["breakpoints"])
+        prior = options["prior"]
+        self.candidates = len(options["breakpoints"])
         self.block = min(options["block"], self.candidates) if options["select"] else 0
         self.subsets = np.array(list(itertools.product([False, True], repeat=self.block)))
         count = np.arange(self.candidates + 1)
         #: (A.4), by the number of breakpoints selected.
         self.log_prior = betaln(prior["kept"] + count, prior["dropped"] + self.candidates - count).tolist()
-        self.effect_variance, self.residual_scale = prior["effect_sd"] ** 2, prior["residual_sd"]
+        self.effect_variance = prior["effect_sd"] ** 2
+        self.residual_scale = prior["residual_sd"]
         self.roughness_scale = prior["roughness_sd"]
         self.df = subjects.size - 1 + prior["covariance_df"]
         decay = np.arange(1.0, subjects.size + 1) ** -prior["subject_decay"]
@@ -64,7 +68,8 @@ class SparseChain:
     """``root`` times its transpose is Q."""
 
     def __init__(self, tile: SparseTile, rng: np.random.Generator) -> None:
-        self._tile, size = tile, tile.subjects.size
+        self._tile = tile
+        size = tile.subjects.size
         self._below = np.tri(size, k=-1)
         self.state: Arrays = {
             "selected": rng.random(tile.candidates) < (0.5 if tile.block else 1.0),
@@ -76,7 +81,8 @@ class SparseChain:
         }
 
     def step(self, rng: np.random.Generator, gain: float) -> None:
-        tile, state = self._tile, self.state
+        tile = self._tile
+        state = self.state
         factor = self._draw_roughness(self._select(rng), rng)
         span = tile.subspaces.of(state["selected"]).span
         self._draw_effects(span, factor, rng)
@@ -89,7 +95,8 @@ class SparseChain:
 
     def draw(self) -> Arrays:
         """The effects, and a square root of the subjects' covariance, are on the B-splines."""
-        state, subspaces = self.state, self._tile.subspaces
+        state = self.state
+        subspaces = self._tile.subspaces
         span = subspaces.of(state["selected"]).span
         return {
             "effects": (subspaces.to_splines @ state["effects"]).T,
@@ -110,9 +117,12 @@ class SparseChain:
         Every other block is a run of neighbours, so that a breakpoint can move along in one step.
         Returns the sums for `integrate_effects`.
         """
-        tile, state = self._tile, self.state
-        selected, root = state["selected"], state["scales"][:, None] * state["root"]
-        variance, weighed = float(state["variance"][0]), {}
+        tile = self._tile
+        state = self.state
+        selected = state["selected"]
+        root = state["scales"][:, None] * state["root"]
+        variance = float(state["variance"][0])
+        weighed = {}
 
         def weigh() -> tuple[float, np.ndarray]:
             key = selected.tobytes()
@@ -144,15 +154,19 @@ class SparseChain:
 
         Returns the factor of the effects' conditional, for step 2(b).
         """
-        roughness, scale = self.state["roughness"], self._tile.roughness_scale
+        roughness = self.state["roughness"]
+        scale = self._tile.roughness_scale
         value, factor = self._integrate_effects(sums, roughness)
         for effect in rng.permutation(len(roughness))[:_ROUGHNESS_STEPS]:
             proposal = roughness.copy()
             proposal[effect] *= math.exp(rng.standard_normal())
             new_value, new_factor = self._integrate_effects(sums, proposal)
-            old, new = roughness[effect] / scale, proposal[effect] / scale
+            old = roughness[effect] / scale
+            new = proposal[effect] / scale
             if -rng.standard_exponential() < new_value - value + math.log((old + 1 / old) / (new + 1 / new)):
-                roughness[...], value, factor = proposal, new_value, new_factor
+                roughness[...] = proposal
+                value = new_value
+                factor = new_factor
         return factor
 
     def _draw_effects(self, span: np.ndarray, factor: np.ndarray, rng: np.random.Generator) -> None:
@@ -175,7 +189,8 @@ class SparseChain:
         moves form a group of unit Jacobian, and the multiples are normal, so this is a Gibbs step (Liu and
         Sabatti, 2000).
         """
-        root, size = self.state["root"], len(span)
+        root = self.state["root"]
+        size = len(span)
         pivot = int((size + 1) ** rng.random()) - 1  # most often one of the first
         scales = np.append(self.state["scales"], 1.0)
         weighted = self._draw_subjects(span, pivot, rng)[1] * np.outer(
@@ -197,7 +212,8 @@ class SparseChain:
 
     def _draw_variance(self, products: np.ndarray, rng: np.random.Generator) -> None:
         """Step 3. The inverse gamma prior has a gamma rate, which makes the sd half Student t."""
-        tile, variance = self._tile, self.state["variance"]
+        tile = self._tile
+        variance = self.state["variance"]
         weights = np.append(self.state["scales"], -1.0)
         squares = weights @ products @ weights + tile.subjects.noise_squares
         rate = rng.standard_gamma((RESIDUAL_DF + 1) / 2) / (
@@ -227,7 +243,9 @@ class SparseChain:
 
         The data see only that covariance, and given the subjects neither of its factors can move far.
         """
-        tile, scales, root = self._tile, self.state["scales"], self.state["root"]
+        tile = self._tile
+        scales = self.state["scales"]
+        root = self.state["root"]
         rates = (np.linalg.inv(root) ** 2).sum(axis=0) + (scales / tile.scale_sd) ** 2
         factors = np.sqrt(rng.chisquare(tile.df + 1, len(scales)) / rates)
         scales *= factors

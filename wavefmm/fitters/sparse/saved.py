@@ -11,7 +11,7 @@ from wavefmm_formulas import parse_formula
 from ...errors import InputError, MissingCodeError
 from ...storage import designs
 from ...storage.damage import check
-from ...storage.designs import Functions, OwnCode
+from ...storage.designs import Functions, UserCode
 from ...storage.provenance import checksum
 from ...storage.records import TileDraws
 from ...storage.values import Tree
@@ -39,8 +39,10 @@ def sparse_checksum(data: Observations) -> str:
     return checksum([data.values, data.times, data.subject, data.design.fixed.matrix])
 
 
-def sparse_data(tree: Tree, settings: Settings, tiles: list[TileDraws], code: OwnCode) -> Observations:
-    formula, options, fixed = tree["formula"], tree["options"], designs.fixed_from(tree["fixed"])
+def sparse_data(tree: Tree, settings: Settings, tiles: list[TileDraws], code: UserCode) -> Observations:
+    formula = tree["formula"]
+    options = tree["options"]
+    fixed = designs.fixed_from(tree["fixed"])
     if reason := designs.lacking_functions(formula["functions"], code.functions):
         raise MissingCodeError(reason)
     candidates = len(options["breakpoints"])
@@ -56,14 +58,18 @@ def sparse_data(tree: Tree, settings: Settings, tiles: list[TileDraws], code: Ow
         check(all(chain[name].shape == (settings.draws, *shape) for name, shape in shapes.items()), "draws")
     functions = {name: code.functions[name] for name in formula["functions"]}
 
-    def attempt(own: Functions) -> Observations | None:
-        data = observations_of(parse_formula(formula["text"]), formula["table"], options["grid"], own)
+    def attempt(candidates: Functions) -> Observations | None:
+        data = observations_of(parse_formula(formula["text"]), formula["table"], options["grid"], candidates)
         return data if designs.same_matrix(data.design.fixed.matrix, fixed.matrix) else None
 
     if data := designs.first_reading(formula["text"], functions, attempt):
-        own = tree["scaling"]
+        scaling = tree["scaling"]
         return replace(
-            data, to_user=own["to_user"], constant=own["constant"], centre=own["centre"], unit=own["unit"]
+            data,
+            to_user=scaling["to_user"],
+            constant=scaling["constant"],
+            centre=scaling["centre"],
+            unit=scaling["unit"],
         )
     raise InputError(
         "The formula gives another design than the fit has. Give the functions= that it was made with."

@@ -15,7 +15,8 @@ from .splines import Splines
 from .subjects import fewer_rows
 
 #: Tile 0 is the sampler's, so these streams are independent of it.
-_SUBJECT_STREAM, _NOISE_STREAM = 1, 2
+_SUBJECT_STREAM = 1
+_NOISE_STREAM = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,8 +39,12 @@ class SplineDraws:
     def __init__(
         self, data: Observations, splines: Splines, settings: Settings, tile: TileDraws, domain: Domain
     ) -> None:
-        self.data, self.splines, self.settings, self._tile = data, splines, settings, tile
-        self.domain, self.basis = domain, splines(domain.grid)
+        self.data = data
+        self.splines = splines
+        self.settings = settings
+        self._tile = tile
+        self.domain = domain
+        self.basis = splines(domain.grid)
         self.shape = settings.chains, settings.draws
         self.count = settings.chains * settings.draws
 
@@ -71,11 +76,15 @@ class SplineDraws:
 
     def curve(self, coefficients: np.ndarray, label: str, basis: np.ndarray | None = None) -> PosteriorCurve:
         """``coefficients`` are (size, draws), on the splines or on another (points, size) ``basis``."""
-        own, used = coefficients.T.reshape(*self.shape, -1), self.basis if basis is None else basis
-        return PosteriorCurve(lambda chain, rows: own[chain, rows] @ used.T, self.shape, self.domain, label)
+        by_chain = coefficients.T.reshape(*self.shape, -1)
+        used = self.basis if basis is None else basis
+        return PosteriorCurve(
+            lambda chain, rows: by_chain[chain, rows] @ used.T, self.shape, self.domain, label
+        )
 
     def points(self, subject: int) -> SubjectPoints:
-        data, rows = self.data, self.data.rows_of[subject]
+        data = self.data
+        rows = self.data.rows_of[subject]
         return SubjectPoints(data.times[rows], data.values[rows], data.design.fixed.matrix[subject])
 
     def log_likelihood(self, points: SubjectPoints) -> np.ndarray:
@@ -92,20 +101,21 @@ class SplineDraws:
 
         With a ``name``, they are drawn, the same on every call. Without, they are each draw's mean.
         """
-        own, rng = np.zeros((self.splines.size, self.count)), None
+        departure = np.zeros((self.splines.size, self.count))
+        rng = None
         if name is not None:
             rng = self.settings.stream(_SUBJECT_STREAM, stream_key(str(name)))
-            own = np.einsum("aks,ks->as", self.root, rng.standard_normal(own.shape))
+            departure = np.einsum("aks,ks->as", self.root, rng.standard_normal(departure.shape))
         if points is None:
-            return own
+            return departure
         rows, targets, _ = fewer_rows(self.splines(points.times), points.values)
-        gaps = targets[:, None] - rows @ (self.mean(points.weights) + own)
+        gaps = targets[:, None] - rows @ (self.mean(points.weights) + departure)
         if rng is not None:
             gaps -= np.sqrt(self.variance) * rng.standard_normal(gaps.shape)
         cross = np.tensordot(rows, self.covariance, 1)
         both = np.concatenate([cross, gaps[:, None]], axis=1)
         self._whiten(rows, cross, both)
-        return np.asarray(own + np.einsum("jas,js->as", both[:, :-1], both[:, -1]))
+        return np.asarray(departure + np.einsum("jas,js->as", both[:, :-1], both[:, -1]))
 
     def noise(self, name: object, count: int) -> np.ndarray:
         """Return (count, draws) measurement errors."""

@@ -17,7 +17,8 @@ class Splines:
         from scipy.interpolate import BSpline  # slow to import
 
         self.start, self.end = bounds
-        self.degree, self.size = degree, len(breakpoints) + degree + 1
+        self.degree = degree
+        self.size = len(breakpoints) + degree + 1
         self.edges = self.unit([self.start, *breakpoints, self.end])
         self.on_unit = BSpline(np.pad(self.edges, degree, mode="edge"), np.eye(self.size), degree)
 
@@ -62,7 +63,8 @@ class Subspaces:
     """
 
     def __init__(self, splines: Splines, times: np.ndarray, decay: float) -> None:
-        observed, lowest = splines(times), splines.degree + 1
+        observed = splines(times)
+        lowest = splines.degree + 1
         gram = (observed.T @ observed / len(times) + splines.gram()) / 2
         plain = linalg.solve_triangular(linalg.cholesky(gram), np.eye(splines.size))
         points = splines.quadrature()[0]
@@ -76,8 +78,10 @@ class Subspaces:
         turn = np.eye(splines.size)
         turn[lowest:, lowest:] = np.linalg.svd(jumps[:, lowest:])[2][::-1].T
         turn *= np.where((basis @ turn)[0] < 0, -1, 1)
-        self.to_splines, self._jumps = basis @ turn, (jumps @ turn)[:, lowest:]
-        self._lowest, self._profile = lowest, (np.arange(lowest, splines.size) / lowest) ** -decay
+        self.to_splines = basis @ turn
+        self._jumps = (jumps @ turn)[:, lowest:]
+        self._lowest = lowest
+        self._profile = (np.arange(lowest, splines.size) / lowest) ** -decay
         self._cached = lru_cache(_KEPT_VALUES // splines.size**2)(self._subspace)
 
     def of(self, selected: np.ndarray) -> Subspace:

@@ -30,9 +30,11 @@ class Subjects:
         self, basis: np.ndarray, values: np.ndarray, rows_of: Sequence[np.ndarray], covariates: np.ndarray
     ) -> None:
         self.count, self.effects = covariates.shape
-        self.size, self.observations = basis.shape[1], len(values)
+        self.size = basis.shape[1]
+        self.observations = len(values)
         lengths = np.minimum([len(rows) for rows in rows_of], self.size)
-        batches, most = -(-self.count // _MOST_LANES), int(lengths.max())
+        batches = -(-self.count // _MOST_LANES)
+        most = int(lengths.max())
         lanes = 16 * -(-self.count // (16 * batches))
         first, second = np.tril_indices(self.effects)
         weights = np.column_stack(
@@ -44,11 +46,14 @@ class Subjects:
             np.zeros((batches, most), dtype=np.int64),
             np.zeros((batches, weights.shape[1], lanes)),
         )
-        self.noise_rows, self.noise_squares = len(values) - int(lengths.sum()), 0.0
+        self.noise_rows = len(values) - int(lengths.sum())
+        self.noise_squares = 0.0
         for place, subject in enumerate(np.argsort(-lengths, kind="stable")):
-            (batch, lane), own, length = divmod(place, lanes), rows_of[subject], lengths[subject]
+            batch, lane = divmod(place, lanes)
+            subject_rows = rows_of[subject]
+            length = lengths[subject]
             rows[batch, :length, :, lane], targets[batch, :length, lane], rest = fewer_rows(
-                basis[own], values[own]
+                basis[subject_rows], values[subject_rows]
             )
             counts[batch, :length] += 1
             laid_out[batch, :, lane] = weights[subject]

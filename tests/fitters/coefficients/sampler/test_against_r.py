@@ -31,12 +31,12 @@ def study():
     g, visit = np.repeat(np.arange(240), 8), np.tile(np.arange(8), 240)
     table = pd.DataFrame({"g": g, "visit": visit, "site": g // 4, "arm": np.where(g % 2, "b", "a")})
     table["rater"], table["x"] = rng.integers(0, 60, len(g)), rng.normal(1, 2, len(g))
-    own = rng.multivariate_normal([0, 0], [[2, 0.5], [0.5, 0.4]], 240)[g]
+    subject_effects = rng.multivariate_normal([0, 0], [[2, 0.5], [0.5, 0.4]], 240)[g]
     noise = rng.multivariate_normal(np.zeros(8), 0.5 ** abs(visit[:8, None] - visit[:8]), 240).ravel()
     shared = 1.5 * rng.normal(size=60)[table.site] + rng.normal(size=60)[table.rater]
-    table["simple"] = 3 + 0.5 * table.x + g % 2 + own[:, 0] + noise * (1 + 0.5 * (g % 2))
-    table["y"] = table.simple + own[:, 1] * table.x + shared
-    table["region"] = g // 20  # few enough to be carried with the fixed effects
+    table["simple"] = 3 + 0.5 * table.x + g % 2 + subject_effects[:, 0] + noise * (1 + 0.5 * (g % 2))
+    table["y"] = table.simple + subject_effects[:, 1] * table.x + shared
+    table["region"] = g // 20  # few enough to stand beside the fixed effects
     table["y"] += 2 * np.cos(table.region**2)
     return table[rng.random(len(g)) < 0.9]
 

@@ -7,11 +7,11 @@ import pytest
 
 import wavefmm as wf
 from tests.helpers.studies import small_study
-from wavefmm.fitters.coefficients.sampler import weighted_pooled as carried
+from wavefmm.fitters.coefficients.sampler import absorbed
+from wavefmm.fitters.coefficients.sampler.absorbed import AbsorbedPlan
 from wavefmm.fitters.coefficients.sampler.general import GeneralPlan
 from wavefmm.fitters.coefficients.sampler.pooled import PooledPlan
 from wavefmm.fitters.coefficients.sampler.solver import TileData
-from wavefmm.fitters.coefficients.sampler.weighted_pooled import CarriedPlan
 
 DATA = small_study(subjects=8, visits=5, points=3) | {"rater": np.arange(40) % 3}
 DATA["y"][[3, 4, 11]] += 1
@@ -23,11 +23,11 @@ CASES = {
     "strata": ("y ~ x + (1|subject)", {"likelihood": wf.Gaussian(by="group")}, PooledPlan),
     "known": ("y ~ x + (1|subject)", {"correlation": wf.Known(KINSHIP)}, PooledPlan),
     "crossed": ("y ~ group + (1|subject) + (1|rater)", {}, GeneralPlan),
-    "carried": ("y ~ group + (1|subject) + (1|rater)", {}, CarriedPlan),
-    "carried slopes": (
+    "absorbed": ("y ~ group + (1|subject) + (1|rater)", {}, AbsorbedPlan),
+    "absorbed slopes": (
         "y ~ x + (x|rater) + (1|subject)",
         {"likelihood": wf.Gaussian(by="group")},
-        CarriedPlan,
+        AbsorbedPlan,
     ),
     "correlated slopes": ("y ~ group + (x|subject) + (1|rater)", {}, GeneralPlan),
     "crossed in strata": (
@@ -41,7 +41,7 @@ CASES = {
 
 def both_systems(case, loading=1.0):
     formula, options, plan = CASES[case]
-    with mock.patch.object(carried, "_saves_work", return_value=plan is CarriedPlan):
+    with mock.patch.object(absorbed, "_saves_work", return_value=plan is AbsorbedPlan):
         graph = wf.Model(formula, DATA, transform="identity", **options)._job.graph
     assert isinstance(graph.plan, plan)
     design, data, rng = graph.design.matrix, graph.response.coefficients, np.random.default_rng(0)
@@ -74,8 +74,8 @@ def test_a_wrong_loading_is_caught():
     assert not np.allclose(*both_systems("intercept", loading=1.001), rtol=1e-8, atol=1e-9)
 
 
-@pytest.mark.parametrize(("sites", "plan"), [(5, CarriedPlan), (60, GeneralPlan)])
-def test_a_term_is_carried_only_when_it_is_small_beside_the_largest(sites, plan):
+@pytest.mark.parametrize(("sites", "plan"), [(5, AbsorbedPlan), (60, GeneralPlan)])
+def test_a_term_is_absorbed_only_when_the_others_are_small_beside_it(sites, plan):
     data = small_study(subjects=120, visits=2, points=3)
     model = wf.Model(
         "y ~ x + (1|site/subject)", data | {"site": data["subject"] % sites}, transform="identity"

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import wavefmm as wf
-from wavefmm.answers.fit import backend_of
+from wavefmm.answers.fit import fitter_of
 from wavefmm.fitters.coefficients.design.gaps import find_gaps
 from wavefmm.fitters.coefficients.sampler.dropout import shared_ends
 
@@ -27,9 +27,9 @@ def test_an_end_is_drawn_from_its_exact_conditional(boundary):
     curves[missing] += shifts
     np.testing.assert_allclose([residuals, data - 5], [curves @ forward] * 2, atol=1e-9)
     whole = forward * precision @ forward.T
-    for lacks, own in zip(patterns, np.split(curves, 3), strict=True):
+    for lacks, part in zip(patterns, np.split(curves, 3), strict=True):
         mean = -np.linalg.solve(whole[lacks][:, lacks], whole[lacks][:, ~lacks] @ start[~lacks])
-        white = (own[:, lacks] - mean) @ np.linalg.cholesky(whole[lacks][:, lacks])
+        white = (part[:, lacks] - mean) @ np.linalg.cholesky(whole[lacks][:, lacks])
         assert np.abs(white.mean(axis=0)).max() < 4 / np.sqrt(COPIES)
         np.testing.assert_allclose(np.cov(white.T), np.eye(lacks.sum()), atol=6 / np.sqrt(COPIES))
 
@@ -53,5 +53,5 @@ def test_a_stretch_that_few_curves_reach_is_named_and_still_sampled():
     y[1:, 20:] = np.nan  # the first guesses there differ by constants, which leave no fine detail
     with pytest.warns(wf.DataWarning, match="too few data at 20 to 95.*mask="):
         fit = wf.fit("y ~ 1", {"y": y}, chains=1, warmup=5, draws=10, seed=1)
-    assert len(backend_of(fit).run.draws.live) == 96
+    assert len(fitter_of(fit).run.draws.live) == 96
     assert any("too few data at 20 to 95" in note for note in fit.summary().notes)

@@ -5,11 +5,11 @@ import pytest
 import wavefmm as wf
 from tests.helpers.joint import worst_discrepancy
 from wavefmm.fitters.coefficients.sampler import (
+    absorbed,
     block_state as spread,
     general,
     missing,
     pooled,
-    weighted_pooled as carried,
 )
 from wavefmm.likelihoods import neg, student
 
@@ -75,7 +75,7 @@ CORRELATIONS = {
     "compound symmetry": ("y ~ x", {"correlation": wf.CompoundSymmetry("g")}),
     "AR1 between levels": (ONE, {"random": {"g": wf.Gaussian(correlation=wf.AR1("born"))}}),
 }
-CARRIED = {
+ABSORBED = {
     "nested": CASES["nested"],
     "crossed by level": CASES["crossed by level"],
     "three terms": ("y ~ x + (1|rater) + (1|g) + (1|site)", {}),
@@ -87,25 +87,27 @@ MANY_TILES = {"groups": 1, "tiles": 200, "iterations": 60}
 
 @pytest.mark.parametrize("case", CASES)
 def test_the_sampler_keeps_the_joint_distribution(case, monkeypatch):
-    monkeypatch.setattr(carried, "_saves_work", lambda *arguments: False)
+    monkeypatch.setattr(absorbed, "_saves_work", lambda *arguments: False)
     formula, options = CASES[case]
     score, feature = worst_discrepancy(formula, TABLE, **options)
     assert score < LIMIT, feature
 
 
-@pytest.mark.parametrize("case", CARRIED)
-def test_carried_terms_keep_the_joint_distribution(case, monkeypatch):
-    monkeypatch.setattr(carried, "_saves_work", lambda *arguments: True)
+@pytest.mark.parametrize("case", ABSORBED)
+def test_terms_beside_an_absorbed_one_keep_the_joint_distribution(case, monkeypatch):
+    monkeypatch.setattr(absorbed, "_saves_work", lambda *arguments: True)
     monkeypatch.delattr(general.GeneralPlan, "bind")  # so that no other path can run
-    formula, options = CARRIED[case]
+    formula, options = ABSORBED[case]
     score, feature = worst_discrepancy(formula, TABLE, **options)
     assert score < LIMIT, feature
 
 
-def test_a_broken_step_of_carried_terms_is_caught(monkeypatch):
-    monkeypatch.setattr(carried, "_saves_work", lambda *arguments: True)
-    monkeypatch.setattr(carried, "add_prior", altered(carried.add_prior, 4, lambda precision: 2 * precision))
-    assert worst_discrepancy(CARRIED["nested"][0], TABLE)[0] > LIMIT
+def test_a_broken_step_beside_an_absorbed_term_is_caught(monkeypatch):
+    monkeypatch.setattr(absorbed, "_saves_work", lambda *arguments: True)
+    monkeypatch.setattr(
+        absorbed, "add_prior", altered(absorbed.add_prior, 4, lambda precision: 2 * precision)
+    )
+    assert worst_discrepancy(ABSORBED["nested"][0], TABLE)[0] > LIMIT
 
 
 @pytest.mark.parametrize("case", CORRELATIONS)
@@ -116,8 +118,8 @@ def test_sampled_correlations_keep_the_joint_distribution(case):
 
 
 @pytest.mark.parametrize("case", ["neg with gross errors", "student slopes", "student strata"])
-def test_jumps_at_every_iteration_keep_the_joint_distribution(case, monkeypatch):
-    monkeypatch.setattr(general, "_JUMP_RATE", 1.0)
+def test_marginal_moves_at_every_iteration_keep_the_joint_distribution(case, monkeypatch):
+    monkeypatch.setattr(general, "_MARGINAL_MOVE_RATE", 1.0)
     formula, options = CASES[case]
     score, feature = worst_discrepancy(formula, TABLE, iterations=160, **options)
     assert score < LIMIT, feature

@@ -52,7 +52,8 @@ def imputation(gaps: Gaps, shifts: np.ndarray, curves: int) -> sparse.csr_array:
 
 def mostly_missing(gaps: Gaps, curves: int) -> np.ndarray:
     """Mark the coefficients of which more than half is at missing points, on average over the curves."""
-    shares, squares = np.bincount(gaps.basis_row) / curves, gaps.basis.power(2)
+    shares = np.bincount(gaps.basis_row) / curves
+    squares = gaps.basis.power(2)
     return np.asarray(shares @ squares > squares.sum(axis=0) / 2)
 
 
@@ -68,11 +69,12 @@ def scarcity_note(gaps: Gaps | None, domain: Domain, curves: int) -> str | None:
     )
 
 
-class Blind:
+class UnidentifiedPoints:
     """The points at which the curves that have a value do not span ``design``, and the sums lost there."""
 
     def __init__(self, design: np.ndarray, gaps: Gaps | None, size: int) -> None:
-        self._size, self._lost = size, list[tuple[np.ndarray, np.ndarray]]()
+        self._size = size
+        self._lost = list[tuple[np.ndarray, np.ndarray]]()
         if gaps is None:
             return
         basis, self._triangle = np.linalg.qr(design)
@@ -92,7 +94,7 @@ class Blind:
         marked = np.zeros(self._size, dtype=bool)
         if not self._lost:
             return marked
-        own = np.linalg.solve(self._triangle.T, weights)
+        direction = np.linalg.solve(self._triangle.T, weights)
         for points, directions in self._lost:
-            marked[points] = np.linalg.norm(own @ directions) > 1e-6 * np.linalg.norm(own)
+            marked[points] = np.linalg.norm(direction @ directions) > 1e-6 * np.linalg.norm(direction)
         return marked

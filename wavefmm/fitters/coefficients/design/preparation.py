@@ -21,7 +21,8 @@ from .gaps import find_gaps
 from .response import Response
 
 #: Copies that exist at once, of a sample of the curves or of all, while a transform is bound to them.
-_COPIES_OF_SAMPLE, _COPIES_OF_ALL = 3, 5
+_COPIES_OF_SAMPLE = 3
+_COPIES_OF_ALL = 5
 _FOR_GAPS = "Missing points need all curves at once. Use mask= to leave them out, or fill them in beforehand"
 _FOR_TRANSFORM = "This transform needs all curves at once. Use Wavelet(), with drop_levels= to compress it"
 #: Whole-number scores can tie by chance where few curves have a value.
@@ -33,7 +34,8 @@ Scaled = Callable[[slice], np.ndarray]
 
 def prepare_response(values: Rows, domain: Domain, transform: Transform, shiftable: bool) -> Response:
     """The offset, the unit and the transform come from a sample of the curves, wherever they are held."""
-    inside, count = domain.inside.ravel(), len(values)
+    inside = domain.inside.ravel()
+    count = len(values)
     step = sample_step(count, int(inside.sum()))
     _require_room(
         count, _COPIES_OF_SAMPLE * -(-count // step), domain.size, "Use a coarser grid, a part of it"
@@ -48,7 +50,8 @@ def prepare_response(values: Rows, domain: Domain, transform: Transform, shiftab
         _require_room(count, _COPIES_OF_ALL * count, domain.size, _FOR_GAPS if incomplete else _FOR_TRANSFORM)
     on_grid = _on_grid(pinned, inside)
     flat = _flat(values, domain, slice(None, None, 1 if whole else step))
-    sample, missing = flat[::step] if whole else flat, np.isnan(flat)
+    sample = flat[::step] if whole else flat
+    missing = np.isnan(flat)
     middle = np.nanmedian(flat, axis=0) if incomplete else np.median(sample, axis=0)
     offset = float(np.median(middle)) if shiftable else 0.0
     unit = _typical_size(one_batch_of(sample) - middle) or float(max(-lowest.min(), highest.max()))
@@ -110,7 +113,8 @@ def _ranges(values: Rows, domain: Domain) -> tuple[np.ndarray, np.ndarray, np.nd
     lowest, highest = np.full((2, int(domain.inside.sum())), np.nan)
     seen = np.zeros(len(lowest), dtype=int)
     for flat in map(partial(_flat, values, domain), batches(len(values), domain.size)):
-        lowest, highest = np.fmin(lowest, np.fmin.reduce(flat)), np.fmax(highest, np.fmax.reduce(flat))
+        lowest = np.fmin(lowest, np.fmin.reduce(flat))
+        highest = np.fmax(highest, np.fmax.reduce(flat))
         missing = np.isnan(flat)
         seen += len(flat) - (missing.sum(axis=0) if missing.any() else 0)
     return lowest, highest, seen
@@ -129,7 +133,8 @@ def _guess(
     curve: np.ndarray, missing: np.ndarray, middle: np.ndarray, pinned: np.ndarray, unit: float
 ) -> np.ndarray:
     """Carry the curve's distance from the median curve across its gaps."""
-    gaps, known = np.flatnonzero(missing), np.flatnonzero(~missing)
+    gaps = np.flatnonzero(missing)
+    known = np.flatnonzero(~missing)
     if not len(known):  # one channel of a curve that has others
         return np.asarray(middle[gaps])
     distance = np.interp(gaps, known, (curve - middle)[known])
@@ -139,10 +144,12 @@ def _guess(
 
 def _loss(bound: BoundTransform, scaled: Scaled, sample: np.ndarray, count: int) -> tuple[np.ndarray, str]:
     """Return what is lost of the mean curve, and say how much is lost of the rest."""
-    parts, tame = list(batches(count, sample[0].size)), tamer(sample)
+    parts = list(batches(count, sample[0].size))
+    tame = tamer(sample)
     mean = np.asarray(sum(tame(scaled(rows)).sum(axis=0) for rows in parts)) / count
     lost, whole = np.hstack([lost_energy(bound, scaled(rows), mean) for rows in parts])
-    overall, worst = lost.sum() / (whole.sum() or 1), lost_shares(lost, whole).max()
+    overall = lost.sum() / (whole.sum() or 1)
+    worst = lost_shares(lost, whole).max()
     return mean - bound.inverse(bound.forward(mean[None]))[0], (
         f" [{bound.size:,} coefficients for {mean.size:,} points keep {_kept(overall)} of the energy "
         f"about the mean, and at least {_kept(worst)} in each curve]"
@@ -154,7 +161,8 @@ class _Coefficients(LazyRows):
 
     def __init__(self, bound: BoundTransform, scaled: Scaled, count: int) -> None:
         super().__init__((count, bound.size), float, batch_rows(max(bound.size, math.prod(bound.shape))))
-        self._bound, self._scaled = bound, scaled
+        self._bound = bound
+        self._scaled = scaled
 
     def _make(self, rows: slice) -> np.ndarray:
         return np.asarray(self._bound.forward(self._scaled(rows)))
@@ -172,9 +180,10 @@ def _stretches(pinned: np.ndarray) -> np.ndarray:
     """Mark the pinned points that have a pinned neighbour. A lone one would cut its curve in two."""
     paired = np.zeros_like(pinned)
     for axis in range(pinned.ndim):
-        own, found = np.moveaxis(pinned, axis, 0), np.moveaxis(paired, axis, 0)
-        found[1:] |= own[1:] & own[:-1]
-        found[:-1] |= own[1:] & own[:-1]
+        along = np.moveaxis(pinned, axis, 0)
+        found = np.moveaxis(paired, axis, 0)
+        found[1:] |= along[1:] & along[:-1]
+        found[:-1] |= along[1:] & along[:-1]
     return paired
 
 
@@ -187,9 +196,9 @@ def _typical_size(deviations: np.ndarray) -> float:
 
 def _on_grid(values: np.ndarray, inside: np.ndarray) -> np.ndarray:
     """Spread the last axis over the flat grid, with zeros in the background."""
-    spread = np.zeros((*values.shape[:-1], len(inside)), dtype=values.dtype)
-    spread[..., inside] = values
-    return spread
+    on_grid = np.zeros((*values.shape[:-1], len(inside)), dtype=values.dtype)
+    on_grid[..., inside] = values
+    return on_grid
 
 
 def _kept(lost: float) -> str:

@@ -5,7 +5,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import logsumexp
 
-_PARTICLES, _MOVES, _KEPT_SHARE = 512, 8, 0.8
+_PARTICLES = 512
+_MOVES = 8
+_KEPT_SHARE = 0.8
 #: Each density is tabulated at the sinh of these, in its own standard deviations.
 _KNOTS = np.linspace(-4, 4, 129)
 
@@ -24,14 +26,16 @@ def log_integral(
     Plain importance sampling falls short by whole nats once there are dozens of dimensions.
     """
     mean, sd = normal
-    scaled, offset = basis / sd, (start - mean) / sd
+    scaled = basis / sd
+    offset = (start - mean) / sd
     _, sizes, axes = np.linalg.svd(scaled, full_matrices=False)
     sizes, axes = sizes[sizes > 1e-7 * sizes[0]], axes[sizes > 1e-7 * sizes[0]]
     # A coefficient that the gap frees wholly integrates to 1, and is out of the problem.
     tied = (axes**2).sum(axis=0) < 1 - 1e-9
     volume = -np.log(sizes).sum() - np.log(sd).sum()
     _, sizes, axes = np.linalg.svd(axes[:, tied], full_matrices=False)
-    axes, offset = axes[sizes > 0.5], offset[tied]
+    axes = axes[sizes > 0.5]
+    offset = offset[tied]
     centre = offset - axes @ offset @ axes
 
     def standard(values: np.ndarray) -> np.ndarray:
@@ -49,12 +53,14 @@ def log_integral(
 def _tempered(table: np.ndarray, centre: np.ndarray, axes: np.ndarray, rng: np.random.Generator) -> float:
     """``table`` has the log densities at steps from ``centre``, which the orthonormal ``axes`` can take."""
     # What is left once a normal is taken out is smooth, and nothing at all if the density is normal.
-    table, columns = table + (centre + np.sinh(_KNOTS)[:, None]) ** 2 / 2, np.arange(len(centre))
+    table = table + (centre + np.sinh(_KNOTS)[:, None]) ** 2 / 2
+    columns = np.arange(len(centre))
 
     def excess(particles: np.ndarray) -> np.ndarray:
         places = (np.arcsinh(particles @ axes) - _KNOTS[0]) / (_KNOTS[1] - _KNOTS[0])
         lower = np.clip(places.astype(int), 0, len(table) - 2)
-        below, above = table[lower, columns], table[lower + 1, columns]
+        below = table[lower, columns]
+        above = table[lower + 1, columns]
         return np.asarray((below + (places - lower) * (above - below)).sum(axis=1))
 
     def spare(step: float) -> float:
@@ -65,7 +71,9 @@ def _tempered(table: np.ndarray, centre: np.ndarray, axes: np.ndarray, rng: np.r
     particles = rng.standard_normal((_PARTICLES, len(axes)))
     from scipy.optimize import brentq  # slow to import
 
-    values, left, size = excess(particles), 1.0, 0.5
+    values = excess(particles)
+    left = 1.0
+    size = 0.5
     total = (len(axes) * np.log(2 * np.pi) - centre @ centre) / 2
     while left > 0:
         step = left if spare(left) >= 0 else brentq(spare, 0, left)
@@ -73,11 +81,13 @@ def _tempered(table: np.ndarray, centre: np.ndarray, axes: np.ndarray, rng: np.r
         total += logsumexp(step * values) - np.log(_PARTICLES)
         weights = np.cumsum(np.exp(step * values - logsumexp(step * values)))
         picked = np.searchsorted(weights[:-1], (rng.random() + np.arange(_PARTICLES)) / _PARTICLES)
-        particles, values = particles[picked], values[picked]
+        particles = particles[picked]
+        values = values[picked]
         for _ in range(_MOVES if left > 0 else 0):  # these proposals keep the normal, so the excess decides
             proposed = np.sqrt(1 - size**2) * particles + size * rng.standard_normal(particles.shape)
             new = excess(proposed)
             accept = (1 - left) * (new - values) > -rng.standard_exponential(_PARTICLES)
-            particles[accept], values[accept] = proposed[accept], new[accept]
+            particles[accept] = proposed[accept]
+            values[accept] = new[accept]
             size = min(1.0, size * np.exp(accept.mean() - 0.3))
     return float(total)

@@ -35,13 +35,14 @@ def cells_of(fixed: np.ndarray, random: sparse.csr_array, strata: np.ndarray) ->
 @kernel
 def add_squares(data: np.ndarray, fitted: np.ndarray, cell: np.ndarray, total: np.ndarray) -> np.ndarray:
     """Add the squared residuals to ``total``, and return each curve's sum of them."""
-    sums, own = np.empty(len(data)), np.empty(data.shape[1])
+    sums = np.empty(len(data))
+    residuals = np.empty(data.shape[1])
     for row in range(len(data)):
         source = cell[row]
-        for k in range(len(own)):
-            own[k] = data[row, k] - fitted[source, k]
-            total[row, k] += own[k] * own[k]
-        sums[row] = np.dot(own, own)
+        for k in range(len(residuals)):
+            residuals[k] = data[row, k] - fitted[source, k]
+            total[row, k] += residuals[k] * residuals[k]
+        sums[row] = np.dot(residuals, residuals)
     return sums
 
 
@@ -52,7 +53,7 @@ def normal_densities(
     """Each is its cell's height, less its rate times the squared residual."""
     result = np.empty(data.shape)
     for row in range(len(data)):
-        own = cell[row]
+        source = cell[row]
         for k in range(data.shape[1]):
-            result[row, k] = heights[own, k] - rates[own, k] * (data[row, k] - fitted[own, k]) ** 2
+            result[row, k] = heights[source, k] - rates[source, k] * (data[row, k] - fitted[source, k]) ** 2
     return result

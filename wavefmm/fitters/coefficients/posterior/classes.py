@@ -27,7 +27,8 @@ def class_probabilities(
     prior: Mapping[Any, float] | None,
 ) -> pd.DataFrame:
     factor = classes_of(design, by, _MOST_CLASSES)
-    levels, weights = list(factor.categories), np.bincount(factor.codes).astype(float)
+    levels = list(factor.categories)
+    weights = np.bincount(factor.codes).astype(float)
     if prior is not None:
         if not isinstance(prior, Mapping) or set(prior) != set(levels):
             raise InputError(f"prior= is a dict with a probability for each of: {listing(levels)}.")

@@ -16,7 +16,8 @@ from ....support.settings import VARIANCE_STREAM
 from ....transforms.linear import BATCH_VALUES, batch_rows, unit_vectors
 from .states import Run, Span
 
-_MOST_FIELD_ROWS, _FEWEST_FIELD_ROWS = 128, 8
+_MOST_FIELD_ROWS = 128
+_FEWEST_FIELD_ROWS = 8
 #: A variance whose sd is more than this many times its mean has had a few wild draws.
 _LARGEST_RELATIVE_SD = 1.5
 
@@ -83,12 +84,13 @@ def variance_draws(run: Run, number: int, weights: np.ndarray) -> Source:
 
 def covariance_draws(run: Run, number: int, weights: np.ndarray, place: np.ndarray) -> Source:
     """The covariance of each point with a weighted sum of points, for one column of one stratum."""
-    response, used = run.graph.response, place > 0
+    response = run.graph.response
+    used = place > 0
     if run.dependence:
         return _Variance(run, number, _strata(weights)[0], weights).covariance_draws(place)
     # Morris and Carroll (2006, section 5.1): a row of W'VW for each draw of the diagonal V.
     units = unit_vectors(response.transform.size, max(response.transform.size, response.domain.size))
-    basis = np.concatenate([response.to_curves(own)[:, used] @ place[used] for _, own in units])
+    basis = np.concatenate([response.to_curves(unit_rows)[:, used] @ place[used] for _, unit_rows in units])
     return lambda chain, rows: response.to_curves(
         coefficient_variances(run, number, weights, chain, rows) * basis
     )
@@ -104,11 +106,13 @@ def mean_variance(run: Run, number: int, weights: np.ndarray, most_draws: int | 
 
 def mean_covariance(run: Run, number: int, weights: np.ndarray, points: np.ndarray) -> np.ndarray:
     """Return the surface between these flat points."""
-    result, step = np.zeros((len(points), len(points))), BATCH_VALUES // len(points)
+    result = np.zeros((len(points), len(points)))
+    step = BATCH_VALUES // len(points)
     for left, right in _products(run, number, weights):
         left, right = (np.nan_to_num(side.reshape(len(side), -1)[:, points]) for side in (left, right))
         reaches = right.any(axis=1)
-        left, right = left[reaches], right[reaches]
+        left = left[reaches]
+        right = right[reaches]
         for first in range(0, len(points) if len(left) else 0, step):  # so that there is one surface, not two
             result[first : first + step] += left[:, first : first + step].T @ right
     outside = ~run.graph.response.domain.inside.ravel()[points]
@@ -127,8 +131,10 @@ def _products(run: Run, number: int, weights: np.ndarray) -> Iterator[tuple[np.n
             variance = _Variance(run, number, stratum, weights)
             yield from (pair for rows in variance.batches() for pair in variance.pairs(rows))
         return
-    response, variances = run.graph.response, _moments(run, number, weights, run.spans())[0]
-    size, step = len(variances), batch_rows(max(len(variances), response.domain.size))
+    response = run.graph.response
+    variances = _moments(run, number, weights, run.spans())[0]
+    size = len(variances)
+    step = batch_rows(max(len(variances), response.domain.size))
     for start in range(0, size, step):
         basis = response.to_curves(np.eye(min(step, size - start), size, start))
         yield (basis.T * variances[start : start + step]).T, basis
@@ -143,7 +149,9 @@ class _Variance:
 
     def __init__(self, run: Run, number: int, stratum: int, weights: np.ndarray) -> None:
         assert run.dependence is not None
-        self._run, self._number, self._stratum = run, number, stratum
+        self._run = run
+        self._number = number
+        self._stratum = stratum
         self._weights = weights * np.eye(len(weights))[stratum, :, None, None]
         self._factor = run.dependence.factors[number][stratum]
         self._normals: dict[int, np.ndarray] = {}
@@ -153,7 +161,8 @@ class _Variance:
         return self._factor.batches(max(1, batch_rows(self._size) // 4))
 
     def pairs(self, rows: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        run, weights = self._run, self._weights[self._stratum]
+        run = self._run
+        weights = self._weights[self._stratum]
         scaled = rows * coefficient_sds(run, self._number, self._stratum)
         left, sizes, right = np.linalg.svd(weights)
         for a in np.flatnonzero(sizes > 1e-12 * sizes[0]):
@@ -215,19 +224,23 @@ class _Variance:
         leaves unexplained, over the root of the degrees of freedom. Those are read from the spread of the
         variances, and so are fewer where a term is partly lost in noise.
         """
-        run, used, shape = self._run, place > 0, self.mean.shape
+        run = self._run
+        used = place > 0
+        shape = self.mean.shape
         require_memory(32.0 * len(self._factor) * self._size, "A covariance curve", "Use a larger machine.")
         pairs = (pair for rows in self.batches() for pair in self.pairs(rows))
         rows = np.concatenate([np.sign(right) * np.sqrt(left * right) for left, right in pairs])
-        own, rows = rows[:, used] @ place[used], rows.reshape(len(rows), -1)
-        if not own.any():  # a point that never varies
+        at_place = rows[:, used] @ place[used]
+        rows = rows.reshape(len(rows), -1)
+        if not at_place.any():  # a point that never varies
             return lambda chain, draws: np.zeros((len(range(run.settings.draws)[draws]), *shape)) * self.mean
-        slopes, relative = own @ rows / (own @ own), np.sqrt(np.expm1(self._log_sd**2))
-        rows -= np.outer(own, slopes)
-        rows *= np.sqrt(relative.ravel() * (relative[used] @ place[used]) / 2 / (own @ own))
+        slopes = at_place @ rows / (at_place @ at_place)
+        relative = np.sqrt(np.expm1(self._log_sd**2))
+        rows -= np.outer(at_place, slopes)
+        rows *= np.sqrt(relative.ravel() * (relative[used] @ place[used]) / 2 / (at_place @ at_place))
         spans = run.batches(run.spans(), self._size)
         variances = np.concatenate([self.draws(*span)[:, used] @ place[used] for span in spans])
-        variances *= own @ own / variances.mean()
+        variances *= at_place @ at_place / variances.mean()
         rng = run.settings.stream(VARIANCE_STREAM, self._number, self._stratum, 0, int(place.argmax()))
         normals = rng.standard_normal((len(variances), len(rows)), np.float32)
         normals = normals - variances @ normals / variances.sum()  # so that the mean is the surface's

@@ -14,11 +14,15 @@ from .left_out import LeftOut
 from .states import Run, Span
 
 #: By coefficient, use as many draws as give this many densities, but not too few.
-_COEFFICIENT_VALUES, _COEFFICIENT_DRAWS = 100_000_000, 500
-_HELD_VALUES, _CACHED_VALUES = 25_000_000, 200_000
+_COEFFICIENT_VALUES = 100_000_000
+_COEFFICIENT_DRAWS = 500
+_HELD_VALUES = 25_000_000
+_CACHED_VALUES = 200_000
 #: Past so many densities, those whose logarithm has a smaller sd than this are averaged unsmoothed. Each
 #: curve's least steady one is always smoothed, and gives its Pareto k.
-_SMOOTHED_VALUES, _STEADY_SD, _PILOT_DRAWS = 5_000_000, 0.3, 24
+_SMOOTHED_VALUES = 5_000_000
+_STEADY_SD = 0.3
+_PILOT_DRAWS = 24
 #: A few of thousands of estimates of k are high by chance.
 _TOLERATED_SHARE = 0.05
 
@@ -37,7 +41,8 @@ def complete_curves(run: Run) -> np.ndarray:
 
 def curve_log_likelihood(run: Run, spans: list[Span]) -> np.ndarray:
     """Return the (draws, curves) log density of each whole curve given the others."""
-    left_out, curves = LeftOut(run), run.graph.blocks[0].rows
+    left_out = LeftOut(run)
+    curves = run.graph.blocks[0].rows
     total = np.full((run.count(spans), curves), log_constant(run))
     for part in _parts(run, max(64, _CACHED_VALUES // curves)):
         for row, density in zip(total, left_out.densities(spans, part), strict=True):
@@ -50,25 +55,31 @@ def _parts(run: Run, width: int) -> list[slice]:
 
 
 def _by_coefficient(run: Run, spans: list[Span], scored: np.ndarray, good_k: float) -> np.ndarray:
-    left_out, count, curves, lanes = LeftOut(run), run.count(spans), len(scored), len(run.draws.live)
+    left_out = LeftOut(run)
+    count = run.count(spans)
+    curves = len(scored)
+    lanes = len(run.draws.live)
     totals = np.tile([[log_constant(run)], [log_constant(run)], [-np.inf], [0.0]], curves)
-    most, screened = min(_HELD_VALUES, slab_bytes(np.inf) // 8), count * curves * lanes > _SMOOTHED_VALUES
+    most = min(_HELD_VALUES, slab_bytes(np.inf) // 8)
+    screened = count * curves * lanes > _SMOOTHED_VALUES
     for part in _parts(run, max(64, _CACHED_VALUES // curves) if screened else lanes):
         pilot = np.array(list(left_out.densities(run.whole_spans(_PILOT_DRAWS), part)), np.float32)
-        spread, centre = pilot.std(axis=0), pilot.mean(axis=0, dtype=float)
-        least = np.minimum(_STEADY_SD, spread.max(axis=1, keepdims=True)) if screened else 0
-        places = np.flatnonzero(~(spread < least) & scored[:, None])
+        sd = pilot.std(axis=0)
+        centre = pilot.mean(axis=0, dtype=float)
+        least = np.minimum(_STEADY_SD, sd.max(axis=1, keepdims=True)) if screened else 0
+        places = np.flatnonzero(~(sd < least) & scored[:, None])
         found = np.tile([[0.0], [0.0], [-np.inf]], centre.size)
-        for number, own in enumerate(np.array_split(places, -(-len(places) * count // most))):
-            held, sums = np.empty((count, len(own))), np.zeros((2, centre.size))
+        for number, held_places in enumerate(np.array_split(places, -(-len(places) * count // most))):
+            held = np.empty((count, len(held_places)))
+            sums = np.zeros((2, centre.size))
             for row, density in zip(held, left_out.densities(spans, part), strict=True):
-                density.take(own, out=row)
+                density.take(held_places, out=row)
                 if screened and not number:
                     add_ratios(density.ravel(), centre.ravel(), sums)
             if screened and not number:
                 found[:2] = centre.ravel() + [[-1], [1]] * np.log(sums / count)
-            for few in np.array_split(np.arange(len(own)), -(-held.size // _CACHED_VALUES)):
-                found[:, own[few]] = psis_loo(np.ascontiguousarray(held[:, few].T))
+            for few in np.array_split(np.arange(len(held_places)), -(-held.size // _CACHED_VALUES)):
+                found[:, held_places[few]] = psis_loo(np.ascontiguousarray(held[:, few].T))
         left, fitted, k = found.reshape(3, *centre.shape)
         totals[[0, 1, 3]] += left.sum(axis=1), fitted.sum(axis=1), (k > good_k).sum(axis=1) / lanes
         totals[2] = np.maximum(totals[2], k.max(axis=1))
@@ -82,7 +93,8 @@ def leave_one_out(run: Run, rows: np.ndarray, by: str, draws: int | None) -> Loo
     spans = run.whole_spans(usual if draws is None else require_count("draws", draws, LEAST_DRAWS))
     if run.count(spans) < LEAST_DRAWS - run.settings.chains:
         raise InputError(f"loo() has only {run.count(spans)} draws to weight. Give it some hundreds.")
-    scored, good_k = complete_curves(run), largest_good_k(run.count(spans))
+    scored = complete_curves(run)
+    good_k = largest_good_k(run.count(spans))
     if not scored.any():
         raise InputError("No curve is complete. Hold some out of the fit, and compare their log_density().")
     if by == "curve":
@@ -105,7 +117,8 @@ def leave_one_out(run: Run, rows: np.ndarray, by: str, draws: int | None) -> Loo
 
 def _fingerprints(run: Run, scored: np.ndarray) -> tuple[str, str]:
     """Identify the curves, and the space in which their density is taken."""
-    response, digest = run.graph.response, hashlib.sha256()
+    response = run.graph.response
+    digest = hashlib.sha256()
     for row in np.flatnonzero(scored):
         digest.update(np.asarray(response.values[row][response.domain.inside], dtype=float).tobytes())
     transform = response.transform

@@ -14,7 +14,7 @@ from ....likelihoods.base import Likelihood
 from ....likelihoods.gaussian import Gaussian
 from ....support.settings import DENSITY_STREAM
 from .annealing import log_integral
-from .new_curves import fresh_spread, known_part
+from .new_curves import known_part, new_covariance
 from .new_rows import NewRow
 from .random_effects import BlockLevel, RandomEffects
 from .states import Run
@@ -36,7 +36,7 @@ class _Part:
         return np.asarray(np.log(self.variance) / 2)
 
     def log_density(self, values: np.ndarray, columns: Columns = slice(None)) -> np.ndarray:
-        parameters = {name: own[:, columns] for name, own in self.parameters.items()}
+        parameters = {name: values[:, columns] for name, values in self.parameters.items()}
         standard = self.likelihood.log_density(values**2 / self.variance[:, columns], 1, parameters)
         return np.asarray(standard - self._log_scale[:, columns])
 
@@ -56,19 +56,24 @@ class _Predictive:
     def __init__(
         self, effects: RandomEffects, windows: dict[BlockLevel, tuple[BlockLevel, ...]], row: NewRow
     ) -> None:
-        run, spans, self._settings = effects.run, density_spans(effects.run), effects.run.settings
+        run = effects.run
+        spans = density_spans(effects.run)
+        self._settings = effects.run.settings
         run.require_room(8 * run.count(spans) / run.graph.blocks[0].rows, "A predictive density")
         rng = run.settings.stream(DENSITY_STREAM, 0, 0)  # shared by all rows, so that errors cancel in ratios
         self.means = np.concatenate([known_part(effects, windows, row, *span) for span in spans])
         self.means = np.ascontiguousarray(self.means[:, run.draws.live])
-        self.parts, normal = [], np.zeros_like(self.means)
+        self.parts = []
+        normal = np.zeros_like(self.means)
         for fresh in row.fresh:
             block = run.graph.blocks[fresh.block]
-            covariances, each = zip(*(fresh_spread(run, fresh, *span) for span in spans), strict=True)
+            covariances, each = zip(*(new_covariance(run, fresh, *span) for span in spans), strict=True)
             variance = np.abs(
                 np.einsum("a,dabk,b->dk", fresh.values, np.concatenate(covariances), fresh.values)
             )
-            parameters = {name: np.concatenate([own[name] for own in each]) for name in each[0]}
+            parameters = {
+                name: np.concatenate([span_parameters[name] for span_parameters in each]) for name in each[0]
+            }
             if block.likelihood.heavy_tailed and block.dimension == 1:
                 self.parts.append(_Part(block.likelihood, variance, parameters))
             else:  # normal, given its weight
@@ -81,9 +86,9 @@ class _Predictive:
         if len(self.parts) > 1:
             draws = [part.draw(rng) for part in self.parts]
             surprises = [-part.log_density(draw) for part, draw in zip(self.parts, draws, strict=True)]
-            for own in range(len(draws)):
-                others = functools.reduce(np.logaddexp, surprises[:own] + surprises[own + 1 :])
-                self._turns.append((sum(draws) - draws[own], others))
+            for turn in range(len(draws)):
+                others = functools.reduce(np.logaddexp, surprises[:turn] + surprises[turn + 1 :])
+                self._turns.append((sum(draws) - draws[turn], others))
 
     def _each(self, coefficients: np.ndarray, columns: Columns) -> np.ndarray:
         """Return the log density of each of the coefficients at ``columns``."""
@@ -125,8 +130,10 @@ def log_constant(run: Run) -> float:
 
 def log_densities(effects: RandomEffects, rows: list[NewRow], curves: np.ndarray) -> np.ndarray:
     """Return the log density of each curve's observed points, or NaN if it has none."""
-    run, response = effects.run, effects.run.graph.response
-    windows, shape = effects.windows([level for row in rows for level, _ in row.known]), response.domain.shape
+    run = effects.run
+    response = effects.run.graph.response
+    windows = effects.windows([level for row in rows for level, _ in row.known])
+    shape = response.domain.shape
     modelled = response.domain.inside.ravel() & ~response.pinned
     alike: dict[NewRow, list[int]] = {}
     for position, row in enumerate(rows):

@@ -39,7 +39,8 @@ class Draws:
     """The records of a run, in the sampler's units, with the coefficient as the last axis."""
 
     def __init__(self, tiles: list[TileDraws], settings: Settings) -> None:
-        self.tiles, self._count = tiles, settings.draws
+        self.tiles = tiles
+        self._count = settings.draws
         self.starts = np.append(0, np.cumsum([tile.constants["origin"].shape[1] for tile in tiles]))
         #: The tiles that sampled anything, each with the positions of its sampled coefficients.
         self.sampled = [
@@ -51,12 +52,10 @@ class Draws:
         self.live = np.concatenate([columns for _, columns in self.sampled])
         self.origin = self.constant("origin")
         records = self.sampled[0][0].chains[0]
-        effects, latent = (
-            records["effects"],
-            [own for name, own in records.items() if name.startswith(LATENT)],
-        )
+        effects = records["effects"]
+        latent = [record for name, record in records.items() if name.startswith(LATENT)]
         #: Random effects and missing points are kept with one draw in so many.
-        self.every = settings.probe_every if any(len(own) < len(effects) for own in latent) else 1
+        self.every = settings.probe_every if any(len(record) < len(effects) for record in latent) else 1
         chunks = getattr(codes_of(effects), "chunks", None)  # only draws on disk have them
         self.in_memory = not chunks
         self._ahead = chunks and ReadAhead(len(effects), _fitting(chunks[0], int(self.starts[-1])))
@@ -102,17 +101,20 @@ class Draws:
     ) -> np.ndarray:
         """As `read`, but for the coefficients ``live[part]`` alone, and touching only their tiles."""
         first, last, _ = part.indices(len(self.live))
-        pieces, start = [], 0
+        pieces = []
+        start = 0
         for tile, columns in self.sampled:
-            own = slice(max(first - start, 0), min(last - start, len(columns)))
+            within = slice(max(first - start, 0), min(last - start, len(columns)))
             start += len(columns)
-            if own.start >= own.stop:
+            if within.start >= within.stop:
                 continue
             record = self._record(tile, name, chain)
             if name.startswith("parameter."):
-                pieces.append(np.repeat(record[index], np.diff(tile.constants["bounds"]), axis=-1)[..., own])
+                pieces.append(
+                    np.repeat(record[index], np.diff(tile.constants["bounds"]), axis=-1)[..., within]
+                )
             else:
-                pieces.append(record[(*index, ..., own)])
+                pieces.append(record[(*index, ..., within)])
         return np.concatenate(pieces, axis=-1, dtype=float)
 
     def shared(self, name: str, chain: int, index: tuple[Any, ...]) -> np.ndarray:
@@ -146,7 +148,8 @@ class Draws:
         """Return a weighted sum of the sampler's effects, as (draws, coefficients)."""
 
         def read(rows: slice) -> np.ndarray:
-            total, first = np.zeros((len(range(self._count)[rows]), len(self.live))), 0
+            total = np.zeros((len(range(self._count)[rows]), len(self.live)))
+            first = 0
             for tile, columns in self.sampled:
                 record = self._record(tile, name, chain)
                 for effect in np.flatnonzero(weights).tolist():
@@ -179,7 +182,8 @@ class ReadAhead:
     """``chunk`` is the number of draws in a chunk of the records, which have ``draws`` in all."""
 
     def __init__(self, draws: int, chunk: int) -> None:
-        self._draws, self._chunk = draws, chunk
+        self._draws = draws
+        self._chunk = chunk
         self._ahead: dict[Hashable, tuple[range, np.ndarray]] = {}
 
     def __reduce__(self) -> tuple[object, ...]:
@@ -187,18 +191,22 @@ class ReadAhead:
 
     def take(self, key: Hashable, rows: slice, read: Callable[[slice], np.ndarray]) -> np.ndarray:
         """Return ``read(rows)``, and keep the rest of their last chunk for the next call with this key."""
-        wanted, parts = range(self._draws)[rows], []
+        wanted = range(self._draws)[rows]
+        parts = []
         if not wanted:
             return read(rows)
         held, values = self._ahead.pop(key, (range(0), np.empty(0)))
         while wanted:
             if not held or (held.start, held.step) != (wanted.start, wanted.step):
                 end = min(self._draws, (wanted.start // self._chunk + 1) * self._chunk)
-                held, values = range(wanted.start, end, wanted.step), np.empty(0)  # the old chunk goes first
+                held = range(wanted.start, end, wanted.step)
+                values = np.empty(0)  # the old chunk goes first
                 values = read(slice(held.start, held.stop, held.step))
             count = min(len(wanted), len(held))
             parts.append(values[:count].copy())
-            wanted, held, values = wanted[count:], held[count:], values[count:]
+            wanted = wanted[count:]
+            held = held[count:]
+            values = values[count:]
         if held:
             self._ahead[key] = held, values
             for oldest in list(self._ahead)[:-_MOST_STREAMS]:

@@ -28,7 +28,8 @@ class PosteriorMeans:
 
 def posterior_means(run: Run) -> PosteriorMeans:
     run.require_room(6, "Fitting each curve")
-    graph, effects = run.graph, mean_effects(run)
+    graph = run.graph
+    effects = mean_effects(run)
     if "mean random effects" not in run.remembered:
         run.remembered["mean random effects"] = _mean_random_effects(run, effects)
     random = run.remembered["mean random effects"]
@@ -51,7 +52,8 @@ def _mean_random_effects(run: Run, effects: np.ndarray) -> list[np.ndarray]:
     terms = run.graph.blocks[1:]
     if run.graph.stores_random_effects or not terms:
         return [run.mean(f"random.{n}", b.rows * b.dimension) for n, b in enumerate(terms, 1)]
-    spans, equations = run.spans(_VARIANCE_DRAWS), conditional(run)
+    spans = run.spans(_VARIANCE_DRAWS)
+    equations = conditional(run)
     # Centre these few draws of the effects on the mean of all, so that their Monte Carlo error cancels.
     shift = effects[:, run.draws.live] - sum(state.effects for state in run.states(spans)) / run.count(spans)
     totals = [np.zeros((b.rows, b.dimension, len(run.draws.live))) for b in terms]
@@ -72,5 +74,6 @@ def fitted_curves(run: Run, random: bool) -> np.ndarray:
 
 def lost_parts(run: Run, rows: np.ndarray | slice) -> np.ndarray:
     """Return what a lossy transform leaves out of these curves, beyond their mean."""
-    response, share = run.graph.response, run.constant_share(run.graph.fixed.matrix[0])
+    response = run.graph.response
+    share = run.constant_share(run.graph.fixed.matrix[0])
     return np.asarray(response.values[rows] - response.to_curves(response.coefficients[rows], share))

@@ -6,7 +6,7 @@ from ....dependence.factors import unit
 from ....posterior.curve import PosteriorCurve
 from ....support.settings import NEW_STREAM
 from .fitted import posterior_means
-from .new_rows import Fresh, NewRow
+from .new_rows import NewEffect, NewRow
 from .random_effects import RandomEffects
 from .whole_curves import WholeCurve, is_correlated_normal
 
@@ -14,41 +14,45 @@ _FEWEST_OTHERS = 10
 
 
 def imputed_curve(effects: RandomEffects, row: int, label: str) -> PosteriorCurve:
-    run, response = effects.run, effects.run.graph.response
+    run = effects.run
+    response = effects.run.graph.response
     observed = np.where(response.domain.inside, response.values[row], np.nan).astype(float).ravel()
     observed[response.pinned] = response.pinned_values
     gaps = response.gaps
-    own = slice(*np.searchsorted(gaps.curve, [row, row + 1])) if gaps else slice(0, 0)
-    correlated = _correlated_shifts(effects, row, own) if own.stop > own.start else None
-    blind = run.graph.design.matrix[row]
+    gap_slice = slice(*np.searchsorted(gaps.curve, [row, row + 1])) if gaps else slice(0, 0)
+    correlated = _correlated_shifts(effects, row, gap_slice) if gap_slice.stop > gap_slice.start else None
+    design_row = run.graph.design.matrix[row]
 
     def source(chain: int, rows: slice) -> np.ndarray:
         curves = np.tile(observed, (len(range(run.settings.draws)[rows]), 1))
         if gaps:
             shifts = (
-                run.draws.shared("imputed", chain, (rows, own))
+                run.draws.shared("imputed", chain, (rows, gap_slice))
                 if correlated is None
                 else correlated[chain, rows]
             )
-            curves[:, gaps.point[own]] = (
-                response.first_guess[own] + response.unit_at(gaps.point[own]) * shifts
+            curves[:, gaps.point[gap_slice]] = (
+                response.first_guess[gap_slice] + response.unit_at(gaps.point[gap_slice]) * shifts
             )
-        return run.where_identified(curves.reshape(-1, *response.domain.shape), blind)
+        return run.where_identified(curves.reshape(-1, *response.domain.shape), design_row)
 
     return run.curve(source, label)
 
 
-def _correlated_shifts(effects: RandomEffects, row: int, own: slice) -> np.ndarray | None:
+def _correlated_shifts(effects: RandomEffects, row: int, gap_slice: slice) -> np.ndarray | None:
     """Draw the values ``own`` of the gaps given the rest of their curve, as (chain, draw, value).
 
     The correlation comes from the other curves of its stratum that have those points. Returns None if they
     are too few, and the chains' own draws must serve.
     """
-    run, graph, gaps = effects.run, effects.run.graph, effects.run.graph.response.gaps
+    run = effects.run
+    graph = effects.run.graph
+    gaps = effects.run.graph.response.gaps
     assert gaps is not None
-    strata, live = graph.blocks[0].strata, run.draws.live
+    strata = graph.blocks[0].strata
+    live = run.draws.live
     others = strata == strata[row]
-    others[gaps.curve[np.isin(gaps.point, gaps.point[own])]] = False
+    others[gaps.curve[np.isin(gaps.point, gaps.point[gap_slice])]] = False
     if not is_correlated_normal(run) or graph.blocks[0].whitening or others.sum() < _FEWEST_OTHERS:
         return None
     if "residuals" not in run.remembered:
@@ -59,12 +63,12 @@ def _correlated_shifts(effects: RandomEffects, row: int, own: slice) -> np.ndarr
         known += [
             ((number, level), tuple(values[level])) for level in np.flatnonzero(values.any(axis=1)).tolist()
         ]
-    new = NewRow(tuple(graph.fixed.matrix[row]), tuple(known), (Fresh(0, strata[row], (1.0,)),))
+    new = NewRow(tuple(graph.fixed.matrix[row]), tuple(known), (NewEffect(0, strata[row], (1.0,)),))
     windows = effects.windows(
         [(n, level) for n, b in enumerate(graph.blocks[1:], 1) for level in range(b.rows)]
     )
     curve = WholeCurve(effects, windows, new, unit(run.remembered["residuals"][others]))
-    basis = gaps.basis[gaps.basis_row[own]][:, live].toarray()
+    basis = gaps.basis[gaps.basis_row[gap_slice]][:, live].toarray()
     _, mean, root = curve.normal.free_along(graph.response.coefficients[row][live] - curve.mean, basis)
     shape = run.settings.chains, run.settings.draws, root.shape[1]
     return np.asarray(mean + run.settings.stream(NEW_STREAM, 0, row, 0).standard_normal(shape) @ root.T)

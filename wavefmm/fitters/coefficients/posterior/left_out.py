@@ -26,7 +26,8 @@ class LeftOut:
 
     def __init__(self, run: Run) -> None:
         graph = run.graph
-        self.run, self.block = run, graph.blocks[0]
+        self.run = run
+        self.block = graph.blocks[0]
         gaussian = not any(block.likelihood.heavy_tailed for block in graph.blocks)
         self.plan = None
         if gaussian and len(graph.blocks) > 1 and graph.response.gaps is None:
@@ -46,18 +47,21 @@ class LeftOut:
             if equations:
                 equations.given(state.covariances, state.correlations)
                 random = equations.random_effects(state.effects)
-            complete, fitted = run.data(state, data, part), run.cells.fitted(state.effects, random)
+            complete = run.data(state, data, part)
+            fitted = run.cells.fitted(state.effects, random)
             if self.block.likelihood.heavy_tailed:
                 yield self._heavy_tailed(state, complete - fitted[run.cells.of], part)
             elif self.block.whitening:
-                scores, rows = self._inverse @ (complete - fitted[run.cells.of]), np.arange(len(data))
+                scores = self._inverse @ (complete - fitted[run.cells.of])
+                rows = np.arange(len(data))
                 yield normal_densities(scores, 0 * scores, rows, *self._gaussian(state, equations))
             else:
                 yield normal_densities(complete, fitted, run.cells.of, *self._gaussian(state, equations))
 
     def _correlate(self, value: float) -> None:
         if value != self._value:
-            self._value, self._whitener = value, level_whitener(self.block, value)
+            self._value = value
+            self._whitener = level_whitener(self.block, value)
             self._inverse = sparse.csr_array(self._whitener.T @ self._whitener)
             self._diagonal = self._inverse.diagonal()[self._rows, None]
             if self.plan:
@@ -74,20 +78,22 @@ class LeftOut:
         weights = (1 / state.covariances[0][:, 0, 0])[self.block.strata[self._rows]]
         share = self._diagonal
         if equations:
-            pattern, factor = equations.plan.equations.pattern, equations.solver.factor
+            pattern = equations.plan.equations.pattern
+            factor = equations.solver.factor
             count = equations.plan.equations.count
             leverage = _quadratic_forms(self._reach, pattern.starts, pattern.rows, factor, count)
             share = np.maximum(share - weights * leverage, 1e-12)
         return 0.5 * np.log(weights * share / (2 * np.pi)), 0.5 * weights / share
 
     def _heavy_tailed(self, state: State, residuals: np.ndarray, part: slice) -> np.ndarray:
-        likelihood, parameters = self.block.likelihood, state.parameters[0]
+        likelihood = self.block.likelihood
+        parameters = state.parameters[0]
         scales = np.sqrt(state.covariances[0][:, 0, 0])
         whitened = (self._whitener @ residuals if self.block.whitening else residuals) / scales[
             self.block.strata
         ]
-        own = likelihood.log_density(whitened**2, 1, parameters)
-        density = own - np.log(scales)[self.block.strata]
+        row_density = likelihood.log_density(whitened**2, 1, parameters)
+        density = row_density - np.log(scales)[self.block.strata]
         if self.block.whitening is None:
             return np.asarray(density)
         # A curve also enters its neighbours' whitened rows, and its conditional has no closed form.
@@ -95,19 +101,19 @@ class LeftOut:
         diagonal = self._whitener.diagonal()[:, None]
         links = sparse.coo_array(sparse.tril(self._whitener, -1) + sparse.triu(self._whitener, 1))
         gather = sparse.csr_array(
-            (np.ones(links.nnz), (links.col, np.arange(links.nnz))), (len(own), links.nnz)
+            (np.ones(links.nnz), (links.col, np.arange(links.nnz))), (len(row_density), links.nnz)
         )
         rng = self.run.settings.stream(LOO_STREAM, state.chain, state.draw, part.start or 0)
-        constant = np.full(own.shape, -np.inf)
+        constant = np.full(row_density.shape, -np.inf)
         for _ in range(_REPLACEMENTS // 2):
-            draws = rng.standard_normal(own.shape) / np.sqrt(
-                likelihood.draw_weights(rng, own.shape, 1, parameters)
+            draws = rng.standard_normal(row_density.shape) / np.sqrt(
+                likelihood.draw_weights(rng, row_density.shape, 1, parameters)
             )
             for replaced in (draws, -draws):
                 moved = (
                     whitened[links.row] + links.data[:, None] * ((replaced - whitened) / diagonal)[links.col]
                 )
-                change = gather @ (likelihood.log_density(moved**2, 1, parameters) - own[links.row])
+                change = gather @ (likelihood.log_density(moved**2, 1, parameters) - row_density[links.row])
                 constant = np.logaddexp(constant, change)
         return np.asarray(density + np.log(np.abs(diagonal) * _REPLACEMENTS) - constant)
 
@@ -122,8 +128,10 @@ def _quadratic_forms(
     """
     pointers, columns, entries = matrix
     lanes = factor.shape[1]
-    result, work = np.zeros((len(pointers) - 1, lanes)), np.zeros((count, lanes))
-    seen, path = np.full(count, -1), np.empty(count, dtype=np.int64)
+    result = np.zeros((len(pointers) - 1, lanes))
+    work = np.zeros((count, lanes))
+    seen = np.full(count, -1)
+    path = np.empty(count, dtype=np.int64)
     for row in range(len(result)):
         length = 0
         for entry in range(pointers[row], pointers[row + 1]):
@@ -131,8 +139,10 @@ def _quadratic_forms(
             for k in range(lanes):
                 work[column, k] = entries[entry]
             while column < count and seen[column] != row:
-                seen[column], path[length] = row, column
-                column, length = rows[starts[column] + 1], length + 1
+                seen[column] = row
+                path[length] = column
+                column = rows[starts[column] + 1]
+                length = length + 1
         if length > 1:
             path[:length].sort()
         for step in range(length):

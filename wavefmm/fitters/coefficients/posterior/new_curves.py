@@ -13,18 +13,19 @@ from ....posterior.stream import Source
 from ....support.settings import NEW_STREAM, stream_key
 from .covariances import coefficient_sds
 from .fitted import lost_parts
-from .new_rows import Fresh, NewRow
+from .new_rows import NewEffect, NewRow
 from .random_effects import BlockLevel, RandomEffects
 from .states import Run
 
-_STREAM_VALUES, _STREAM_DRAWS = 250_000, 250
+_STREAM_VALUES = 250_000
+_STREAM_DRAWS = 250
 
 
 def random_curves(effects: RandomEffects, number: int, column: int) -> LevelCurves:
     """Return one column's random effect for each level of block ``number``."""
     term = effects.run.graph.blocks[number].term
     assert term is not None
-    windows = effects.windows([(number, own) for own in range(len(term.levels))])
+    windows = effects.windows([(number, level) for level in range(len(term.levels))])
     curve = partial(_random_curve, effects, windows, number, column)
     return LevelCurves("Random effects", term.group, term.levels, curve)
 
@@ -34,9 +35,11 @@ def _random_curve(
     windows: Mapping[BlockLevel, tuple[BlockLevel, ...]],
     number: int,
     column: int,
-    own: int,
+    level_number: int,
 ) -> PosteriorCurve:
-    run, level, block = effects.run, (number, own), effects.run.graph.blocks[number]
+    run = effects.run
+    level = (number, level_number)
+    block = effects.run.graph.blocks[number]
     assert block.term is not None
 
     def source(chain: int, rows: slice) -> np.ndarray:
@@ -44,11 +47,12 @@ def _random_curve(
         return run.graph.response.to_curves(run.draws.widen(values))
 
     slope = "" if block.term.columns[column] == "Intercept" else f", {block.term.columns[column]}"
-    return run.curve(source, f"{block.term.group} {block.term.levels[own]}{slope}")
+    return run.curve(source, f"{block.term.group} {block.term.levels[level_number]}{slope}")
 
 
 def predict(effects: RandomEffects, rows: list[NewRow]) -> Prediction:
-    run, windows = effects.run, effects.windows([level for row in rows for level, _ in row.known])
+    run = effects.run
+    windows = effects.windows([level for row in rows for level, _ in row.known])
 
     def curve(position: int) -> PosteriorCurve:
         row = rows[position]
@@ -80,7 +84,7 @@ def _freedom(run: Run, row: NewRow) -> float:
     sds = [
         np.array(part.values)[:, None] * coefficient_sds(run, part.block, part.stratum) for part in row.fresh
     ]
-    shares = np.array([(own**2).sum() for own in sds])
+    shares = np.array([(sd**2).sum() for sd in sds])
     freedom = [run.dependence.factors[part.block][part.stratum].freedom for part in row.fresh]
     return pooled_freedom(shares, np.array(freedom))
 
@@ -100,7 +104,9 @@ def known_part(
     return total
 
 
-def fresh_spread(run: Run, part: Fresh, chain: int, span: slice) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+def new_covariance(
+    run: Run, part: NewEffect, chain: int, span: slice
+) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     """Return the (draws, q, q, sampled coefficients) covariance of a part, and its block's parameters."""
     records = run.draws.parameter_records(part.block)
     parameters = {name: run.draws.read_live(key, chain, (span,)) for name, key in records.items()}
@@ -108,27 +114,29 @@ def fresh_spread(run: Run, part: Fresh, chain: int, span: slice) -> tuple[np.nda
 
 
 def _correlated(
-    run: Run, part: Fresh, count: int, parameters: dict[str, np.ndarray], rng: np.random.Generator
+    run: Run, part: NewEffect, count: int, parameters: dict[str, np.ndarray], rng: np.random.Generator
 ) -> np.ndarray:
     """Draw whole curves. Each has one weight, as weights of its coefficients would roughen a smooth curve."""
     assert run.dependence is not None
-    block, factor = run.graph.blocks[part.block], run.dependence.factors[part.block][part.stratum]
+    block = run.graph.blocks[part.block]
+    factor = run.dependence.factors[part.block][part.stratum]
     sds = np.array(part.values)[:, None] * coefficient_sds(run, part.block, part.stratum)
     shares = (sds**2).sum(axis=0) / (sds**2).sum()
-    typical = {name: own @ shares for name, own in parameters.items()}
+    typical = {name: draws @ shares for name, draws in parameters.items()}
     weights = block.likelihood.draw_weights(rng, (count,), block.dimension, typical)
     variances = factor.variance_error(rng, count) / weights / block.likelihood.variance_factor(typical)
     return np.asarray((factor.noise(rng, count) * sds).sum(axis=1) * np.sqrt(variances)[:, None])
 
 
-def _fresh(run: Run, part: Fresh, identity: tuple[Any, ...]) -> Source:
+def _fresh(run: Run, part: NewEffect, identity: tuple[Any, ...]) -> Source:
     """Each stream serves a fixed run of draws, so that a draw is the same however it is asked for."""
-    block, lanes = run.graph.blocks[part.block], len(run.draws.live)
+    block = run.graph.blocks[part.block]
+    lanes = len(run.draws.live)
     size = int(np.clip(_STREAM_VALUES // lanes, 1, _STREAM_DRAWS))
 
     def run_of_draws(chain: int, number: int) -> np.ndarray:
         rng = run.settings.stream(NEW_STREAM, part.block, stream_key(repr(identity)), chain, number)
-        covariance, parameters = fresh_spread(run, part, chain, slice(number * size, (number + 1) * size))
+        covariance, parameters = new_covariance(run, part, chain, slice(number * size, (number + 1) * size))
         if run.dependence:
             return _correlated(run, part, len(covariance), parameters, rng)
         if block.dimension == 1:

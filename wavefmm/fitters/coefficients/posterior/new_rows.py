@@ -29,7 +29,7 @@ from .variation import row_variances
 
 
 @dataclass(frozen=True)
-class Fresh:
+class NewEffect:
     """A residual, or the effect of a level that the fit has not seen, times ``values``.
 
     Rows that give it the same ``name`` share it. Without a name it belongs to its row alone.
@@ -50,7 +50,7 @@ class NewRow:
 
     weights: tuple[float, ...]
     known: tuple[tuple[BlockLevel, tuple[float, ...]], ...]
-    fresh: tuple[Fresh, ...]
+    fresh: tuple[NewEffect, ...]
     #: In the data's units. It is left out of the text, from which a row's random stream is made.
     offset: float = field(default=0.0, compare=False, repr=False)
 
@@ -59,7 +59,8 @@ def new_curves(
     design: Design | None, domain: Domain, new: Any, curve: Any, grid: Any
 ) -> tuple[np.ndarray, Any]:
     """Return the curves of new data on the fitted grid, and their covariates."""
-    name, new = design.formula.response if design else "Y", read_if_path(new)
+    name = design.formula.response if design else "Y"
+    new = read_if_path(new)
     bound = design.formula.channels if design else ()
     new, curve = (new, curve) if domain.channels else as_data(new, name, curve)
     if isinstance(new, Mapping) and curve is None and isinstance(first := new.get((*bound, name)[0]), Sized):
@@ -70,20 +71,25 @@ def new_curves(
     else:
         found = find_curves(new, name, curve=curve, grid=grid, unwrap=False)
     check_lengths(new, list(design.table.columns) if design else [], found)
-    values, own = np.asarray(found.values), found.domain
+    values = np.asarray(found.values)
+    found_domain = found.domain
     if domain.space:
-        domain.space.require_same(own.space, "The new image")
-    if found.varying and len(domain.shape) == 1 and (places := _places(own.grid, domain.grid)) is not None:
+        domain.space.require_same(found_domain.space, "The new image")
+    if (
+        found.varying
+        and len(domain.shape) == 1
+        and (places := _places(found_domain.grid, domain.grid)) is not None
+    ):
         values = np.full((len(values), domain.size), np.nan)  # a long table may lack some positions
         values[:, places] = found.values
-    elif own.shape != domain.shape:
+    elif found_domain.shape != domain.shape:
         raise InputError(
-            f"The new curves have shape {own.shape}, but the fitted ones {domain.shape}. "
+            f"The new curves have shape {found_domain.shape}, but the fitted ones {domain.shape}. "
             "Put them on fit.grid, with NaN where a value is missing."
         )
-    elif not all(map(np.allclose, own.axes, domain.axes)):
-        counted = all(axis[0] in (0, 1) and (np.diff(axis) == 1).all() for axis in own.axes)
-        if domain.reordered or (own.reordered and grid is None):
+    elif not all(map(np.allclose, found_domain.axes, domain.axes)):
+        counted = all(axis[0] in (0, 1) and (np.diff(axis) == 1).all() for axis in found_domain.axes)
+        if domain.reordered or (found_domain.reordered and grid is None):
             raise InputError(
                 "The points of the fitted or the new curves were put in another order, and their positions "
                 "differ. Pass grid= with the position of each new point, in the order of the new data."
@@ -95,8 +101,10 @@ def new_curves(
             )
     if domain.turns and domain.channels:
         each = enumerate(np.moveaxis(values, domain.channels.axis + 1, 0))
-        turns = [(domain.of_channel(number).turns, own) for number, own in each]
-        aligned = [one.align(np.array(unwrapped(own, one.period))) for one, own in turns if one]
+        turns = [(domain.of_channel(number).turns, channel_values) for number, channel_values in each]
+        aligned = [
+            one.align(np.array(unwrapped(channel_values, one.period))) for one, channel_values in turns if one
+        ]
         values = np.stack(aligned, domain.channels.axis + 1)
     elif domain.turns:
         values = domain.turns.align(np.array(unwrapped(values, domain.turns.period)))
@@ -122,7 +130,7 @@ def new_rows(graph: Graph, design: Design | None, new: Any, residual: bool) -> l
     else:
         fixed, table = _fixed_matrix(graph, new)
         terms = [_from_matrix(block, new, len(fixed)) for block in graph.blocks[1:]]
-    own = [[(None, None, np.ones(1))] if residual else []] * len(fixed)
+    residual_loadings = [[(None, None, np.ones(1))] if residual else []] * len(fixed)
     spreads = [np.sqrt(row_variances(block).mean()) for block in graph.blocks]
     offsets = design.offset(table) if design else np.zeros(len(fixed))
     if (
@@ -130,18 +138,22 @@ def new_rows(graph: Graph, design: Design | None, new: Any, residual: bool) -> l
         and isinstance(given := graph.blocks[0].likelihood.correlation, Weights)
         and given.column in table
     ):
-        own, spreads[0] = [[(None, None, np.array([weight**-0.5]))] for weight in given.values(table)], 1.0
+        residual_loadings = [[(None, None, np.array([weight**-0.5]))] for weight in given.values(table)]
+        spreads[0] = 1.0
     rows = []
     for row, weights in enumerate(fixed):
-        known, fresh = [], []
-        for number, (block, loadings) in enumerate(zip(graph.blocks, [own, *terms], strict=True)):
+        known = []
+        fresh = []
+        for number, (block, loadings) in enumerate(
+            zip(graph.blocks, [residual_loadings, *terms], strict=True)
+        ):
             for level, name, values in loadings[row]:
                 scaled = values @ block.to_user
                 if level is not None:
                     known.append(((number, level), tuple(scaled.tolist())))
                 elif scaled.any():
                     stratum = _stratum(block, table, row)
-                    fresh.append(Fresh(number, stratum, tuple((scaled * spreads[number]).tolist()), name))
+                    fresh.append(NewEffect(number, stratum, tuple((scaled * spreads[number]).tolist()), name))
         rows.append(NewRow(tuple(weights.tolist()), tuple(known), tuple(fresh), float(offsets[row])))
     return rows
 
@@ -154,8 +166,12 @@ def _from_table(design: Design, number: int, block: Block, table: pd.DataFrame) 
     assert block.term is not None
     numbers = {key: n for n, level in enumerate(block.term.levels) for key in (str(level), level)}
     return [
-        [(None, None, own) if name is None else (numbers.get(name, numbers.get(str(name))), str(name), own)]
-        for name, own in zip(*design.random_rows(number, table), strict=True)
+        [
+            (None, None, covariates)
+            if name is None
+            else (numbers.get(name, numbers.get(str(name))), str(name), covariates)
+        ]
+        for name, covariates in zip(*design.random_rows(number, table), strict=True)
     ]
 
 

@@ -22,21 +22,26 @@ from .random_effects import RandomEffects, conditional
 from .states import ALL, Run, State
 
 _GAUSSIAN_DRAWS = 100
-_SCORE_FENCE = 1.5
-#: There are far more points than rows, so their fence is farther out, and on the log scale.
-_POINT_FENCE, _LEAST_RATIO, _LEAST_SDS = 3.0, 2.0, 2.5
-_HEAVY_KURTOSIS, _KURTOSIS_VALUES = 1.5, 1_000_000
+_SCORE_IQRS = 1.5
+#: There are far more points than rows, so their threshold is farther out, and on the log scale.
+_POINT_IQRS = 3.0
+_LEAST_RATIO = 2.0
+_LEAST_SDS = 2.5
+_HEAVY_KURTOSIS = 1.5
+_KURTOSIS_VALUES = 1_000_000
 
 
 class Outliers:
     """The individual scales of the residuals, or of the terms of one grouping factor, in input order."""
 
     def __init__(self, effects: RandomEffects, rows: np.ndarray, term: str) -> None:
-        self._effects, self._run = effects, effects.run
+        self._effects = effects
+        self._run = effects.run
         blocks = self._run.graph.blocks
         first = blocks[find_column(blocks, term)[0]]
         self._run.require_room(6 * first.rows / blocks[0].rows, "Scoring outliers")
-        self._numbers, self._order = [0], np.arange(first.rows)
+        self._numbers = [0]
+        self._order = np.arange(first.rows)
         self.index = pd.Index(rows, name="curve")
         if first.term:
             self._numbers = [n + 1 for n in terms_named(term, [b.term for b in blocks if b.term])]
@@ -49,17 +54,17 @@ class Outliers:
         score, lower, upper = np.quantile(
             self._scales[0] * self._run.graph.response.score_unit**2, [0.5, low, high], axis=0
         )
-        columns = {"score": score, "lower": lower, "upper": upper, "flagged": score > self.fence(score)}
+        columns = {"score": score, "lower": lower, "upper": upper, "flagged": score > self.threshold(score)}
         return pd.DataFrame(columns, index=self.index)
 
-    def fence(self, values: np.ndarray, width: float = _SCORE_FENCE) -> np.ndarray:
+    def threshold(self, values: np.ndarray, width: float = _SCORE_IQRS) -> np.ndarray:
         """The median plus a multiple of the interquartile range, among the rows of each stratum."""
-        fence = np.empty_like(values)
+        threshold = np.empty_like(values)
         for stratum in np.unique(self._strata):
-            own = self._strata == stratum
-            lower, median, upper = np.quantile(values[own], [0.25, 0.5, 0.75], axis=0)
-            fence[own] = median + width * (upper - lower)
-        return fence
+            in_stratum = self._strata == stratum
+            lower, median, upper = np.quantile(values[in_stratum], [0.25, 0.5, 0.75], axis=0)
+            threshold[in_stratum] = median + width * (upper - lower)
+        return threshold
 
     def by_group(self) -> pd.DataFrame:
         groups = self._run.graph.response.transform.groups
@@ -81,22 +86,24 @@ class Outliers:
         """
         with np.errstate(divide="ignore", invalid="ignore"):
             logs = np.log(self.functions)
-            typical = np.exp(self.fence(logs, 0))
+            typical = np.exp(self.threshold(logs, 0))
             ratios = self.functions / typical
-            high = (logs > self.fence(logs, _POINT_FENCE)) & (ratios > _LEAST_RATIO)
+            high = (logs > self.threshold(logs, _POINT_IQRS)) & (ratios > _LEAST_RATIO)
             return ratios, high & (self._sizes > _LEAST_SDS * np.sqrt(typical))
 
     @cached_property
     def _sizes(self) -> np.ndarray:
         """The size of each row's posterior mean residual, or random effects, at each point."""
-        means, response = posterior_means(self._run), self._run.graph.response
+        means = posterior_means(self._run)
+        response = self._run.graph.response
         columns = [c for n in self._numbers if n for c in means.random[n - 1].swapaxes(0, 1)] or [
             means.residuals
         ]
         return np.asarray(np.sqrt(sum(response.to_curves(column[self._order]) ** 2 for column in columns)))
 
     def regions(self) -> pd.DataFrame:
-        domain, (ratios, flagged) = self._run.graph.response.domain, self.local()
+        domain = self._run.graph.response.domain
+        ratios, flagged = self.local()
         tables = []
         for row in np.flatnonzero(flagged.reshape(len(flagged), -1).any(axis=1)).tolist() or [0]:
             tables.append(region_table(domain, flagged[row], self._sizes[row], {"ratio": ratios[row]}))
@@ -116,14 +123,16 @@ class Outliers:
         return np.asarray(scores)[:, self._order], np.asarray(means)[self._order]
 
     def _latent(self, number: int) -> tuple[np.ndarray, np.ndarray]:
-        draws, chains = self._run.draws, range(self._run.settings.chains)
+        draws = self._run.draws
+        chains = range(self._run.settings.chains)
         scores = [draws.summed(f"score.{number}", chain) for chain in chains]
         return np.concatenate(scores), np.asarray(
             sum(draws.read(f"scale.{number}", c) for c in chains)
         ) / len(chains)
 
     def _squares(self, number: int) -> tuple[np.ndarray, np.ndarray]:
-        run, scores = self._run, []
+        run = self._run
+        scores = []
         spans = run.spans(_GAUSSIAN_DRAWS)
         if any(run.graph.blocks[n].likelihood.heavy_tailed for n in self._numbers):  # the draws must pair up
             spans = [(chain, slice(0, run.settings.draws, run.settings.probe_every)) for chain, _ in spans]

@@ -60,7 +60,7 @@ class RandomEffects:
             if run.graph.stores_random_effects:  # a normal approximation, about the mean of those stored
                 equations, effects, means = self._typical
                 found = equations.perturbed(state.effects - effects, noise)
-                yield state, [mean + own for mean, own in zip(means, found, strict=True)]
+                yield state, [mean + shift for mean, shift in zip(means, found, strict=True)]
             else:
                 self._conditional.given(state.covariances, state.correlations)
                 yield state, self._conditional.perturbed(state.effects, noise)
@@ -71,7 +71,8 @@ class RandomEffects:
     @cached_property
     def _typical(self) -> tuple[Conditional, np.ndarray, list[np.ndarray]]:
         """Equations with no data at the mean variances; the mean effects; and the mean random effects."""
-        run, blocks = self.run, list(enumerate(self.run.graph.blocks))
+        run = self.run
+        blocks = list(enumerate(self.run.graph.blocks))
         run.require_room(5, "Drawing the random effects")
 
         def mean(name: str, values: int) -> np.ndarray:
@@ -88,7 +89,8 @@ class RandomEffects:
 
     def windows(self, wanted: Sequence[BlockLevel]) -> dict[BlockLevel, tuple[BlockLevel, ...]]:
         """Say with which others each level is kept, given the order in which they will be read."""
-        run, terms = self.run, list(enumerate(self.run.graph.blocks))[1:]
+        run = self.run
+        terms = list(enumerate(self.run.graph.blocks))[1:]
         each = run.count(run.spans()) * len(run.draws.live) * max((b.dimension for _, b in terms), default=1)
         size = max(1, _WINDOW_VALUES // each)
         if sum(block.rows for _, block in terms) <= size:
@@ -97,7 +99,8 @@ class RandomEffects:
 
     def read(self, level: BlockLevel, window: tuple[BlockLevel, ...], chain: int, rows: slice) -> np.ndarray:
         """Return one level's (draws, columns, sampled coefficients) effects."""
-        run, stored = self.run, self.run.graph.stores_random_effects
+        run = self.run
+        stored = self.run.graph.stores_random_effects
         if stored and run.dependence is None:
             return run.draws.read_live(f"random.{level[0]}", chain, (rows, level[1]))
         drawn, wanted = (ALL, rows) if stored else (rows, ALL)  # stored draws are reordered a chain at a time
@@ -107,9 +110,11 @@ class RandomEffects:
                 del self._kept[next(iter(self._kept))]
             values = np.empty((len(key[2]), starts[-1], len(run.draws.live)), dtype=np.float32)
             for row, (_, terms) in zip(values, self.joint([(chain, drawn)]), strict=True):
-                np.concatenate([terms[number - 1][own] for number, own in window], out=row)
-            for (number, own), first, end in zip(window if stored else (), starts, starts[1:], strict=False):
-                sampled = run.draws.read_live(f"random.{number}", chain, (ALL, own))
+                np.concatenate([terms[number - 1][level_number] for number, level_number in window], out=row)
+            for (number, level_number), first, end in zip(
+                window if stored else (), starts, starts[1:], strict=False
+            ):
+                sampled = run.draws.read_live(f"random.{number}", chain, (ALL, level_number))
                 _reorder(sampled, values[:, first:end], run.draws.every)
             self._kept[key] = values
         place = window.index(level)

@@ -59,22 +59,22 @@ class PredictiveCheck:
         from ....plots.style import legend, panels
 
         require_fraction("level", level)
-        axes, domain, quantiles = panels(2, ax), self._domain, self._quantiles
-        x, name, quantity = domain.grid, domain.labels[0], "value"
+        axes = panels(2, ax)
+        domain = self._domain
+        quantiles = self._quantiles
+        x = domain.grid
+        name = domain.labels[0]
+        quantity = "value"
         if domain.channels:
             quantiles = side_by_side(domain, quantiles)
-            x, name, quantity = (
-                np.arange(domain.size),
-                "points, channel by channel",
-                "value, in its channel's range",
-            )
+            x = np.arange(domain.size)
+            name = "points, channel by channel"
+            quantity = "value, in its channel's range"
         elif len(domain.shape) > 1:
             order = np.argsort(quantiles[1:, 1].mean(axis=0))[: domain.inside.sum()]
-            x, name, quantiles = (
-                np.arange(len(order)),
-                "points, ordered by their median",
-                quantiles[..., order],
-            )
+            x = np.arange(len(order))
+            name = "points, ordered by their median"
+            quantiles = quantiles[..., order]
         labels = name, quantity, "5%, 50% and 95% quantiles of the curves"
         draw_envelope(axes[0], x, quantiles[0], quantiles[1:], level, labels)
         labels = "share that are larger", "size, in units of its scale", "Tails of the residual coefficients"
@@ -100,7 +100,9 @@ def _power_sums(values: np.ndarray) -> np.ndarray:
 
 def _moments(*arrays: np.ndarray) -> np.ndarray:
     """The mean square and cube of all their values, or NaN if there are none."""
-    sums = sum(_power_sums(own.reshape(len(own), -1)).sum(axis=1) for own in arrays if own.size) + np.zeros(3)
+    sums = sum(
+        _power_sums(array.reshape(len(array), -1)).sum(axis=1) for array in arrays if array.size
+    ) + np.zeros(3)
     return np.asarray(sums[1:] / (sums[0] or np.nan))
 
 
@@ -109,7 +111,8 @@ def _features(domain: Domain, residuals: np.ndarray, squares: np.ndarray) -> lis
     steps = (
         np.diff(residuals, axis=axis) for axis in range(len(domain.shape)) if not domain.is_channels(axis)
     )
-    (square, cube), each = _moments(residuals), squares.mean(axis=1)
+    square, cube = _moments(residuals)
+    each = squares.mean(axis=1)
     return [
         np.sqrt(square),
         cube / square**1.5,
@@ -134,7 +137,8 @@ def _curves_last(curves: np.ndarray) -> np.ndarray:
 
 def _scales_and_normals(run: Run, state: State, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     """Return each residual's scale, and new standard normals, both (curves, sampled coefficients)."""
-    strata, variances = run.graph.blocks[0].strata, state.covariances[0][:, 0, 0]
+    strata = run.graph.blocks[0].strata
+    variances = state.covariances[0][:, 0, 0]
     if run.dependence is None:
         return np.sqrt(variances)[strata], rng.standard_normal((len(strata), variances.shape[1]))
     # A draw's variances err apart, and so would roughen a smooth curve. Their means take a shared error.
@@ -149,13 +153,18 @@ def _scales_and_normals(run: Run, state: State, rng: np.random.Generator) -> tup
 
 def predictive_check(effects: RandomEffects, replicates: int) -> PredictiveCheck:
     """Each replicate keeps a draw's fixed and random effects, and has new residuals."""
-    run, graph = effects.run, effects.run.graph
+    run = effects.run
+    graph = effects.run.graph
     run.require_room(18, "A predictive check")
-    response, block, cells, data = graph.response, graph.blocks[0], run.cells, run.coefficients()
+    response = graph.response
+    block = graph.blocks[0]
+    cells = run.cells
+    data = run.coefficients()
     pinned = cells.fixed @ run.draws.origin
     pinned[:, run.draws.live] = 0
     observed = _curves_last(np.where(response.domain.inside, response.values, np.nan))
-    absent, middle = np.isnan(observed), np.nan_to_num(np.fmax.reduce(observed, axis=-1, keepdims=True))
+    absent = np.isnan(observed)
+    middle = np.nan_to_num(np.fmax.reduce(observed, axis=-1, keepdims=True))
     lost = (0.0 if response.transform.lossless else _curves_last(lost_parts(run, slice(None)))) - middle
     places = np.maximum((~absent).sum(axis=-1).reshape(-1, 1) - 1, 0) * np.array(_QUANTILES)
     ranks = np.unique(np.geomspace(1, max(1, data.size // 2), 40).round().astype(int))
@@ -168,7 +177,9 @@ def predictive_check(effects: RandomEffects, replicates: int) -> PredictiveCheck
         picked = np.take_along_axis(_ordered(centred).reshape(len(places), -1), places.round().astype(int), 1)
         return np.asarray((picked + middle.reshape(-1, 1)).T)
 
-    features, tails, quantiles = [], [], [quantiles_of(observed - middle)]
+    features = []
+    tails = []
+    quantiles = [quantiles_of(observed - middle)]
     whole = None if response.gaps else on_grid(run.draws.widen(data))
     for state, random in effects.joint(run.spans(replicates)):
         rng = run.settings.stream(CHECK_STREAM, state.chain, state.draw)
@@ -179,30 +190,31 @@ def predictive_check(effects: RandomEffects, replicates: int) -> PredictiveCheck
             normals = normals / np.sqrt(
                 block.likelihood.draw_weights(rng, data.shape, 1, state.parameters[0])
             )
-        standard, new = residuals / scales, normals * scales
+        standard = residuals / scales
+        new = normals * scales
         if block.whitening:
             whitener = level_whitener(block, state.correlations[0])
-            standard, new = whitener @ standard, splu(whitener.tocsc()).solve(new)
-        fitted, new = run.draws.widen(fitted), on_grid(run.draws.widen(new))
+            standard = whitener @ standard
+            new = splu(whitener.tocsc()).solve(new)
+        fitted = run.draws.widen(fitted)
+        new = on_grid(run.draws.widen(new))
         old = (
             on_grid(run.draws.widen(residuals))
             if whole is None
             else whole - on_grid(fitted).take(cells.of, -1)
         )
         old[absent] = new[absent] = np.nan
-        squares, alike = (
-            np.square(standard, out=standard),
-            (own if units is None else own / units for own in (old, new)),
-        )
+        squares = np.square(standard, out=standard)
+        alike = (curves if units is None else curves / units for curves in (old, new))
         pairs = list(zip(alike, (squares, np.square(normals, dtype=float)), strict=True))
         features.append([_features(response.domain, *pair) for pair in pairs])
-        tails.append([np.sqrt(_ordered(own.ravel())[-ranks], dtype=float) for _, own in pairs])
+        tails.append([np.sqrt(_ordered(squared.ravel())[-ranks], dtype=float) for _, squared in pairs])
         new += (on_grid(pinned + fitted, run.constant_share(graph.fixed.matrix[0]))).take(cells.of, -1)
         quantiles.append(quantiles_of(np.add(new, lost, out=new)))
-    own, replicated = np.swapaxes(features, 0, 1)
+    observed_features, replicated = np.swapaxes(features, 0, 1)
     lower, median, upper = np.quantile(replicated, [0.025, 0.5, 0.975], axis=0)
-    table = {"observed": own.mean(axis=0), "replicated": median, "lower": lower, "upper": upper}
-    table["p_value"] = np.where(np.isnan(median), np.nan, (replicated >= own).mean(axis=0))
+    table = {"observed": observed_features.mean(axis=0), "replicated": median, "lower": lower, "upper": upper}
+    table["p_value"] = np.where(np.isnan(median), np.nan, (replicated >= observed_features).mean(axis=0))
     own_tails, new_tails = np.swapaxes(tails, 0, 1)
     return PredictiveCheck(
         pd.DataFrame(table, index=_STATISTICS),

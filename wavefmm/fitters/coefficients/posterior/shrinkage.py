@@ -10,7 +10,8 @@ from .states import Run
 
 
 def inclusion_table(run: Run, effect: int) -> pd.DataFrame:
-    origin, groups = run.draws.origin[effect], run.graph.response.transform.groups
+    origin = run.draws.origin[effect]
+    groups = run.graph.response.transform.groups
     batches = run.batches(run.spans(), len(origin))
     count = sum(
         (run.draws.read("effects", c, (rows, effect)) + origin != 0).sum(axis=0) for c, rows in batches
@@ -36,7 +37,8 @@ def unshrunken_draws(run: Run, weights: np.ndarray) -> PosteriorCurve | None:
     if run.dependence is None or run.dependence.unshrunken is None:
         return None
     internal = weights @ run.graph.design.to_user
-    origin, draws = internal @ run.draws.origin, cache(partial(run.dependence.unshrunken.of, internal))
+    origin = internal @ run.draws.origin
+    draws = cache(partial(run.dependence.unshrunken.of, internal))
 
     def source(chain: int, rows: slice) -> np.ndarray:
         coefficients = origin + run.draws.widen(draws()(chain, rows))

@@ -22,7 +22,8 @@ from ..sampler.graph import Graph
 from .cells import DesignCells, cells_of
 from .draws import Draws
 
-_BATCH_VALUES, _REMEMBERED_POINTS = 2_000_000, 1_000_000
+_BATCH_VALUES = 2_000_000
+_REMEMBERED_POINTS = 1_000_000
 ALL = slice(None)
 
 #: Some draws of one chain.
@@ -107,7 +108,7 @@ class Run:
     def where_identified(self, curves: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """Put NaN where the data say nothing of this sum of the sampler's effects."""
         if self.graph.response.gaps and self.graph.marks_unidentified:
-            curves[:, self.graph.blind.points(weights).reshape(curves.shape[1:])] = np.nan
+            curves[:, self.graph.unidentified_points.points(weights).reshape(curves.shape[1:])] = np.nan
         return curves
 
     def constant_share(self, weights: np.ndarray) -> float:
@@ -148,7 +149,8 @@ class Run:
         self, spans: list[Span], part: slice = ALL, random: bool = True, effects: str = "effects"
     ) -> Iterator[State]:
         """Yield each draw at the coefficients ``draws.live[part]``, with this record for its ``effects``."""
-        blocks, draws = self.graph.blocks, self.draws
+        blocks = self.graph.blocks
+        draws = self.draws
         origin = draws.origin[:, draws.live[part]]
         stored = range(1, len(blocks)) if random and self.graph.stores_random_effects else None
         values = len(origin) + sum(len(b.stratum_names) * b.dimension**2 for b in blocks)
@@ -157,7 +159,9 @@ class Run:
         records = [draws.parameter_records(n) for n in range(len(blocks))]
         for chain, rows in self.batches(spans, values * origin.shape[1]):
             names = [effects, *(f"covariance.{n}" for n in range(len(blocks)))]
-            names += [f"random.{n}" for n in stored or ()] + [key for own in records for key in own.values()]
+            names += [f"random.{n}" for n in stored or ()] + [
+                key for record in records for key in record.values()
+            ]
             paired = np.arange(self.settings.draws)[rows] // every * every if every > 1 else rows
             read = {name: draws.read_live(name, chain, (paired,), part) for name in names}
             correlations = np.zeros((len(read[effects]), len(blocks)))
@@ -170,7 +174,7 @@ class Run:
                     draw,
                     read[effects][i] + origin,
                     [read[f"covariance.{n}"][i] for n in range(len(blocks))],
-                    [{name: read[key][i] for name, key in own.items()} for own in records],
+                    [{name: read[key][i] for name, key in record.items()} for record in records],
                     correlations[i].tolist(),
                     None if stored is None else [read[f"random.{n}"][i] for n in stored],
                 )

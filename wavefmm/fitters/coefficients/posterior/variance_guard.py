@@ -9,13 +9,17 @@ from .fitted import mean_effects
 from .states import Run
 
 #: A note needs this share of the points to differ by this factor, and by more than chance.
-_LEAST_SHARE, _LEAST_FACTOR, _CHANCE = 0.05, 1.5, 0.001
-_MEDIAN_SQUARE, _FEWEST_VALUES = 0.455, 5
+_LEAST_SHARE = 0.05
+_LEAST_FACTOR = 1.5
+_CHANCE = 0.001
+_MEDIAN_SQUARE = 0.455
+_FEWEST_VALUES = 5
 
 
 def variance_note(run: Run, model: np.ndarray) -> str | None:
     """``model`` is the variance of a curve about the fixed effects. Large data are judged by a sample."""
-    graph, domain = run.graph, run.graph.response.domain
+    graph = run.graph
+    domain = run.graph.response.domain
     heavy = any(block.likelihood.heavy_tailed for block in graph.blocks)
     counts, squares, large, small = _tallies(run, model)
     judged = (counts >= _FEWEST_VALUES) & (model > 0)
@@ -24,7 +28,8 @@ def variance_note(run: Run, model: np.ndarray) -> str | None:
     freedom = _free_share(run) * np.minimum(counts[judged], min(block.rows for block in graph.blocks))
     distinct, places = np.unique(freedom, return_inverse=True)
     low, high = ((chdtri(distinct, tail) / distinct)[places] for tail in (1 - _CHANCE, _CHANCE))
-    ratios, findings = squares[judged] / counts[judged], []
+    ratios = squares[judged] / counts[judged]
+    findings = []
     for word, found, agreeing in (
         ("below", ratios > np.maximum(high, _LEAST_FACTOR), large),
         ("above", ratios < np.minimum(low, 1 / _LEAST_FACTOR), small),
@@ -54,13 +59,15 @@ def _free_share(run: Run) -> float:
 
 def _tallies(run: Run, model: np.ndarray) -> np.ndarray:
     """At each point: the count of squared standard residuals, their sum, and how many are large and small."""
-    graph, effects = run.graph, mean_effects(run)
+    graph = run.graph
+    effects = mean_effects(run)
     sample = np.arange(graph.blocks[0].rows)[:: sample_step(graph.blocks[0].rows, model.size)]
-    tallies, share = np.zeros((4, *model.shape)), run.constant_share(graph.fixed.matrix[0])
+    tallies = np.zeros((4, *model.shape))
+    share = run.constant_share(graph.fixed.matrix[0])
     for rows in (sample[part] for part in batches(len(sample), 4 * model.size)):
         fitted = graph.response.to_curves(graph.design.matrix[rows] @ effects, share)
         with np.errstate(all="ignore"):
             squares = (graph.response.values[rows] - fitted) ** 2 / (model * _free_share(run))
         sides = squares > _MEDIAN_SQUARE * _LEAST_FACTOR, squares < _MEDIAN_SQUARE / _LEAST_FACTOR
-        tallies += [np.nansum(own, axis=0) for own in (~np.isnan(squares), squares, *sides)]
+        tallies += [np.nansum(tally, axis=0) for tally in (~np.isnan(squares), squares, *sides)]
     return tallies

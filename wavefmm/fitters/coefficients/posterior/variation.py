@@ -20,7 +20,8 @@ from .covariances import (
 )
 from .states import Run
 
-_SUMMARY_DRAWS, _TRACE_RUNS = 200, 16
+_SUMMARY_DRAWS = 200
+_TRACE_RUNS = 16
 
 
 def _entry(block: Block, stratum: int, first: int, second: int) -> np.ndarray:
@@ -36,7 +37,8 @@ def variance_curve(
     block = run.graph.blocks[number]
     draws = independent_draws if as_sampled else variance_draws
     label = f"variance({quantity_name(block, column, stratum)})"
-    weights, key = _entry(block, stratum, column, column), ("variance", number, column, stratum, as_sampled)
+    weights = _entry(block, stratum, column, column)
+    key = ("variance", number, column, stratum, as_sampled)
     curve = bounded(run.curve(draws(run, number, weights), label, key=key), 0)
     if run.dependence and not as_sampled:
         stream_of(curve).direct_mean = partial(mean_variance, run, number, weights)
@@ -56,7 +58,8 @@ def total_variance(run: Run) -> PosteriorCurve:
 
 def rough_traces(run: Run) -> dict[str, np.ndarray]:
     """Each variance summed over a few runs of coefficients, as (runs, chain, draw), for about 100 draws."""
-    size, traces = int(run.draws.starts[-1]), {}
+    size = int(run.draws.starts[-1])
+    traces = {}
     starts = np.unique(np.arange(_TRACE_RUNS) * size // _TRACE_RUNS)
     spans = run.spans(100 * run.settings.chains)
     for number, block in enumerate(run.graph.blocks):
@@ -96,7 +99,7 @@ def _contribution(block: Block) -> np.ndarray:
 def variance_share(run: Run, term: str) -> PosteriorCurve:
     blocks = run.graph.blocks
     find_column(blocks, term)
-    own = (
+    numbers = (
         [0] if term == "residual" else [n + 1 for n in terms_named(term, [b.term for b in blocks if b.term])]
     )
     sources = [variance_draws(run, n, _contribution(block)) for n, block in enumerate(blocks)]
@@ -104,7 +107,7 @@ def variance_share(run: Run, term: str) -> PosteriorCurve:
     def source(chain: int, rows: slice) -> np.ndarray:
         parts = np.array([each(chain, rows) for each in sources])
         with np.errstate(invalid="ignore"):
-            return np.asarray(parts[own].sum(axis=0) / parts.sum(axis=0))
+            return np.asarray(parts[numbers].sum(axis=0) / parts.sum(axis=0))
 
     return bounded(run.curve(source, f"share({term})"), 0, 1)
 
@@ -122,9 +125,12 @@ def contributions(run: Run) -> list[np.ndarray]:
 def overall_variances(run: Run) -> pd.Series:
     """Return each source's variance over the whole grid; with channels, by (channel, source)."""
     if channels := run.graph.response.domain.channels:
-        each = [np.moveaxis(own, channels.axis, 0) for own in contributions(run)]
+        each = [np.moveaxis(contribution, channels.axis, 0) for contribution in contributions(run)]
         return pd.concat(
-            {name: _by_source(run, [own[n] for own in each]) for n, name in enumerate(channels.names)}
+            {
+                name: _by_source(run, [by_channel[n] for by_channel in each])
+                for n, name in enumerate(channels.names)
+            }
         )
     return _by_source(run, contributions(run))
 
@@ -146,7 +152,8 @@ def mean_surface(
     if len(found) != 2 or found[0][0] != found[1][0]:
         raise InputError(f"column= is one column of {term}, or two that share a term, as in (1 + x|{term}).")
     (number, first), (_, second) = found
-    place, block = find_stratum(blocks[number], stratum), blocks[number]
+    place = find_stratum(blocks[number], stratum)
+    block = blocks[number]
     result = mean_covariance(run, number, _entry(block, place, first, second), flat)
     if normalised:
         variances = {i: mean_variance(run, number, _entry(block, place, i, i)) for i in {first, second}}

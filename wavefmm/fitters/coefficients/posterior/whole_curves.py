@@ -10,7 +10,10 @@ from .new_rows import NewRow
 from .random_effects import BlockLevel, RandomEffects
 from .states import Run
 
-_MOST_DRAWS, _LEAST_DRAWS, _MOST_VALUES, _ROW_DRAWS = 1000, 100, 4_000_000, 128
+_MOST_DRAWS = 1000
+_LEAST_DRAWS = 100
+_MOST_VALUES = 4_000_000
+_ROW_DRAWS = 128
 
 
 def is_correlated_normal(run: Run) -> bool:
@@ -32,20 +35,25 @@ class WholeCurve:
         row: NewRow,
         residuals: np.ndarray | None = None,
     ) -> None:
-        run, spans = effects.run, density_spans(effects.run)
+        run = effects.run
+        spans = density_spans(effects.run)
         run.require_room(8 * run.count(spans) / run.graph.blocks[0].rows, "A predictive density")
         known = np.concatenate([known_part(effects, windows, row, *span) for span in spans])[
             :, run.draws.live
         ]
-        self.mean, parts, diagonal, shares = known.mean(axis=0), [], 0.0, []
+        self.mean = known.mean(axis=0)
+        parts = []
+        diagonal = 0.0
+        shares = []
         for fresh in row.fresh:
             if residuals is not None and fresh.block == 0:
-                rows, share = residuals[:, None], independent_shares(residuals, len(residuals), _groups(run))
+                rows = residuals[:, None]
+                share = independent_shares(residuals, len(residuals), _groups(run))
             else:
                 rows, share = _factor(run, fresh.block, fresh.stratum)
             sds = np.array(fresh.values)[:, None] * coefficient_sds(run, fresh.block, fresh.stratum)
-            parts.append(np.sqrt(1 - share) * (own := (rows * sds).sum(axis=1)))
-            diagonal += share * (own**2).sum(axis=0)
+            parts.append(np.sqrt(1 - share) * (loaded := (rows * sds).sum(axis=1)))
+            diagonal += share * (loaded**2).sum(axis=0)
             shares.append(share)
         sample = known[:: -(-len(known) // _ROW_DRAWS)] - self.mean
         parts.append(unit(sample) * known.std(axis=0) * np.sqrt(1 - shares[0]))

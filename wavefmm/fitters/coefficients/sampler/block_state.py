@@ -11,18 +11,22 @@ from .equations import level_whitener
 from .solver import TileData, starting_step
 
 _TARGET_ACCEPTANCE = 0.44
-_CORRELATION_STEPS, _LEAP_RATE = 2, 0.1
+_CORRELATION_STEPS = 2
+_INDEPENDENT_RATE = 0.1
 
 #: The rows of [Z X], their `sum_cells`, their fitted values, and the solution that gives those.
 Fitted = tuple[SparseRows, np.ndarray, np.ndarray, np.ndarray]
 
 
-class Spread:
+class BlockState:
     """How one block's rows vary. ``strata`` may describe fewer rows than the block has, after a rotation."""
 
     def __init__(self, block: Block, tile: TileData, strata: np.ndarray, share: float) -> None:
-        self.block, self.strata, self._sizes = block, strata, np.diff(tile.bounds)
-        q, lanes = block.dimension, len(tile.scale)
+        self.block = block
+        self.strata = strata
+        self._sizes = np.diff(tile.bounds)
+        q = block.dimension
+        lanes = len(tile.scale)
         self.runs, self.scale = tile.sharing(block)
         self.counts = np.bincount(block.strata).astype(float)
         start = np.eye(q)[:, :, None] / np.repeat(self.scale * share, np.diff(self.runs), axis=1)
@@ -62,7 +66,9 @@ class Spread:
     def log_density(self, whitened: np.ndarray) -> np.ndarray:
         """Each row's log density at each coefficient, up to a constant, with the weights integrated out."""
         find_distances(whitened, self.strata, self.precision, self._distances)
-        parameters = {name: np.repeat(own, self._sizes) for name, own in self.weight_step.parameters.items()}
+        parameters = {
+            name: np.repeat(values, self._sizes) for name, values in self.weight_step.parameters.items()
+        }
         return self.block.likelihood.log_density(self._distances, self.block.dimension, parameters)
 
     def update_weights(self, whitened: np.ndarray, rng: np.random.Generator, gain: float) -> None:
@@ -86,7 +92,7 @@ class Spread:
     def update_correlation(self, values: np.ndarray, rng: np.random.Generator, gain: float) -> None:
         """Random-walk Metropolis on the correlation parameter, given the values before whitening.
 
-        Odd lags can give it a second mode of the other sign, so some proposals are leaps.
+        Odd lags can give it a second mode of the other sign, so some proposals ignore the present value.
         """
         whitening = self.block.whitening
         assert whitening is not None
@@ -99,24 +105,27 @@ class Spread:
             return float(values[0].size * log_determinant - 0.5 * np.vdot(self._distances, self.weights))
 
         current = log_likelihood(self.correlation[0])
-        for leap in [True] * (rng.random() < _LEAP_RATE + 3 * gain) + [False] * _CORRELATION_STEPS:
+        for independent in ([True] if rng.random() < _INDEPENDENT_RATE + 3 * gain else []) + [
+            False
+        ] * _CORRELATION_STEPS:
             proposal = self.correlation[0] + self.state["step"][0] * rng.standard_normal()
-            if leap:
+            if independent:
                 proposal = -self.correlation[0] if rng.random() < 0.3 else rng.uniform(*whitening.bounds)
             inside = whitening.bounds[0] < proposal < whitening.bounds[1]
             proposed = log_likelihood(proposal) if inside else -np.inf
             accept = proposed - current > -rng.standard_exponential()
             if accept:
-                self.correlation[0], current = proposal, proposed
-            if not leap:
+                self.correlation[0] = proposal
+                current = proposed
+            if not independent:
                 self.state["step"] *= 1 + gain * (accept - _TARGET_ACCEPTANCE)
                 self.state["accepted"] += (0, 0) if gain else (accept, 1)
 
     def scatter(self, rng: np.random.Generator) -> None:
         sizes = np.diff(self.runs)
-        spread = np.minimum(starting_step(self.counts[:, None] * sizes / 2), 1)
+        step = np.minimum(starting_step(self.counts[:, None] * sizes / 2), 1)
         q = self.block.dimension
-        shears = 0.5 * spread[..., None, None] * rng.standard_normal((*spread.shape, q, q))
+        shears = 0.5 * step[..., None, None] * rng.standard_normal((*step.shape, q, q))
         roots = np.repeat(np.tril(shears, -1) + np.exp(shears) * np.eye(q), sizes, axis=1)
         self.precision[...] = np.einsum("skab,sbck,skdc->sadk", roots, self.precision, roots)
         self.block.likelihood._scatter(self.weight_step, rng)

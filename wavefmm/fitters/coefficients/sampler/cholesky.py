@@ -61,7 +61,8 @@ def eliminate(starts: np.ndarray, rows: np.ndarray, values: np.ndarray, system: 
     count = len(starts) - 1 - p
     factor = np.empty(lanes)
     for column in range(count):
-        diagonal, end = starts[column], starts[column + 1]
+        diagonal = starts[column]
+        end = starts[column + 1]
         for k in range(lanes):
             values[diagonal, k] = 1 / abs(values[diagonal, k])
         for entry in range(diagonal + 1, end - 1):
@@ -94,9 +95,11 @@ def back_substitute(
     Without a ``stream``, set them to their conditional mean.
     """
     lanes = solution.shape[1]
-    shift, noise = np.empty(lanes), np.zeros(lanes)
+    shift = np.empty(lanes)
+    noise = np.zeros(lanes)
     for column in range(count - 1, -1, -1):
-        diagonal, last = starts[column], starts[column + 1] - 1
+        diagonal = starts[column]
+        last = starts[column + 1] - 1
         for k in range(lanes):
             shift[k] = values[last, k]
         if stream is not None:
@@ -115,13 +118,15 @@ def solve_random(starts: np.ndarray, rows: np.ndarray, values: np.ndarray, right
     count, lanes = right.shape
     result = right.copy()
     for column in range(count):
-        diagonal, entry = starts[column], starts[column] + 1
+        diagonal = starts[column]
+        entry = starts[column] + 1
         while rows[entry] < count:
             for k in range(lanes):
                 result[rows[entry], k] -= values[entry, k] * values[diagonal, k] * result[column, k]
             entry += 1
     for column in range(count - 1, -1, -1):
-        diagonal, entry = starts[column], starts[column] + 1
+        diagonal = starts[column]
+        entry = starts[column] + 1
         while rows[entry] < count:
             for k in range(lanes):
                 result[column, k] -= values[entry, k] * result[rows[entry], k]

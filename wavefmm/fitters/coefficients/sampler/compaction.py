@@ -38,9 +38,12 @@ class Compaction:
     def __call__(self, records: Arrays, settings: Settings) -> Arrays:
         if not self.applies(settings):
             return records
-        return {name: self._small(name.partition(".")[0], own, settings) for name, own in records.items()}
+        return {
+            name: self._compacted(name.partition(".")[0], record, settings)
+            for name, record in records.items()
+        }
 
-    def _small(self, kind: str, record: np.ndarray, settings: Settings) -> Any:
+    def _compacted(self, kind: str, record: np.ndarray, settings: Settings) -> Any:
         if kind in ("scale", "score") or (kind == "covariance" and record.shape[2] == 1):
             return packed(record, self.joined, logarithmic=True)
         if kind in LATENT and self.joined:

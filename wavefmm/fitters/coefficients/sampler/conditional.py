@@ -20,9 +20,11 @@ class Conditional:
     """
 
     def __init__(self, plan: GeneralPlan, data: np.ndarray) -> None:
-        lanes, effects = data.shape[1], plan.design.shape[1]
+        lanes = data.shape[1]
+        effects = plan.design.shape[1]
         tile = TileData(data, np.array([0, lanes]), np.ones(lanes), np.zeros((effects, lanes)))
-        self.plan, self.solver = plan, plan.bind(tile).start()
+        self.plan = plan
+        self.solver = plan.bind(tile).start()
         self._cells_at: tuple[float, sparse.csr_array, np.ndarray] | None = None
 
     def given(
@@ -32,17 +34,19 @@ class Conditional:
         weights: Mapping[int, np.ndarray] | None = None,
     ) -> np.ndarray:
         """Set each block's parameters, and return the fixed effects' system, as `EffectStep` takes it."""
-        for spread, covariance, value in zip(self.solver.spreads, covariances, correlations, strict=True):
-            spread.precision[...] = _inverse(covariance)
-            spread.correlation[0] = value
-        for number, own in (weights or {}).items():
-            self.solver.spreads[number].weights[...] = own
+        for block_state, covariance, value in zip(
+            self.solver.block_states, covariances, correlations, strict=True
+        ):
+            block_state.precision[...] = _inverse(covariance)
+            block_state.correlation[0] = value
+        for number, block_weights in (weights or {}).items():
+            self.solver.block_states[number].weights[...] = block_weights
         return self.solver.system()
 
     def random_effects(self, effects: np.ndarray, rng: np.random.Generator | None = None) -> list[np.ndarray]:
         """Draw them given the fixed ``effects``; without ``rng``, take their mean."""
         self.solver.draw_random_effects(effects, rng)
-        return [self.solver.random_effects(number) for number in range(1, len(self.solver.spreads))]
+        return [self.solver.random_effects(number) for number in range(1, len(self.solver.block_states))]
 
     def perturbed(
         self, effects: np.ndarray, noise: Callable[[int, np.ndarray], np.ndarray]
@@ -52,19 +56,20 @@ class Conditional:
         ``noise(block, strata)`` gives (rows, q, coefficients) standard normals. However they are correlated
         between coefficients, each coefficient gets its exact conditional.
         """
-        solver, equations = self.solver, self.plan.equations
+        solver = self.solver
+        equations = self.plan.equations
         cells, strata = self._reaching_cells
         shift = cells @ (np.sqrt(solver.cell_precisions[self._reaching]) * noise(0, strata)[:, 0])
-        for number, (spread, position) in enumerate(
-            zip(solver.spreads[1:], equations.positions, strict=True), 1
+        for number, (block_state, position) in enumerate(
+            zip(solver.block_states[1:], equations.positions, strict=True), 1
         ):
-            if spread.block.dimension == 1:
-                roots = np.sqrt(spread.precision)
+            if block_state.block.dimension == 1:
+                roots = np.sqrt(block_state.precision)
             else:
-                roots = np.linalg.cholesky(spread.precision.transpose(0, 3, 1, 2)).transpose(0, 2, 3, 1)
-            values = np.einsum("iabk,ibk->iak", roots[spread.strata], noise(number, spread.strata))
-            if spread.block.whitening:
-                whitener = level_whitener(spread.block, spread.correlation[0])
+                roots = np.linalg.cholesky(block_state.precision.transpose(0, 3, 1, 2)).transpose(0, 2, 3, 1)
+            values = np.einsum("iabk,ibk->iak", roots[block_state.strata], noise(number, block_state.strata))
+            if block_state.block.whitening:
+                whitener = level_whitener(block_state.block, block_state.correlation[0])
                 values = (whitener.T @ values.reshape(len(values), -1)).reshape(values.shape)
             shift[position] += values
         shift = solve_random(equations.pattern.starts, equations.pattern.rows, solver.factor, shift)
@@ -79,7 +84,8 @@ class Conditional:
     @property
     def _reaching_cells(self) -> tuple[sparse.csr_array, np.ndarray]:
         """Z' for those rows, whitened at the current correlation; and the residual stratum of each."""
-        plan, value = self.plan, self.solver.spreads[0].correlation[0]
+        plan = self.plan
+        value = self.solver.block_states[0].correlation[0]
         if self._cells_at is None or self._cells_at[0] != value:
             cells = sparse.csr_array(self.solver.cells[::-1], shape=plan.cells.shape)
             strata = plan.strata[np.unique(plan.cell, return_index=True)[1]][self._reaching]

@@ -57,9 +57,15 @@ def draw_precision(
 
     ``scale`` is (q, runs).
     """
-    rng, q, count = stream[0], precision.shape[1], len(runs) - 1
-    root, factor, drawn = np.empty((q, q, count)), np.empty((q, q, count)), np.empty((q, q, count))
-    shape, gamma, scratch = np.empty(count), np.empty(count), np.empty(count)
+    rng = stream[0]
+    q = precision.shape[1]
+    count = len(runs) - 1
+    root = np.empty((q, q, count))
+    factor = np.empty((q, q, count))
+    drawn = np.empty((q, q, count))
+    shape = np.empty(count)
+    gamma = np.empty(count)
+    scratch = np.empty(count)
     for s in range(len(precision)):
         shape.fill((PRIOR_DF + q) / 2)
         for a in range(q):
@@ -110,7 +116,8 @@ def stretch(
     stream: Held,
 ) -> None:
     """In each stratum, add to each column of a term a multiple of itself, and one of another column."""
-    q, origin = positions.shape[1], np.empty(len(solution), np.int64)
+    q = positions.shape[1]
+    origin = np.empty(len(solution), np.int64)
     for stratum in range(len(precision)):
         for target in range(q):
             other = (target + 1 + int(stream[0].random() * (q - 1))) % q
@@ -120,8 +127,11 @@ def stretch(
                 for level in range(len(positions)):
                     if strata[level] == stratum:
                         origin[positions[level, target]] = positions[level, source]
-                rows, own = (matrix, sums, fitted, solution), precision[stratum]
-                tally[0] += _shear(*rows, origin, target, source, runs, scale[source], own, stream)
+                rows = (matrix, sums, fitted, solution)
+                stratum_precision = precision[stratum]
+                tally[0] += _shear(
+                    *rows, origin, target, source, runs, scale[source], stratum_precision, stream
+                )
                 tally[1] += 1
 
 
@@ -152,27 +162,39 @@ def _shear(
     cells, lanes = fitted.shape
     q = len(precision)
     work = np.zeros((7, lanes))
-    curvature, slope, move, undo, uniform, prior_scale = work[0], work[1], work[2], work[3], work[4], work[5]
+    curvature = work[0]
+    slope = work[1]
+    move = work[2]
+    undo = work[3]
+    uniform = work[4]
+    prior_scale = work[5]
     for cell in range(cells):
-        count, column, value = 0, 0, 0.0
+        count = 0
+        column = 0
+        value = 0.0
         for entry in range(pointers[cell], pointers[cell + 1]):
             if origin[columns[entry]] >= 0:
-                count, column, value = count + 1, origin[columns[entry]], entries[entry]
+                count = count + 1
+                column = origin[columns[entry]]
+                value = entries[entry]
         direction = solution[column]
         if count > 1:  # as with a correlation, or a curve that has several levels
-            direction, value = work[6], 1.0
+            direction = work[6]
+            value = 1.0
             direction.fill(0.0)
             for entry in range(pointers[cell], pointers[cell + 1]):
                 column = origin[columns[entry]]
                 for k in range(lanes if column >= 0 else 0):
                     direction[k] += entries[entry] * solution[column, k]
         for k in range(lanes if count else 0):
-            step, weight = value * direction[k], sums[0, cell, k]
+            step = value * direction[k]
+            weight = sums[0, cell, k]
             curvature[k] += weight * step * step
             slope[k] += (sums[1, cell, k] - weight * fitted[cell, k]) * step
     fill_normal_and_uniform(move, uniform, rng)
     for u in range(len(scale)):
-        first, end = runs[u], runs[u + 1]
+        first = runs[u]
+        end = runs[u + 1]
         prior_scale[first] = scale[u]
         for k in range(first + 1, end):
             curvature[first] += curvature[k]
@@ -193,7 +215,8 @@ def _shear(
         first = runs[u]
         accepted += move[first] != 0
         for k in range(first + 1, runs[u + 1]):
-            move[k], undo[k] = move[first], undo[first]
+            move[k] = move[first]
+            undo[k] = undo[first]
     for a in range(q):
         for k in range(lanes):
             precision[source, a, k] -= undo[k] * precision[target, a, k]
@@ -202,7 +225,8 @@ def _shear(
             precision[a, source, k] -= undo[k] * precision[a, target, k]
     for cell in range(cells):
         for entry in range(pointers[cell], pointers[cell + 1]):
-            column, value = origin[columns[entry]], entries[entry]
+            column = origin[columns[entry]]
+            value = entries[entry]
             for k in range(lanes if column >= 0 else 0):
                 fitted[cell, k] += value * move[k] * solution[column, k]
     for to in range(len(origin)):

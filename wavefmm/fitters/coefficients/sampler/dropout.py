@@ -15,7 +15,9 @@ from ....support.sparse_rows import SparseRows, parts_of, product
 from ..design.gaps import Gaps
 
 #: Shorter or rarer ends are cheaper one at a time, and a longer one is drawn in parts.
-_SHORTEST, _FEWEST_CURVES, _LONGEST = 8, 4, 2048
+_SHORTEST = 8
+_FEWEST_CURVES = 4
+_LONGEST = 2048
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,9 +72,11 @@ def shared_ends(gaps: Gaps, basis: sparse.csr_array, strata: np.ndarray) -> list
             if len(curves := np.flatnonzero(lengths >= _SHORTEST)) < _FEWEST_CURVES:
                 continue
             points = order[: lengths.max()]
-            rows, lacking = basis[points], np.arange(len(points))[:, None] < lengths[curves]
+            rows = basis[points]
+            lacking = np.arange(len(points))[:, None] < lengths[curves]
             if np.linalg.cond((rows @ rows.T).toarray()) < 1e10:  # else pinned coefficients hide a direction
-                values, columns = places[np.ix_(points, curves)][lacking], sparse.csr_array(rows.T)
+                values = places[np.ix_(points, curves)][lacking]
+                columns = sparse.csr_array(rows.T)
                 found.append(
                     Ends(
                         stratum, curves, lacking, values, columns.toarray(), parts_of(columns), parts_of(rows)

@@ -41,7 +41,8 @@ class Equations:
         if terms:
             pairs = zip(whiteners, terms, strict=True)
             links += sparse.block_diag([sparse.kron(w.T @ w, np.ones((b.dimension,) * 2)) for w, b in pairs])
-        self.count, self.fixed = reach.shape[1], fixed
+        self.count = reach.shape[1]
+        self.fixed = fixed
         self.place, self.pattern = analyse(sparse.csr_array(links), fixed)
         parts = np.split(self.place, np.cumsum([b.rows * b.dimension for b in terms], dtype=int))
         self.positions = [part.reshape(b.rows, b.dimension) for part, b in zip(parts, terms, strict=False)]
@@ -79,7 +80,8 @@ def sum_cells(
     """Sum the precisions (``sums[0]``) and the data times them (``sums[1]``) over rows of equal design."""
     sums.fill(0.0)
     for row in range(len(data)):
-        target, stratum = cell[row], strata[row]
+        target = cell[row]
+        stratum = strata[row]
         for k in range(data.shape[1]):
             weight = weights[row, k] * precision[stratum, 0, 0, k]
             sums[0, target, k] += weight
@@ -93,14 +95,17 @@ def add_rows(
     """Start the equations afresh with G'WG and G'Wd, for G = [Z X]."""
     pointers, columns, entries = matrix
     values.fill(0.0)
-    lanes, used = values.shape[1], 0
+    lanes = values.shape[1]
+    used = 0
     for row in range(len(pointers) - 1):
         for first in range(pointers[row], pointers[row + 1]):
-            slot, value = starts[columns[first] + 1] - 1, entries[first]
+            slot = starts[columns[first] + 1] - 1
+            value = entries[first]
             for k in range(lanes):
                 values[slot, k] += value * sums[1, row, k]
             for second in range(pointers[row], first + 1):
-                slot, product = slots[used], value * entries[second]
+                slot = slots[used]
+                product = value * entries[second]
                 used += 1
                 for k in range(lanes):
                     values[slot, k] += product * sums[0, row, k]

@@ -11,15 +11,17 @@ from ....likelihoods.blocks import Block
 from ....support.kernels import held, kernel
 from ....support.sparse_rows import multiply, parts_of
 from ..design.gaps import Gaps, imputation
-from .block_state import Spread
+from .block_state import BlockState
 from .cholesky import back_substitute, eliminate
 from .equations import Equations, add_prior, add_rows, random_design, sum_cells
-from .marginal_move import Jump
+from .marginal_move import MarginalMove
 from .missing import Imputer
 from .rotation import rotate_terms
 from .solver import TileData, numbered
 
-_JUMP_RATE = 0.02  # a jump costs about two iterations, and is seldom needed after the warm-up
+_MARGINAL_MOVE_RATE = (
+    0.02  # a marginal move costs about two iterations, and is seldom needed after the warm-up
+)
 
 
 class GeneralPlan:
@@ -33,22 +35,27 @@ class GeneralPlan:
     description = "sparse Cholesky factor shared by all coefficients"
 
     def __init__(self, design: np.ndarray, blocks: list[Block], gaps: Gaps | None, keep_random: bool) -> None:
-        self.design, self.blocks, self.gaps, self.keep_random = design, blocks, gaps, keep_random
+        self.design = design
+        self.blocks = blocks
+        self.gaps = gaps
+        self.keep_random = keep_random
         residual, *terms = blocks
         random = random_design(terms, residual.rows)
         reach = residual.whitening.pattern @ abs(random) if residual.whitening else random
-        self.strata, self.rotation = residual.strata, None
+        self.strata = residual.strata
+        self.rotation = None
         indexed = all(block.term is not None and block.term.index is not None for block in terms)
         if indexed and not (residual.likelihood.heavy_tailed or residual.whitening or gaps):
-            self.rotation, carried = rotate_terms(residual, terms)
+            self.rotation, dense_columns = rotate_terms(residual, terms)
             #: The columns that the rows left over by the rotation still depend on.
-            self.pooled_design = np.hstack([random[:, carried].toarray(), design])
+            self.pooled_design = np.hstack([random[:, dense_columns].toarray(), design])
             lead, _, pools = self.rotation.split(self.pooled_design, design[:, :0])
             rows = np.vstack([lead, *(pool.design for pool in pools)])
-            design, rest = rows[:, len(carried) :], sparse.csr_array(rows[len(lead) :, : len(carried)])
+            design = rows[:, len(dense_columns) :]
+            rest = sparse.csr_array(rows[len(lead) :, : len(dense_columns)])
             pooled = np.repeat(np.arange(len(pools)), [len(pool.design) for pool in pools])
             self.strata = np.concatenate([self.rotation.lead_strata, pooled])
-            rest = rest @ sparse.eye_array(random.shape[1], format="csr")[carried]
+            rest = rest @ sparse.eye_array(random.shape[1], format="csr")[dense_columns]
             random = sparse.csr_array(sparse.vstack([self.rotation.lead @ random, rest]))
             reach = sparse.csr_array(sparse.vstack([reach, random]))
         self.equations = Equations(terms, reach, design.shape[1])
@@ -59,7 +66,9 @@ class GeneralPlan:
         else:
             first, self.cell = distinct_rows(self.joined)
             self.cells = self.joined[first]
-        self.jumps = {n: Jump(block) for n, block in enumerate(terms, 1) if Jump.suits(residual, block)}
+        self.marginal_moves = {
+            n: MarginalMove(block) for n, block in enumerate(terms, 1) if MarginalMove.suits(residual, block)
+        }
         self.slots = self.equations.row_slots(self.cells)
         varying = residual.likelihood.heavy_tailed or residual.estimates_correlation or gaps
         #: Whether the data's part of the equations only ever changes by a factor, the residual precision.
@@ -97,8 +106,10 @@ class GeneralTile:
     """One tile's rows, shared by its chains. ``live`` says which of the transform's coefficients it has."""
 
     def __init__(self, plan: GeneralPlan, tile: TileData, live: np.ndarray | None) -> None:
-        self.plan, self.tile = plan, tile
-        self.data, self.leftover = np.ascontiguousarray(tile.data), None
+        self.plan = plan
+        self.tile = tile
+        self.data = np.ascontiguousarray(tile.data)
+        self.leftover = None
         if plan.rotation:
             _, lead, pools = plan.rotation.split(plan.pooled_design, tile.data)
             self.data = np.ascontiguousarray(np.vstack([lead, *(pool.data for pool in pools)]))
@@ -118,22 +129,26 @@ class GeneralSolver:
     """
 
     def __init__(self, tile: GeneralTile) -> None:
-        self._tile, self._plan = tile, tile.plan
-        plan, equations, lanes = tile.plan, tile.plan.equations, tile.data.shape[1]
+        self._tile = tile
+        self._plan = tile.plan
+        plan = tile.plan
+        equations = tile.plan.equations
+        lanes = tile.data.shape[1]
         strata = [plan.strata, *(block.strata for block in plan.blocks[1:])]
-        self.spreads = [
-            Spread(b, tile.tile, s, 1 / len(strata)) for b, s in zip(plan.blocks, strata, strict=True)
+        self.block_states = [
+            BlockState(b, tile.tile, s, 1 / len(strata)) for b, s in zip(plan.blocks, strata, strict=True)
         ]
-        self._residual, *self._terms = self.spreads
+        self._residual, *self._terms = self.block_states
         self._data = tile.data.copy() if plan.gaps else tile.data
-        self.cells, self._joined = parts_of(plan.cells), parts_of(plan.joined)
+        self.cells = parts_of(plan.cells)
+        self._joined = parts_of(plan.joined)
         self._sums = np.empty((2, plan.cells.shape[0], lanes))
         self._fitted = np.empty(self._sums.shape[1:])
         self._residuals = np.empty((len(self._data), 1, lanes))
         self.factor = np.empty((len(equations.pattern.rows), lanes))
         self._system = np.zeros((equations.fixed + 1, equations.fixed, lanes))
         self._solution = np.zeros((equations.count + equations.fixed, lanes))
-        self.state = numbered(enumerate(spread.state for spread in self.spreads))
+        self.state = numbered(enumerate(block_state.state for block_state in self.block_states))
         if plan.gaps:
             self.state |= {"data": self._data, "imputed": np.zeros(len(plan.gaps.curve))}
         if self._residual.block.likelihood.heavy_tailed:  # so that an outlier never enters at full weight
@@ -149,7 +164,9 @@ class GeneralSolver:
         return np.asarray(self._sums[0])
 
     def system(self) -> np.ndarray:
-        plan, precision, pattern = self._plan, self._residual.precision, self._plan.equations.pattern
+        plan = self._plan
+        precision = self._residual.precision
+        pattern = self._plan.equations.pattern
         if plan.proportional:
             _scale(*self._at_unit_precision, precision[0, 0, 0], self._sums, self.factor)
         else:
@@ -160,7 +177,8 @@ class GeneralSolver:
         return self._system
 
     def _add_data(self, precision: np.ndarray) -> None:
-        plan, residual = self._plan, self._residual
+        plan = self._plan
+        residual = self._residual
         if residual.block.whitening:
             self.cells = (*self.cells[:2], plan.whitening @ residual.whitener[2])
         self._whitened = residual.whiten(self._data)
@@ -169,7 +187,8 @@ class GeneralSolver:
 
     def draw_random_effects(self, effects: np.ndarray, rng: np.random.Generator | None) -> None:
         """Draw them given these effects and the latest ``system()``; without ``rng``, take their mean."""
-        pattern, count = self._plan.equations.pattern, self._plan.equations.count
+        pattern = self._plan.equations.pattern
+        count = self._plan.equations.count
         self._solution[count:] = effects
         stream = None if rng is None else held(rng)
         back_substitute(pattern.starts, pattern.rows, self.factor, count, self._solution, stream)
@@ -193,7 +212,9 @@ class GeneralSolver:
         self._update_residual(rng, gain)
 
     def _update_residual(self, rng: np.random.Generator, gain: float) -> None:
-        residual, residuals, gaps = self._residual, self._residuals, self._plan.gaps
+        residual = self._residual
+        residuals = self._residuals
+        gaps = self._plan.gaps
         flat = residuals.reshape(self._data.shape)
         _subtract(self._whitened, self._fitted, self._plan.cell, flat)
         if gaps:
@@ -203,21 +224,21 @@ class GeneralSolver:
             _subtract(self._data, self._fitted, self._plan.cell, flat)
             residual.update_correlation(residuals, rng, gain)
             residuals = residual.whiten(residuals)
-        if self._plan.jumps and rng.random() < _JUMP_RATE + gain:
-            self._jump(rng, gain)
+        if self._plan.marginal_moves and rng.random() < _MARGINAL_MOVE_RATE + gain:
+            self._move_marginally(rng, gain)
         residual.update_weights(residuals, rng, gain)
         residual.update_covariance(residuals, rng, self._tile.leftover)
 
-    def _jump(self, rng: np.random.Generator, gain: float) -> None:
-        for number, jump in self._plan.jumps.items():
+    def _move_marginally(self, rng: np.random.Generator, gain: float) -> None:
+        for number, marginal_move in self._plan.marginal_moves.items():
             values = self.random_effects(number)
-            jump.move(self._residual, self.spreads[number], self._residuals, values, rng)
+            marginal_move.move(self._residual, self.block_states[number], self._residuals, values, rng)
             self._solution[self._plan.equations.positions[number - 1]] = values
-            self.spreads[number].update_weights(values, rng, gain)
+            self.block_states[number].update_weights(values, rng, gain)
 
     def scatter(self, rng: np.random.Generator) -> None:
-        for spread in self.spreads:
-            spread.scatter(rng)
+        for block_state in self.block_states:
+            block_state.scatter(rng)
         if gaps := self._plan.gaps:
             runs = rng.standard_normal(len(gaps.runs) - 1) * np.median(self._residual.precision) ** -0.5
             shifts = np.repeat(runs, np.diff(gaps.runs))
@@ -225,20 +246,20 @@ class GeneralSolver:
             self._data += imputation(gaps, shifts, len(self._data))[:, self._tile.live].toarray()
 
     def draw(self) -> dict[str, np.ndarray]:
-        draw = numbered(enumerate(spread.draw() for spread in self.spreads))
+        draw = numbered(enumerate(block_state.draw() for block_state in self.block_states))
         if self._plan.keep_random:
             draw |= {
-                f"random.{number}": self.random_effects(number) for number in range(1, len(self.spreads))
+                f"random.{number}": self.random_effects(number) for number in range(1, len(self.block_states))
             }
         if self._plan.gaps:
             draw["imputed"] = self.state["imputed"]
         return draw
 
     def probe(self) -> dict[str, np.ndarray]:
-        return numbered(enumerate(spread.probe() for spread in self.spreads))
+        return numbered(enumerate(block_state.probe() for block_state in self.block_states))
 
     def totals(self) -> dict[str, np.ndarray]:
-        return numbered(enumerate(spread.totals() for spread in self.spreads))
+        return numbered(enumerate(block_state.totals() for block_state in self.block_states))
 
 
 @kernel

@@ -16,17 +16,18 @@ from ....errors import InputError
 from ....likelihoods.blocks import Block
 from ....priors.base import Prior, require_suited
 from ....priors.places import Layout, layout_of
+from ....support.words import counted
 from ....transforms.base import Transform
 from ....transforms.channels import channel_parts
 from ..design.channels import prepare_channels
-from ..design.gaps import Blind
+from ..design.gaps import UnidentifiedPoints
 from ..design.preparation import prepare_response
 from ..design.response import Response
+from .absorbed import plan_absorbed
 from .compaction import Compaction, is_collinear
 from .general import GeneralPlan
 from .pooled import plan_pooled
 from .tile import DenseTile, Plan
-from .weighted_pooled import plan_carried
 
 _LARGEST_GROUP = 256
 
@@ -85,13 +86,14 @@ class Graph:
     marks_unidentified: bool = True
 
     @cached_property
-    def blind(self) -> Blind:
-        return Blind(self.design.matrix, self.response.gaps, self.response.domain.size)
+    def unidentified_points(self) -> UnidentifiedPoints:
+        return UnidentifiedPoints(self.design.matrix, self.response.gaps, self.response.domain.size)
 
     @cached_property
     def plan(self) -> Plan:
-        matrix, gaps = self.design.matrix, self.response.gaps
-        pooled = None if gaps else plan_pooled(matrix, self.blocks) or plan_carried(matrix, self.blocks)
+        matrix = self.design.matrix
+        gaps = self.response.gaps
+        pooled = None if gaps else plan_pooled(matrix, self.blocks) or plan_absorbed(matrix, self.blocks)
         return pooled or GeneralPlan(matrix, self.blocks, gaps, self.stores_random_effects)
 
     @cached_property
@@ -125,7 +127,8 @@ class Graph:
         return graph
 
     def __str__(self) -> str:
-        response, transform = self.response, self.response.transform
+        response = self.response
+        transform = self.response.transform
         gaps = f", {len(response.gaps.curve):,} values missing" if response.gaps else ""
         dependence = "correlated as in the data" if self.dependence else "taken as independent"
         lines = [
@@ -136,7 +139,7 @@ class Graph:
             *(f"      |    {name}" for name in self.fixed.names),
             *(f"      |- {b.label}, {b.rows:,} levels: {b.likelihood}" for b in self.blocks[1:]),
             f"      `- residual: {self.blocks[0].likelihood}",
-            f"sampler: {self.plan.description}; {self.tile_count} tile{'s' * (self.tile_count > 1)}",
+            f"sampler: {self.plan.description}; {counted(self.tile_count, 'tile')}",
         ]
         if self.coupled:
             lines.append("missing points or a correlation couple the coefficients, so work spreads by chain")
@@ -160,7 +163,8 @@ def build_graph(
     coupled = response.gaps is not None or any(block.estimates_correlation for block in blocks)
     stored = coupled or any(block.likelihood.heavy_tailed for block in blocks)
     _check_terms_vary(design, blocks)
-    size, groups = response.transform.size, response.transform.groups
+    size = response.transform.size
+    groups = response.transform.groups
     parts = channel_parts(response.transform)
     for part in parts:
         require_suited(prior, part)
@@ -176,7 +180,7 @@ def build_graph(
         graph.tiles = _pack(list(groups.values()), size)
     else:  # a channel is cut as it would be alone, so that no other has a say in its results
         graph.tiles = [
-            own for part in parts for own in _pack(list(part.groups.values()), graph.plan.tile_width)
+            sizes for part in parts for sizes in _pack(list(part.groups.values()), graph.plan.tile_width)
         ]
     return graph
 

@@ -7,10 +7,10 @@ import numpy as np
 from scipy import sparse
 
 from ....likelihoods.blocks import Block
-from .block_state import Spread
+from .block_state import BlockState
 
 
-class Jump:
+class MarginalMove:
     """An independence step for each level's intercept, with the weights of both blocks integrated out.
 
     Both blocks' weights must be drawn afresh after it.
@@ -18,7 +18,8 @@ class Jump:
 
     def __init__(self, block: Block) -> None:
         assert block.term is not None and block.term.index is not None
-        self._level, self._column = block.term.index, block.term.columns.index("Intercept")
+        self._level = block.term.index
+        self._column = block.term.columns.index("Intercept")
         rows = len(self._level)
         self._members = sparse.csr_array((np.ones(rows), (self._level, np.arange(rows))))
 
@@ -34,8 +35,8 @@ class Jump:
 
     def move(
         self,
-        residual: Spread,
-        term: Spread,
+        residual: BlockState,
+        term: BlockState,
         residuals: np.ndarray,
         values: np.ndarray,
         rng: np.random.Generator,
@@ -44,7 +45,8 @@ class Jump:
 
         Half of the proposals are near zero, and half fit one of the level's curves, picked at random.
         """
-        old, starts = values[:, self._column], self._members.indptr
+        old = values[:, self._column]
+        starts = self._members.indptr
         picked = self._members.indices[rng.integers(starts[:-1], starts[1:])]
         centre = old + residuals[picked, 0]
         near = term.precision[term.strata, self._column, self._column] ** -0.5

@@ -7,7 +7,7 @@ from ....likelihoods.blocks import Block
 from ....support.kernels import kernel
 from ....support.sparse_rows import SparseRows, parts_of
 from ..design.gaps import LONGEST_RUN, Gaps
-from .block_state import Spread
+from .block_state import BlockState
 from .dropout import shared_ends
 
 
@@ -17,7 +17,8 @@ class Imputer:
     def __init__(self, gaps: Gaps, residual: Block, live: np.ndarray | slice) -> None:
         basis = gaps.basis[:, live]
         plain = not (residual.likelihood.heavy_tailed or residual.whitening)
-        self._ends, self._basis = shared_ends(gaps, basis, residual.strata) if plain else [], parts_of(basis)
+        self._ends = shared_ends(gaps, basis, residual.strata) if plain else []
+        self._basis = parts_of(basis)
         left = np.ones(len(gaps.curve), bool)
         for ends in self._ends:
             left[ends.values] = False
@@ -27,21 +28,22 @@ class Imputer:
 
     def __call__(
         self,
-        spread: Spread,
+        block_state: BlockState,
         residuals: np.ndarray,
         data: np.ndarray,
         shifts: np.ndarray,
         rng: np.random.Generator,
     ) -> None:
         for ends in self._ends:
-            ends.impute(spread.precision[ends.stratum, 0, 0], residuals, data, shifts, rng)
+            ends.impute(block_state.precision[ends.stratum, 0, 0], residuals, data, shifts, rng)
         if len(self._rest):
-            influence = pointers, columns, entries = spread.whitener
-            if spread.block.whitening:
+            influence = pointers, columns, entries = block_state.whitener
+            if block_state.block.whitening:
                 influence = parts_of(sparse.csr_array(sparse.csr_array((entries, columns, pointers)).T))
-            precision, own = spread.weights * spread.precision[spread.strata, 0, 0], shifts[self._rest]
-            impute(self._runs, self._basis, influence, precision, residuals, data, own, rng)
-            shifts[self._rest] = own
+            precision = block_state.weights * block_state.precision[block_state.strata, 0, 0]
+            rest_shifts = shifts[self._rest]
+            impute(self._runs, self._basis, influence, precision, residuals, data, rest_shifts, rng)
+            shifts[self._rest] = rest_shifts
 
 
 @kernel
@@ -63,21 +65,27 @@ def impute(
     curves, runs, basis_row = gaps
     pointers, columns, entries = basis
     lanes = data.shape[1]
-    curvature, slope, change = np.empty(lanes), np.empty(lanes), np.empty(lanes)
-    root, move = np.empty((LONGEST_RUN, LONGEST_RUN)), np.empty(LONGEST_RUN)
+    curvature = np.empty(lanes)
+    slope = np.empty(lanes)
+    change = np.empty(lanes)
+    root = np.empty((LONGEST_RUN, LONGEST_RUN))
+    move = np.empty(LONGEST_RUN)
     for run in range(len(runs) - 1):
-        first, size = runs[run], runs[run + 1] - runs[run]
+        first = runs[run]
+        size = runs[run + 1] - runs[run]
         curve = curves[first]
         curvature.fill(0.0)
         slope.fill(0.0)
         change.fill(0.0)
         for link in range(influence[0][curve], influence[0][curve + 1]):
-            row, factor = influence[1][link], influence[2][link]
+            row = influence[1][link]
+            factor = influence[2][link]
             for k in range(lanes):
                 curvature[k] += factor * factor * precision[row, k]
                 slope[k] -= factor * precision[row, k] * residuals[row, k]
         for a in range(size):  # a row of the precision matrix, its Cholesky factor and the forward solve
-            start, end = pointers[basis_row[first + a]], pointers[basis_row[first + a] + 1]
+            start = pointers[basis_row[first + a]]
+            end = pointers[basis_row[first + a] + 1]
             move[a] = 0.0
             for entry in range(start, end):
                 change[columns[entry]] = entries[entry] * curvature[columns[entry]]
@@ -105,6 +113,7 @@ def impute(
         for k in range(lanes):
             data[curve, k] += change[k]
         for link in range(influence[0][curve], influence[0][curve + 1]):
-            row, factor = influence[1][link], influence[2][link]
+            row = influence[1][link]
+            factor = influence[2][link]
             for k in range(lanes):
                 residuals[row, k] += factor * change[k]

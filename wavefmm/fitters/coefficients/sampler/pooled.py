@@ -84,9 +84,11 @@ class PooledTile:
     """The sufficient statistics of one tile, shared by its chains."""
 
     def __init__(self, plan: PooledPlan, tile: TileData) -> None:
-        design, data = plan.design, tile.data
+        design = plan.design
+        data = tile.data
         if plan.whitener is not None:
-            design, data = plan.whitener @ design, plan.whitener @ data
+            design = plan.whitener @ design
+            data = plan.whitener @ data
         lead_design, lead_data, pools = plan.rotation.split(design, data)
         loadings = list(np.eye(len(pools), plan.loadings.shape[1]))
         kinds = plan.kinds
@@ -119,8 +121,8 @@ class PooledTile:
 def _knees(loadings: np.ndarray, shares: np.ndarray) -> np.ndarray:
     """Row c weighs the other variances into the size below which no pool can tell variance c from zero."""
     clearest = loadings[shares.argmax(axis=0)]
-    own = np.diag(clearest)
-    return np.asarray((clearest - np.diag(own)) / np.where(own > 0, own, np.inf)[:, None])
+    diagonal = np.diag(clearest)
+    return np.asarray((clearest - np.diag(diagonal)) / np.where(diagonal > 0, diagonal, np.inf)[:, None])
 
 
 class PooledSolver:
@@ -260,7 +262,10 @@ def _update_variances(
     counts, loadings, prior_scale, by_level, bounds, knees = model
     squares = _residual_squares(rows, effects)
     lanes = variances.shape[1]
-    proposal, uniform, ratio, pooled = np.empty(lanes), np.empty(lanes), np.empty(lanes), np.empty(lanes)
+    proposal = np.empty(lanes)
+    uniform = np.empty(lanes)
+    ratio = np.empty(lanes)
+    pooled = np.empty(lanes)
     knee = np.empty(lanes)
     for c in range(len(variances)):
         fill_normal_and_uniform(proposal, uniform, rng)
@@ -268,13 +273,17 @@ def _update_variances(
         ratio.fill(0.0)
         for g in range(len(bounds) - 1 if by_level[c] else 0):
             for k in range(bounds[g], bounds[g + 1]):
-                proposal[k], uniform[k], knee[k] = proposal[bounds[g]], uniform[bounds[g]], knee[bounds[g]]
+                proposal[k] = proposal[bounds[g]]
+                uniform[k] = uniform[bounds[g]]
+                knee[k] = knee[bounds[g]]
         for k in range(lanes):
-            normal, old = proposal[k], variances[c, k]
+            normal = proposal[k]
+            old = variances[c, k]
             move = steps[c, k] * np.copysign(0.6 + 0.3 * (abs(normal) + normal * normal), normal)
             proposal[k] = (np.sqrt(old * (1 + move * move)) + move * np.sqrt(old + knee[k])) ** 2
         for r in range(len(counts)):
-            loading, count = loadings[r, c], counts[r]
+            loading = loadings[r, c]
+            count = counts[r]
             if loading and count:
                 _pool_variance(loadings[r], variances, pooled)
                 for k in range(lanes):
@@ -287,7 +296,9 @@ def _update_variances(
             for k in range(bounds[g], bounds[g + 1]):
                 ratio[k] = total
         for k in range(lanes):
-            old, new, scale = variances[c, k], proposal[k], prior_scale[c, k]
+            old = variances[c, k]
+            new = proposal[k]
+            scale = prior_scale[c, k]
             jacobian = log((new + knee[k]) / (old + knee[k]))
             prior = jacobian - (PRIOR_DF + 1) * log((PRIOR_DF * scale + new) / (PRIOR_DF * scale + old))
             floor = VARIANCE_FLOOR * scale * (new - old) / (new * old)

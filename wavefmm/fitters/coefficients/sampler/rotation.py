@@ -11,7 +11,7 @@ from scipy import sparse
 
 from ....likelihoods.blocks import Block
 
-_MOST_CARRIED = 64
+_MOST_DENSE_COLUMNS = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,8 +43,10 @@ class Rotation:
 
     def split(self, design: np.ndarray, data: np.ndarray) -> tuple[np.ndarray, np.ndarray, list[Pool]]:
         """Return the design and data of the lead rows, and the other rows pooled by stratum."""
-        lead_design, lead_data = self.lead @ design, self.lead @ data
-        design, data = design - self.lead.T @ lead_design, data - self.lead.T @ lead_data
+        lead_design = self.lead @ design
+        lead_data = self.lead @ data
+        design = design - self.lead.T @ lead_design
+        data = data - self.lead.T @ lead_data
         pools = []
         for stratum in range(self.strata.max() + 1):
             rows = self.strata == stratum
@@ -59,8 +61,9 @@ def rotate_terms(residual: Block, terms: list[Block]) -> tuple[Rotation, np.ndar
     A small factor crossed with a large one makes many cells. It is cheaper to rotate by the large
     one alone, and to carry the small one's columns along with the fixed effects.
     """
-    whole, sizes = rotate_within_cells(residual, terms), [block.rows * block.dimension for block in terms]
-    if len(terms) > 1 and sum(sizes) - max(sizes) <= _MOST_CARRIED:
+    whole = rotate_within_cells(residual, terms)
+    sizes = [block.rows * block.dimension for block in terms]
+    if len(terms) > 1 and sum(sizes) - max(sizes) <= _MOST_DENSE_COLUMNS:
         largest = int(np.argmax(sizes))
         partial = rotate_within_cells(residual, [terms[largest]])
         if 2 * partial.lead.shape[0] < whole.lead.shape[0]:

@@ -10,16 +10,18 @@ from ....priors.places import Layout
 from ....storage.records import Arrays
 from ....support.settings import Settings
 from ..design.gaps import mostly_missing
+from .absorbed import AbsorbedPlan
 from .compaction import Compaction
 from .general import GeneralPlan
 from .pooled import PooledPlan
 from .solver import Solver, TileData
 from .start import is_pinned, rough_fit, term_scales
-from .weighted_pooled import CarriedPlan
 
-Plan = PooledPlan | CarriedPlan | GeneralPlan
+Plan = PooledPlan | AbsorbedPlan | GeneralPlan
 
-_PILOT_WARMUP, _PILOT_DRAWS, _PILOT_THIN = 60, 25, 3
+_PILOT_WARMUP = 60
+_PILOT_DRAWS = 25
+_PILOT_THIN = 3
 _PRECISE_SCORE = 1e3
 
 
@@ -27,7 +29,8 @@ class DenseChain:
     """An iteration: the fixed effects with the random ones integrated out, then all else given them."""
 
     def __init__(self, solver: Solver, prior: EffectStep, origin: np.ndarray) -> None:
-        self.solver, self.prior = solver, prior
+        self.solver = solver
+        self.prior = prior
         self.effects = np.zeros(origin.shape)
         self.state = solver.state | {f"prior.{name}": value for name, value in prior.state.items()}
         self.state["effects"] = self.effects
@@ -96,7 +99,8 @@ class DenseTile:
         live = np.flatnonzero(~still | guessed)
         estimate[np.abs(estimate) <= 1e-11 + 1e-13 * np.abs(estimate).max(axis=0)] = 0
         bounds = np.unique(np.searchsorted(live, np.append(0, np.cumsum(sizes))))
-        variance, origin = np.zeros_like(estimate), estimate.copy()
+        variance = np.zeros_like(estimate)
+        origin = estimate.copy()
         self.constants = {
             "live": live,
             "bounds": bounds,
@@ -104,10 +108,12 @@ class DenseTile:
             "variance": variance,
             "origin": origin,
         }
-        self._prior, self._memory = prior, plan.blocks[0].likelihood._memory
+        self._prior = prior
+        self._memory = plan.blocks[0].likelihood._memory
         if not len(live):
             return
-        data, self._context = data[:, live], partial(layout.context, first + live, bounds)
+        data = data[:, live]
+        self._context = partial(layout.context, first + live, bounds)
         robust = any(block.likelihood.heavy_tailed for block in plan.blocks)
         start, scale = rough_fit(plan.design, data, robust)
         scale[guessed[live]] = np.median(scale[~guessed[live]]) if (~still).any() else 1.0
@@ -122,11 +128,13 @@ class DenseTile:
 
         Its seed is fixed, so the priors that it scales depend on the data alone.
         """
-        solver, p = self._rows.start(), len(start)
+        solver = self._rows.start()
+        p = len(start)
         flat = Flat().start(self._context(start, np.ones_like(start), 0.0))
         chain = DenseChain(solver, flat, np.zeros_like(start))
         rng = np.random.default_rng(0)
-        means, variances = [], []
+        means = []
+        variances = []
         for kept in range(_PILOT_DRAWS):
             for _ in range(_PILOT_THIN if kept else _PILOT_WARMUP):
                 chain.step(rng, 0.1 if kept else 0.3)

@@ -1,7 +1,7 @@
 """Gaussian models with one large scalar term and some small ones, such as subjects in a few sites.
 
-The large term is integrated out by pooling rows. The columns of the small terms are carried along with
-the fixed effects, so an iteration costs nothing in the number of subjects.
+The large term is absorbed: it is integrated out by pooling rows. The columns of the small terms stand
+beside those of the fixed effects, so an iteration costs nothing in the number of subjects.
 """
 
 from dataclasses import dataclass
@@ -12,19 +12,20 @@ from scipy import sparse
 from ....likelihoods.blocks import Block
 from ....support.kernels import held
 from ....support.sparse_rows import multiply, parts_of
-from .block_state import Spread
+from .block_state import BlockState
 from .cholesky import back_substitute, eliminate
 from .equations import Equations, add_prior, random_design
 from .pooled import PooledPlan, plan_pooled
 from .solver import TileData, numbered
 
-_MOST_CARRIED = 64
+_MOST_DENSE_COLUMNS = 64
 #: Costs in multiply-adds: of an entry of a row of [Z X] in an iteration, and of drawing a random effect.
-_ENTRY_COST, _DRAW_COST = 5, 25
+_ENTRY_COST = 5
+_DRAW_COST = 25
 
 
 @dataclass(frozen=True, eq=False)
-class CarriedPlan:
+class AbsorbedPlan:
     """``pooled`` has block ``largest`` as its term, and the unknowns of ``equations`` as its effects."""
 
     design: np.ndarray
@@ -36,57 +37,65 @@ class CarriedPlan:
     description = "pooled rows with small terms: an iteration costs nothing in the largest term's levels"
     tile_width = 256
 
-    def bind(self, tile: TileData, live: np.ndarray | None = None) -> "CarriedTile":
-        return CarriedTile(self, tile)
+    def bind(self, tile: TileData, live: np.ndarray | None = None) -> "AbsorbedTile":
+        return AbsorbedTile(self, tile)
 
 
-def plan_carried(design: np.ndarray, blocks: list[Block]) -> CarriedPlan | None:
+def plan_absorbed(design: np.ndarray, blocks: list[Block]) -> AbsorbedPlan | None:
     """Return the plan, or None if the model does not allow it or a sparse factor would be faster."""
     if len(blocks) < 3 or any(block.likelihood.heavy_tailed or block.whitening for block in blocks):
         return None
     largest = max(range(1, len(blocks)), key=lambda number: blocks[number].design.shape[1])
-    large, small = blocks[largest], blocks[1:largest] + blocks[largest + 1 :]
+    large = blocks[largest]
+    small = blocks[1:largest] + blocks[largest + 1 :]
     random = random_design(small, len(design))
-    if random.shape[1] > _MOST_CARRIED or large.term is None or large.term.index is None:
+    if random.shape[1] > _MOST_DENSE_COLUMNS or large.term is None or large.term.index is None:
         return None
     equations = Equations(small, sparse.csr_array(np.ones((1, random.shape[1]))), design.shape[1])
     pooled = plan_pooled(equations.join(random, design).toarray(), [blocks[0], large])
     if pooled is None or not _saves_work(pooled, abs(large.design).T @ abs(random), design.shape[1]):
         return None
-    return CarriedPlan(design, blocks, largest, pooled, equations)
+    return AbsorbedPlan(design, blocks, largest, pooled, equations)
 
 
 def _saves_work(pooled: PooledPlan, links: sparse.csr_array, fixed: int) -> bool:
-    """Pooled rows are few but dense. ``links`` marks the carried columns that each large level meets."""
-    size, levels = pooled.design.shape[1], np.bincount(pooled.kinds)
+    """Pooled rows are few but dense. ``links`` marks the dense columns that each large level meets."""
+    size = pooled.design.shape[1]
+    levels = np.bincount(pooled.kinds)
     rows = size + np.minimum(levels, size).sum()
     dense = size**3 / 6 + (len(levels) + 1) * size**2 / 2 + _ENTRY_COST * rows * size
     reach = (links != 0).sum(axis=1) + fixed + 1
     return bool(dense < (reach**2 / 2 + _ENTRY_COST * reach + _DRAW_COST).sum())
 
 
-class CarriedTile:
+class AbsorbedTile:
     """The sufficient statistics of one tile, shared by its chains."""
 
-    def __init__(self, plan: CarriedPlan, tile: TileData) -> None:
-        self.plan, self.tile, self.pooled = plan, tile, plan.pooled.bind(tile)
+    def __init__(self, plan: AbsorbedPlan, tile: TileData) -> None:
+        self.plan = plan
+        self.tile = tile
+        self.pooled = plan.pooled.bind(tile)
         self.rows = parts_of(sparse.csr_array(self.pooled.row_design))
-        pattern, size = plan.equations.pattern, plan.pooled.design.shape[1]
+        pattern = plan.equations.pattern
+        size = plan.pooled.design.shape[1]
         #: Where each entry of the factor is in the pooled system.
         self.entries = pattern.rows * size + np.repeat(np.arange(size), np.diff(pattern.starts))
 
-    def start(self) -> "CarriedSolver":
-        return CarriedSolver(self)
+    def start(self) -> "AbsorbedSolver":
+        return AbsorbedSolver(self)
 
 
-class CarriedSolver:
+class AbsorbedSolver:
     """The small terms take the steps of the general path, and the other variances those of the pooled one."""
 
-    def __init__(self, tile: CarriedTile) -> None:
-        self._tile, self._pooled = tile, tile.pooled.start()
-        plan, equations, lanes = tile.plan, tile.plan.equations, len(tile.tile.scale)
+    def __init__(self, tile: AbsorbedTile) -> None:
+        self._tile = tile
+        self._pooled = tile.pooled.start()
+        plan = tile.plan
+        equations = tile.plan.equations
+        lanes = len(tile.tile.scale)
         self._terms = {
-            number: Spread(block, tile.tile, block.strata, 1 / len(plan.blocks))
+            number: BlockState(block, tile.tile, block.strata, 1 / len(plan.blocks))
             for number, block in enumerate(plan.blocks)
             if number not in (0, plan.largest)
         }
@@ -98,7 +107,8 @@ class CarriedSolver:
         self.state = self._pooled.state | numbered((n, term.state) for n, term in self._terms.items())
 
     def system(self) -> np.ndarray:
-        equations, whole = self._tile.plan.equations, self._pooled.system()
+        equations = self._tile.plan.equations
+        whole = self._pooled.system()
         whole.reshape(-1, whole.shape[2]).take(self._tile.entries, 0, self._factor, "clip")
         for term, slots in zip(self._terms.values(), equations.prior_slots, strict=True):
             add_prior(term.whitener, slots, term.strata, term.weights, term.precision, self._factor)
@@ -106,8 +116,11 @@ class CarriedSolver:
         return self._system
 
     def update(self, effects: np.ndarray, rng: np.random.Generator, gain: float) -> None:
-        equations, solution = self._tile.plan.equations, self._solution
-        pattern, count, rows = equations.pattern, equations.count, self._tile.rows
+        equations = self._tile.plan.equations
+        solution = self._solution
+        pattern = equations.pattern
+        count = equations.count
+        rows = self._tile.rows
         solution[count:] = effects
         back_substitute(pattern.starts, pattern.rows, self._factor, count, solution, held(rng))
         multiply(rows, solution, self._fitted)
