@@ -15,6 +15,7 @@ from scipy.special import expit, ndtr
 
 import wavefmm as wf
 from common import real_data
+from wavefmm.answers.effects import effect_curve
 from wavefmm.answers.fit import fitter_of
 
 SUBJECTS, EACH, GRID = 20, 6, np.linspace(0, 1, 40)
@@ -109,7 +110,7 @@ def scores(fit: wf.Fit, name: str, null: str, truth_at: object) -> dict[str, flo
     curve = fit.effect(name)
     truth, known = truth_at(curve.grid), ~np.isnan(curve.mean())
     (low, high), (band_low, band_high) = curve.interval(), curve.band()
-    apart = fitter_of(fit).effect(fit.effect_names.index(name), as_sampled=True).mean()
+    apart = effect_curve(fitter_of(fit), fit.effect_names.index(name), "sampled").mean()
     return {
         "interval": ((low <= truth) & (truth <= high))[known].mean(),
         "band": ((band_low <= truth) & (truth <= band_high))[known].all(),

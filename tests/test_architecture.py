@@ -5,6 +5,7 @@ import graphlib
 from collections import Counter, defaultdict
 
 from tests.helpers.external import ROOT
+from wavefmm.fitters.offers import offers_table
 
 ROOTS = {"wavefmm": ROOT, "wavefmm_formulas": ROOT / "formulas", "wavefmm_r": ROOT / "r_bridge"}
 MODULES = {
@@ -15,17 +16,20 @@ MODULES = {
 #: Each part imports only those on later lines, and those after it on its own.
 LAYERS = """
     __init__ __main__ _public cli report testing saving
-    dense
-    pointwise
-    sparse
-    results
-    execution
+    model
+    answers
+    fitters
+    dependence
+    run
     storage
-    posterior joining
-    components priors likelihoods transforms plots readers data engine
-    support datasets errors
+    posterior
+    components priors likelihoods transforms plots readers data
+    datasets support errors
 """
-DENSE_LAYERS = ["answers", "dependence", "sampler", "design"]
+FITTERS = ["coefficients", "points", "sparse"]
+
+#: Hooks of the public base classes, which are kept from users; and names of Numba and the standard library.
+HOOKS = {"_memory", "_slab", "_scatter", "_cache", "_cache_file", "_replace", "_exit"}
 
 
 def imports():
@@ -48,18 +52,31 @@ def test_there_is_no_cycle():
     needs = defaultdict(set)
     for source, target in imports():
         needs[source].add(target)
-    assert len(list(graphlib.TopologicalSorter(needs).static_order())) > 200
+    order = list(graphlib.TopologicalSorter(needs).static_order())
+    assert order.index("wavefmm.fitters.seam") < order.index("wavefmm.answers.fit")
+
+
+def imports_within(prefix):
+    """The pairs of parts of one package, of which the first imports the second."""
+    inside = (pair for pair in imports() if all(name.startswith(prefix) for name in pair))
+    return {tuple(name.removeprefix(prefix).split(".")[0] for name in pair) for pair in inside}
 
 
 def test_each_part_imports_only_those_below_it():
-    for prefix, order in (("wavefmm.", LAYERS.split()), ("wavefmm.dense.", DENSE_LAYERS)):
-        for pair in imports():
-            if all(name.startswith(prefix) for name in pair):
-                parts = [name.removeprefix(prefix).split(".")[0] for name in pair]
-                source, target = (order.index(part) if part in order else -1 for part in parts)
-                assert source <= target, pair
-    assert {name.split(".")[1] for name in MODULES if name.startswith("wavefmm.")} == set(LAYERS.split())
-    assert len(list((ROOT / "wavefmm").glob("*.py"))) <= 8
+    order = LAYERS.split()
+    assert {name.split(".")[1] for name in MODULES if name.startswith("wavefmm.")} == set(order)
+    upward = {(a, b) for a, b in imports_within("wavefmm.") if order.index(a) > order.index(b)}
+    assert upward <= {("errors", "support")}  # advice is worded for its listener, which imports nothing
+
+
+def test_no_fitter_imports_another_and_the_seam_imports_none():
+    pairs = imports_within("wavefmm.fitters.")
+    assert ("points", "seam") in pairs
+    assert [(a, b) for a, b in pairs if b in FITTERS and a != b] == []
+
+
+def test_the_manual_has_the_table_of_offers():
+    assert offers_table() in (ROOT / "docs/model.md").read_text()
 
 
 def test_the_formula_package_stands_alone():
@@ -68,7 +85,7 @@ def test_the_formula_package_stands_alone():
     }
 
 
-def test_few_private_attributes_are_used_by_another_module():
+def test_private_names_are_used_only_within_their_own_package():
     uses = []
     for module, tree in MODULES.items():
         nodes = list(ast.walk(tree))
@@ -81,7 +98,21 @@ def test_few_private_attributes_are_used_by_another_module():
         names = [node.attr for node in attributes if node.attr not in defined]
         names += [alias.name for node in nodes if isinstance(node, ast.ImportFrom) for alias in node.names]
         uses += [(module, name) for name in names if name.startswith("_") and not name.startswith("__")]
-    assert 0 < len(uses) <= 15, uses
+    assert [use for use in uses if use[1] not in HOOKS and not defined_beside(*use)] == []
+
+
+def defined_beside(module, name):
+    package = module.rpartition(".")[0]
+    trees = (tree for other, tree in MODULES.items() if other.rpartition(".")[0] == package)
+    nodes = (node for tree in trees for node in ast.walk(tree))
+    return any(
+        getattr(node, "name", None) == name
+        or (
+            name in (getattr(node, "id", None), getattr(node, "attr", None))
+            and isinstance(node.ctx, ast.Store)
+        )
+        for node in nodes
+    )
 
 
 def test_no_two_classes_share_a_name():

@@ -1,12 +1,13 @@
 """Every public name. A name added here is kept in all later releases."""
 
 from . import datasets as datasets, testing as testing
-from .answers.dense_fit import DenseFit as DenseFit
+from .answers.curve_collections import LevelCurves as LevelCurves, Prediction as Prediction
+from .answers.description import Description as Description
 from .answers.family import CurveFamily as CurveFamily
 from .answers.fit import Fit as Fit
+from .answers.kinds import DenseFit as DenseFit, PointwiseFit as PointwiseFit
 from .answers.loo import Loo as Loo, compare as compare
-from .answers.pointwise_fit import PointwiseFit as PointwiseFit
-from .answers.prediction import LevelCurves as LevelCurves, Prediction as Prediction
+from .answers.predictive_check import PredictiveCheck as PredictiveCheck
 from .answers.principal import PrincipalComponent as PrincipalComponent
 from .answers.sparse_fit import SparseFit as SparseFit
 from .answers.summary import Summary as Summary
@@ -15,9 +16,6 @@ from .errors import (
     DataWarning as DataWarning,
     InputError as InputError,
 )
-from .fitters.coefficients.posterior.replicates import PredictiveCheck as PredictiveCheck
-from .fitters.seam import Description as Description
-from .fitters.sparse.job import fit_sparse as fit_sparse
 from .likelihoods.base import Likelihood as Likelihood, WeightStep as WeightStep
 from .likelihoods.correlation import (
     AR1 as AR1,
@@ -36,6 +34,7 @@ from .likelihoods.gaussian import Gaussian as Gaussian
 from .likelihoods.neg import NEG as NEG
 from .likelihoods.student import StudentT as StudentT
 from .model.model import Model as Model, fit as fit
+from .model.sparse import fit_sparse as fit_sparse
 from .model.wfmm import fit_wfmm as fit_wfmm
 from .posterior.curve import PosteriorCurve as PosteriorCurve
 from .posterior.discoveries import Discoveries as Discoveries

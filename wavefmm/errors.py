@@ -10,6 +10,8 @@ from typing import ParamSpec, TypeVar
 
 from wavefmm_formulas.errors import DataWarning, InputError, listing, suggestion
 
+from .support.audience import by_route
+
 __all__ = ["ConvergenceWarning", "DataWarning", "InputError", "listing", "suggestion"]
 
 P = ParamSpec("P")
@@ -18,6 +20,12 @@ T = TypeVar("T")
 
 class MissingCodeError(InputError):
     """A loaded fit needs a function or a likelihood of the user's own, which no file holds."""
+
+
+def how_to_give_again(argument: str) -> str:
+    """Return the remedy for a `MissingCodeError`, given the argument of `load` that supplies the code."""
+    elsewhere = "Only Python can give it again."
+    return by_route(f"Give it again: wf.load(path, {argument}).", elsewhere, elsewhere)
 
 
 class ConvergenceWarning(UserWarning):

@@ -2,14 +2,17 @@
 
 import os
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from .answers.dense_fit import loaded_dense_fit
 from .answers.fit import Fit
-from .answers.pointwise_fit import loaded_point_fit
-from .answers.sparse_fit import loaded_sparse_fit
+from .answers.kinds import fit_of
 from .errors import InputError, warn
+from .fitters.coefficients.fitter import loaded_coefficient_fitter
+from .fitters.points.fitter import loaded_point_fitter
+from .fitters.seam import Fitter
+from .fitters.sparse.fitter import loaded_sparse_fitter
 from .likelihoods.base import Likelihood
 from .likelihoods.families import Family
 from .readers.files import existing
@@ -17,18 +20,18 @@ from .run.chain_store import RUN, unfinished_chains, unjoined_tiles
 from .storage import hierarchy
 from .storage.damage import reporting_damage
 from .storage.designs import UserCode
-from .storage.hierarchy import Header
 from .storage.records import TileDraws
 from .storage.stores import Archive, Files, Folder
 from .storage.values import Tree
 from .storage.whole import LOADED_SHARE, bring_in, record_bytes, stays_in_store
 from .support.limits import memory_limit, require_memory
+from .support.settings import Settings
 
-#: What builds each kind of fit from its saved form.
-_KINDS: dict[str, Callable[[Tree, Header, list[TileDraws], UserCode], Fit]] = {
-    "dense": loaded_dense_fit,
-    "pointwise": loaded_point_fit,
-    "sparse": loaded_sparse_fit,
+#: What builds each kind of fitter from its saved form.
+_KINDS: dict[str, Callable[[Tree, Settings, list[TileDraws], UserCode], Fitter]] = {
+    "dense": loaded_coefficient_fitter,
+    "pointwise": loaded_point_fitter,
+    "sparse": loaded_sparse_fitter,
 }
 
 
@@ -91,16 +94,21 @@ def load(
             if not draws_stay:
                 bring_in(tiles)
             code = UserCode(functions or {}, given)
-            fit = _KINDS[header.kind](hierarchy.read_model(source, data_stay), header, tiles, code)
+            fitter = _KINDS[header.kind](
+                hierarchy.read_model(source, data_stay), header.settings, tiles, code
+            )
         finally:
             if isinstance(source, Archive) and not on_disk:
                 source.close()
-    if fit.provenance.predates_dependence:
+    provenance = header.provenance
+    if header.version == 1 and header.kind == "dense":  # the mark stays with the fit if it is saved again
+        provenance = replace(provenance, predates_dependence=True)
+    if provenance.predates_dependence:
         warn(
             "This fit predates the correction for dependence between coefficients. Its draws are as they "
             "were saved, and on real curves its bands and variances can be far off. Fit the model again."
         )
-    return fit
+    return fit_of(fitter, provenance)
 
 
 def _require_finished(store: Path) -> None:

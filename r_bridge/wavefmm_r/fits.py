@@ -6,6 +6,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+from wavefmm.answers.description import headline
 from wavefmm.answers.fit import Fit, fitter_of
 from wavefmm.data.domain import Domain
 from wavefmm.errors import warn
@@ -29,7 +30,7 @@ def s3_fit(fit: Fit, key: str, saved: Any = None, store: dict[str, str] | None =
         "rows": fit.rows + 1,
         "sparse": not fitter.rows_are_curves,
         "settings": dataclasses.asdict(fit.settings),
-        "description": fitter.headline(),
+        "description": headline(fitter),
         "in_words": fit.description.in_words,
         "key": key,
         "saved": saved,

@@ -9,7 +9,8 @@ from wavefmm.answers.family import family_title
 from wavefmm.answers.findings import comparisons_text
 from wavefmm.answers.fit import fitter_of
 from wavefmm.answers.marginal import named_design
-from wavefmm.answers.prediction import covariate_table
+from wavefmm.answers.new_data import covariate_table
+from wavefmm.answers.variation import variance_curves
 from wavefmm.errors import InputError
 from wavefmm.fitters.sparse.fitter import SparseFitter
 from wavefmm.posterior.curve import stream_of
@@ -28,7 +29,7 @@ def _model_matrix(fit: Any) -> dict[str, Any]:
 
 
 def _variance_means(fit: Any) -> dict[str, Any]:
-    curves = fitter_of(fit).variances()
+    curves = variance_curves(fitter_of(fit))
     names = sorted(curves, key=lambda name: name.split(",")[0] == "residual")
     return {"names": names, "means": np.array([curves[name].mean() for name in names])}
 
@@ -61,7 +62,7 @@ GENERIC_STEPS: dict[str, Callable[..., Any]] = {
     "member": lambda family, label: family[label],
     "family_text": _family_text,
     "model_matrix": _model_matrix,
-    "weights": lambda fit: fitter_of(fit).given_weights(),
+    "weights": lambda fit: fitter_of(fit).curve_weights(),
     "variance_means": _variance_means,
     "population": _population,
     "fixed_variables": lambda fit: named_design(fitter_of(fit)).fixed_variables(),

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import wavefmm as wf
+from wavefmm.answers.description import headline
 from wavefmm.answers.fit import fitter_of
 from wavefmm.errors import InputError
 from wavefmm.support.audience import Audience, speaking_to
@@ -126,7 +127,11 @@ class Session:
 
 
 def _fingerprint(fit: Any) -> str:
-    facts = fit.provenance.checksum, *dataclasses.astuple(fit.settings), *fitter_of(fit).headline(True)
+    facts = (
+        fit.provenance.checksum,
+        *dataclasses.astuple(fit.settings),
+        *headline(fitter_of(fit), lasting=True),
+    )
     return hashlib.sha256(repr(facts).encode()).hexdigest()
 
 

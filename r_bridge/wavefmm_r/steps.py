@@ -132,8 +132,8 @@ def _subject_curve(fit: Any, level: Any) -> Any:
     return _level(_method("subject_curves")(fit), level)
 
 
-def _principal_component(fit: Any, number: int, part: str) -> Any:
-    found = _method("principal_components")(fit, number)[-1]
+def _principal_component(fit: Any, number: int, part: str, term: str | None = None) -> Any:
+    found = _method("principal_components")(fit, number, term)[-1]
     return {"curve": found.curve, "variance": found.variance, "share": found.share}[part]
 
 

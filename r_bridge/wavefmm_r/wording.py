@@ -2,8 +2,6 @@
 
 import re
 
-from wavefmm.support.audience import reworded
-
 _COMPONENTS = {
     **{n: f"wf_{n.lower()}" for n in ("Wavelet", "PCA", "Identity", "Chain", "Basis", "Gaussian", "AR1")},
     **{n: f"wf_{n.lower()}" for n in ("Exponential", "Known", "Fourier", "Cosine", "Spline", "NEG")},
@@ -49,7 +47,6 @@ def in_r(message: str) -> str:
 
 def _line(line: str) -> str:
     line = re.sub(r"Pass your own with functions=\{.*\}\.", _OWN_FUNCTION, line)
-    line = reworded(line)
     line = re.sub(r"\{('[^{}]*': [^{}]*)\}", _named_list, line)
     line = re.sub(rf"(?<![\w'])(?:wf\.)?({'|'.join(_COMPONENTS)})\(", lambda f: f"{_COMPONENTS[f[1]]}(", line)
     line = re.sub(r"\b([Uu]se|with|are) NaN\b", r"\1 NA", line)

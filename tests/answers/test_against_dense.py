@@ -6,8 +6,8 @@ from scipy import integrate, stats
 
 import wavefmm as wf
 from tests.helpers.dense import STRUCTURES, TINY, given_the_rest, moments, one_draw
+from wavefmm.answers.leave_out_curves import curve_log_likelihood
 from wavefmm.fitters.coefficients.posterior import whole_curves
-from wavefmm.fitters.coefficients.posterior.cross_validation import curve_log_likelihood
 
 CURVES, POINTS = TINY["y"].shape
 VALUES, OWNER = TINY["y"].ravel(), np.repeat(np.arange(CURVES), POINTS)

@@ -84,7 +84,7 @@ def test_unshrunken_draws_are_those_of_a_flat_prior():
         for p in (None, "flat")
     )
     for weights, name in zip(np.eye(3), flat.effect_names, strict=True):
-        unshrunken, expected = shrunk._fitter.unshrunken_draws(weights), flat.effect(name)
+        unshrunken, expected = shrunk._fitter.effects(weights, name, "unshrunken"), flat.effect(name)
         assert (np.abs(unshrunken.mean() - expected.mean()) < 0.35 * expected.sd()).all()
         np.testing.assert_allclose(unshrunken.sd(), expected.sd(), rtol=0.15)
         assert (

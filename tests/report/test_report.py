@@ -90,7 +90,7 @@ def test_a_summary_and_a_report_build_each_effect_once_and_show_progress(tmp_pat
     fit, built, plain = (
         wf.fit("y ~ x", {"y": DATA["y"][:, :8], "x": DATA["x"]}, **TINY),
         Counter(),
-        CoefficientFitter.combination,
+        CoefficientFitter.effects,
     )
 
     def counting(fitter, weights, label, *record):
@@ -104,12 +104,12 @@ def test_a_summary_and_a_report_build_each_effect_once_and_show_progress(tmp_pat
         curve._stream.source = counted
         return curve
 
-    monkeypatch.setattr(CoefficientFitter, "combination", counting)
+    monkeypatch.setattr(CoefficientFitter, "effects", counting)
     monkeypatch.setattr(threads, "_SLOW_VALUES", 0)
     with speaking_to(Audience(progress=True)):
         fit.summary()
         fit.report(tmp_path / "a.html")
-    assert len(built) == 4 and max(built.values()) <= 80  # each as it was sampled, and joined
+    assert len(built) == 6 and max(built.values()) <= 80  # each as sampled, as reported, and unshrunken
     assert re.search("(?s)Summarising.*Reporting", capsys.readouterr().err)
 
 

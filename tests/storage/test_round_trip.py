@@ -130,9 +130,9 @@ def test_chains_written_apart(fit, tmp_path):
 def test_later_defaults_do_not_reach_a_saved_fit(fit, tmp_path, monkeypatch):
     path = fit.save(tmp_path / "a")
     for name in (
-        "dense.sampler.graph.centre_design",
-        "dense.sampler.graph._pack",
-        "dense.sampler.graph.prepare_response",
+        "fitters.coefficients.sampler.graph.centre_design",
+        "fitters.coefficients.sampler.graph._pack",
+        "fitters.coefficients.sampler.graph.prepare_response",
     ):
         monkeypatch.setattr(f"wavefmm.{name}", None)
     monkeypatch.setattr(wf.Wavelet, "bind", None)

@@ -36,7 +36,7 @@ def test_the_limit_lasts_until_the_last_of_overlapping_users_is_done():
     [
         ("summary", (), "wavefmm.answers.fit.summarise"),
         ("report", ("report.html",), "wavefmm.report.page.write_report"),
-        ("predictive_check", (), "wavefmm.answers.dense_fit.predictive_check"),
+        ("predictive_check", (), "wavefmm.answers.kinds.predictive_check"),
     ],
 )
 def test_long_answers_leave_no_thread_spinning(method, arguments, work, monkeypatch):

@@ -10,7 +10,7 @@ import pytest
 from tests.helpers.external import ROOT
 
 CALLER = """
-from .dense.sampler.solver import PRIOR_DF
+from .fitters.coefficients.sampler.solver import PRIOR_DF
 from .support.kernels import kernel, log
 
 @kernel
@@ -30,7 +30,9 @@ def package(tmp_path):
 def run(package, **environment):
     inherited = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"} | environment
     command = [sys.executable, "-B", "-c", RUN]
-    return subprocess.run(command, cwd=package.parent, env=inherited, capture_output=True, text=True, check=True)
+    return subprocess.run(
+        command, cwd=package.parent, env=inherited, capture_output=True, text=True, check=True
+    )
 
 
 def edit(path, old, new):
@@ -42,7 +44,7 @@ def test_a_change_to_a_callee_or_a_constant_reaches_the_caller(package):
     assert [run(package).stdout.split() for _ in range(2)] == [["2.0", "0"], ["2.0", "1"]]
     edit(package / "support/kernels.py", "return np.int32(exponent)", "return 10 + np.int32(exponent)")
     assert run(package).stdout.split() == ["12.0", "0"]
-    edit(package / "dense/sampler/solver.py", "PRIOR_DF = 2.0", "PRIOR_DF = 3.0")
+    edit(package / "fitters/coefficients/sampler/solver.py", "PRIOR_DF = 2.0", "PRIOR_DF = 3.0")
     assert run(package).stdout.split() == ["13.0", "0"]
 
 

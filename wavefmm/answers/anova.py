@@ -7,6 +7,7 @@ from ..fitters.seam import Fitter
 from ..posterior.curve import stream_of
 from ..posterior.joint import evidence, joint_test
 from .digest import known_test
+from .effects import effect_curve, effect_number
 from .hypotheses import term_test
 from .marginal import named_design, unshrunken_sum, warn_if_shrunken
 from .summary import term_table
@@ -24,7 +25,7 @@ def anova_table(fitter: Fitter, level: float) -> pd.DataFrame:
         freedom.append(np.linalg.matrix_rank(rows / np.maximum(np.abs(rows).max(axis=0), 1e-300), 1e-8))
     tables = [term_table(tests, fitter.domain).assign(df=np.array(freedom, dtype=int))]
     for name in fitter.surfaces:  # a surface is one function, on axes of its own
-        domain = stream_of(fitter.effect(fitter.effect_number(name))).domain
+        domain = stream_of(effect_curve(fitter, effect_number(fitter, name))).domain
         test = known_test(fitter, name, level) or term_test(fitter, name, level)
         tables.append(term_table([test], domain).assign(df=1))
     return pd.concat(tables)[["df", "share_nonzero", "p_value", "where"]].rename_axis("term")

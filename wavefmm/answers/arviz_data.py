@@ -6,12 +6,15 @@ import numpy as np
 
 from ..data.domain import Domain
 from ..errors import InputError
-from ..fitters.seam import Fitter
+from ..fitters.seam import Fitter, Version
 from ..posterior.curve import PosteriorCurve, stream_of
 from ..posterior.positions import position_columns
 from ..storage.values import Tree
 from ..support.limits import require_memory
 from .diagnostics import spaced_points
+from .effects import effect_curve
+from .scoring import log_likelihood
+from .variation import quantities
 
 _MOST_BYTES = 4e9
 _TAKEN = (
@@ -39,20 +42,21 @@ def _layout(domain: Domain, points: np.ndarray) -> tuple[list[str], dict[str, An
     return ["point"], {"point": points} | places, points.shape
 
 
-def inference_data(fitter: Fitter, most: int | None, log_likelihood: bool, as_sampled: bool) -> Any:
+def inference_data(fitter: Fitter, most: int | None, with_density: bool, as_sampled: bool) -> Any:
     try:
         import arviz
         import xarray
     except ImportError as error:
         raise ImportError("to_arviz() needs ArviZ. Install it with: pip install arviz") from error
 
+    version: Version = "sampled" if as_sampled else "shrunken"
     data = fitter.observed()  # first, as no choice of points= makes room for it
     domain = fitter.domain
     chains = fitter.settings.chains
     draws = fitter.settings.draws
     points = spaced_points(domain, most or domain.size)
-    others = list(fitter.quantities(as_sampled))
-    effects = {name: fitter.effect(index, as_sampled) for index, name in enumerate(fitter.fixed.names)}
+    others = list(quantities(fitter, as_sampled))
+    effects = {name: effect_curve(fitter, index, version) for index, name in enumerate(fitter.fixed.names)}
     variances = {
         quantity.source: quantity.values
         for quantity in others
@@ -80,7 +84,7 @@ def inference_data(fitter: Fitter, most: int | None, log_likelihood: bool, as_sa
         variables["correlation"] = ["chain", "draw", "parameter"], np.stack(list(scalars.values()), axis=-1)
         coordinates["parameter"] = list(scalars)
     for number, name in enumerate(fitter.surfaces, len(fitter.fixed.names)):
-        stream = stream_of(fitter.effect(number, as_sampled))
+        stream = stream_of(effect_curve(fitter, number, version))
         require_memory(
             8 * stream.count * len(points) * stream.domain.shape[0],
             f"Handing {name} to ArviZ",
@@ -100,7 +104,7 @@ def inference_data(fitter: Fitter, most: int | None, log_likelihood: bool, as_sa
         groups["observed_data"] = xarray.Dataset(observed, grid | {"curve": fitter.rows})
     else:
         groups["observed_data"] = xarray.Dataset({"y": ("row", data)}, {"row": fitter.rows})
-    if log_likelihood and len((found := fitter.log_likelihood())[0]):
+    if with_density and len((found := log_likelihood(fitter))[0]):
         axes = {"chain": np.arange(chains), "draw": np.arange(draws), "curve": found[0]}
         groups["log_likelihood"] = xarray.Dataset(
             {"y": (list(axes), found[1].reshape(chains, draws, -1))}, axes

@@ -1,9 +1,8 @@
-"""Transforms and priors as prose. A transform is known by its description, which is all that is saved."""
-
-import re
+"""Transforms and priors as prose, from their saved records."""
 
 from ..storage.values import Tree
 from ..support.words import counted, joined
+from ..transforms.base import Recipe
 
 _FAMILIES = {"db": "Daubechies", "sym": "symlet", "coif": "coiflet", "haar": "Haar", "dmey": "discrete Meyer"}
 _FAMILIES |= {"bior": "biorthogonal", "rbio": "reverse biorthogonal"}
@@ -31,28 +30,29 @@ _DETAILS = {
 _SLABS = {"student": "a Student t", "laplace": "a double exponential", "normal": "a normal"}
 
 
-def basis_in_words(description: str, details: bool = True) -> str:
-    """Such as "wavelets (coiflet 2, 5 levels, filters adapted to the edges)"."""
-    return ", followed by ".join(_step(step, details) for step in description.split(" then "))
+def basis_in_words(recipe: Recipe, details: bool = True) -> str:
+    """Return words such as "wavelets (coiflet 2, 5 levels, filters adapted to the edges)"."""
+    return ", followed by ".join(_step(step, details) for step in recipe)
 
 
-def _step(description: str, details: bool) -> str:
-    kind = description.partition("(")[0]
+def _step(step: Tree, details: bool) -> str:
+    kind = step["kind"]
     if kind not in _BASES:
         return "a basis of our own" if details else "a custom basis"
-    options = dict(re.findall(r"(\w+)='?([\w.]+)", description))
     parts = []
-    if wavelet := re.match(r"Wavelet\('([a-z]+)([0-9.]*)'", description):
-        parts = [f"{_FAMILIES.get(wavelet[1], wavelet[1])} {wavelet[2]}".strip()]
-        parts += [counted(int(options["levels"]), "level"), _BOUNDARIES[options["boundary"]]]
-    parts += [words.format(options[name]) for name, words in _DETAILS.items() if name in options]
-    return _BASES[kind] + (f" ({', '.join(parts)})" if parts and details else "")
+    if kind == "Wavelet":
+        family = step["name"].rstrip("0123456789.")
+        order = step["name"].removeprefix(family)
+        parts.append(f"{_FAMILIES.get(family, family)} {order}".strip())
+        parts += [counted(int(step["levels"]), "level"), _BOUNDARIES[step["boundary"]]]
+    parts += [words.format(step[name]) for name, words in _DETAILS.items() if name in step]
+    return f"{_BASES[kind]} ({', '.join(parts)})" if parts and details else _BASES[kind]
 
 
-def shrinkage_in_words(transform: str, prior: Tree) -> str:
-    """For the heading of a summary."""
+def shrinkage_in_words(recipe: Recipe, prior: Tree) -> str:
+    """Return the basis and the prior in a few words, for the heading of a summary."""
     kinds = {"SpikeSlab": "adaptive shrinkage", "Flat": "no shrinkage"}
-    return f"{basis_in_words(transform, False)}, with {kinds.get(prior['name'], 'a custom prior')}"
+    return f"{basis_in_words(recipe, False)}, with {kinds.get(prior['name'], 'a custom prior')}"
 
 
 def prior_sentences(prior: Tree, has_smooth: bool) -> list[str]:

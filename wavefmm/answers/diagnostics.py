@@ -11,8 +11,11 @@ from ..fitters.seam import Fitter
 from ..posterior.convergence import convergence, ess_bulk, rhat
 from ..posterior.curve import PosteriorCurve, stream_of
 from ..posterior.value import tails
+from ..support.audience import option
 from ..support.cores import run_each
 from ..support.settings import Settings
+from .effects import effect_curve
+from .variation import quantities
 
 LARGEST_RHAT = 1.02
 LEAST_ESS = 100
@@ -37,10 +40,11 @@ def at_spaced_points(values: PosteriorCurve | np.ndarray, most: int, every: int 
 
 def convergence_table(fitter: Fitter, points: int) -> pd.DataFrame:
     rows = {
-        name: convergence_row(at_spaced_points(fitter.effect(index, True), points)) | {"acceptance": np.nan}
+        name: convergence_row(at_spaced_points(effect_curve(fitter, index, "sampled"), points))
+        | {"acceptance": np.nan}
         for index, name in enumerate(fitter.effect_names)
     }
-    for quantity in fitter.quantities(as_sampled=True):
+    for quantity in quantities(fitter):
         rows[quantity.name] = convergence_row(at_spaced_points(quantity.values, points)) | {
             "acceptance": quantity.acceptance
         }
@@ -82,9 +86,10 @@ def warn_if_chains_disagree(fitter: Fitter) -> None:
     """A quick look, on a few points and draws, for chains that plainly disagree."""
     if (run := fitter.settings).draws < 100:
         return
-    effects = {name: fitter.effect(index, True) for index, name in enumerate(fitter.effect_names)}
-    for quantities, limit in ((effects, _GROSS_RHAT), (fitter.quick_look(), _GROSS_VARIANCE_RHAT)):
-        for name, values in quantities.items():
+    effects = {name: effect_curve(fitter, index, "sampled") for index, name in enumerate(fitter.effect_names)}
+    others = {quantity.name: quantity.values for quantity in quantities(fitter)} | fitter.variance_traces()
+    for group, limit in ((effects, _GROSS_RHAT), (others, _GROSS_VARIANCE_RHAT)):
+        for name, values in group.items():
             draws = at_spaced_points(values, 16, run.draws // 100)
             if (worst := pd.Series(rhat(np.nan_to_num(draws))).max()) > limit:
                 problem = f"The chains disagree: R-hat is about {worst:.2f} for {name}."
@@ -94,7 +99,8 @@ def warn_if_chains_disagree(fitter: Fitter) -> None:
 
 def _remedy(run: Settings) -> str:
     return (
-        f"Fit again with warmup={max(2 * run.warmup, 500)} and draws={max(4 * run.draws, 1000)}. "
+        f"Fit again with {option('warmup', max(2 * run.warmup, 500))} and "
+        f"{option('draws', max(4 * run.draws, 1000))}. "
         "If that does not help, simplify the random effects."
     )
 
@@ -102,7 +108,7 @@ def _remedy(run: Settings) -> str:
 def parameter_table(fitter: Fitter, level: float) -> pd.DataFrame:
     """A row for each quantity that is one number."""
     rows = []
-    for what, source, draws, _ in fitter.quantities(as_sampled=True):
+    for what, source, draws, _ in fitter.sampled():
         if isinstance(draws, np.ndarray):
             summary = draws.mean(), draws.std(), *np.quantile(draws, tails(level))
             rows.append((source, what, *summary, rhat(draws)[0], ess_bulk(draws)[0]))

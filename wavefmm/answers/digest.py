@@ -12,8 +12,11 @@ from ..plots.sketch import Sketch
 from ..posterior.curve import sketch_of
 from ..posterior.joint import Evidence, TermTest, joint_test
 from ..run.threads import answering_bar
+from ..support.audience import audience
 from .diagnostics import at_spaced_points, convergence_row, spaced_points
+from .effects import effect_curve, unshrunken_effect
 from .hypotheses import evidence_for, evidence_of
+from .variation import overall_variances
 
 CHECKED_POINTS = 48
 #: With more values than this in its draws, a curve's pointwise interval takes further passes over them.
@@ -33,9 +36,10 @@ class EffectDigest:
 
 @dataclass(frozen=True, eq=False)
 class Digest:
-    """``terms`` are those with several effects. The ``notes`` are worded for Python."""
+    """``terms`` are those with several effects. The ``notes`` are worded for the ``route``."""
 
     level: float
+    route: str
     effects: dict[str, EffectDigest]
     terms: list[TermTest]
     variances: pd.Series
@@ -47,7 +51,7 @@ _LATEST: WeakKeyDictionary[Fitter, Digest] = WeakKeyDictionary()
 
 
 def digest_of(fitter: Fitter, level: float) -> Digest:
-    if fitter not in _LATEST or _LATEST[fitter].level != level:
+    if fitter not in _LATEST or (_LATEST[fitter].level, _LATEST[fitter].route) != (level, audience().route):
         _LATEST[fitter] = _digest(fitter, level)
     return _LATEST[fitter]
 
@@ -79,21 +83,21 @@ def _digest(fitter: Fitter, level: float) -> Digest:
             terms.append(joint_test(term, evidence_of(fitter, span, known), level))
             bar.update()
         try:
-            variances = fitter.variation()
+            variances = overall_variances(fitter)
         except MissingCodeError as error:
             variances = pd.Series(dtype=float)
             notes.append(f"The variances are left out. {error}")
-        notes += fitter.notes()
+        notes += fitter.warnings() + fitter.notes()
         bar.update()
-    return Digest(level, effects, terms, variances, notes)
+    return Digest(level, audience().route, effects, terms, variances, notes)
 
 
 def _effect(fitter: Fitter, index: int, level: float) -> tuple[EffectDigest, Evidence]:
-    curve = fitter.shown_effect(index)
+    curve = effect_curve(fitter, index)
     run = fitter.settings
-    found = evidence_for(curve, fitter.unshrunken_effect(index))
+    found = evidence_for(curve, unshrunken_effect(fitter, index))
     sketch = sketch_of(curve, level, pointwise=run.chains * run.draws * found.mean.size <= _SORTED_VALUES)
-    draws = at_spaced_points(fitter.effect(index, True), CHECKED_POINTS)
+    draws = at_spaced_points(effect_curve(fitter, index, "sampled"), CHECKED_POINTS)
     points = spaced_points(sketch.domain, CHECKED_POINTS)
     best = int(np.abs(found.signed_scores[0].ravel()[points]).argmax())
     test = joint_test(curve.label, [found], level)

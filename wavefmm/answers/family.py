@@ -15,14 +15,16 @@ from ..plots.sketch import Sketch, drawn_as_lines
 from ..posterior.curve import USUAL_FDR, PosteriorCurve, drawn_as, flagged_signs, sketch_of, stream_of
 from ..posterior.discoveries import discover
 from ..posterior.regions import region_table
+from ..support.argument_help import shared_help
 from ..support.audience import by_route
 from ..support.words import counted
+from .curve_collections import UnknownLevel, stack_frames
 from .findings import finding, signed_regions
-from .prediction import UnknownLevel, stack_frames
 
 _RATES = ("delta", "threshold", "fdr", "fnr", "sensitivity", "specificity", "auc", "auc10")
 
 
+@shared_help
 class CurveFamily(Mapping[str, PosteriorCurve]):
     """A mapping from labels to posterior curves, as `Fit.means` and `Fit.pairs` return it.
 
@@ -67,7 +69,7 @@ class CurveFamily(Mapping[str, PosteriorCurve]):
         Args:
             delta: The least size that matters. Without it, regions are where the joint band leaves out zero.
             fdr: With ``delta``, the false discovery rate of the whole family; by default 0.10.
-            level: The probability of the joint band.
+            level: {joint_level}
 
         Returns:
             The `PosteriorCurve.regions` of every curve in one table, with its ``label``.
@@ -102,7 +104,7 @@ class CurveFamily(Mapping[str, PosteriorCurve]):
         """Whether and where each curve differs from zero, allowing for the whole family.
 
         Args:
-            level: The probability of the joint band.
+            level: {joint_level}
 
         Returns:
             A table with a row for each curve. It has the range of its mean, ``where`` the joint band leaves
@@ -122,7 +124,7 @@ class CurveFamily(Mapping[str, PosteriorCurve]):
         """The curves, as a table to export or plot.
 
         Args:
-            level: The probability of the intervals and bands.
+            level: {level}
 
         Returns:
             A table with a row for each curve and point, with the mean, sd, pointwise interval and joint band.
@@ -135,9 +137,9 @@ class CurveFamily(Mapping[str, PosteriorCurve]):
         Differences have a panel each. Means share one for each level of ``by``, unless they are images.
 
         Args:
-            ax: Matplotlib axes to draw on, one for each panel; by default, those of a new figure.
-            level: The probability of the intervals and bands.
-            plane: For a volume, the number of an axis and a position along it, which pick the slice to draw.
+            ax: {panel_axes}
+            level: {level}
+            plane: {plane}
 
         Returns:
             An array of axes.

@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -14,38 +14,46 @@ from wavefmm_formulas import Design, FixedDesign
 from ..data.domain import Domain
 from ..data.nifti import write_volumes
 from ..errors import ConvergenceWarning, InputError, require_count, require_fraction, warn
-from ..fitters.seam import Description, Fitter
+from ..fitters.offers import require_offered
+from ..fitters.seam import Fitter
 from ..posterior.curve import PosteriorCurve, drawn_as
 from ..posterior.joint import TermTest
 from ..storage.hierarchy import Header
 from ..storage.provenance import Provenance
 from ..storage.whole import write_fit
+from ..support.argument_help import shared_help
 from ..support.atomic import writable
 from ..support.cores import one_blas_thread
 from ..support.outputs import OUTPUTS
 from ..support.settings import Settings
 from .anova import anova_table
 from .arviz_data import inference_data
+from .covariance import surface, surface_row
+from .curve_collections import LevelCurves, Prediction, stack_frames
+from .description import Description, describe, headline
 from .diagnostics import advice, convergence_table, parameter_table
 from .effect_names import contrast_weights
-from .effect_sizes import standardised
+from .effects import effect_curve, effect_number, mean_curve
 from .family import CurveFamily
 from .hypotheses import term_test
 from .loo import Loo
 from .marginal import marginal_means, pairwise
+from .new_data import classes_of
+from .outliers import Outliers
 from .panels import traced
-from .prediction import LevelCurves, Prediction, classes_of, stack_frames
+from .prediction import predict, random_effects
+from .principal import PrincipalComponent, principal_components
+from .scoring import log_density, loo
 from .summary import Summary, page, summarise
-from .surfaces import surface, surface_row
+from .variation import overall_variances, standardised, variance_curve, variance_curves, variance_share
 
 _MOST_GROUPS = 28
 _SURFACE_ROWS = 40
 #: With more values than this in the effects' draws, a summary is too slow to show unasked.
 _DISPLAYED_VALUES = 100_000_000
 
-F = TypeVar("F", bound="Fit")
 
-
+@shared_help
 class Fit:
     """A fitted model of any kind, as `fit`, `fit_sparse` and `load` return it.
 
@@ -73,9 +81,10 @@ class Fit:
         self._fitter = _fitter
         self._provenance = _provenance
         self.rows = _fitter.rows
+        self._scored: tuple[str, Outliers] | None = None
 
     def __repr__(self) -> str:
-        return f"<wavefmm fit: {'; '.join(self._fitter.headline())}>"
+        return f"<wavefmm fit: {'; '.join(headline(self._fitter))}>"
 
     def _repr_html_(self) -> str:
         values = (
@@ -85,13 +94,13 @@ class Fit:
             * self.settings.draws
         )
         if values > _DISPLAYED_VALUES:
-            return page(self._fitter.headline(), "", ("Call summary() for the results.",))
+            return page(headline(self._fitter), "", ("Call summary() for the results.",))
         return self.summary()._repr_html_()
 
     @property
     def description(self) -> Description:
         """What was fitted to what."""
-        return self._fitter.describe()
+        return describe(self._fitter)
 
     @property
     def provenance(self) -> Provenance:
@@ -134,7 +143,7 @@ class Fit:
             >>> slope.draws.shape  # chains, draws, points
             (4, 1000, 32)
         """
-        return self._fitter.shown_effect(self._fitter.effect_number(name))
+        return effect_curve(self._fitter, effect_number(self._fitter, name))
 
     def contrast(self, contrast: str | Mapping[str, float]) -> PosteriorCurve:
         """A weighted sum of effects.
@@ -158,7 +167,7 @@ class Fit:
         label = (
             contrast if isinstance(contrast, str) else " + ".join(f"{w:g} {n}" for n, w in contrast.items())
         )
-        curve = self._fitter.combination(weights, label)
+        curve = self._fitter.effects(weights, label)
         curve = curve + constant if constant else curve
         curve.label = label
         return curve
@@ -184,7 +193,7 @@ class Fit:
         named = ", ".join(
             f"{name}={'curve' if np.ndim(value) else value}" for name, value in covariates.items()
         )
-        return drawn_as("height", self._fitter.mean_curve(covariates, f"mean({named})" if named else "mean"))
+        return drawn_as("height", mean_curve(self._fitter, covariates, f"mean({named})" if named else "mean"))
 
     def unshrunken(self, effect: str | Mapping[str, float]) -> np.ndarray:
         """The estimate with no shrinkage, to check the height of a narrow peak. Sparse fits have none.
@@ -199,7 +208,8 @@ class Fit:
         terms = self._fixed.terms
         named = isinstance(effect, str) and (effect in names or effect in terms)
         weights, constant = contrast_weights({str(effect): 1} if named else effect, names, terms)
-        return self._fitter.unshrunken(weights) + constant
+        require_offered("unshrunken", self._fitter.kind)
+        return self._fitter.estimate(weights) + constant
 
     def means(
         self,
@@ -213,9 +223,9 @@ class Fit:
         They are taken before shrinkage, so that they do not depend on which level is the reference.
 
         Args:
-            factor: A column of the data, or several for each of their cells; by default, all factors.
-            by: One or more columns, within each level of which they are taken.
-            at: The value of other covariates; or for any of ``factor`` and ``by``, the values to take.
+            factor: {factor}
+            by: {within_levels}
+            at: {at}
 
         Returns:
             A `CurveFamily`, which maps labels to posterior curves.
@@ -239,9 +249,9 @@ class Fit:
         """Post hoc comparisons: every difference between two `means` that share a level of ``by``.
 
         Args:
-            factor: A column of the data, or several for each of their cells; by default, all factors.
-            by: One or more columns, within each level of which they are taken.
-            at: The value of other covariates; or for any of ``factor`` and ``by``, the values to take.
+            factor: {factor}
+            by: {within_levels}
+            at: {at}
 
         Returns:
             A `CurveFamily`, whose one band allows for all pairs and points. A pair is the earlier level less
@@ -264,7 +274,7 @@ class Fit:
         Like `means`, it does not depend on how the factors are coded.
 
         Args:
-            level: One less the error rate.
+            level: {test_level}
 
         Returns:
             A table with a row for each term, which has its ``df``, its ``p_value``, and ``where`` it matters.
@@ -286,7 +296,7 @@ class Fit:
         Args:
             term: A term of the formula, or a list to test together. Beside an interaction, a term is tested
                 at the other's reference level or zero; `anova` averages instead.
-            level: One less the error rate.
+            level: {test_level}
 
         Returns:
             A `TermTest`, with the ``p_value`` and the ``regions``.
@@ -306,10 +316,9 @@ class Fit:
         """Where each effect matters. Each is taken on its own, with no allowance for the others.
 
         Args:
-            delta: The least size that matters. Without it, regions are where the simultaneous band leaves out
-                zero.
-            fdr: With ``delta``, the expected share of flagged points that are not beyond it; by default 0.10.
-            level: The probability of the simultaneous band.
+            delta: {delta}
+            fdr: {fdr}
+            level: {band_level}
 
         Returns:
             The `PosteriorCurve.regions` of every effect in one table, with a column ``effect``.
@@ -322,7 +331,7 @@ class Fit:
         """Every effect's estimate and uncertainty, as a table to export or plot.
 
         Args:
-            level: The probability of the intervals and bands.
+            level: {level}
 
         Returns:
             The `PosteriorCurve.to_frame` of every effect in one table, with a column ``effect``.
@@ -335,25 +344,25 @@ class Fit:
         """The variance along the curve, of the residuals or of a random term.
 
         Args:
-            term: "residual", or a grouping factor such as "rat".
-            column: A slope of the term, such as "x" in ``(x|g)``; by default, its first column.
-            stratum: A level of the likelihood's ``by``, if it has one.
+            term: {term}
+            column: {column}
+            stratum: {stratum}
 
         Returns:
             Its `PosteriorCurve`.
         """
-        return self._fitter.variance(term, column, stratum)
+        return variance_curve(self._fitter, term, column, stratum)
 
     def variance_share(self, term: str = "residual") -> PosteriorCurve:
         """A term's share of the variance at each point, with slopes and strata averaged over the curves.
 
         Args:
-            term: "residual", or a grouping factor such as "rat".
+            term: {term}
 
         Returns:
             A `PosteriorCurve` between 0 and 1. For a random intercept, it is the intraclass correlation.
         """
-        return self._fitter.variance_share(term)
+        return variance_share(self._fitter, term)
 
     def standardised(
         self, effect: str | Mapping[str, float] | PosteriorCurve, term: str | None = None
@@ -385,10 +394,9 @@ class Fit:
 
         Args:
             position: The position, in the grid's units, whose covariance with each point is wanted.
-            term: "residual", or a grouping factor. By default it is the residuals; in a sparse fit, the
-                subjects.
-            column: A slope of the term, such as "x" in ``(x|g)``; by default, its first column.
-            stratum: A level of the likelihood's ``by``, if it has one.
+            term: {shown_term}
+            column: {column}
+            stratum: {stratum}
             channel: The channel that the position is in, if the fit has channels.
 
         Returns:
@@ -407,13 +415,11 @@ class Fit:
         """The posterior mean covariance of a term between each pair of points.
 
         Args:
-            term: "residual", or a grouping factor such as "rat".
-            column: A slope of the term; or a pair such as ``("Intercept", "x")``, for the covariance between
-                the two.
-            stratum: A level of the likelihood's ``by``, if it has one.
-            window: Only the points from ``(start, end)``; for an image, a box between two corners, whose
-                points come in the order of ``ravel()``.
-            every: Only one point in this many, along each axis.
+            term: {term}
+            column: {column_or_pair}
+            stratum: {stratum}
+            window: {window}
+            every: {every}
 
         Returns:
             A square array, of at most 10,000 points a side.
@@ -431,24 +437,55 @@ class Fit:
         """The correlation between each pair of points that `covariance` implies.
 
         Args:
-            term: "residual", or a grouping factor such as "rat".
-            column: A slope of the term; or a pair such as ``("Intercept", "x")``, for the covariance between
-                the two.
-            stratum: A level of the likelihood's ``by``, if it has one.
-            window: Only the points from ``(start, end)``; for an image, a box between two corners, whose
-                points come in the order of ``ravel()``.
-            every: Only one point in this many, along each axis.
+            term: {term}
+            column: {column_or_pair}
+            stratum: {stratum}
+            window: {window}
+            every: {every}
 
         Returns:
             A square array, which is NaN at a point that never varies.
         """
         return surface(self._fitter, term, column, stratum, window, every, normalised=True)
 
+    def principal_components(
+        self,
+        count: int | str | None = None,
+        term: str | None = None,
+        column: str | None = None,
+        stratum: Any = None,
+    ) -> list[PrincipalComponent]:
+        """The main ways in which a term's curves differ: the leading eigenfunctions of its `covariance`.
+
+        They are found in each draw, with the sign of those of the mean covariance. Components of nearly equal
+        variance swap between draws, which shows as wide bands.
+
+        Args:
+            count: How many; by default three. Text in this place is the ``term``.
+            term: {component_term}
+            column: {column}
+            stratum: {stratum}
+
+        Returns:
+            A list of `PrincipalComponent`, from the largest.
+
+        Examples:
+            >>> import wavefmm as wf
+            >>> crypts = wf.datasets.simulate_crypts(seed=1, points=32)  # simulated
+            >>> fit = wf.fit("y ~ diet * time + (1|rat)", crypts, seed=1)
+            >>> first, second, third = fit.principal_components("rat")
+            >>> first.share.mean() > second.share.mean()
+            True
+        """
+        if isinstance(count, str):
+            return principal_components(self._fitter, cast(int | None, term), count, column, stratum)
+        return principal_components(self._fitter, count, term, column, stratum)
+
     def correlation_parameters(self, level: float = 0.95) -> pd.DataFrame:
         """The estimated parameters of each `AR1`, `Exponential` or `CompoundSymmetry` structure.
 
         Args:
-            level: The probability of the interval.
+            level: {interval_level}
 
         Returns:
             A table with a row for each, which has its ``mean``, ``sd``, interval and diagnostics.
@@ -460,20 +497,18 @@ class Fit:
 
         Args:
             term: A grouping factor, such as "rat".
-            column: A slope of the term, such as "x" in ``(x|g)``; by default, its first column.
+            column: {column}
 
         Returns:
             A mapping from each level to its `PosteriorCurve`.
         """
-        if term == "residual":
-            raise InputError("The residuals are not a random term. Use residuals().")
-        return self._fitter.random_effects(term, column)
+        return random_effects(self._fitter, term, column)
 
     def fitted(self, random: bool = True) -> np.ndarray:
         """The posterior mean of each curve that was fitted.
 
         Args:
-            random: Whether the fitted values include the random effects.
+            random: {with_random}
 
         Returns:
             An array with a curve for each of ``rows``; for a sparse fit, a number for each.
@@ -484,7 +519,7 @@ class Fit:
         """The data less their `fitted` values.
 
         Args:
-            random: Whether the fitted values include the random effects.
+            random: {with_random}
 
         Returns:
             An array like that of `fitted`, with NaN where a point is missing.
@@ -496,15 +531,15 @@ class Fit:
         """Score how unusual each curve is, or each level of a random term.
 
         Args:
-            term: "residual" for the curves, or a grouping factor for its levels.
-            level: The probability of the interval.
+            term: {scored_term}
+            level: {interval_level}
 
         Returns:
             A table in input order. The ``score``, with an interval, is the sum of a row's individual scales;
             in a sparse fit, a subject's mean square. The ``outlier_rule`` of the `description` says when it
             is ``flagged``.
         """
-        return self._fitter.outliers(term, level)
+        return self._outliers(term).table(level)
 
     def predict(self, new: Any = None, residual: bool = True, *, observed: Any = None) -> Prediction:
         """Predict a curve for each row of covariates.
@@ -514,7 +549,7 @@ class Fit:
         Args:
             new: The rows, as a table, a path or a dict, in which a single value is repeated. By default,
                 there is one for each subject of ``observed``, in order of appearance.
-            residual: True for a new observation, with its noise. False for the subject's own mean curve.
+            residual: {residual}
             observed: For a sparse fit, a long table of new observations, which inform their subjects.
 
         Returns:
@@ -528,7 +563,7 @@ class Fit:
             >>> lower.shape
             (2, 32)
         """
-        return self._fitter.predict(new, residual, observed)
+        return predict(self._fitter, new, residual, observed)
 
     def log_density(self, new: Any, *, curve: Any = None, grid: Any = None) -> np.ndarray:
         """How probable each new curve is under the fit, on its own and with missing points integrated out.
@@ -536,13 +571,13 @@ class Fit:
         Args:
             new: Curves and their covariates, laid out as for `Model`. For a sparse fit it is a long table
                 with the fitted columns, and a fitted subject is given its fitted points.
-            curve: For long data, the column(s) that identify a curve.
-            grid: For long data, the column of positions.
+            curve: {curve}
+            grid: {position_column}
 
         Returns:
             An array with the log predictive density of each curve.
         """
-        return self._fitter.log_density(new, curve, grid)
+        return log_density(self._fitter, new, curve, grid)
 
     def loo(self, by: str | None = None, draws: int | None = None) -> Loo:
         """How well each complete curve is predicted from the others, by Pareto smoothed importance sampling.
@@ -556,7 +591,7 @@ class Fit:
         Returns:
             A `Loo`, which `compare` ranks.
         """
-        return self._fitter.loo(by, draws)
+        return loo(self._fitter, by, draws)
 
     def to_arviz(
         self, points: int | None = None, log_likelihood: bool = True, *, as_sampled: bool = False
@@ -621,7 +656,7 @@ class Fit:
         """Whether and where each effect differs from zero, its size, and whether the chains agree.
 
         Args:
-            level: The probability of the simultaneous band.
+            level: {band_level}
 
         Returns:
             A `Summary` to print, whose tables are DataFrames.
@@ -650,12 +685,11 @@ class Fit:
 
         Args:
             effects: The name of one effect, or a list; by default, all.
-            ax: Matplotlib axes to draw on, one for each panel; by default, those of a new figure.
-            level: The probability of the intervals and bands.
-            delta: The least size that matters. Without it, regions are where the simultaneous band leaves out
-                zero.
-            fdr: With ``delta``, the expected share of flagged points that are not beyond it; by default 0.10.
-            plane: For a volume, the number of an axis and a position along it, which pick the slice to draw.
+            ax: {panel_axes}
+            level: {level}
+            delta: {delta}
+            fdr: {fdr}
+            plane: {plane}
 
         Returns:
             An array of axes.
@@ -681,7 +715,7 @@ class Fit:
         Args:
             effects: The names of any rows of `diagnostics`; by default, all effects.
             at: The position at which each is taken; by default, where it is largest.
-            ax: Matplotlib axes to draw on, one for each panel; by default, those of a new figure.
+            ax: {panel_axes}
 
         Returns:
             An array of axes.
@@ -697,10 +731,10 @@ class Fit:
 
         Args:
             by: The covariate whose levels are the groups; by default, there is one mean.
-            ax: The Matplotlib axes to draw on; by default, those of a new figure.
-            level: The probability of the interval.
+            ax: {axes}
+            level: {interval_level}
             data: Whether to draw some of the observed curves behind the means.
-            plane: For a volume, the number of an axis and a position along it, which pick the slice to draw.
+            plane: {plane}
 
         Returns:
             The axes, or an array of them if there are several panels.
@@ -712,7 +746,9 @@ class Fit:
             factor = classes_of(self._design, by, _MOST_GROUPS)
             means = {f"{by} = {name}": self.mean_curve(**{by: name}) for name in factor.categories}
             groups = factor.codes
-        return self._fitter.plot_means(means, groups if data else None, ax, level, plane)
+        from .figures import plot_means
+
+        return plot_means(self._fitter, means, groups if data else None, ax, level, plane)
 
     def plot_variance(
         self, share: bool = False, ax: Any = None, level: float = 0.95, plane: Any = None
@@ -721,17 +757,19 @@ class Fit:
 
         Args:
             share: Draw each term's `variance_share` instead.
-            ax: The Matplotlib axes to draw on; by default, those of a new figure.
-            level: The probability of the interval.
-            plane: For a volume, the number of an axis and a position along it, which pick the slice to draw.
+            ax: {axes}
+            level: {interval_level}
+            plane: {plane}
 
         Returns:
             The axes, or an array of them if there are several panels.
         """
         from .figures import plot_together
 
-        terms = sorted(self._fitter.variation().index, key="residual".__ne__) if share else ()
-        curves = {term: self.variance_share(term) for term in terms} if share else self._fitter.variances()
+        terms = sorted(overall_variances(self._fitter).index, key="residual".__ne__) if share else ()
+        curves = (
+            {term: self.variance_share(term) for term in terms} if share else variance_curves(self._fitter)
+        )
         if not curves:
             raise InputError(
                 "This model has no random term, and its mean sets its variance. Use plot_means()."
@@ -750,14 +788,12 @@ class Fit:
         """Draw a term's `correlation` or `covariance` between the points of a curve.
 
         Args:
-            term: "residual", or a grouping factor. By default it is the residuals; in a sparse fit, the
-                subjects.
+            term: {shown_term}
             kind: "correlation" or "covariance".
-            column: A slope of the term; or a pair such as ``("Intercept", "x")``, for the covariance between
-                the two.
-            stratum: A level of the likelihood's ``by``, if it has one.
+            column: {column_or_pair}
+            stratum: {stratum}
             window: Only the points from ``(start, end)``.
-            ax: The Matplotlib axes to draw on; by default, those of a new figure.
+            ax: {axes}
 
         Returns:
             The axes.
@@ -766,18 +802,40 @@ class Fit:
 
         return plot_surface(self._fitter, term, kind, column, stratum, window, ax)
 
+    def plot_components(
+        self, count: int | None = None, ax: Any = None, level: float = 0.95, term: str | None = None
+    ) -> Any:
+        """Draw the `principal_components`.
+
+        Args:
+            count: How many; by default three.
+            ax: {axes}
+            level: {interval_level}
+            term: {component_term}
+
+        Returns:
+            The axes, or an array of them if there are several panels.
+        """
+        from .figures import plot_together
+
+        components = self.principal_components(count, term)
+        curves = {f"{part.curve.label} ({part.share.mean():.0%})": part.curve for part in components}
+        return plot_together(curves, "principal component", ax, level, None)
+
     def plot_outliers(self, term: str = "residual", ax: Any = None, plane: Any = None) -> np.ndarray:
         """Draw the scores of `outliers`, beside the outlier functions, or the data, of the highest.
 
         Args:
-            term: "residual" for the curves, or a grouping factor for its levels.
-            ax: Matplotlib axes to draw on, one for each panel; by default, those of a new figure.
-            plane: For a volume, the number of an axis and a position along it, which pick the slice to draw.
+            term: {scored_term}
+            ax: {panel_axes}
+            plane: {plane}
 
         Returns:
             An array of axes.
         """
-        return self._fitter.plot_outliers(term, ax, plane)
+        from .figures import plot_outliers
+
+        return plot_outliers(self._fitter, self._outliers(term), ax, plane)
 
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write the whole fit, data included, to one file that `load` opens.
@@ -813,10 +871,9 @@ class Fit:
         Args:
             path: The file to write.
             title: That of the page; by default, the formula.
-            level: The probability of the intervals and bands.
-            delta: The least size that matters. Without it, regions are where the simultaneous band leaves out
-                zero.
-            fdr: With ``delta``, the expected share of flagged points that are not beyond it; by default 0.10.
+            level: {level}
+            delta: {delta}
+            fdr: {fdr}
 
         Returns:
             Its path.
@@ -830,12 +887,16 @@ class Fit:
         with one_blas_thread():
             return Path(OUTPUTS["report"](self, path, title, level, delta, fdr))
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_scored": None}
+
+    def _outliers(self, term: str) -> Outliers:
+        if self._scored is None or self._scored[0] != term:  # a table and its plot share the work
+            self._scored = term, Outliers(self._fitter, term)
+        return self._scored[1]
+
     def _names(self, effects: str | Sequence[str] | None) -> list[str]:
         return [effects] if isinstance(effects, str) else list(effects or self.effect_names)
-
-
-def fit_of(kind: type[F], fitter: Fitter, provenance: Provenance) -> F:
-    return kind(fitter.design, fitter.fixed, fitter.domain, fitter.settings, fitter, provenance)
 
 
 def fitter_of(fit: Fit) -> Fitter:

@@ -11,6 +11,7 @@ from ..fitters.seam import Fitter
 from ..posterior.curve import PosteriorCurve, stream_of
 from ..posterior.joint import Evidence, TermTest, evidence, joint_test
 from .effect_names import term_columns
+from .effects import effect_curve, effect_number, unshrunken_effect
 
 
 def term_test(fitter: Fitter, term: str | Sequence[str], level: float) -> TermTest:
@@ -23,8 +24,8 @@ def term_test(fitter: Fitter, term: str | Sequence[str], level: float) -> TermTe
             raise InputError(
                 f"{surfaces[0]} is a surface, which is not tested jointly with other terms. Test it alone."
             )
-        curve = fitter.effect(number := fitter.effect_number(surfaces[0]))
-        return joint_test(curve.label, [evidence_for(curve, fitter.unshrunken_effect(number))], level)
+        curve = effect_curve(fitter, number := effect_number(fitter, surfaces[0]))
+        return joint_test(curve.label, [evidence_for(curve, unshrunken_effect(fitter, number))], level)
     columns = list(
         dict.fromkeys(i for one in terms for i in term_columns(str(one), fixed.names, fixed.terms))
     )
@@ -39,7 +40,8 @@ def evidence_of(fitter: Fitter, columns: Sequence[int], known: Mapping[int, Evid
         known[i]
         if known and np.count_nonzero(weights) == 1
         else evidence_for(
-            fitter.combination(weights, fitter.fixed.names[i]), fitter.unshrunken_draws(weights)
+            fitter.effects(weights, fitter.fixed.names[i]),
+            fitter.effects(weights, "", "unshrunken") if fitter.has_unshrunken else None,
         )
         for i, weights in zip(columns, centred_weights(fitter.to_user, columns), strict=True)
     ]

@@ -13,6 +13,7 @@ from wavefmm_formulas import Design
 from ..errors import InputError, listing, suggestion, warn
 from ..fitters.seam import Fitter
 from ..posterior.curve import PosteriorCurve, shifted
+from ..support.audience import option
 from .family import CurveFamily
 
 Names = str | Sequence[str] | None
@@ -20,10 +21,13 @@ Names = str | Sequence[str] | None
 Sum = tuple[np.ndarray, float]
 
 _MOST_CURVES = 2_000
-SHRUNKEN = (
-    "This fit has no draws from before shrinkage, so these comparisons depend somewhat on which level is the "
-    "reference. To avoid that, fit it with prior='flat'."
-)
+
+
+def shrunken_note() -> str:
+    return (
+        "This fit has no draws from before shrinkage, so these comparisons depend somewhat on which level is "
+        f"the reference. To avoid that, fit it with {option('prior', 'flat')}."
+    )
 
 
 def marginal_means(fitter: Fitter, factor: Names, by: Names, at: Mapping[str, Any] | None) -> CurveFamily:
@@ -56,18 +60,18 @@ def named_design(fitter: Fitter) -> Design:
 
 def unshrunken_sum(fitter: Fitter, weights: np.ndarray, label: str, offset: float = 0.0) -> PosteriorCurve:
     """Shrinkage pulls each level towards the reference. Without it, every coding gives the same answer."""
-    curve = fitter.unshrunken_draws(weights) or fitter.combination(weights, label)
-    curve.label = label
-    return shifted(curve, offset)
+    return shifted(
+        fitter.effects(weights, label, "unshrunken" if fitter.has_unshrunken else "shrunken"), offset
+    )
 
 
 def only_shrunken(fitter: Fitter) -> bool:
-    return fitter.shrinks and fitter.unshrunken_draws(np.eye(len(fitter.fixed.names))[0]) is None
+    return fitter.shrinks and not fitter.has_unshrunken
 
 
 def warn_if_shrunken(fitter: Fitter) -> None:
     if only_shrunken(fitter):
-        warn(SHRUNKEN)
+        warn(shrunken_note())
 
 
 def _family(fitter: Fitter, title: str, sums: list[tuple[str, str, Sum]], differences: bool) -> CurveFamily:

@@ -15,7 +15,9 @@ from ..plots.panels import MapPanel, PanelRows
 from ..plots.sketch import Sketch, drawn_as_lines
 from ..posterior.curve import PosteriorCurve, sketch_of, stream_of
 from ..posterior.positions import average_weights, window_indices, written
-from .surfaces import surface
+from .covariance import main_term, surface
+from .effects import effect_curve, effect_number
+from .variation import quantities
 
 _SURFACE_PIXELS = 1000
 
@@ -58,7 +60,7 @@ def surface_panel(
     require_choice("kind", kind, ["correlation", "covariance"])
     domain = fitter.domain.of_channel()
     channels = fitter.domain.channels
-    term = term or fitter.main_term
+    term = term or main_term(fitter)
     if len(domain.shape) > 1:
         raise InputError(
             f"The {kind} of images has four axes or more, too many to draw. Use plot_variance(), or draw "
@@ -74,9 +76,9 @@ def surface_panel(
 
 def traced(fitter: Fitter, names: Sequence[str]) -> dict[str, PosteriorCurve | np.ndarray]:
     """Find effects, or any other rows of the diagnostics, in the order that they were sampled."""
-    others = {quantity.name: quantity.values for quantity in fitter.quantities(as_sampled=True)}
+    others = {quantity.name: quantity.values for quantity in quantities(fitter)}
     return {
-        name: others[name] if name in others else fitter.effect(fitter.effect_number(name), True)
+        name: others[name] if name in others else effect_curve(fitter, effect_number(fitter, name), "sampled")
         for name in names
     }
 

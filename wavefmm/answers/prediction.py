@@ -1,174 +1,103 @@
-"""Collections of posterior curves, and the covariates that ask for them."""
+"""Curves that have not been seen, and the random effects of those that have."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from wavefmm_formulas import Design
-from wavefmm_formulas.columns import as_factor
-
-from ..errors import InputError, listing, suggestion
-from ..posterior.curve import PosteriorCurve, drawn_as
-from ..support.words import counted
-
-
-class Prediction(Sequence[PosteriorCurve]):
-    """A posterior curve for each row of the new data. Statistics have the row as their first axis."""
-
-    def __init__(self, curve: Callable[[int], PosteriorCurve], count: int) -> None:
-        self._curve = curve
-        self._count = count
-
-    def __repr__(self) -> str:
-        return f"<Prediction of {counted(self._count, 'curve')}>"
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Prediction, (list(self).__getitem__, self._count)
-
-    def __len__(self) -> int:
-        return self._count
-
-    def __getitem__(self, row: Any) -> Any:
-        picked = range(self._count)[row]
-        if isinstance(picked, range):
-            return Prediction(lambda position: self._curve(picked[position]), len(picked))
-        return drawn_as("height", self._curve(picked))
-
-    def __iter__(self) -> Iterator[PosteriorCurve]:
-        return map(self._curve, range(self._count))
-
-    @property
-    def draws(self) -> np.ndarray:
-        """All draws, as ``(chain, draw, row, *grid)``."""
-        return np.stack([curve.draws for curve in self], axis=2)
-
-    def mean(self) -> np.ndarray:
-        """The predictive mean.
-
-        Returns:
-            An array with a curve for each row.
-        """
-        return np.array([curve.mean() for curve in self])
-
-    def sd(self) -> np.ndarray:
-        """The predictive standard deviation.
-
-        Returns:
-            An array with a curve for each row.
-        """
-        return np.array([curve.sd() for curve in self])
-
-    def interval(self, level: float = 0.95) -> tuple[np.ndarray, np.ndarray]:
-        """The prediction interval at each point on its own.
-
-        Args:
-            level: The probability of the interval.
-
-        Returns:
-            The lower and upper limits, each with a curve for each row.
-        """
-        lower, upper = np.stack([curve.interval(level) for curve in self], axis=1)
-        return lower, upper
-
-    def band(self, level: float = 0.95) -> tuple[np.ndarray, np.ndarray]:
-        """For each row, a band that holds its whole curve at once.
-
-        Args:
-            level: The probability of the simultaneous band.
-
-        Returns:
-            The lower and upper limits, each with a curve for each row.
-        """
-        lower, upper = np.stack([curve.band(level) for curve in self], axis=1)
-        return lower, upper
-
-    def to_frame(self, level: float = 0.95) -> pd.DataFrame:
-        """The predictions, as a table to export or plot.
-
-        Args:
-            level: The probability of the intervals and bands.
-
-        Returns:
-            The `PosteriorCurve.to_frame` of each row in one table, with its number as ``curve``.
-        """
-        return stack_frames("curve", {row: curve.to_frame(level) for row, curve in enumerate(self)})
+from ..dependence.sources import pooled_freedom
+from ..errors import InputError, warn
+from ..fitters.coefficients.fitter import CoefficientFitter
+from ..fitters.coefficients.posterior.covariances import coefficient_sds
+from ..fitters.offers import require_offered
+from ..fitters.seam import Fitter, NewEffect, NewRow
+from ..fitters.sparse.fitter import SparseFitter
+from ..fitters.sparse.predictions import subject_rows
+from ..likelihoods.blocks import find_column
+from ..posterior.curve import PosteriorCurve, bounded, stream_of
+from ..posterior.stream import Source
+from ..support.settings import stream_key
+from .curve_collections import LevelCurves, Prediction
+from .effects import range_of_mean
+from .new_data import covariate_table, new_rows
 
 
-def stack_frames(name: str, frames: Mapping[Any, pd.DataFrame]) -> pd.DataFrame:
-    """Join tables, with each one's key in a first column."""
-    table = pd.concat(frames.values(), ignore_index=True)
-    keys = [key for key, frame in frames.items() for _ in range(len(frame))]
-    table = table.rename(columns={name: f"{name}_position"})
-    table.insert(0, name, keys)
-    table.attrs.clear()
-    return table
+def predict(fitter: Fitter, new: Any, residual: bool, observed: Any) -> Prediction:
+    """Return a posterior curve for each row: the sum of its effects, and of its levels, fitted or not."""
+    if observed is not None:
+        require_offered("observed", fitter.kind)
+    if isinstance(fitter, SparseFitter):
+        return _predict_subjects(fitter, new, residual, observed)
+    rows = new_rows(fitter, new, residual)
+    read = fitter.level_effects([level for row in rows for level, _ in row.known])
+
+    def curve(position: int) -> PosteriorCurve:
+        row = rows[position]
+        return _predicted(fitter, row, [read(*level) for level in row.known], position)
+
+    return Prediction(curve, len(rows))
 
 
-class LevelCurves(Mapping[Any, PosteriorCurve]):
-    """A mapping from each level of a factor to its `PosteriorCurve`, which is made when it is looked up."""
+def _predict_subjects(fitter: SparseFitter, new: Any, residual: bool, observed: Any) -> Prediction:
+    """In a sparse fit, a subject's effect is conditioned on all that has been seen of that subject."""
+    data = fitter.data
+    rows = subject_rows(fitter.subjects, None if new is None else covariate_table(new), observed)
+    if observed is None and {data.grid, data.response} <= set(rows.table.columns):
+        warn(
+            f"predict() gives a whole curve for each row, and does not use its {data.grid} or "
+            f"{data.response}. Pass points to learn from as observed=; or use predict_points()."
+        )
+    offsets = data.design.offset(rows.table)
 
-    def __init__(
-        self, kind: str, group: str, levels: Sequence[Any], curve: Callable[[int], PosteriorCurve]
-    ) -> None:
-        self._kind = kind
-        self._group = group
-        self._curve = curve
-        self._levels = {level: number for number, level in enumerate(levels)}
+    def curve(position: int) -> PosteriorCurve:
+        name = rows.names[position]
+        subject = fitter.conditioned(rows.points[position], stream_key(position if name is None else name))
+        noise = NewEffect(0, 0, rows.precisions[position, None] ** -0.5, stream_key(name or "", position))
+        row = NewRow(rows.weights[position], (), (noise,) if residual else (), float(offsets[position]))
+        return _predicted(fitter, row, [subject], position)
 
-    def __repr__(self) -> str:
-        return f"<{self._kind} of {len(self):,} levels of {self._group}>"
-
-    def __len__(self) -> int:
-        return len(self._levels)
-
-    def __iter__(self) -> Iterator[Any]:
-        return iter(self._levels)
-
-    def __getitem__(self, name: Any) -> PosteriorCurve:
-        if name not in self._levels:
-            hint = suggestion(str(name), list(map(str, self._levels)))
-            raise UnknownLevel(f"{self._group} has no level {name!r}. {hint}")
-        return self._curve(self._levels[name])
+    return Prediction(curve, len(rows.table))
 
 
-class UnknownLevel(InputError, KeyError):
-    """Also a KeyError, so that ``in`` and ``get`` work on the mapping."""
+def _predicted(fitter: Fitter, row: NewRow, levels: list[Source], position: int) -> PosteriorCurve:
+    label = f"prediction {position}"
+    family = fitter.family
+    parts = [stream_of(fitter.effects(row.weights, label)).source, *levels]
+    parts += [fitter.new_effect(effect) for effect in row.new if effect.block]
 
-    __str__ = InputError.__str__
+    def predictor(chain: int, rows: slice) -> np.ndarray:
+        return np.asarray(sum(part(chain, rows) for part in parts) + row.offset)
 
+    def mean(chain: int, rows: slice) -> np.ndarray:
+        return row.trials * family.mean(predictor(chain, rows)) if family else predictor(chain, rows)
 
-def covariate_table(new: Any) -> pd.DataFrame:
-    """Return a table of a DataFrame, a row of one, or a mapping whose single values are repeated."""
-    if isinstance(new, Mapping | pd.Series):
-        lists = {name: v for name, v in new.items() if isinstance(v, list | tuple) or np.ndim(v)}
-        lists = {name: v.array if isinstance(v, pd.Series) else v for name, v in lists.items()}
-        lengths = {len(values) for values in lists.values()} or {1}
-        if len(lengths) > 1:
-            found = listing(f"{name} has {len(values)}" for name, values in lists.items())
-            raise InputError(f"The new data differ in length: {found}. Give one value for each curve.")
-        columns: dict[Any, Any] = dict(new.items()) | lists
-        flat = {name: value for name, value in columns.items() if not _nested(value)}
-        new = pd.DataFrame(flat, index=pd.RangeIndex(lengths.pop()))
-    if not isinstance(new, pd.DataFrame) or not len(new):
-        raise InputError("New data are a DataFrame or a dict of covariates, with one row at least.")
-    return new
+    has_residual = bool(row.new) and row.new[0].block == 0
+    source = fitter.new_observation(predictor, row.new[0], row.trials) if has_residual else mean
+    curve = fitter.curve(source, label, _freedom(fitter, row))
+    return bounded(curve, *(row.trials * range_of_mean(family))) if family else curve
 
 
-def _nested(values: Any) -> bool:
-    if isinstance(values, list | tuple):
-        return any(isinstance(value, list | tuple) or np.ndim(value) for value in values)
-    return bool(np.ndim(values) > 1)
+def _freedom(fitter: Fitter, row: NewRow) -> float:
+    """Return Satterthwaite's degrees of freedom for what is new in a row, where the fitter needs them."""
+    if not isinstance(fitter, CoefficientFitter) or fitter.run.dependence is None or not row.new:
+        return np.inf
+    sds = [part.loadings[:, None] * coefficient_sds(fitter.run, part.block, part.stratum) for part in row.new]
+    freedom = [fitter.covariance_freedom(part.block, part.stratum) for part in row.new]
+    return pooled_freedom(np.array([(sd**2).sum() for sd in sds]), np.array(freedom))
 
 
-def classes_of(design: Design | None, by: str, most: int) -> pd.Categorical:
-    """Return the level of a covariate in each fitted curve."""
-    if design is None:
-        raise InputError("A fit from arrays has no named covariates. Fit it with a formula.")
-    if not isinstance(by, str) or by not in design.table:
-        raise InputError(f"{by!r} is not a covariate of the model. {suggestion(str(by), list(design.table))}")
-    factor = as_factor(design.table[by])
-    if len(factor.categories) > most:
-        raise InputError(f"{by!r} has {len(factor.categories)} values. Use a factor with at most {most}.")
-    return factor
+def random_effects(fitter: Fitter, term: str, column: str | None) -> LevelCurves:
+    """Return one column's random effect for each level of a term."""
+    if term == "residual":
+        raise InputError("The residuals are not a random term. Use residuals().")
+    number, place = find_column(fitter.blocks, term, column)
+    random_term = fitter.terms[number - 1]
+    loadings = fitter.blocks[number].to_user[place]
+    read = fitter.level_effects([(number, level) for level in range(len(random_term.levels))])
+    slope = "" if random_term.columns[place] == "Intercept" else f", {random_term.columns[place]}"
+
+    def curve(level: int) -> PosteriorCurve:
+        return fitter.curve(
+            read((number, level), loadings), f"{random_term.group} {random_term.levels[level]}{slope}"
+        )
+
+    return LevelCurves("Random effects", random_term.group, random_term.levels, curve)

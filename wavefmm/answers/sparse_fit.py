@@ -11,20 +11,18 @@ from ..data.curves import numeric_array
 from ..errors import InputError, require_count
 from ..fitters.sparse.fitter import SparseFitter
 from ..fitters.sparse.new_subjects import require_inside
-from ..fitters.sparse.predictions import predicted_points
-from ..fitters.sparse.saved import sparse_data
-from ..storage.designs import UserCode
-from ..storage.hierarchy import Header
-from ..storage.records import TileDraws
-from ..storage.values import Tree
-from .fit import Fit, fit_of
-from .prediction import LevelCurves
-from .principal import PrincipalComponent, principal_components
+from ..fitters.sparse.observations import as_table
+from ..fitters.sparse.predictions import predicted_points, subject_rows
+from ..posterior.curve import PosteriorCurve, drawn_as, shifted
+from ..support.argument_help import shared_help
+from .curve_collections import LevelCurves
+from .fit import Fit
 
 _SHOWN_SUBJECTS = 6
 _MOST_PANELS = 60
 
 
+@shared_help
 class SparseFit(Fit):
     """What `fit_sparse` returns: a `Fit` whose curves are shown on `Fit.grid`, which `on_grid` changes."""
 
@@ -47,11 +45,8 @@ class SparseFit(Fit):
             raise InputError("on_grid() takes a number of points, or a list of increasing positions.")
         fitter = self._fitter
         options = self._fitter.options | {"positions": positions.tolist()}
-        return fit_of(
-            SparseFit,
-            SparseFitter(fitter.data, fitter.rows, options, fitter.settings, fitter.tiles),
-            self.provenance,
-        )
+        moved = SparseFitter(fitter.data, fitter.rows, options, fitter.settings, fitter.tiles)
+        return SparseFit(moved.design, moved.fixed, moved.domain, moved.settings, moved, self.provenance)
 
     def breakpoints(self) -> pd.DataFrame:
         """Where the splines needed to bend.
@@ -65,27 +60,23 @@ class SparseFit(Fit):
             {"position": np.array(self._fitter.options["breakpoints"]), "probability": shares}
         )
 
-    def principal_components(self, count: int | None = None) -> list[PrincipalComponent]:
-        """The leading eigenfunctions of the subjects' covariance over the whole range, found in each draw.
-
-        Each has the sign that agrees with that of the mean covariance. Components of nearly equal variance
-        swap between draws, which shows as wide bands.
-
-        Args:
-            count: How many; by default three.
-
-        Returns:
-            A list of `PrincipalComponent`, from the largest.
-        """
-        return principal_components(self._fitter.posterior, count)
-
     def subject_curves(self) -> LevelCurves:
         """Each subject's own curve: the population's for its covariates, plus its random effect.
 
         Returns:
             A mapping from each subject to its `PosteriorCurve`.
         """
-        return self._fitter.random_effects(self._fitter.data.group, None, whole=True)
+        data = self._fitter.data
+        departures = self.random_effects(data.group)
+        offsets = data.design.offset(data.design.table)
+
+        def curve(number: int) -> PosteriorCurve:
+            departure = departures[data.levels[number]]
+            whole = departure + shifted(self._fitter.effects(self._fixed.matrix[number], ""), offsets[number])
+            whole.label = departure.label
+            return drawn_as("height", whole)
+
+        return LevelCurves("Curves", data.group, data.levels, curve)
 
     def predict_points(
         self, new: Any, residual: bool = True, *, observed: Any = None, level: float = 0.95
@@ -94,22 +85,23 @@ class SparseFit(Fit):
 
         Args:
             new: The rows, with their covariates and the column of times.
-            residual: True for a new observation, with its noise. False for the subject's own mean curve.
+            residual: {residual}
             observed: A long table of new observations, which inform their subjects.
-            level: The probability of the interval.
+            level: {interval_level}
 
         Returns:
             A table with each row's ``mean``, ``sd``, ``lower`` and ``upper``.
         """
-        return predicted_points(self._fitter.posterior, new, residual, observed, level)
+        rows = subject_rows(self._fitter.subjects, as_table(new), observed)
+        return predicted_points(self._fitter.posterior, rows, residual, level)
 
     def plot_subjects(self, subjects: Any = None, ax: Any = None, level: float = 0.95) -> np.ndarray:
         """Draw the curves of subjects over their observations, with a panel each.
 
         Args:
             subjects: One subject, or a list of up to 60; by default, six from across the data.
-            ax: Matplotlib axes to draw on, one for each panel; by default, those of a new figure.
-            level: The probability of the intervals and bands.
+            ax: {panel_axes}
+            level: {level}
 
         Returns:
             An array of axes.
@@ -135,7 +127,7 @@ class SparseFit(Fit):
         """Draw the probability of each of the `breakpoints`.
 
         Args:
-            ax: The Matplotlib axes to draw on; by default, those of a new figure.
+            ax: {axes}
 
         Returns:
             The axes.
@@ -145,27 +137,3 @@ class SparseFit(Fit):
         return draw_breakpoints(
             ax, self.breakpoints(), self._fitter.data.grid, self._fitter.options["bounds"]
         )
-
-    def plot_components(self, count: int | None = None, ax: Any = None, level: float = 0.95) -> Any:
-        """Draw the `principal_components`.
-
-        Args:
-            count: How many; by default three.
-            ax: The Matplotlib axes to draw on; by default, those of a new figure.
-            level: The probability of the interval.
-
-        Returns:
-            The axes.
-        """
-        from .figures import plot_together
-
-        curves = {
-            f"{c.curve.label} ({c.share.mean():.0%})": c.curve for c in self.principal_components(count)
-        }
-        return plot_together(curves, "principal component", ax, level, None)
-
-
-def loaded_sparse_fit(tree: Tree, header: Header, tiles: list[TileDraws], code: UserCode) -> SparseFit:
-    data = sparse_data(tree, header.settings, tiles, code)
-    fitter = SparseFitter(data, tree["rows"], tree["options"], header.settings, tiles)
-    return fit_of(SparseFit, fitter, header.provenance)

@@ -12,13 +12,14 @@ from ..data.domain import Domain
 from ..fitters.seam import Fitter
 from ..posterior.joint import TermTest, signs_found
 from ..posterior.regions import every_region, in_words
-from ..support.audience import audience, by_route, reworded
+from ..support.audience import audience, by_route
 from ..support.words import counted
+from .curve_collections import stack_frames
+from .description import describe
 from .diagnostics import advice
 from .digest import digest_of
 from .findings import NOTHING, extent, finding, findings_text, readable, signed_regions, wrapped
 from .hypotheses import taken_at
-from .prediction import stack_frames
 
 _SHOWN_CHANNELS = 12
 _GUIDE = (
@@ -134,7 +135,7 @@ def summarise(fitter: Fitter, level: float, rest: str = "") -> Summary:
     guide = [*_GUIDE, *([_CHANNEL_GUIDE] if by_channel else []), *conditions]
     problems = filter(None, [advice(table, fitter.effect_names, run), *digest.notes])
     axes = ", ".join(fitter.domain.of_channel().names)
-    model = fitter.describe()
+    model = describe(fitter)
     return Summary(
         (
             model.formula,
@@ -143,7 +144,7 @@ def summarise(fitter: Fitter, level: float, rest: str = "") -> Summary:
             f"{counted(run.chains, 'chain')} of {run.draws} draws, seed {run.seed}",
         ),
         table[["min", "max", "share_nonzero", "p_value", "rhat", "ess_bulk", "where"]],
-        ("\n".join(guide), *map(reworded, problems)),
+        ("\n".join(guide), *problems),
         term_table(digest.terms, fitter.domain, rest),
         _variation(digest.variances),
         "".join(f" {condition}" for condition in conditions),

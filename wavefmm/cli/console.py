@@ -5,10 +5,11 @@ import sys
 from collections.abc import Collection
 from typing import Any, TextIO
 
-from ..support.audience import reworded
-
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _UNDERLINED = re.compile(r"\n    (.*)\n    ( *)(\^+)")
+
+_ARGUMENT = re.compile(r"(?<![\w(=-])([a-z]+)=(True|False|'[^'\n]*'|[0-9]+|\[[0-9, ]+\]|(?![\w'\"]))")
+_VALUES = {"True": "", "False": "no"}
 
 
 def write(text: str, stream: TextIO) -> None:
@@ -50,8 +51,20 @@ class Console:
             part = found[1][len(found[2]) :][: len(found[3])]
             return f" (at {part!r} in {found[1]!r})" if part else f" (at the end of {found[1]!r})"
 
-        message = reworded(_UNDERLINED.sub(quoted, message), self._options)
+        message = _with_flags(_UNDERLINED.sub(quoted, message), self._options)
         message = message.replace("use wf.fit_sparse", "leave out --curve").replace(
             "wf.load.", "wavefmm summary."
         )
         return re.sub(r"\s*\n\s*", " ", message)
+
+
+def _with_flags(message: str, options: Collection[str]) -> str:
+    """Return an error in which the arguments that it names are flags: ``--sheet``, and not ``sheet=``."""
+
+    def flag(found: re.Match[str]) -> str:
+        if found[1] not in options:
+            return found[0]
+        value = re.sub(r"[][ ]", "", found[2]) if found[2][:1] == "[" else found[2]
+        return f"--{found[1]} {_VALUES.get(value, value)}".strip()
+
+    return _ARGUMENT.sub(flag, message)

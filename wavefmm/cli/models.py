@@ -17,6 +17,7 @@ from ..fitters.coefficients.job import CoefficientJob
 from ..fitters.points.job import PointJob
 from ..fitters.sparse.job import SparseJob, sparse_job
 from ..likelihoods.correlation import AR1, CompoundSymmetry, Correlation, Exponential
+from ..model.choice import run_job
 from ..model.model import Model, job_of
 from ..model.wfmm import is_wfmm, wfmm_model
 from ..run.footprint import SMALLER
@@ -41,7 +42,6 @@ _COMPONENTS = (
     "unwrap",
     "trials",
     "independent",
-    "weights",
     "channels",
     "channel_axis",
 )
@@ -84,7 +84,7 @@ def _fit_file(arguments: Namespace, client: Any) -> Fit:
             footprint.saved, Path(arguments.out).expanduser(), f"{SMALLER}; or save it on another disk."
         )
     console.progress(f"Sampling {settings.chains} x {settings.iterations:,} iterations")
-    fit = job.fit(settings, execution)
+    fit = run_job(job, settings, execution)
     seed = ["--seed", str(fit.settings.seed)] if arguments.seed is None else []
     command = shlex.join(["wavefmm", *arguments.words, *seed])
     record_command(fit, command, digests, console.warnings)
@@ -113,7 +113,7 @@ def _sparse_job(arguments: Namespace, data: Any) -> SparseJob:
             "out, or name the columns that identify a curve with --curve."
         )
     arguments.console.progress("Taking the curves as sparse, since there is no --curve")
-    return sparse_job(arguments.formula, data, arguments.grid)
+    return sparse_job(arguments.formula, data, arguments.grid, weights=arguments.weights)
 
 
 def _dense_job(

@@ -44,10 +44,14 @@ def find_response(
     return _from_array(data, response, channels, axis, layout)
 
 
-def find_new_response(data: Any, response: str, bound: Sequence[str], fitted: Channels, **layout: Any) -> Curves:
+def find_new_response(
+    data: Any, response: str, bound: Sequence[str], fitted: Channels, **layout: Any
+) -> Curves:
     """Find new curves that are laid out as the fitted ones, and put their channels in the same order."""
     by_row = fitted.column is not None and layout.get("curve") is not None
-    found = find_response(data, response, bound, fitted.column if by_row else fitted.names, fitted.axis, **layout)
+    found = find_response(
+        data, response, bound, fitted.column if by_row else fitted.names, fitted.axis, **layout
+    )
     assert found.domain.channels is not None
     if (names := found.domain.channels.names) == fitted.names:
         return found
@@ -78,9 +82,9 @@ def _stacked(parts: list[tuple[Any, str]], names: tuple[str, ...], axis: Any, la
     for name, channel in zip(names, found, strict=True):
         if channel.values.shape != first.values.shape or not channel.domain.matches(first.domain):
             raise InputError(
-                f"{name!r} has {len(channel.values)} curves of {channel.domain.description}, but {names[0]!r} has "
-                f"{len(first.values)} of {first.domain.description}. Channels share their curves and their "
-                "grid: fill the difference with NaN, or give resample= the positions."
+                f"{name!r} has {len(channel.values)} curves of {channel.domain.description}, but "
+                f"{names[0]!r} has {len(first.values)} of {first.domain.description}. Channels share their "
+                "curves and their grid: fill the difference with NaN, or give resample= the positions."
             )
         if first.domain.space:
             first.domain.space.require_same(channel.domain.space, repr(name))

@@ -13,32 +13,51 @@ import pandas as pd
 from wavefmm_formulas.smooths import SmoothSpec
 
 from ..errors import DataWarning, InputError
-from ..storage.values import Tree
 from .curves import Curves, numeric_array
+from .domain import Domain
 from .layouts import find_curves
 from .objects import Labelled, as_pandas
 from .optional import comes_from
 
 
 def curve_covariates(
-    data: Any, names: Iterable[str], response: Curves, layout: Tree
+    data: Any, names: Iterable[str], response: Curves, layout: dict[str, Any]
 ) -> dict[str, np.ndarray]:
-    """Return the (curves, *shape) values of those of the ``names`` that are laid out like the response."""
+    """Return the (curves, *shape) values of those of the ``names`` that are laid out like the response.
+
+    With channels, a covariate has a curve for each channel, or one that serves them all.
+    """
+    domain = response.domain
+    grid = domain.of_channel()
     found = {}
     for name in dict.fromkeys(names):
-        if _holds_curves(data, name, response) and name not in response.domain.names:
-            covariate = _read(data, name, layout)
-            if covariate is not None and covariate.values.shape == response.values.shape:
-                if not all(map(np.allclose, covariate.domain.axes, response.domain.axes)):
-                    raise InputError(
-                        f"{name!r} is a curve from {covariate.domain.span}, but the response runs from "
-                        f"{response.domain.span}. Put it on the same grid, or use ff({name})."
-                    )
-                found[name] = np.asarray(covariate.values, dtype=float)
+        if not _holds_curves(data, name, response) or name in domain.names:
+            continue
+        if domain.channels and isinstance(data, Mapping) and np.shape(data[name]) == response.values.shape:
+            found[name] = numeric_array(data[name], name).astype(float)
+            continue
+        covariate = _read(data, name, layout | {"mask": None} if domain.channels else layout)
+        if covariate is None or covariate.values.shape != (len(response.values), *grid.shape):
+            continue
+        if not all(map(np.allclose, covariate.domain.axes, grid.axes)):
+            raise InputError(
+                f"{name!r} is a curve from {covariate.domain.span}, but the response runs from "
+                f"{domain.span}. Put it on the same grid, or use ff({name})."
+            )
+        found[name] = on_every_channel(np.asarray(covariate.values, dtype=float), domain)
     return found
 
 
-def curves_of_ff(data: Any, spec: SmoothSpec, response: Curves, layout: Tree) -> Curves:
+def on_every_channel(curves: np.ndarray, domain: Domain) -> np.ndarray:
+    """Return curves on the grid of one channel, repeated for each."""
+    if domain.channels is None:
+        return curves
+    return np.repeat(
+        np.expand_dims(curves, domain.channels.axis + 1), len(domain.channels.names), domain.channels.axis + 1
+    )
+
+
+def curves_of_ff(data: Any, spec: SmoothSpec, response: Curves, layout: dict[str, Any]) -> Curves:
     """Without a grid of their own, they take the response's if they have as many points."""
     covariate = None
     plain = {"curve": layout["curve"], "grid": layout["grid"] if layout["curve"] else None}
@@ -113,7 +132,7 @@ def _holds_curves(data: Any, name: str, response: Curves | None) -> bool:
     return isinstance(values, Labelled) or getattr(values, "ndim", 0) > 1
 
 
-def _read(data: Any, name: str, layout: Tree) -> Curves | None:
+def _read(data: Any, name: str, layout: dict[str, Any]) -> Curves | None:
     """Return None if it is not laid out so. The usual checks of a covariate then say what is wrong."""
     try:
         with warnings.catch_warnings():
@@ -123,3 +142,17 @@ def _read(data: Any, name: str, layout: Tree) -> Curves | None:
             )
     except InputError:
         return None
+
+
+def stacked(table: pd.DataFrame, curves: Mapping[str, np.ndarray], domain: Domain) -> pd.DataFrame:
+    """Return a row for each point and curve if there are covariate ``curves``, and otherwise the table."""
+    if not curves:
+        return table.reset_index(drop=True)
+    every = table.iloc[np.tile(np.arange(len(table)), int(domain.inside.sum()))].reset_index(drop=True)
+    shape = len(table), *domain.shape
+    return every.assign(
+        **{
+            n: np.broadcast_to(covariate, shape)[:, domain.inside].T.ravel()
+            for n, covariate in curves.items()
+        }
+    )

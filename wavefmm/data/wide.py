@@ -84,7 +84,8 @@ def account_for_columns(curves: Curves, used: Collection[str]) -> list[str]:
 def _points(names: list[str], response: str) -> tuple[Points, bool]:
     """Return the columns of the curves, and whether they have the response's name."""
     escaped = re.escape(response)
-    stem = rf"(?:X\.\.)?{escaped}(?:\.(?:{escaped}|[XV])(?![^\W\d_]))?"  # R writes a matrix column as y.y_1 or y.V1
+    # R writes a matrix column as y.y_1 or y.V1.
+    stem = rf"(?:X\.\.)?{escaped}(?:\.(?:{escaped}|[XV])(?![^\W\d_]))?"
     points = _starting_with(names, stem)
     if points and (response not in names or len(points) >= _LEAST_POINTS):
         return _of_one_unit(_with_other_capitals(points, _starting_with(names, f"(?i:{stem})"))), True
@@ -145,7 +146,9 @@ def _given_axis(named_axis: Axis, grid: Any, first: str) -> Axis:
             "The numbers in the column names do not increase. grid= was matched to the columns in the "
             f"table's order, so {first!r} is at {positions[0]:g}."
         )
-    return Axis(positions, named_axis.unit if np.array_equal(positions, named_axis.positions) else given.unit(0))
+    return Axis(
+        positions, named_axis.unit if np.array_equal(positions, named_axis.positions) else given.unit(0)
+    )
 
 
 def _doubt_of_orientation(data: pd.DataFrame, others: list[int], named: bool) -> dict[Any, str]:

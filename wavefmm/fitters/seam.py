@@ -1,50 +1,39 @@
-"""What a kind of model must supply. `Fit` makes all of its public methods from this."""
+"""What a fitter supplies. Every answer of a `Fit` is written once, in terms of this.
 
-from collections.abc import Iterator, Mapping, Sequence
+Blocks are numbered: 0 is the residuals, and the random terms follow. ``weights`` on the effects have an entry
+for each fixed effect and then for each column of the smooths; those left off the end are zero. ``loadings``
+multiply a block's columns as the fitter codes them. If a covariate changes along the curve, both have a row
+for each point inside the mask.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, ClassVar, NamedTuple, Protocol
+from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from wavefmm_formulas import Design, FixedDesign, RandomTerm
 
-from ..answers.effect_names import effect_index
-from ..answers.loo import Loo
-from ..answers.prediction import LevelCurves, Prediction
-from ..data.centring import centre_design
 from ..data.domain import Domain
-from ..errors import InputError
-from ..posterior.curve import PosteriorCurve, drawn_as, shifted
+from ..likelihoods.blocks import Block
+from ..likelihoods.families import Family
+from ..posterior.curve import PosteriorCurve
+from ..posterior.stream import Source
 from ..storage.records import TileDraws
 from ..storage.values import Tree
-from ..support.settings import Settings
+from ..support.settings import Settings, stream_key
+from .smooths import Smooth
 
+#: The draws that a fit reports; those before shrinkage; or the chains' own, from which convergence is judged.
+Version = Literal["shrunken", "unshrunken", "sampled"]
 
-@dataclass(frozen=True)
-class Description:
-    """What was fitted to what.
+#: The number of a block, and of one of its levels.
+BlockLevel = tuple[int, int]
 
-    Attributes:
-        formula: As it was given.
-        data: How many curves or observations there are, and of what.
-        basis: The model, in a line.
-        components: Each part of the model, by its role.
-        groups: The grouping factors of the random terms.
-        outlier_rule: How `Fit.outliers` flags a score.
-        methods: Sentences on the model, for the methods section of a paper.
-        in_words: The ``basis`` in plain words.
-    """
-
-    formula: str
-    data: str
-    basis: str
-    components: tuple[tuple[str, str], ...]
-    groups: tuple[str, ...]
-    outlier_rule: str
-    methods: tuple[str, ...]
-    in_words: str = ""
+#: Returns the draws of one level's random effects, times some loadings.
+LevelReader = Callable[[BlockLevel, np.ndarray], Source]
 
 
 class Quantity(NamedTuple):
@@ -63,167 +52,198 @@ class Quantity(NamedTuple):
         return f"{self.what}({self.source})"
 
 
-class Fitter(Protocol):
-    """A model with its draws. A method that shares its name with one of `Fit` is described there."""
+@dataclass(frozen=True, eq=False)
+class NewEffect:
+    """A new residual, or the effect of a level that the fit has not seen, times ``loadings``.
 
-    #: Its name in a saved file.
+    The same ``key`` gives the same draws.
+    """
+
+    block: int
+    stratum: int
+    loadings: np.ndarray
+    key: int
+
+
+@dataclass(frozen=True, eq=False)
+class NewRow:
+    """A row of new data in the terms of the model: its fitted levels, and what is ``new``, residual first."""
+
+    weights: np.ndarray
+    known: tuple[tuple[BlockLevel, np.ndarray], ...]
+    new: tuple[NewEffect, ...]
+    offset: float | np.ndarray = 0.0
+    trials: float = 1.0
+
+    @property
+    def law(self) -> int:
+        """A number that two rows share if, but for their offsets, they have the same distribution."""
+        known = [part for level, loadings in self.known for part in (*level, loadings)]
+        new = [part for effect in self.new for part in (effect.block, effect.stratum, effect.loadings)]
+        return stream_key(self.weights, *known, "new", *new)
+
+
+@dataclass(frozen=True, eq=False)
+class IndividualScales:
+    """How large each row of some blocks is (Zhu, Brown and Morris, 2011, section 2.4).
+
+    ``totals`` is (draws, rows). The rest are worked out on request, as (rows, ...): each row's own variance
+    at each point, the size of its mean residual or effect there, and its mean scale in each group of
+    coefficients.
+    """
+
+    totals: np.ndarray
+    functions: Callable[[], np.ndarray] | None = None
+    sizes: Callable[[], np.ndarray] | None = None
+    by_group: Callable[[], pd.DataFrame] | None = None
+
+
+class Fitter(ABC):
+    """A model with its posterior.
+
+    Attributes:
+        kind: Its name in a saved file, and its column in the table of offers.
+        design: The compiled formula, or None for a fit from arrays.
+        fixed: X, without the columns of the ``smooths``.
+        to_user: The map from the effects of the centred design to those of ``fixed``.
+        rows: The position in the user's data of each curve or observation.
+        family: The distribution at each point, if the effects are on the scale of its link.
+        concurrent: The covariates that change along the curve.
+        shrinks: Whether the prior shrinks each effect on its own, and so depends on the reference levels.
+    """
+
     kind: ClassVar[str]
     #: Otherwise each of the ``rows`` is one observation, and residuals are scored by subject.
     rows_are_curves: ClassVar[bool] = True
     design: Design | None
     fixed: FixedDesign
-    terms: Sequence[RandomTerm]
+    to_user: np.ndarray
+    blocks: list[Block]
     domain: Domain
     rows: np.ndarray
     settings: Settings
     tiles: list[TileDraws]
-    #: The effects that have an axis more than the curves. They follow those of ``fixed``.
-    surfaces: tuple[str, ...] = ()
+    smooths: Sequence[Smooth] = ()
+    family: Family | None = None
+    concurrent: tuple[str, ...] = ()
+    shrinks: bool = False
 
-    def describe(self) -> Description: ...
+    @abstractmethod
+    def effects(self, weights: np.ndarray, label: str, version: Version = "shrunken") -> PosteriorCurve:
+        """Return the draws of a weighted sum of the effects."""
 
-    def saved_form(self) -> Tree:
-        """All but the draws, as plain records whose keys are the file format."""
+    @property
+    def has_unshrunken(self) -> bool:
+        """Whether `effects` has an "unshrunken" version that differs from the shrunken one."""
+        return False
 
-    def checksum(self) -> str: ...
+    def estimate(self, weights: np.ndarray) -> np.ndarray:
+        """Return the estimate of that sum with no shrinkage, on the grid."""
+        return self.effects(weights, "unshrunken", "sampled").mean()
 
-    def combination(self, weights: np.ndarray, label: str) -> PosteriorCurve:
-        """A weighted sum of the fixed effects."""
+    @abstractmethod
+    def variance(self, block: int, weights: np.ndarray, as_sampled: bool = False) -> PosteriorCurve:
+        """Return the draws of a sum of a block's covariances at each point, with (strata, q, q) weights."""
 
-    def quantities(self, as_sampled: bool = False) -> Iterator[Quantity]:
-        """``as_sampled``, draws are in the order of the chains, from which convergence is judged."""
+    @abstractmethod
+    def covariance_rows(self, block: int, stratum: int, loadings: np.ndarray) -> Iterator[np.ndarray]:
+        """Yield (rows, *grid) curves, whose outer products add up to the posterior mean covariance."""
 
-    def variation(self) -> pd.Series:
-        """The variance of each source, or (channel, source), over the grid, with the residuals last."""
+    def covariance_freedom(self, block: int, stratum: int) -> float:
+        """Return the degrees of freedom with which that covariance is estimated."""
+        return float(max(self.blocks[block].rows - 1, 1))
 
-    def variance(self, term: str, column: str | None, stratum: Any) -> PosteriorCurve: ...
+    def covariance_draws(
+        self, block: int, stratum: int, loadings: np.ndarray, place: np.ndarray
+    ) -> Source | None:
+        """Return the covariance of each point with a weighted sum of points, if it was itself sampled."""
+        return None
 
-    def variance_share(self, term: str) -> PosteriorCurve: ...
+    @abstractmethod
+    def level_effects(self, wanted: Sequence[BlockLevel]) -> LevelReader:
+        """Return what reads the random effects of these levels, which will be asked for in this order."""
 
-    def surface(
-        self, term: str, column: Any, stratum: Any, points: np.ndarray, normalised: bool
-    ) -> np.ndarray:
-        """The mean covariance between these flat points, or the correlation that it implies."""
+    @abstractmethod
+    def new_effect(self, effect: NewEffect) -> Source:
+        """Return the draws of a curve that has not been seen."""
 
-    def random_effects(self, term: str, column: str | None) -> LevelCurves: ...
+    def new_observation(self, predictor: Source, residual: NewEffect, trials: float) -> Source:
+        """Return the draws of a new response, given those of its linear predictor."""
+        noise = self.new_effect(residual)
+        return lambda chain, rows: predictor(chain, rows) + noise(chain, rows)
 
+    @abstractmethod
+    def individual_scales(self, blocks: Sequence[int]) -> IndividualScales:
+        """Return the scales of the residuals, or of the terms of one grouping factor together."""
+
+    @abstractmethod
     def observed(self) -> np.ndarray:
-        """The response, laid out as `fitted` is."""
+        """Return the response, laid out as `fitted` is."""
 
-    def fitted(self, random: bool) -> np.ndarray: ...
+    @abstractmethod
+    def fitted(self, random: bool) -> np.ndarray:
+        """Return the posterior mean of the response, with or without the random effects."""
 
-    def outliers(self, term: str, level: float) -> pd.DataFrame: ...
+    def sampled(self) -> Iterator[Quantity]:
+        """Yield what the chains drew besides the effects and the variances."""
+        return iter(())
 
-    def predict(self, new: Any, residual: bool, observed: Any) -> Prediction: ...
+    def acceptance(self, block: int) -> float:
+        """Return the acceptance rate of a block's Metropolis steps, or NaN if it has none."""
+        return np.nan
 
-    def log_density(self, new: Any, curve: Any, grid: Any) -> np.ndarray: ...
+    def variance_traces(self) -> dict[str, np.ndarray]:
+        """Return cheap (points, chain, draw) stand-ins for the variances, to check after every fit."""
+        return {}
 
-    def loo(self, by: str | None, draws: int | None) -> Loo: ...
+    def warnings(self) -> list[str]:
+        """Return what the user is told as the fit ends, and again in its summary."""
+        return []
 
-    def log_likelihood(self) -> tuple[Any, np.ndarray]:
-        """The labels of what `loo` leaves out whole, and its (draws, labels) log density."""
+    def notes(self) -> list[str]:
+        """Return what else the summary should point out."""
+        return []
 
-    def plot_means(
-        self, means: Mapping[str, PosteriorCurve], groups: Any, ax: Any, level: float, plane: Any
-    ) -> Any:
-        """``groups`` gives the mean that each row of X belongs to, or is None to leave out the data."""
+    @abstractmethod
+    def saved_form(self) -> Tree:
+        """Return all but the draws, as plain records whose keys are the file format."""
 
-    def plot_outliers(self, term: str, ax: Any, plane: Any) -> np.ndarray: ...
+    @abstractmethod
+    def checksum(self) -> str:
+        """Return the digest of the response, the grid and the design."""
+
+    def mean_products(self, block: int) -> np.ndarray:
+        """Return the weights of `variance` that give what a block adds to a curve's variance, on average."""
+        return self.blocks[block].mean_products()
+
+    def curve_weights(self) -> np.ndarray | None:
+        """Return the weight of each of the ``rows``, if any were given."""
+        return None
+
+    def design_rows(self) -> np.ndarray:
+        """Return a row of X for each curve; in a sparse fit, for each subject."""
+        return np.arange(len(self.fixed.matrix))
+
+    @property
+    def terms(self) -> list[RandomTerm]:
+        return [block.term for block in self.blocks if block.term]
+
+    @property
+    def linked(self) -> bool:
+        """Whether the effects are on the scale of a link, and the residuals have no variance."""
+        return self.family is not None
+
+    @property
+    def surfaces(self) -> tuple[str, ...]:
+        """The effects that have an axis more than the curves."""
+        return tuple(smooth.name for smooth in self.smooths)
 
     @property
     def effect_names(self) -> list[str]:
         return [*self.fixed.names, *self.surfaces]
 
-    def effect_number(self, name: str) -> int:
-        """A surface is also known by its term as the formula has it, with its options."""
-        for number, surface in enumerate(self.surfaces, len(self.fixed.names)):
-            if "".join(str(name).split()).startswith(surface[:-1] + ","):
-                return number
-        return effect_index(name, self.effect_names, self.fixed.terms)
-
-    def effect(self, index: int, as_sampled: bool = False) -> PosteriorCurve:
-        return self.combination(np.eye(len(self.fixed.names))[index], self.fixed.names[index])
-
-    def shown_effect(self, index: int) -> PosteriorCurve:
-        """The `effect`, which knows how it is to be drawn."""
-        curve = self.effect(index)
-        names = self.effect_names
-        if names[index] == "Intercept":
-            return drawn_as("height" if len(names) > 1 else "lone intercept", curve)
-        return drawn_as("surface" if names[index] in self.surfaces else "effect", curve)
-
-    def unshrunken_draws(self, weights: np.ndarray) -> PosteriorCurve | None:
-        """A weighted sum of the effects as it would be with no shrinkage, if that is at hand."""
-        return None
-
-    def unshrunken_effect(self, index: int) -> PosteriorCurve | None:
-        return self.unshrunken_draws(np.eye(len(self.fixed.names))[index])
-
-    def unshrunken(self, weights: np.ndarray) -> np.ndarray:
-        raise InputError("This kind of fit has no estimate without its prior. Use effect().")
-
-    def mean_curve(self, covariates: Mapping[str, Any], label: str) -> PosteriorCurve:
-        if self.design is None:
-            raise InputError("A fit from arrays has no named covariates. Use contrast() with their weights.")
-        curve = self.combination(self.design.average_row(covariates), label)
-        return shifted(curve, self.design.average_offset(covariates))
-
-    def given_weights(self) -> np.ndarray | None:
-        """The weight of each of the ``rows``, if any were given."""
-        return None
-
-    @property
-    def shrinks(self) -> bool:
-        """Whether the prior shrinks each effect on its own, and so depends on the reference levels."""
-        return False
-
-    @property
-    def linked(self) -> bool:
-        """Whether the effects are on the scale of a link, and not of the response."""
-        return False
-
-    def total_variance(self) -> PosteriorCurve:
-        """The variance of one curve about the fixed effects."""
-        first, *others = self.variances().values()
-        return sum(others, first)
-
-    def covariance_with(
-        self, weights: np.ndarray, term: str, column: str | None, stratum: Any
-    ) -> PosteriorCurve:
-        """The covariance of each point with a weighted sum of the points."""
-        raise InputError(f"covariance_curve() is not offered for a {self.kind} fit.")
-
-    @cached_property
-    def to_user(self) -> np.ndarray:
-        """The map from the effects of the centred design to the user's."""
-        return centre_design(self.fixed).to_user
-
-    @property
-    def main_term(self) -> str:
-        """The term whose surface is drawn by default."""
-        return "residual"
-
-    def quick_look(self) -> dict[str, PosteriorCurve | np.ndarray]:
-        """The `quantities`, in a form that is cheap enough to check after every fit."""
-        return {quantity.name: quantity.values for quantity in self.quantities(as_sampled=True)}
-
-    def notes(self) -> list[str]:
-        """What else the summary should point out."""
-        return []
-
-    def extra_plots(self, has_factors: bool) -> dict[str, str]:
-        """Further methods of the fit that the report calls, each with its caption."""
-        return {}
-
-    def headline(self, lasting: bool = False) -> tuple[str, str, str]:
-        """The ``lasting`` form is the same in every release, since R objects hold a hash of it."""
-        description = self.describe()
-        return description.formula, description.data, description.basis
-
-    def variances(self) -> dict[str, PosteriorCurve]:
-        found = (quantity for quantity in self.quantities() if quantity.what == "variance")
-        return {
-            quantity.source: quantity.values
-            for quantity in found
-            if isinstance(quantity.values, PosteriorCurve)
-        }
+    def curve(self, source: Source, label: str, freedom: float = np.inf) -> PosteriorCurve:
+        """Wrap draws on this fit's grid."""
+        return PosteriorCurve(
+            source, (self.settings.chains, self.settings.draws), self.domain, label, freedom
+        )

@@ -1,9 +1,11 @@
 """A smooth's columns: splines in a covariate, or along a covariate curve, in the form of a mixed model.
 
-The penalised coefficients are independent normals, with a variance of their own at each point.
+At points, the penalised coefficients are independent normals, with a variance of their own at each point. In
+coefficients, the leading columns join the fixed effects, and are shrunk as those are.
 """
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
@@ -12,8 +14,21 @@ from wavefmm_formulas.smooths import SmoothSpec
 
 from ..data.domain import Domain
 from ..errors import InputError
+from ..storage.values import Tree
 
 _SHOWN_POSITIONS = 40
+
+#: A penalised column with less than this share of the leading one's square says too little to be left free.
+_LEAST_SHARE = 1e-3
+_FEWEST_COLUMNS = 3
+
+
+class SmoothTerm(NamedTuple):
+    """A smooth as it was asked for. For ff(), ``values`` are curves, at the positions ``grid``."""
+
+    spec: SmoothSpec
+    values: np.ndarray
+    grid: np.ndarray | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +47,10 @@ class Smooth:
     centre: np.ndarray
     grid: np.ndarray | None
     historical: bool
+
+    @property
+    def width(self) -> int:
+        return int(self.coding.shape[1])
 
     def basis(self, positions: np.ndarray) -> np.ndarray:
         return _splines(self.knots, positions) @ self.coding
@@ -63,9 +82,9 @@ class Smooth:
         mask = np.broadcast_to(domain.inside, (len(axis), *domain.shape))
         mask = mask & (axis[:, None] <= domain.grid) if self.historical else mask
         units = ("", *map(domain.unit, range(len(domain.shape))))
-        return rows, Domain(
-            (axis, *domain.axes), (name, *domain.names), None if mask.all() else mask.copy(), units
-        )
+        channels = domain.channels and replace(domain.channels, axis=domain.channels.axis + 1)
+        inside = None if mask.all() else mask.copy()
+        return rows, Domain((axis, *domain.axes), (name, *domain.names), inside, units, channels=channels)
 
 
 def learn_smooth(spec: SmoothSpec, values: np.ndarray, grid: np.ndarray | None, domain: Domain) -> Smooth:
@@ -131,3 +150,33 @@ def _trapezoids(grid: np.ndarray, ends: np.ndarray) -> np.ndarray:
     shares = np.clip((ends[:, None] - grid[:-1]) / widths, 0, 1)
     later = widths * shares**2 / 2
     return np.pad(widths * shares - later, ((0, 0), (0, 1))) + np.pad(later, ((0, 0), (1, 0)))
+
+
+def leading_columns(smooth: Smooth, values: np.ndarray, domain: Domain, most: int) -> Smooth:
+    """Return the smooth without its roughest columns, which only a penalty could keep in check."""
+    squares = (smooth.columns(values, domain)[0, :, smooth.free :] ** 2).mean(axis=0)
+    count = max(min(smooth.free + int((squares > _LEAST_SHARE * squares[0]).sum()), most), _FEWEST_COLUMNS)
+    count = min(count, smooth.free + int((squares > 1e-10 * squares[0]).sum()))
+    centre = smooth.centre[:count] if smooth.grid is None else smooth.centre
+    return replace(smooth, coding=smooth.coding[:, :count], centre=centre)
+
+
+def smooth_tree(smooth: Smooth, values: np.ndarray) -> Tree:
+    names = {
+        "name": smooth.name,
+        "variable": smooth.variable,
+        "free": smooth.free,
+        "historical": smooth.historical,
+    }
+    return names | {
+        "knots": smooth.knots,
+        "coding": smooth.coding,
+        "centre": smooth.centre,
+        "grid": smooth.grid,
+        "values": values,
+    }
+
+
+def smooth_from(tree: Tree) -> Smooth:
+    keys = "name", "variable", "knots", "coding", "free", "centre", "grid", "historical"
+    return Smooth(*(tree[key] for key in keys))

@@ -1,5 +1,6 @@
 """A likelihood block bound to the rows it governs."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,9 +13,10 @@ from wavefmm_formulas import RandomTerm
 from wavefmm_formulas.columns import as_factor
 
 from ..data.centring import standard_columns
-from ..data.terms import column_name, find_term
+from ..data.terms import column_name, find_term, terms_named
 from ..errors import InputError, listing
 from .base import Likelihood
+from .gaussian import Gaussian
 from .whitening import Whitening
 
 
@@ -58,6 +60,33 @@ class Block:
     def estimates_correlation(self) -> bool:
         return self.whitening is not None and self.whitening.parameter is not None
 
+    def row_variances(self) -> np.ndarray:
+        """Return the diagonal of the matrix that correlates the rows: 1, unless the user gave the matrix."""
+        if self.whitening is None or self.estimates_correlation:
+            return np.ones(self.rows)
+        whitener = self.whitening.at(0.0)[0]
+        if self.whitening.pattern.nnz == self.rows:
+            return np.asarray((1 / whitener.diagonal()) ** 2)
+        return np.asarray((np.linalg.inv(whitener.toarray()) ** 2).sum(axis=1))
+
+    def mean_products(self) -> np.ndarray:
+        """Return the (strata, q, q) weights of the covariances that give a curve's variance, on average."""
+        q = self.dimension
+        products = np.ones((self.rows, 1, 1)) / self.rows
+        if self.term:
+            columns = [self.design[:, a::q] for a in range(q)]
+            sums = np.array([[(a * b).sum(axis=0) for a in columns] for b in columns])
+            products = sums.T / self.design.shape[0]
+        weights = np.zeros((len(self.stratum_names), q, q))
+        np.add.at(weights, self.strata, products * self.row_variances()[:, None, None])
+        return weights
+
+    def entry(self, stratum: int, first: int, second: int) -> np.ndarray:
+        """Return the (strata, q, q) weights that pick the covariance of two of the user's columns."""
+        weights = np.zeros((len(self.stratum_names), self.dimension, self.dimension))
+        weights[stratum] = np.outer(self.to_user[first], self.to_user[second])
+        return weights
+
 
 def bind_block(
     likelihood: Likelihood, term: RandomTerm | None, table: pd.DataFrame, kept: np.ndarray | None = None
@@ -88,6 +117,15 @@ def bind_block(
     return Block(likelihood, term, strata, names, whitening, standard_columns(term) if term else np.eye(1))
 
 
+def plain_blocks(rows: int, terms: Sequence[RandomTerm], to_user: Sequence[np.ndarray]) -> list[Block]:
+    """Return Gaussian blocks with no strata, for so many residuals and for these terms."""
+    blocks = [Block(Gaussian(), None, np.zeros(rows, dtype=np.int64), (None,), None, np.eye(1))]
+    for term, columns in zip(terms, to_user, strict=True):
+        strata = np.zeros(len(term.levels), dtype=np.int64)
+        blocks.append(Block(Gaussian(), term, strata, (None,), None, columns))
+    return blocks
+
+
 def _table_of_levels(term: RandomTerm, table: pd.DataFrame, columns: tuple[str, ...]) -> pd.DataFrame:
     levels = pd.Index(term.levels, dtype=object)
     if not columns:
@@ -107,6 +145,13 @@ def _table_of_levels(term: RandomTerm, table: pd.DataFrame, columns: tuple[str, 
 def find_column(blocks: list[Block], term: str, column: str | None = None) -> tuple[int, int]:
     """Return the numbers of a block and of one of its columns, by default the first."""
     return find_term([block.term for block in blocks if block.term], term, column)
+
+
+def blocks_named(blocks: list[Block], term: str) -> list[int]:
+    """Return the numbers of the residuals' block, or of all those on one grouping factor."""
+    if not find_column(blocks, term)[0]:
+        return [0]
+    return [number + 1 for number in terms_named(term, [block.term for block in blocks if block.term])]
 
 
 def find_stratum(block: Block, stratum: Any) -> int:

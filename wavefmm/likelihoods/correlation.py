@@ -10,6 +10,7 @@ from scipy import sparse
 
 from ..data.curves import numeric_array
 from ..errors import InputError, listing
+from ..support.argument_help import shared_help
 from .whitening import Constant, Decay, Exchangeable, Markov, Whitening
 
 
@@ -58,13 +59,14 @@ def _markov(table: pd.DataFrame, position: str, within: str | None) -> Markov:
     return Markov(np.concatenate([every, later]), np.concatenate([every, earlier]), (-1.0, 1.0), later, gaps)
 
 
+@shared_help
 @dataclass(frozen=True)
 class AR1(Correlation):
     """Correlation ``rho ** lag`` between curves that are taken at even steps, with ``rho`` estimated.
 
     Args:
         time: A column of whole numbers, such as the visit.
-        within: A column. Only rows in the same level of it are correlated.
+        within: {within}
     """
 
     time: str
@@ -85,13 +87,14 @@ class AR1(Correlation):
         return replace(whitening, gaps=gaps, bounds=(-1.0 if signed else 0.0, 1.0))
 
 
+@shared_help
 @dataclass(frozen=True)
 class Exponential(Correlation):
     """Correlation ``exp(-distance / range)`` between unevenly spaced curves, with ``range`` estimated.
 
     Args:
         position: A numeric column, such as the day.
-        within: A column. Only rows in the same level of it are correlated.
+        within: {within}
     """
 
     position: str
@@ -107,12 +110,13 @@ class Exponential(Correlation):
         return Decay(markov.row, markov.column, (0.0, 1.0), markov.later, markov.gaps / typical, typical)
 
 
+@shared_help
 @dataclass(frozen=True)
 class CompoundSymmetry(Correlation):
     """One estimated correlation, which may be negative, between any two curves of a cluster.
 
     Args:
-        within: A column. Only rows in the same level of it are correlated.
+        within: {within}
     """
 
     within: str

@@ -4,17 +4,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..support.argument_help import shared_help
 from .base import Likelihood, Parameters, WeightStep
 
 
+@shared_help
 @dataclass(frozen=True, kw_only=True)
 class Gaussian(Likelihood):
     """Normal residuals or random effects, which are the default.
 
     Args:
-        by: A column whose levels each get their own variance function.
-        correlation: How the curves, or the levels of the term, are correlated.
-        variance: "coefficient" for a variance for each coefficient, or "level" for one a wavelet level.
+        by: {strata}
+        correlation: {block_correlation}
+        variance: {variance}
     """
 
     @property

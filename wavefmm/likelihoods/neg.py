@@ -7,6 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from ..errors import InputError, require_number
+from ..support.argument_help import shared_help
 from ..support.kernels import Held, held, kernel
 from ..support.variates import fill_normal_and_uniform, latent_variance
 from .base import LARGEST_WEIGHT, Likelihood, Parameters, WeightStep
@@ -15,14 +16,15 @@ from .student import student_log_density
 _FAR = 25.0  # a squared distance, for each dimension, that few values pass
 
 
+@shared_help
 @dataclass(frozen=True, kw_only=True)
 class NEG(Likelihood):
     """Double-exponential residuals or random effects, as in Zhu, Brown and Morris (2011).
 
     Args:
-        by: A column whose levels each get their own variance function.
-        correlation: How the curves, or the levels of the term, are correlated.
-        variance: "coefficient" for a variance for each coefficient, or "level" for one a wavelet level.
+        by: {strata}
+        correlation: {block_correlation}
+        variance: {variance}
         gross: The prior share of values that come from a Cauchy distribution instead. Without them, one wild
             value inflates its coefficient's scale without limit. Zero is the paper's model.
     """

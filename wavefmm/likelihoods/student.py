@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import gammaln
 
 from ..errors import InputError, require_number
+from ..support.argument_help import shared_help
 from ..support.kernels import Held, held, kernel, log
 from ..support.variates import fill_gamma
 from .base import Likelihood, Parameters, WeightStep
@@ -25,15 +26,16 @@ def student_log_density(distances: np.ndarray, dimension: int, df: np.ndarray | 
     return np.asarray(constant - (df + dimension) / 2 * np.log1p(distances / df))
 
 
+@shared_help
 @dataclass(frozen=True)
 class StudentT(Likelihood):
     """Student t residuals or random effects, which weigh outliers down.
 
     Args:
         df: The degrees of freedom. By default they are sampled, for each group of coefficients.
-        by: A column whose levels each get their own variance function.
-        correlation: How the curves, or the levels of the term, are correlated.
-        variance: "coefficient" for a variance for each coefficient, or "level" for one a wavelet level.
+        by: {strata}
+        correlation: {block_correlation}
+        variance: {variance}
     """
 
     df: float | None = None

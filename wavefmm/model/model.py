@@ -8,22 +8,17 @@ from typing import Any, cast
 import numpy as np
 from scipy import sparse
 
-from wavefmm_formulas import compile_design, parse_formula
-
-from ..answers.dense_fit import DenseFit
-from ..answers.pointwise_fit import PointwiseFit
-from ..components import as_family, as_prior, as_transform
+from ..answers.description import outline_at_points
+from ..answers.kinds import DenseFit, PointwiseFit
+from ..components import as_prior, as_transform
 from ..data.channels import find_response
 from ..data.dropping import report_dropped, with_any_value
 from ..data.layouts import check_lengths
-from ..data.lazy import Rows
-from ..data.left_side import covariates_written_out, modelled_curves
 from ..data.matrices import design_matrix, fixed_from_matrix, term_from_matrix
 from ..data.wide import account_for_columns
 from ..errors import InputError, listing, naming_unknown_arguments
-from ..fitters.coefficients.job import CoefficientJob
+from ..fitters.coefficients.job import CoefficientJob, some_rows
 from ..fitters.coefficients.sampler.graph import build_graph
-from ..fitters.points.building import point_family, point_model, point_request, warn_if_binary
 from ..fitters.points.job import PointJob
 from ..likelihoods.base import Likelihood
 from ..likelihoods.correlation import Correlation
@@ -31,47 +26,37 @@ from ..likelihoods.families import Family
 from ..priors.base import Prior
 from ..readers.files import read_if_path
 from ..run.running import planned
+from ..support.argument_help import shared_help
 from ..transforms.base import BoundTransform, Transform
-from .structure import checked_structure, with_weights
+from .choice import job_for, run_job
+from .specify import checked_structure, specify
 
 
+@shared_help
 class Model:
     """A functional mixed model, before it is fitted. `wavefmm.fit` builds and fits one in a single call.
 
     Printing it shows how the data were read, and every choice with its default filled in.
 
     Args:
-        formula: As in lme4, such as ``"y ~ diet * time + (1|rat)"``. A covariate may be a curve laid out like
-            the response; ``ff(x)`` integrates over a curve, and ``s(age)`` is a smooth.
-        data: A table with a row for each curve (in the columns ``y_1``, ``y_2``, ...) or for each point; a
-            mapping such as ``{"y": array, "diet": labels}``; or a path for `read`. In a mapping, the curves
-            may be a memory-mapped, Zarr or Dask array, which is read in batches.
-        transform: What maps a curve to coefficients. By default it is ``Wavelet()``. Give a `Transform`, a
-            name such as "db8", "fourier" or "spline", or a list to `Chain`.
-        likelihood: The distribution of the residuals and of each random term: "gaussian" (the default), or
-            "student" or "neg" against outliers. For binary and count curves, "binomial", "poisson" or
-            "negative_binomial". A `Likelihood` or `Family` gives more control.
-        prior: The prior on the fixed effects. By default it is ``SpikeSlab()``, with the Laplace slab for
-            ``NEG``. "flat" does not shrink.
-        random: A likelihood for the terms of each named grouping factor.
-        correlation: The correlation between the residuals of different curves, such as an `AR1`.
-        curve: For long data, the column(s) that identify a curve.
-        grid: The positions of the points; for long data, the column that has them.
-        resample: Interpolate the curves to one grid: True, a number of points, or the positions.
-        mask: True at the points to model, in the shape of one curve. The rest are ignored, and are NaN in
-            every result.
-        functions: Your own functions for the formula to call, by name.
-        dependence: Give the draws the correlation between coefficients that the data show. False takes them
-            as independent, as the papers do, which misstates the uncertainty of most real curves.
-        unwrap: For angles, "degrees", "radians" or the size of a turn. False says that they are not angles.
-        trials: For "binomial": a number, one for each curve or each value, or the name of those in ``data``.
-        weights: A column, or a number for each curve. As in lme4, a curve's residual variance is divided by
-            its weight.
-        channels: The names along an axis that holds channels, such as muscles, and not space. True takes the
-            data's own names, and one word is the column or dimension that has them. False says that this is
-            an image. ``cbind(a, b) ~`` in the formula makes channels too.
-        channel_axis: That axis, in one observation: 0 as in MNE, or -1 as in spm1d. By default it is the
-            first, unless only another is as long as ``channels``.
+        formula: {formula}
+        data: {data}
+        transform: {transform}
+        likelihood: {likelihood}
+        prior: {prior}
+        random: {random}
+        correlation: {correlation}
+        curve: {curve}
+        grid: {grid}
+        resample: {resample}
+        mask: {mask}
+        functions: {functions}
+        dependence: {dependence}
+        unwrap: {unwrap}
+        trials: {trials}
+        weights: {weights}
+        channels: {channels}
+        channel_axis: {channel_axis}
 
     Examples:
         >>> import wavefmm as wf
@@ -104,41 +89,12 @@ class Model:
         channels: Sequence[str] | str | bool | None = None,
         channel_axis: int | None = None,
     ) -> None:
-        parsed = parse_formula(formula)
-        family = as_family(likelihood)
-        structure = checked_structure(None if family else cast(Any, likelihood), random, correlation)
-        components = as_transform(transform), as_prior(prior, structure.residual)
         data = read_if_path(data)
-        layout = {"curve": curve, "grid": grid, "resample": resample, "mask": mask, "unwrap": unwrap}
-        curves = find_response(data, parsed.response, parsed.channels, channels, channel_axis, **layout)
-        parsed = covariates_written_out(parsed, curves, curve)
-        curves, structure = with_weights(curves, structure, weights)
-        request = point_request(parsed, data, curves, layout, family, trials, functions)
-        self._unused = account_for_columns(request.curves, [*request.columns, *structure.columns])
-        check_lengths(data, [*request.columns, *structure.columns], request.curves)
-        if not family:
-            warn_if_binary(curves.values, parsed.response)
-        if request.reason:
-            family = point_family(
-                request, structure.residual, {"random=": random, "dependence=False": not dependence}
-            )
-            self._job: CoefficientJob | PointJob = PointJob(
-                *point_model(request, family, *components, functions, structure.residual), components[1]
-            )
-            return
-        present = with_any_value(curves.values)
-        design = compile_design(
-            parsed, curves.table, functions=functions, usable=present, extra_columns=structure.columns
-        )
-        kept = np.isin(np.arange(len(present)), design.rows)
-        report_dropped(
-            kept, present, [name for name in design.table.columns if curves.table[name].isna().any()]
-        )
-        blocks = structure.bind(design.random, design.table, kept)
-        values = curves.values if kept.all() else _rows(curves.values, kept)
-        values = modelled_curves(values, parsed, design.offsets)
-        graph = build_graph(values, curves.domain, design.fixed, blocks, *components, dependence)
-        self._job = CoefficientJob(graph, design, design.rows)
+        arguments = {name: value for name, value in locals().items() if name != "self"}
+        specification = specify(**arguments)
+        self._unused = account_for_columns(specification.curves, specification.columns)
+        check_lengths(data, specification.columns, specification.curves)
+        self._job = job_for(specification)
 
     @classmethod
     def from_arrays(
@@ -168,25 +124,19 @@ class Model:
             X: The design of the fixed effects, with a row for each curve.
             Z: That of the random effects, dense or sparse. It is one matrix (the term ``"Z"``), a list
                 (``"Z0"``, ``"Z1"``, ...) or a dict that names them. Each has its own variance.
-            transform: What maps a curve to coefficients. By default it is ``Wavelet()``. Give a `Transform`,
-                a name such as "db8", "fourier" or "spline", or a list to `Chain`.
+            transform: {transform}
             likelihood: "gaussian" (the default), "student", "neg" or a `Likelihood`.
-            prior: The prior on the fixed effects. By default it is ``SpikeSlab()``, with the Laplace slab for
-                ``NEG``. "flat" does not shrink.
+            prior: {prior}
             random: A likelihood for each named term of ``Z``.
-            correlation: The correlation between the residuals of different curves, such as an `AR1`.
+            correlation: {correlation}
             grid: The positions of the points.
-            mask: True at the points to model, in the shape of one curve. The rest are ignored, and are NaN in
-                every result.
+            mask: {mask}
             names: The names of the columns of ``X``.
             covariates: A table of the columns that ``by=`` and correlations refer to.
-            dependence: Give the draws the correlation between coefficients that the data show. False takes
-                them as independent, as the papers do, which misstates the uncertainty of most real curves.
-            unwrap: For angles, "degrees", "radians" or the size of a turn. False says that they are not
-                angles.
+            dependence: {dependence}
+            unwrap: {unwrap}
             channels: The names along an axis that holds channels, and not space.
-            channel_axis: That axis, in one observation: 0 as in MNE, or -1 as in spm1d. By default it is the
-                first, unless only another is as long as ``channels``.
+            channel_axis: {channel_axis}
 
         Returns:
             The model, to `fit`.
@@ -219,7 +169,7 @@ class Model:
         terms = [term_from_matrix(matrix[rows], name) for name, matrix in matrices.items()]
         blocks = structure.bind(terms, table[kept], kept)
         graph = build_graph(
-            _rows(curves.values, kept), curves.domain, design, blocks, *components, dependence
+            some_rows(curves.values, kept), curves.domain, design, blocks, *components, dependence
         )
         model = cls.__new__(cls)  # the constructor is for formulas
         model._job = CoefficientJob(graph, None, rows)
@@ -233,7 +183,8 @@ class Model:
 
     def __repr__(self) -> str:
         unused = f"\nleft out of the formula: {listing(self._unused)}" if self._unused else ""
-        return f"{self._job}{unused}"
+        job = self._job
+        return f"{outline_at_points(job.model) if isinstance(job, PointJob) else job}{unused}"
 
     def fit(
         self,
@@ -252,27 +203,25 @@ class Model:
         """Sample the posterior.
 
         Args:
-            chains: The number of independent chains.
-            warmup: Iterations of each chain that tune it, and are thrown away.
-            draws: Draws kept from each chain.
-            thin: Iterations for each draw kept.
-            seed: Gives the same draws whatever the number of threads. Without it, one is picked and kept in
-                ``fit.settings``.
-            threads: How many to use; by default, one for each core that the process may use.
-            progress: Show a bar; by default, in a terminal or notebook.
-            store: A folder that takes the data and the draws, so that they need not fit in memory. The same
-                call resumes it after a crash, with the same draws, and `load` opens it.
-            client: A ``dask.distributed.Client``, whose workers then do the sampling, with the same draws.
-                Workers on other machines need a ``store`` that they can all reach.
-            checkpoint: The seconds between the checkpoints of a running chain, in a store.
+            chains: {chains}
+            warmup: {warmup}
+            draws: {draws}
+            thin: {thin}
+            seed: {seed}
+            threads: {threads}
+            progress: {progress}
+            store: {store}
+            client: {client}
+            checkpoint: {checkpoint}
 
         Returns:
             A `DenseFit`; or a `PointwiseFit` for binary and count curves, curves as covariates and ``s()``.
         """
         run = chains, warmup, draws, thin, seed, threads, progress, store, client, checkpoint
-        return self._job.fit(*planned(*run))
+        return cast(DenseFit | PointwiseFit, run_job(self._job, *planned(*run)))
 
 
+@shared_help
 @naming_unknown_arguments()
 def fit(
     formula: str,
@@ -311,50 +260,34 @@ def fit(
     after installation also compiles the samplers. For a few irregular points a subject, see `fit_sparse`.
 
     Args:
-        formula: As in lme4, such as ``"y ~ diet * time + (1|rat)"``. A covariate may be a curve laid out like
-            the response; ``ff(x)`` integrates over a curve, and ``s(age)`` is a smooth.
-        data: A table with a row for each curve (in the columns ``y_1``, ``y_2``, ...) or for each point; a
-            mapping such as ``{"y": array, "diet": labels}``; or a path for `read`. In a mapping, the curves
-            may be a memory-mapped, Zarr or Dask array, which is read in batches.
-        transform: What maps a curve to coefficients. By default it is ``Wavelet()``. Give a `Transform`, a
-            name such as "db8", "fourier" or "spline", or a list to `Chain`.
-        likelihood: The distribution of the residuals and of each random term: "gaussian" (the default), or
-            "student" or "neg" against outliers. For binary and count curves, "binomial", "poisson" or
-            "negative_binomial". A `Likelihood` or `Family` gives more control.
-        prior: The prior on the fixed effects. By default it is ``SpikeSlab()``, with the Laplace slab for
-            ``NEG``. "flat" does not shrink.
-        random: A likelihood for the terms of each named grouping factor.
-        correlation: The correlation between the residuals of different curves, such as an `AR1`.
-        curve: For long data, the column(s) that identify a curve.
-        grid: The positions of the points; for long data, the column that has them.
-        resample: Interpolate the curves to one grid: True, a number of points, or the positions.
-        mask: True at the points to model, in the shape of one curve. The rest are ignored, and are NaN in
-            every result.
-        functions: Your own functions for the formula to call, by name.
-        dependence: Give the draws the correlation between coefficients that the data show. False takes them
-            as independent, as the papers do, which misstates the uncertainty of most real curves.
-        unwrap: For angles, "degrees", "radians" or the size of a turn. False says that they are not angles.
-        trials: For "binomial": a number, one for each curve or each value, or the name of those in ``data``.
-        weights: A column, or a number for each curve. As in lme4, a curve's residual variance is divided by
-            its weight.
-        channels: The names along an axis that holds channels, such as muscles, and not space. True takes the
-            data's own names, and one word is the column or dimension that has them. False says that this is
-            an image. ``cbind(a, b) ~`` in the formula makes channels too.
-        channel_axis: That axis, in one observation: 0 as in MNE, or -1 as in spm1d. By default it is the
-            first, unless only another is as long as ``channels``.
-        chains: The number of independent chains.
-        warmup: Iterations of each chain that tune it, and are thrown away.
-        draws: Draws kept from each chain.
-        thin: Iterations for each draw kept.
-        seed: Gives the same draws whatever the number of threads. Without it, one is picked and kept in
-            ``fit.settings``.
-        threads: How many to use; by default, one for each core that the process may use.
-        progress: Show a bar; by default, in a terminal or notebook.
-        store: A folder that takes the data and the draws, so that they need not fit in memory. The same call
-            resumes it after a crash, with the same draws, and `load` opens it.
-        client: A ``dask.distributed.Client``, whose workers then do the sampling, with the same draws.
-            Workers on other machines need a ``store`` that they can all reach.
-        checkpoint: The seconds between the checkpoints of a running chain, in a store.
+        formula: {formula}
+        data: {data}
+        transform: {transform}
+        likelihood: {likelihood}
+        prior: {prior}
+        random: {random}
+        correlation: {correlation}
+        curve: {curve}
+        grid: {grid}
+        resample: {resample}
+        mask: {mask}
+        functions: {functions}
+        dependence: {dependence}
+        unwrap: {unwrap}
+        trials: {trials}
+        weights: {weights}
+        channels: {channels}
+        channel_axis: {channel_axis}
+        chains: {chains}
+        warmup: {warmup}
+        draws: {draws}
+        thin: {thin}
+        seed: {seed}
+        threads: {threads}
+        progress: {progress}
+        store: {store}
+        client: {client}
+        checkpoint: {checkpoint}
 
     Returns:
         A `DenseFit`; or a `PointwiseFit` for binary and count curves, curves as covariates and ``s()``. Start
@@ -387,7 +320,3 @@ def _named_terms(matrices: Any) -> dict[str, Any]:
     if isinstance(matrices, list | tuple) and all(np.ndim(part) == 2 for part in matrices):
         return {f"Z{number}": part for number, part in enumerate(matrices)}
     return {} if matrices is None else {"Z": matrices}
-
-
-def _rows(values: Rows, kept: np.ndarray) -> Rows:
-    return values[kept] if isinstance(values, np.ndarray) else values.subset(kept)

@@ -11,7 +11,7 @@ import numpy as np
 import pywt
 from scipy import sparse
 
-from ..answers.dense_fit import DenseFit
+from ..answers.kinds import DenseFit
 from ..components import as_likelihood, as_transform
 from ..errors import InputError, listing, require_number, suggestion, warn
 from ..readers.files import read_if_path

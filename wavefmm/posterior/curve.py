@@ -10,6 +10,7 @@ import pandas as pd
 from ..data.domain import Domain, make_domain
 from ..errors import InputError, require_fraction, require_number
 from ..plots.sketch import Role, Sketch, drawn_as_lines
+from ..support.argument_help import shared_help
 from ..support.limits import crowds_memory, require_memory
 from .arithmetic import SYMBOLS, combined, elementwise
 from .discoveries import Discoveries, discover, discover_apart
@@ -45,6 +46,7 @@ def _operator(symbol: str, flipped: bool = False) -> Callable[["PosteriorCurve",
     return method
 
 
+@shared_help
 class PosteriorCurve:
     """Posterior draws of a curve or image, rebuilt from the fit when first needed.
 
@@ -104,12 +106,7 @@ class PosteriorCurve:
             return name != "equal"  # as for any two unlike objects
         if method == "reduce" and name in ("maximum", "minimum") and options.get("axis") is None:
             return self.apply(np.nanmax if name == "maximum" else np.nanmin)
-        if (
-            method != "__call__"
-            or options
-            or ufunc.signature
-            or ("d" if ufunc.nin else "") + "->d" not in ufunc.types
-        ):
+        if method != "__call__" or options or ufunc.signature or "d" * ufunc.nin + "->d" not in ufunc.types:
             raise InputError(
                 f"np.{name} does not give a posterior curve when used like this. For a function of each "
                 "draw, use apply(); for a comparison, probability(); and for the draws themselves, draws."
@@ -188,7 +185,7 @@ class PosteriorCurve:
         """The equal-tailed interval at each point on its own. To look along the curve, use `band`.
 
         Args:
-            level: The probability of the interval.
+            level: {interval_level}
 
         Returns:
             The lower and upper limits, as arrays on the grid.
@@ -220,9 +217,9 @@ class PosteriorCurve:
         """The probability at each point that all the limits given hold.
 
         Args:
-            above: The value must be greater than this.
-            below: The value must be less than this.
-            beyond: The value must be larger in size than this, whatever its sign.
+            above: {above}
+            below: {below}
+            beyond: {beyond}
 
         Returns:
             An array on the grid.
@@ -244,8 +241,8 @@ class PosteriorCurve:
         """Flag the points that are larger in size than ``delta``, at a false discovery rate.
 
         Args:
-            delta: The least size that matters, in the curve's units.
-            fdr: The expected share of flagged points that are not beyond ``delta``.
+            delta: {least_size}
+            fdr: {rate}
 
         Returns:
             A `Discoveries`, with the ``flagged`` points and the error rates to expect.
@@ -267,10 +264,9 @@ class PosteriorCurve:
         """The stretches where the curve matters.
 
         Args:
-            delta: The least size that matters. Without it, regions are where the simultaneous band leaves out
-                zero.
-            fdr: With ``delta``, the expected share of flagged points that are not beyond it; by default 0.10.
-            level: The probability of the simultaneous band.
+            delta: {delta}
+            fdr: {fdr}
+            level: {band_level}
 
         Returns:
             A table with a row for each stretch, from ``start`` to ``end`` in the grid's units, with the
@@ -366,7 +362,7 @@ class PosteriorCurve:
         """The estimate and its uncertainty, as a table to export or plot.
 
         Args:
-            level: The probability of the intervals and bands.
+            level: {level}
 
         Returns:
             A table with a row for each point. It has the ``mean`` and ``sd``, the pointwise ``lower`` and
@@ -393,11 +389,10 @@ class PosteriorCurve:
         of curves, or any that are given a single ``ax``, make one map of channel by position.
 
         Args:
-            ax: The Matplotlib axes to draw on; by default, those of a new figure.
-            level: The probability of the intervals and bands.
-            delta: The least size that matters. Without it, regions are where the simultaneous band leaves out
-                zero.
-            fdr: With ``delta``, the expected share of flagged points that are not beyond it; by default 0.10.
+            ax: {axes}
+            level: {level}
+            delta: {delta}
+            fdr: {fdr}
             shade: Whether to mark the regions.
             plane: For a volume, the number of an axis and a position along it; by default, the middle of the
                 last axis.
@@ -422,10 +417,10 @@ class PosteriorCurve:
         """Draw the probability that the curve is larger in size than ``delta``, with its threshold.
 
         Args:
-            delta: The least size that matters, in the curve's units.
-            fdr: The expected share of flagged points that are not beyond ``delta``.
-            ax: The Matplotlib axes to draw on; by default, those of a new figure.
-            plane: For a volume, the number of an axis and a position along it, which pick the slice to draw.
+            delta: {least_size}
+            fdr: {rate}
+            ax: {axes}
+            plane: {plane}
 
         Returns:
             The axes, or an array of them if there are several panels.

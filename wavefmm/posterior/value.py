@@ -7,8 +7,10 @@ import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from ..errors import InputError, require_fraction, require_number
+from ..support.argument_help import shared_help
 
 
+@shared_help
 class PosteriorValue(NDArrayOperatorsMixin):
     """Posterior draws of one number, such as a curve's `PosteriorCurve.average`.
 
@@ -47,7 +49,7 @@ class PosteriorValue(NDArrayOperatorsMixin):
         """The equal-tailed interval.
 
         Args:
-            level: The probability of the interval.
+            level: {interval_level}
 
         Returns:
             Its lower and upper limits.
@@ -61,9 +63,9 @@ class PosteriorValue(NDArrayOperatorsMixin):
         """The probability that all the limits given hold.
 
         Args:
-            above: The value must be greater than this.
-            below: The value must be less than this.
-            beyond: The value must be larger in size than this, whatever its sign.
+            above: {above}
+            below: {below}
+            beyond: {beyond}
 
         Returns:
             The share of the draws in which they do.

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..answers.family import family_panels
 from ..answers.findings import readable
-from ..answers.marginal import SHRUNKEN, only_shrunken
+from ..answers.marginal import only_shrunken, shrunken_note
 from ..errors import DataWarning, InputError
 from ..support.audience import audience, by_route, speaking_to
 from .parts import Parts, Table, Text, alert, table
@@ -33,7 +33,7 @@ def comparisons(results: Results) -> Parts:
         yield Text(f"This model has too many effects to compare here. Use {terms_call} and {pairs_call}.")
         return
     if only_shrunken(fitter):
-        yield alert(SHRUNKEN)
+        yield alert(shrunken_note())
     shown = [name for name, count in factors.items() if count <= MOST_GROUPS][:_MOST_FACTORS]
     try:
         with warnings.catch_warnings():

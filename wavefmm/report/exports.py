@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 from scipy import io
 
+from ..answers.curve_collections import stack_frames
 from ..answers.fit import Fit, fitter_of
-from ..answers.prediction import stack_frames
+from ..answers.variation import variance_curves
 from ..errors import InputError
 from ..posterior.curve import PosteriorCurve, stream_of
 from ..storage.values import Tree
@@ -26,7 +27,7 @@ def named_table(fit: Fit, name: str, level: float, delta: float | None, fdr: flo
         return fit.regions(delta, fdr, level)
     if name == "variances":
         return stack_frames(
-            "term", {curve.label: curve.to_frame(level) for curve in fitter_of(fit).variances().values()}
+            "term", {curve.label: curve.to_frame(level) for curve in variance_curves(fitter_of(fit)).values()}
         )
     if name == "outliers":
         tables = {term: fit.outliers(term, level) for term in ["residual", *fit.description.groups]}
@@ -75,7 +76,7 @@ def write_mat(
         "level": level,
         "seed": str(run.seed),
         "effects": _curves([fit.effect(name) for name in fitter_of(fit).fixed.names], level, draws),
-        "variances": _curves(fitter_of(fit).variances().values(), level, False),
+        "variances": _curves(variance_curves(fitter_of(fit)).values(), level, False),
         "regions": {_field(str(name)): _column(column) for name, column in regions.items()},
     }
     if surfaces := list(map(fit.effect, fitter_of(fit).surfaces)):

@@ -1,6 +1,7 @@
 """What was done, in words that can go in a paper, and what it takes to do it again."""
 
 from ..answers.digest import CHECKED_POINTS
+from ..answers.effects import unshrunken_effect
 from ..posterior.widths import windows_of
 from ..support.words import counted
 from .parts import Parts, Text, facts
@@ -59,7 +60,7 @@ def _sampling(results: Results) -> list[str]:
 def _testing(results: Results) -> list[str]:
     fitter = results.fitter
     ways = ["in moving averages"] if windows_of(fitter.domain) else []
-    if fitter.unshrunken_effect(0) is not None:
+    if unshrunken_effect(fitter, 0) is not None:
         ways.append("before shrinkage")
     also = f", and also {' and '.join(ways)}, with one adjustment for all" if ways else ""
     otherwise = f", or if the band nowhere did, where the test found it {' or '.join(ways)}" if ways else ""

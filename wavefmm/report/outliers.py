@@ -54,7 +54,7 @@ def outliers(results: Results) -> Parts:
 
 
 def _of_term(results: Results, term: str) -> Parts:
-    scores = results.fitter.outliers(term, results.level)
+    scores = results.fit.outliers(term, results.level)
     of_curves = term == "residual" and results.fitter.rows_are_curves
     if of_curves and audience().route == "r":
         scores.index += 1

@@ -5,8 +5,6 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from ..support.audience import reworded
-
 MOST_ROWS = 200
 
 
@@ -73,7 +71,7 @@ Parts = Iterator[Text | Gallery | Table]
 
 
 def alert(advice: str) -> Text:
-    return Text(reworded(advice), "alert")
+    return Text(advice, "alert")
 
 
 def facts(rows: list[tuple[str, str]], caption: str = "") -> Table:

@@ -13,7 +13,7 @@ from ..answers.diagnostics import at_spaced_points, convergence_row
 from ..answers.digest import CHECKED_POINTS, Digest, digest_of
 from ..answers.fit import Fit, fitter_of
 from ..answers.summary import Summary, summarise
-from ..fitters.points.fitter import PointFitter
+from ..answers.variation import quantities
 from ..fitters.seam import Fitter
 from .pictures import Easel
 
@@ -49,7 +49,7 @@ class Results:
     @cached_property
     def convergence(self) -> pd.DataFrame:
         rows = {name: effect.convergence for name, effect in self.digest.effects.items()}
-        for quantity in self.fitter.quantities(as_sampled=True):
+        for quantity in quantities(self.fitter):
             rows[quantity.name] = convergence_row(at_spaced_points(quantity.values, CHECKED_POINTS))
         return pd.DataFrame.from_dict(rows, orient="index")
 
@@ -66,8 +66,7 @@ class Results:
     @cached_property
     def design_rows(self) -> np.ndarray:
         """A row of the design for each curve; in a sparse fit, for each subject."""
-        rows = np.arange(len(self.fitter.fixed.matrix))
-        return self.fitter.model.by_curve(rows) if isinstance(self.fitter, PointFitter) else rows
+        return self.fitter.design_rows()
 
     @cached_property
     def covariates(self) -> pd.DataFrame:
@@ -75,8 +74,7 @@ class Results:
         fitter = self.fitter
         if fitter.design is None:
             return pd.DataFrame(index=self.design_rows)
-        changing = fitter.model.concurrent if isinstance(fitter, PointFitter) else ()
-        names = [name for name in dict.fromkeys(fitter.design.formula.names) if name not in changing]
+        names = [name for name in dict.fromkeys(fitter.design.formula.names) if name not in fitter.concurrent]
         return fitter.design.table.filter(names).iloc[self.design_rows].reset_index(drop=True)
 
     @cached_property

@@ -6,12 +6,14 @@ from itertools import chain
 import numpy as np
 import pandas as pd
 
+from ..answers.curve_collections import stack_frames
 from ..answers.diagnostics import advice
 from ..answers.digest import CHECKED_POINTS
+from ..answers.effects import effect_curve
 from ..answers.findings import readable
 from ..answers.panels import overlaid_panels
-from ..answers.prediction import stack_frames
 from ..answers.summary import with_terms
+from ..answers.variation import variance_curves
 from ..plots.arranging import panels_of
 from ..plots.envelopes import draw_chains
 from ..plots.sketch import MOST_PANELS, Sketch, drawn_as_lines
@@ -68,7 +70,7 @@ def effects(results: Results) -> Parts:
     sketches = [effect.sketch for effect in results.digest.effects.values()]
     tables = {}
     for index, name in enumerate(names if results.delta is not None else ()):
-        curve = results.fitter.shown_effect(index)
+        curve = effect_curve(results.fitter, index)
         sketches[index] = sketch_of(curve, results.level, results.delta, results.fdr)
         tables[name] = curve.regions(results.delta, results.fdr)
     rule = "its simultaneous band leaves out zero"
@@ -92,7 +94,7 @@ def effects(results: Results) -> Parts:
 
 
 def variation(results: Results) -> Parts:
-    if not (curves := results.fitter.variances()):
+    if not (curves := variance_curves(results.fitter)):
         yield Text("The model has no random term, and no variance of its own for the residuals.")
         return
     lines = drawn_as_lines(results.fitter.domain)
@@ -101,10 +103,11 @@ def variation(results: Results) -> Parts:
     }
     # A few large variances would leave the rest of a map in one colour.
     quantity = "variance" if lines else "standard deviation"
+    interval = f", in its {100 * results.level:g}% pointwise interval" if lines else ""
     shown = few if lines else {name: curve**0.5 for name, curve in few.items()}
     yield results.easel.gallery(
         list(chain(*overlaid_panels(shown, quantity, results.level))),
-        f"The {quantity} of each source{f', in its {100 * results.level:g}% pointwise interval' if lines else ''}, "
+        f"The {quantity} of each source{interval}, "
         f"from {stream_of(next(iter(few.values()))).count:,} of the draws.",
     )
     yield table(

@@ -10,8 +10,9 @@ import pandas as pd
 import patsy
 
 from wavefmm_formulas import Design, FixedDesign, Formula, RandomTerm, parse_formula
+from wavefmm_formulas.smooths import split_smooths
 
-from ..errors import InputError, MissingCodeError, listing, warn
+from ..errors import InputError, MissingCodeError, how_to_give_again, listing, warn
 from ..likelihoods.base import Likelihood
 from ..likelihoods.families import Family
 from .damage import check
@@ -121,7 +122,7 @@ def lacking_functions(names: Sequence[str], functions: Functions) -> str | None:
     if absent := [name for name in names if name not in functions]:
         return (
             f"The formula calls your own {listing(f'{name}()' for name in absent)}, and a saved fit holds "
-            f"no code. Give it again: wf.load(path, functions={{{absent[0]!r}: ...}})."
+            "no code. " + how_to_give_again(f"functions={{{absent[0]!r}: ...}}")
         )
     return None
 
@@ -136,6 +137,10 @@ def same_matrix(first: Any, second: Any) -> bool:
 def design_tree(design: Design) -> Tree:
     tree = {"text": design.formula.text, "table": design.table, "functions": called_functions(design)}
     return tree if design.offsets is None else tree | {"offsets": design.offsets}
+
+
+def formula_without_smooths(tree: Tree) -> Formula:
+    return split_smooths(parse_formula(tree["text"]), tree["functions"])[0]
 
 
 def design_from(

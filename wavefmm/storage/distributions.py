@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, MissingCodeError, listing, warn
+from ..errors import InputError, MissingCodeError, how_to_give_again, listing, warn
 from ..likelihoods import correlation as structures
 from ..likelihoods.base import Likelihood, WeightStep
 from ..likelihoods.correlation import Correlation
@@ -68,7 +68,7 @@ class AbsentLikelihood(Likelihood):
     def _refuse(self, *arguments: Any, **keywords: Any) -> Any:
         raise MissingCodeError(
             f"This needs your own likelihood {self.tree['name']}, and a saved fit holds no code. "
-            f"Give it again: wf.load(path, likelihoods=[{self.tree['name']}(...)])."
+            + how_to_give_again(f"likelihoods=[{self.tree['name']}(...)]")
         )
 
     log_density = draw_weights = _refuse

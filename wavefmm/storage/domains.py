@@ -11,7 +11,11 @@ def domain_tree(domain: Domain) -> Tree:
     space = domain.space
     turns = domain.turns
     named = domain.channels
-    channels = {"channels": {"names": list(named.names), "axis": named.axis, "column": named.column}} if named else {}
+    channels = (
+        {"channels": {"names": list(named.names), "axis": named.axis, "column": named.column}}
+        if named
+        else {}
+    )
     return channels | {
         "axes": list(domain.axes),
         "names": list(domain.names),

@@ -15,7 +15,7 @@ from .stores import Files, Sink
 from .values import Tree
 
 FORMAT = "wavefmm"
-VERSION = 3
+VERSION = 4
 _READ_BY_CURVE = ("effects", "covariance")
 #: The arrays under a model's "response", if it has one, which may be too large for memory.
 _DATA = ("values", "coefficients")

@@ -3,14 +3,16 @@
 The filters and matrices themselves are stored, so a later change of defaults cannot alter a saved fit.
 """
 
-from collections.abc import Callable, Mapping
+import json
+import re
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from ..errors import InputError
-from ..transforms.base import BoundTransform
+from ..transforms.base import BoundTransform, Recipe, recipe_of, with_recipe
 from ..transforms.chain import BoundChain
 from ..transforms.channels import BoundChannels
 from ..transforms.compression import BoundSubset
@@ -76,7 +78,7 @@ def to_data(transform: BoundTransform) -> dict[str, Any]:
             return [encode(part) for part in value]
         return value.item() if isinstance(value, np.generic) else value
 
-    return dict(encode(transform) | arrays)
+    return dict(encode(transform) | arrays | {"recipe": json.dumps(recipe_of(transform))})
 
 
 def from_data(data: Mapping[str, Any]) -> BoundTransform:
@@ -108,11 +110,25 @@ def from_data(data: Mapping[str, Any]) -> BoundTransform:
         if not isinstance(transform, BoundTransform):
             raise TypeError("it is no transform")
         transform.inverse(transform.forward(np.zeros((1, *transform.shape))))
+        with_recipe(transform, *recipe_from(json.loads(data.get("recipe", "null")), transform.description))
     except (KeyError, IndexError, TypeError, ValueError, AttributeError) as error:
         raise InputError(
             f"The stored transform cannot be read ({error}). It is damaged, or needs a newer wavefmm."
         ) from error
     return transform
+
+
+def recipe_from(saved: Sequence[Tree] | None, description: str) -> Recipe:
+    """Return a saved recipe. Formats 1 to 3 have none, so theirs is recovered from the description."""
+    if saved is not None:
+        return tuple(saved)
+    steps = []
+    for text in description.split(" then "):
+        step: Tree = {"kind": text.partition("(")[0], **dict(re.findall(r"(\w+)='?([\w.]+)", text))}
+        if name := re.match(r"Wavelet\('([^']+)'", text):
+            step["name"] = name[1]
+        steps.append(step)
+    return tuple(steps)
 
 
 def _built(kind: str, common: tuple[Any, Any, str], parts: Tree) -> Any:

@@ -1,7 +1,6 @@
-"""Who is being told: advice is written for Python, and reworded here for R or the command."""
+"""Who is being told, so that advice is worded as a user of Python, R or the command would type it."""
 
-import re
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Literal, NamedTuple
@@ -16,16 +15,6 @@ class Audience(NamedTuple):
 
 
 _AUDIENCE: ContextVar[Audience] = ContextVar("audience")
-_ARGUMENT = re.compile(r"(?<![\w(=-])([a-z]+)=(True|False|'[^'\n]*'|[0-9]+|\[[0-9, ]+\]|(?![\w'\"]))")
-_VALUES = {"True": "", "False": "no"}
-_ADVISED_OPTIONS = ("warmup", "draws", "likelihood", "prior", "by")
-#: What is more than a change of spelling, with its words for R and for the command.
-_PHRASES = {
-    r"Look at outliers\(\)": ("Look at outliers(fit)", "Look at the outliers in the report"),
-    r"with dependence=True": ("with dependence=TRUE", "without --independent"),
-    r"mean_curve\(\) on the": ("mean_curve() on the", "fitted curves on the"),
-    r"Give it again: \w+\.?\w*\(path, .*\)\.": ("Only Python can give it again.",) * 2,
-}
 
 
 def audience() -> Audience:
@@ -45,15 +34,8 @@ def by_route(python: str, r: str, command: str) -> str:
     return {"python": python, "r": r, "command": command}[audience().route]
 
 
-def reworded(advice: str, options: Collection[str] = _ADVISED_OPTIONS) -> str:
-    """For the command, the ``options`` become its flags: ``--sheet``, and not ``sheet=``."""
-
-    def flag(found: re.Match[str]) -> str:
-        if found[1] not in options:
-            return found[0]
-        value = re.sub(r"[][ ]", "", found[2]) if found[2][:1] == "[" else found[2]
-        return f"--{found[1]} {_VALUES.get(value, value)}".strip()
-
-    for pattern, words in _PHRASES.items():
-        advice = re.sub(pattern, by_route(r"\g<0>", *words), advice)
-    return _ARGUMENT.sub(flag, advice) if audience().route == "command" else advice
+def option(name: str, value: str | int | None = None) -> str:
+    """Return an argument of a fit as the listener types it: ``prior='flat'``, or ``--prior flat``."""
+    if audience().route == "command":
+        return f"--{name}" if value is None else f"--{name} {value}"
+    return f"{name}=" if value is None else f"{name}={value!r}"

@@ -70,6 +70,12 @@ def checked_settings(chains: int, warmup: int, draws: int, thin: int, seed: int 
     )
 
 
-def stream_key(name: str) -> int:
-    """A part of a stream's key, for what is known by a name."""
-    return int.from_bytes(hashlib.sha256(name.encode()).digest()[:8])
+def stream_key(*values: str | float | np.ndarray) -> int:
+    """Return a part of a stream's key, for what is known by these names and numbers."""
+    digest = hashlib.sha256()
+    for value in values:
+        if isinstance(value, str):
+            digest.update(value.encode())
+        else:  # adding zero makes -0.0 the same as 0.0
+            digest.update(b"\0" + (np.asarray(value, dtype="<f8") + 0.0).tobytes())
+    return int.from_bytes(digest.digest()[:8])

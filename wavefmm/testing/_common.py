@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..answers.fit import fitter_of
+from ..answers.variation import variance_curves
 from ..errors import ConvergenceWarning
 from ..model.model import Model
 
@@ -66,6 +67,6 @@ def require_fits(curves: np.ndarray | None = None, **components: Any) -> None:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)
         fit = model.fit(chains=1, warmup=10, draws=10, seed=0, threads=1, progress=False)
-    for curve in (fit.effect("x"), *fitter_of(fit).variances().values()):
+    for curve in (fit.effect("x"), *variance_curves(fitter_of(fit)).values()):
         values = curve.draws[:, :, components["mask"]] if components.get("mask") is not None else curve.draws
         require(np.isfinite(values).all(), f"A short fit gave draws of {curve.label} that are not finite.")

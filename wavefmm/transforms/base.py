@@ -2,13 +2,16 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .linear import BATCH_VALUES, log_volume, matrix_of, unit_vectors
+
+#: How a transform was made: for each step, the name of its class under "kind", and its resolved options.
+Recipe = tuple[dict[str, Any], ...]
 
 
 class BoundTransform(ABC):
@@ -24,6 +27,8 @@ class BoundTransform(ABC):
 
     #: Whether these are some of the coefficients of a redundant map, and so may not be independent.
     _cut_from_redundant = False
+
+    _recipe: Recipe = ({"kind": "custom"},)
 
     def __init__(self, shape: tuple[int, ...], groups: dict[str, int], description: str) -> None:
         self.shape = shape
@@ -121,6 +126,18 @@ class BoundTransform(ABC):
 
 def is_redundant(transform: BoundTransform) -> bool:
     return transform._cut_from_redundant or transform.size > math.prod(transform.shape)
+
+
+def recipe_of(transform: BoundTransform) -> Recipe:
+    return transform._recipe
+
+
+def with_recipe(transform: BoundTransform, *steps: Mapping[str, Any]) -> BoundTransform:
+    """Return the transform, with a record of how it was made. Options that were not used are left out."""
+    transform._recipe = tuple(
+        {name: value for name, value in step.items() if value is not None} for step in steps
+    )
+    return transform
 
 
 def as_matrix(transform: BoundTransform, function: Callable[[np.ndarray], np.ndarray], shape: Any) -> Any:

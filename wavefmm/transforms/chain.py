@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import InputError
-from .base import BoundTransform, Transform, is_redundant
+from .base import BoundTransform, Transform, is_redundant, recipe_of
 from .checks import require_valid
 from .linear import in_batches
 
@@ -51,6 +51,7 @@ class BoundChain(BoundTransform):
 
     def __init__(self, steps: list[BoundTransform]) -> None:
         super().__init__(steps[0].shape, steps[-1].groups, " then ".join(step.description for step in steps))
+        self._recipe = tuple(part for step in steps for part in recipe_of(step))
         self.steps = steps
         self._cut_from_redundant = any(is_redundant(step) for step in steps)
 

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .base import BoundTransform
+from .base import BoundTransform, recipe_of
 
 
 class BoundChannels(BoundTransform):
@@ -24,6 +24,7 @@ class BoundChannels(BoundTransform):
         alike = all(part.description == parts[0].description for part in parts)
         words = "in each channel" if alike else f"in {names[0]}, and likewise in the other channels"
         super().__init__(shape, groups, f"{parts[0].description} {words}")
+        self._recipe = recipe_of(parts[0])
         self.starts = np.cumsum([0, *(part.size for part in parts)])
         self.lossless = all(part.lossless for part in parts)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .base import BoundTransform, Transform
+from .base import BoundTransform, Transform, with_recipe
 
 
 @dataclass(frozen=True)
@@ -14,7 +14,9 @@ class Identity(Transform):
 
     def bind(self, curves: np.ndarray) -> BoundTransform:
         shape = curves.shape[1:]
-        return BoundIdentity(shape, {"points": math.prod(shape)}, "Identity()")
+        return with_recipe(
+            BoundIdentity(shape, {"points": math.prod(shape)}, "Identity()"), {"kind": "Identity"}
+        )
 
 
 class BoundIdentity(BoundTransform):

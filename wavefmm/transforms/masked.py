@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .base import BoundTransform
+from .base import BoundTransform, recipe_of
 
 
 class BoundMasked(BoundTransform):
@@ -13,6 +13,7 @@ class BoundMasked(BoundTransform):
 
     def __init__(self, inner: BoundTransform, mask: np.ndarray) -> None:
         super().__init__(mask.shape, inner.groups, f"{inner.description} on {mask.sum():,} {self._points}")
+        self._recipe = recipe_of(inner)
         self.inner = inner
         self.mask = mask
         self.lossless = inner.lossless
@@ -39,3 +40,20 @@ class BoundVarying(BoundMasked):
     """Leaves out points that never vary. They come back as zero, and the response knows their values."""
 
     _background, _points = 0.0, "points that vary"
+
+
+class BoundInside(BoundTransform):
+    """The converse of `BoundMasked`: ``inner`` maps whole grids, and this maps ``curves[:, mask]``."""
+
+    def __init__(self, inner: BoundTransform, mask: np.ndarray) -> None:
+        super().__init__((int(mask.sum()),), inner.groups, inner.description)
+        self.inner = inner
+        self.mask = mask
+
+    def forward(self, curves: np.ndarray) -> np.ndarray:
+        whole = np.zeros((len(curves), *self.mask.shape))
+        whole[:, self.mask] = curves
+        return self.inner.forward(whole)
+
+    def inverse(self, coefficients: np.ndarray) -> np.ndarray:
+        return self.inner.inverse(coefficients)[:, self.mask]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import InputError, require_count, require_fraction
-from .base import BoundTransform, Transform
+from .base import BoundTransform, Transform, with_recipe
 from .energy import tamed
 from .matrix import BoundMatrix
 from .orders import octaves
@@ -57,4 +57,5 @@ class PCA(Transform):
         rows = rows * np.sign(rows[np.arange(count), np.abs(rows).argmax(axis=1)])[:, None]
         # An effect is not sparse in components that noise helped to choose, so no group has a spike.
         groups = octaves((len(rows),), "smooth")[0]
-        return BoundMatrix(curves.shape[1:], groups, f"PCA(components={count})", rows.T, rows)
+        bound = BoundMatrix(curves.shape[1:], groups, f"PCA(components={count})", rows.T, rows)
+        return with_recipe(bound, {"kind": "PCA", "components": int(count)})

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import InputError, require_count
-from .base import BoundTransform, Transform
+from .base import BoundTransform, Transform, with_recipe
 from .orders import octaves
 from .separable import BoundSeparable
 from .waves import needs_whole_grid
@@ -48,7 +48,8 @@ class Spline(Transform):
         bases = [_basis(n, size, min(self.degree, size - 1)) for n, size in zip(shape, sizes, strict=True)]
         groups, order = octaves(sizes)
         description = f"Spline(size={sizes if len(sizes) > 1 else sizes[0]}, degree={self.degree})"
-        return BoundTensor(shape, groups, description, order, bases)
+        bound = BoundTensor(shape, groups, description, order, bases)
+        return with_recipe(bound, {"kind": "Spline", "degree": int(self.degree)})
 
     def bind_inside(self, values: np.ndarray, mask: np.ndarray) -> BoundTransform:
         raise needs_whole_grid(self)

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from ..errors import InputError, require_choice, require_count, suggestion
 from ..support.limits import crowds_memory
-from .base import BoundTransform, Transform
+from .base import BoundTransform, Transform, with_recipe
 from .compression import BoundSubset, check_compress, compressed, describe_compress
 from .decorrelation import decorrelated
 from .filters import Level, exact_wavelet, periodic_level, symmetric_level
@@ -74,7 +74,7 @@ class Wavelet(Transform):
         if self.decorrelate and count:
             axes = decorrelated(axes, curves)
         orthogonal = wavelet.orthogonal and self._boundary != "symmetric"
-        return self._reduced(BoundWavelet(shape, axes, self._describe(count), orthogonal), curves)
+        return self._reduced(BoundWavelet(shape, axes, self._describe(count), orthogonal), curves, count)
 
     def bind_inside(self, values: np.ndarray, mask: np.ndarray) -> BoundTransform:
         if self._boundary != "adapted":
@@ -86,7 +86,7 @@ class Wavelet(Transform):
         count = self._level_count(mask.shape)
         curves = values if self.decorrelate else None
         bound = region_wavelet(exact_wavelet(self.name), mask, count, curves, self._describe(count))
-        return self._reduced(bound, values)
+        return self._reduced(bound, values, count)
 
     @property
     def _boundary(self) -> str:
@@ -110,13 +110,22 @@ class Wavelet(Transform):
         options += [f"drop_levels={self.drop_levels}"] if self.drop_levels else []
         return f"Wavelet({self.name!r}, {', '.join(options + describe_compress(self.compress))})"
 
-    def _reduced(self, bound: BoundTransform, curves: np.ndarray) -> BoundTransform:
+    def _reduced(self, bound: BoundTransform, curves: np.ndarray, levels: int) -> BoundTransform:
         if self.drop_levels:
             coarse = [name == "smooth" or int(name.split()[1]) > self.drop_levels for name in bound.groups]
             if not any(coarse):
                 raise InputError(f"drop_levels={self.drop_levels} leaves no coefficient in mask=. Lower it.")
             bound = BoundSubset(bound, np.repeat(coarse, list(bound.groups.values())))
-        return compressed(bound, curves, self.compress)
+        recipe = {
+            "kind": "Wavelet",
+            "name": self.name,
+            "levels": levels,
+            "boundary": self._boundary,
+            "decorrelate": self.decorrelate or None,
+            "drop_levels": int(self.drop_levels) or None,
+            "compress": self.compress,
+        }
+        return with_recipe(compressed(bound, curves, self.compress), recipe)
 
 
 def adapts_to_edges(wavelet: Wavelet) -> bool:

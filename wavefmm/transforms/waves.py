@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft
 
 from ..errors import InputError
-from .base import BoundTransform, Transform
+from .base import BoundTransform, Transform, with_recipe
 from .compression import check_compress, compressed, describe_compress
 from .orders import octaves
 from .separable import BoundSeparable
@@ -72,7 +72,8 @@ class _Waves(Transform):
     def bind(self, curves: np.ndarray) -> BoundTransform:
         groups, order = octaves(curves.shape[1:])
         description = f"{type(self).__name__}({', '.join(describe_compress(self.compress))})"
-        return compressed(self._bound(curves.shape[1:], groups, description, order), curves, self.compress)
+        bound = compressed(self._bound(curves.shape[1:], groups, description, order), curves, self.compress)
+        return with_recipe(bound, {"kind": type(self).__name__, "compress": self.compress})
 
     def bind_inside(self, values: np.ndarray, mask: np.ndarray) -> BoundTransform:
         raise needs_whole_grid(self)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import InputError
-from .base import BoundTransform, Transform
+from .base import BoundTransform, Transform, recipe_of, with_recipe
 from .compression import BoundSubset
 
 
@@ -42,4 +42,5 @@ class EnergyVote(Transform):
         subset.inner.description = subset.description = (
             f"{bound.description} with alphawav={self.share:g}, t={self.votes:g}"
         )
-        return subset
+        *earlier, last = recipe_of(bound)
+        return with_recipe(subset, *earlier, last | {"alphawav": self.share})

@@ -16,7 +16,7 @@ posterior_of <- function(name, arguments, options = list()) {
 #' * `variance_curve()` is a term's variance along the curve, and `variance_share()` its share of the total.
 #' * `random_effect()` is how one level, such as a subject, departs from the population.
 #' * `subject_curve()` is the population's curve plus that subject's random effect.
-#' * `principal_component()` is a main way in which the subjects differ.
+#' * `principal_component()` is a main way in which the levels of a `term` differ; by default, the first.
 #'
 #' @param fit A fit.
 #' @param name An effect: as in `fit$effects`, as `lm()` would name it, or by number.
@@ -31,7 +31,7 @@ posterior_of <- function(name, arguments, options = list()) {
 #' @param level One level of the grouping factor.
 #' @param number Which eigenfunction of the subjects' covariance.
 #' @param part Its curve; or, as a posterior value, the variance of its scores or its share of the variance.
-#' @return A posterior curve. `subject_curve()` and `principal_component()` are for sparse fits.
+#' @return A posterior curve. `subject_curve()` is for sparse fits.
 #' @examples
 #' crypts <- simulate_crypts(seed = 1, rats = 20, crypts = 4, points = 32)
 #' fit <- wfmm(y ~ diet * time + (1 | rat), crypts, chains = 2, seed = 1)
@@ -88,8 +88,8 @@ subject_curve <- function(fit, level) {
 
 #' @rdname contrast
 #' @export
-principal_component <- function(fit, number = 1, part = c("curve", "variance", "share")) {
-  posterior_of("principal_component", list(fit, number, match.arg(part)))
+principal_component <- function(fit, number = 1, part = c("curve", "variance", "share"), term = NULL) {
+  posterior_of("principal_component", c(list(fit, number, match.arg(part)), term))
 }
 
 #' Covariance and correlation along the curve

@@ -98,9 +98,9 @@ wfmm <- function(formula, data, transform = NULL, likelihood = NULL, prior = NUL
 #' Fits the model of Thompson and Rosen (2008), with covariates, to a few points for each subject.
 #'
 #' Summaries, plots, effects, tests, comparisons, variances, predictions and [wfmm_loo()] work as for a fit
-#' on a grid. Only sparse fits have [subject_curve()], [principal_component()], [predict_points()],
+#' on a grid. Only sparse fits have [subject_curve()], [predict_points()],
 #' `breakpoints()` and `on_grid()`. They lack [classify()], [predictive_check()], [outlier_regions()],
-#' [unshrunken()], [inclusion()] and [imputed()], and take no weights, offsets or channels.
+#' [unshrunken()], [inclusion()] and [imputed()], and take no channels.
 #'
 #' @inheritParams wfmm
 #' @param formula Such as `y ~ treatment + (1 | subject)`. A covariate has one value for each subject.
@@ -114,6 +114,7 @@ wfmm <- function(formula, data, transform = NULL, likelihood = NULL, prior = NUL
 #' @param block How many breakpoints are drawn jointly; by default 2. The cost doubles with each.
 #' @param prior A named list of any of `effect_sd`, `roughness_sd`, `effect_decay`, `subject_sd`,
 #'   `subject_decay`, `covariance_df`, `residual_sd`, `kept` and `dropped`.
+#' @param weights A column, or a number for each row, by which its residual variance is divided.
 #' @param fit A sparse fit.
 #' @param positions Where to show the curves, or at how many evenly spaced points.
 #' @return `wfmm_sparse()` and `on_grid()` give a `wfmm` object. `breakpoints()` gives a data frame with
@@ -129,14 +130,18 @@ wfmm <- function(formula, data, transform = NULL, likelihood = NULL, prior = NUL
 #' @export
 wfmm_sparse <- function(formula, data, grid = NULL, breakpoints = NULL, degree = NULL, bounds = NULL,
                         select = NULL, block = NULL, prior = NULL, chains = 4, warmup = 500, draws = 1000,
-                        thin = 1, seed = NULL, threads = NULL, progress = NULL, ..., subset = NULL) {
+                        thin = 1, seed = NULL, threads = NULL, progress = NULL, ..., subset = NULL,
+                        weights = NULL) {
   options <- list(
     grid = grid, breakpoints = breakpoints, degree = degree, bounds = bounds, select = select, block = block,
     prior = as_entries(prior), chains = chains, warmup = warmup, draws = draws, thin = thin,
     threads = threads, ...
   )
-  rows <- in_data(substitute(subset), subset, data, list(parent.frame(), environment(formula)))
-  run_fit("fit_sparse", match.call(), formula, data, options, seed, progress, rows)
+  frames <- list(parent.frame(), environment(formula))
+  weighted <- with_weights(data, substitute(weights), weights, frames)
+  options$weights <- weighted$column
+  rows <- in_data(substitute(subset), subset, data, frames)
+  run_fit("fit_sparse", match.call(), formula, weighted$data, options, seed, progress, rows)
 }
 
 #' @rdname wfmm_sparse

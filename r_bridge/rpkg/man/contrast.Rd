@@ -25,7 +25,12 @@ random_effect(fit, term, level, column = NULL)
 
 subject_curve(fit, level)
 
-principal_component(fit, number = 1, part = c("curve", "variance", "share"))
+principal_component(
+  fit,
+  number = 1,
+  part = c("curve", "variance", "share"),
+  term = NULL
+)
 }
 \arguments{
 \item{fit}{A fit.}
@@ -53,7 +58,7 @@ at their mean.}
 \item{part}{Its curve; or, as a posterior value, the variance of its scores or its share of the variance.}
 }
 \value{
-A posterior curve. \code{subject_curve()} and \code{principal_component()} are for sparse fits.
+A posterior curve. \code{subject_curve()} is for sparse fits.
 }
 \description{
 Effects, contrasts, means, variances and random effects, each with its whole posterior. See
@@ -66,7 +71,7 @@ Effects, contrasts, means, variances and random effects, each with its whole pos
 \item \code{variance_curve()} is a term's variance along the curve, and \code{variance_share()} its share of the total.
 \item \code{random_effect()} is how one level, such as a subject, departs from the population.
 \item \code{subject_curve()} is the population's curve plus that subject's random effect.
-\item \code{principal_component()} is a main way in which the subjects differ.
+\item \code{principal_component()} is a main way in which the levels of a \code{term} differ; by default, the first.
 }
 }
 \examples{

@@ -24,7 +24,8 @@ wfmm_sparse(
   threads = NULL,
   progress = NULL,
   ...,
-  subset = NULL
+  subset = NULL,
+  weights = NULL
 )
 
 on_grid(fit, positions)
@@ -67,6 +68,8 @@ is the seconds between its checkpoints.}
 
 \item{subset}{The rows to fit, as in \code{\link[=lm]{lm()}}.}
 
+\item{weights}{A column, or a number for each row, by which its residual variance is divided.}
+
 \item{fit}{A sparse fit.}
 
 \item{positions}{Where to show the curves, or at how many evenly spaced points.}
@@ -80,9 +83,9 @@ Fits the model of Thompson and Rosen (2008), with covariates, to a few points fo
 }
 \details{
 Summaries, plots, effects, tests, comparisons, variances, predictions and \code{\link[=wfmm_loo]{wfmm_loo()}} work as for a fit
-on a grid. Only sparse fits have \code{\link[=subject_curve]{subject_curve()}}, \code{\link[=principal_component]{principal_component()}}, \code{\link[=predict_points]{predict_points()}},
+on a grid. Only sparse fits have \code{\link[=subject_curve]{subject_curve()}}, \code{\link[=predict_points]{predict_points()}},
 \code{breakpoints()} and \code{on_grid()}. They lack \code{\link[=classify]{classify()}}, \code{\link[=predictive_check]{predictive_check()}}, \code{\link[=outlier_regions]{outlier_regions()}},
-\code{\link[=unshrunken]{unshrunken()}}, \code{\link[=inclusion]{inclusion()}} and \code{\link[=imputed]{imputed()}}, and take no weights, offsets or channels.
+\code{\link[=unshrunken]{unshrunken()}}, \code{\link[=inclusion]{inclusion()}} and \code{\link[=imputed]{imputed()}}, and take no channels.
 }
 \examples{
 set.seed(1)

@@ -6,7 +6,7 @@ import pytest
 import wavefmm as wf
 from tests.helpers.stores import assert_same_draws
 from tests.helpers.studies import small_study
-from wavefmm.fitters.coefficients.posterior import cross_validation
+from wavefmm.answers import leave_out_curves as cross_validation
 from wavefmm.fitters.coefficients.sampler import compaction
 from wavefmm.posterior import stream
 from wavefmm.support import cores

@@ -6,7 +6,7 @@ from scipy import special, stats
 
 import wavefmm as wf
 from tests.helpers.studies import QUICK, small_study
-from wavefmm.fitters.coefficients.posterior.annealing import log_integral
+from wavefmm.answers.annealing import log_integral
 from wavefmm.fitters.coefficients.sampler import pooled
 
 

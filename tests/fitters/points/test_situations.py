@@ -184,9 +184,9 @@ def test_masked_images_of_counts():
         ("n ~ arm", {"likelihood": "poisson", "dependence": False}, "dependence=False is not offered"),
         ("y ~ x", {"likelihood": wf.Gaussian(by="arm")}, "by= is not offered with the covariate curve 'x'"),
         (
-            "y ~ s(age)",
+            'y ~ ff(x, limits="s<=t")',
             {"correlation": wf.CompoundSymmetry("id")},
-            r"correlation= is not offered with s\(age",
+            r"correlation= is not offered with ff\(x\) with limits",
         ),
         ("y ~ x + (1|id)", {"random": {"id": "neg"}}, "random= is not offered"),
         ("y ~ arm + (1|x)", {}, "cannot group"),
@@ -341,7 +341,7 @@ def test_weights_and_a_logarithm_give_weighted_least_squares_at_each_point():
         (slope, _), covariance = np.polyfit(x, logs, 1, w=np.sqrt(weights), cov=True)
         assert abs(fit.effect("x").mean()[point] - slope) < 0.25 * covariance[0, 0] ** 0.5
         assert fit.effect("x").sd()[point] == pytest.approx(covariance[0, 0] ** 0.5, rel=0.15)
-    spread = fit.variance("residual").mean() ** 0.5
+    spread = np.sqrt(fit.variance("residual").mean() * np.mean(1 / weights))  # that of a typical curve
     np.testing.assert_allclose(fit.standardised("x").mean(), fit.effect("x").mean() / spread, atol=0.03)
 
 

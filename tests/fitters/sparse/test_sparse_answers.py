@@ -9,8 +9,7 @@ import pytest
 from scipy import special, stats
 
 import wavefmm as wf
-from wavefmm.answers.fit import fit_of
-from wavefmm.answers.sparse_fit import SparseFit
+from wavefmm.answers.kinds import fit_of
 from wavefmm.fitters.sparse.fitter import SparseFitter
 
 POINTS = pd.DataFrame({"id": "new", "arm": "b", "t": [1.0, 4.0, 4.0, 9.0], "y": [2.0, 3.4, 3.0, 2.5]})
@@ -159,7 +158,6 @@ def test_a_fit_is_rebuilt_from_plain_inputs(fit):
     fitter, options = fit._fitter, json.loads(json.dumps(fit._fitter.options))
     for copy in (
         fit_of(
-            SparseFit,
             SparseFitter(fitter.data, fit.rows, options, fit.settings, fitter.tiles),
             fit.provenance,
         ),

@@ -171,7 +171,7 @@ def test_bad_input_names_its_cause(study, options, message):
         (lambda fit: fit.on_grid([0, 11]), "bounds="),
         (lambda fit: fit.on_grid([2, 1]), "increasing"),
         (lambda fit: fit.variance("subject"), "no term"),
-        (lambda fit: fit.variance("id", "t"), "no slopes"),
+        (lambda fit: fit.variance("id", "t"), "no column"),
         (lambda fit: fit.subject_curves()[99], "no level"),
         (lambda fit: fit.principal_components(30), "only"),
         (lambda fit: fit.loo("coefficient"), "subject"),

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from wavefmm_formulas import Design
+from wavefmm_formulas import Design, FixedDesign, compile_design
 
-from ...answers.dense_fit import DenseFit
-from ...answers.diagnostics import warn_if_chains_disagree
-from ...answers.fit import fit_of
+from ...data.dropping import report_dropped, with_any_value
+from ...data.lazy import Rows
+from ...data.left_side import modelled_curves
 from ...dependence.factors import kept_rows
 from ...dependence.unshrunken import MOST_UNSHRUNKEN_VALUES
-from ...errors import listing, warn
+from ...errors import InputError, listing, warn
 from ...likelihoods.weights import Weights
 from ...posterior.regions import marked_in_words
 from ...run.footprint import Footprint
@@ -24,22 +24,25 @@ from ...run.running import Execution, Job
 from ...storage.arrays import by_columns
 from ...storage.distributions import likelihood_tree, prior_tree, whitening_tree
 from ...storage.hierarchy import open_data
+from ...storage.provenance import Provenance
 from ...storage.stores import Folder
 from ...storage.values import Tree
 from ...storage.whole import stays_in_store
 from ...support.settings import Settings
 from ...transforms.base import BoundTransform
-from .description import formula_text
+from ..smooths import Smooth, leading_columns, learn_smooth
+from ..specification import Specification
 from .design.gaps import scarcity_note
 from .fitter import CoefficientFitter
 from .joining import Joiner
 from .sampler.general import GeneralPlan
-from .sampler.graph import Graph
+from .sampler.graph import Graph, build_graph
 from .saved import dense_checksum, dense_tree
 
 #: The columns in a chunk of the coefficients: a tile's worth, or a few narrow tiles'.
 _CHUNK_COLUMNS = 512
 _PROBES = 4
+_CURVES_A_COLUMN = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,18 +55,20 @@ class CoefficientJob(Job):
     rows: np.ndarray
 
     def __str__(self) -> str:
-        return f"{formula_text(self.design)}\n{self.graph}"
+        formula = self.design.formula.text if self.design else "Y = XB + ZU + E"
+        return f"{formula}\n{self.graph}"
 
     @property
     def transform(self) -> BoundTransform:
         return self.graph.response.transform
 
-    def fit(self, settings: Settings, execution: Execution) -> DenseFit:
-        """The fit never refers to a lazy array of the user's: its curves are in memory or in its store."""
+    def run(self, settings: Settings, execution: Execution) -> tuple[CoefficientFitter, Provenance]:
+        """Sample the model. The fitter never refers to a lazy array of the user's: its curves are
+        in memory or in its store.
+        """
         graph = self.graph
         response = self.graph.response
         footprint = self.footprint(settings)
-        execution.require_room(footprint)
         _warn_of_unidentified_effects(graph)
         if note := scarcity_note(response.gaps, response.domain, len(response.values)):
             warn(note)
@@ -74,8 +79,7 @@ class CoefficientJob(Job):
             data = [open_data(Folder(execution.store), name) for name in ("values", "coefficients")]
             graph = graph.with_data(*(data if stays_in_store(footprint.data) else map(np.asarray, data)))
         fitter = CoefficientFitter(graph, self.design, self.rows, header.settings, tiles)
-        warn_if_chains_disagree(fitter)
-        return fit_of(DenseFit, fitter, header.provenance)
+        return fitter, header.provenance
 
     def footprint(self, settings: Settings) -> Footprint:
         return dense_footprint(self.graph, settings)
@@ -131,6 +135,62 @@ class CoefficientJob(Job):
         return claim_of(
             checksum, parts, [float(rng.standard_normal(len(probe)) @ probe) for _ in range(_PROBES)]
         )
+
+
+def coefficient_job(specification: Specification) -> CoefficientJob:
+    """Return the model, with the curves that lack a covariate left out."""
+    curves = specification.curves
+    structure = specification.structure
+    present = with_any_value(curves.values)
+    lacking = {name: rows for name, rows in specification.lacking_covariates().items() if rows.any()}
+    design = compile_design(
+        specification.formula,
+        curves.table,
+        functions=specification.functions,
+        usable=present & ~np.any([np.zeros_like(present), *lacking.values()], axis=0),
+        extra_columns=structure.columns,
+    )
+    kept = np.isin(np.arange(len(present)), design.rows)
+    incomplete = [name for name in design.table.columns if curves.table[name].isna().any()]
+    report_dropped(kept, present, [*incomplete, *lacking])
+    values = curves.values if kept.all() else some_rows(curves.values, kept)
+    smooths, fixed = _with_smooths(design.fixed, specification, kept)
+    graph = build_graph(
+        modelled_curves(values, specification.formula, design.offsets),
+        curves.domain,
+        fixed,
+        structure.bind(design.random, design.table, kept),
+        specification.transform,
+        specification.prior,
+        specification.dependence,
+    )
+    graph.smooths = smooths
+    return CoefficientJob(graph, design, design.rows)
+
+
+def some_rows(values: Rows, kept: np.ndarray) -> Rows:
+    return values[kept] if isinstance(values, np.ndarray) else values.subset(kept)
+
+
+def _with_smooths(
+    fixed: FixedDesign, specification: Specification, kept: np.ndarray
+) -> tuple[list[tuple[Smooth, np.ndarray]], FixedDesign]:
+    """Return each smooth with its covariate, and X with their columns after its own."""
+    domain = specification.curves.domain
+    smooths = []
+    for spec, values, grid in specification.smooths:
+        most = int(kept.sum()) // (_CURVES_A_COLUMN * len(specification.smooths))
+        smooth = leading_columns(learn_smooth(spec, values[kept], grid, domain), values[kept], domain, most)
+        smooths.append((smooth, values[kept]))
+        matrix = np.hstack([fixed.matrix, smooth.columns(values[kept], domain)[0]])
+        if np.linalg.matrix_rank(matrix / np.linalg.norm(matrix, axis=0), 1e-8) < matrix.shape[1]:
+            raise InputError(
+                f"{spec.name} includes a straight line in its covariate, or another of its columns, which "
+                "another term repeats. Drop that term."
+            )
+        names = (*fixed.names, *(f"{smooth.name}[{column}]" for column in range(smooth.width)))
+        fixed = replace(fixed, matrix=matrix, names=names)
+    return smooths, fixed
 
 
 def _warn_of_unidentified_effects(graph: Graph) -> None:

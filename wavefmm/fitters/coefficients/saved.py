@@ -18,6 +18,7 @@ from ...storage.records import Arrays, TileDraws
 from ...storage.transforms import from_data, to_data
 from ...storage.values import Tree
 from ...support.settings import Settings
+from ..smooths import smooth_from, smooth_tree
 from .design.gaps import Gaps
 from .design.response import Response
 from .sampler.compaction import LATENT
@@ -61,6 +62,7 @@ def dense_tree(graph: Graph, design: Design | None, rows: np.ndarray) -> Tree:
         "stores_random_effects": graph.stores_random_effects,
         "dependence": graph.dependence,
         "marks_unidentified": graph.marks_unidentified,
+        "smooths": [smooth_tree(*pair) for pair in graph.smooths],
     }
 
 
@@ -89,11 +91,14 @@ def dense_parts(
         tree["stores_random_effects"],
         tree.get("dependence", False),
         tree.get("marks_unidentified", False),
+        [(smooth_from(smooth), smooth["values"]) for smooth in tree.get("smooths", ())],
     )
     _check_draws(graph, settings, tiles)
     terms = [block.term for block in blocks if block.term]
-    design = tree["formula"] and designs.design_from(tree["formula"], rows, fixed, terms, code.functions)
-    return graph, design
+    if not tree["formula"]:
+        return graph, None
+    formula = designs.formula_without_smooths(tree["formula"])
+    return graph, designs.design_from(tree["formula"], rows, graph.plain, terms, code.functions, formula)
 
 
 def _response(tree: Tree) -> Response:

@@ -1,178 +1,65 @@
-"""From a formula and its data to a `PointModel`, or to an error that says what is not offered."""
-
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+"""From a specification to a `PointModel`."""
 
 import numpy as np
-import pandas as pd
 
-from wavefmm_formulas import Design, Formula, compile_design
-from wavefmm_formulas.columns import as_variable
+from wavefmm_formulas import Design, compile_design
 from wavefmm_formulas.identification import check_fixed, check_random
-from wavefmm_formulas.smooths import SmoothSpec, split_smooths
 
 from ...data.centring import centre_design, standard_columns
-from ...data.curve_covariates import curve_covariates, curves_of_ff, without_their_points
-from ...data.curves import Curves, numeric_array
+from ...data.curve_covariates import stacked
 from ...data.domain import Domain
 from ...data.dropping import report_dropped, with_any_value
-from ...data.lazy import Rows
 from ...data.left_side import modelled_curves
-from ...errors import InputError, listing, suggestion, warn
-from ...likelihoods.base import Likelihood
+from ...errors import InputError, listing, warn
 from ...likelihoods.families import Family
 from ...likelihoods.noises import NormalNoise, noise_of
 from ...likelihoods.weights import Weights
 from ...posterior.regions import marked_in_words
-from ...priors.base import Prior, require_suited
+from ...priors.base import require_suited
 from ...storage.distributions import prior_tree
-from ...storage.values import Tree
 from ...support.limits import require_memory
-from ...transforms.base import BoundTransform, Transform
+from ...transforms.base import BoundTransform, Transform, recipe_of
+from ...transforms.channels import BoundChannels, channel_parts
 from ...transforms.checks import require_valid
-from ...transforms.linear import batches
+from ...transforms.masked import BoundMasked
 from ..smooths import learn_smooth
-from .model import PointModel, stacked
+from ..specification import Specification
+from .model import PointModel
 
 
-@dataclass(frozen=True, eq=False)
-class PointRequest:
-    """What makes a model act at points. ``formula`` is without its smooths, and ``curves`` without the points
-    of the covariates that are curves.
-    """
-
-    formula: Formula
-    curves: Curves
-    family: Family | None
-    concurrent: dict[str, np.ndarray]
-    smooths: list[tuple[SmoothSpec, Curves | None]]
-    trials: np.ndarray | None
-
-    @property
-    def reason(self) -> str:
-        """Empty if nothing does."""
-        reasons = ([f"the likelihood {self.family}"] if self.family else []) + [
-            spec.name for spec, _ in self.smooths
-        ]
-        return next(iter([*reasons, *(f"the covariate curve {name!r}" for name in self.concurrent)]), "")
-
-    @property
-    def columns(self) -> list[str]:
-        """Those of the table that it reads."""
-        named = [
-            *self.formula.names,
-            *(spec.variable for spec, covariate in self.smooths if covariate is None),
-        ]
-        return [name for name in named if name not in self.concurrent]
-
-
-def point_request(
-    formula: Formula,
-    data: Any,
-    curves: Curves,
-    layout: Tree,
-    family: Family | None,
-    trials: Any,
-    functions: Any,
-) -> PointRequest:
-    formula, specs = split_smooths(formula, functions or ())
-    names = [name for name in formula.names if name != formula.response]
-    concurrent = curve_covariates(data, names, curves, layout)
-    smooths = [
-        (spec, curves_of_ff(data, spec, curves, layout) if spec.function == "ff" else None) for spec in specs
-    ]
-    if curves.domain.channels and (family or specs or concurrent):
-        raise InputError(
-            "Channels are not offered with a family, a covariate that is a curve, ff() or s(). Fit each "
-            "on its own. For binomial counts, name the successes, and give trials= in place of cbind()."
-        )
-    taken = [*concurrent, *(spec.variable for spec, covariate in smooths if covariate)]
-    if trials is not None:
-        if not (family and family.takes_trials):
-            raise InputError('trials= is for likelihood="binomial". For an exposure, use offset(log(...)).')
-        if isinstance(trials, str):
-            taken.append(trials)
-            found = curve_covariates(data, [trials], curves, layout)
-            if not found and trials not in curves.table:
-                raise InputError(
-                    f"The data have no column {trials!r}. {suggestion(trials, curves.table.columns)}"
-                )
-            trials = found[trials] if found else curves.table[trials]
-        trials = _checked_trials(numeric_array(trials, "trials"), curves)
-    kept = without_their_points(curves, [name for name in taken if name not in names or name in concurrent])
-    return PointRequest(formula, kept, family, concurrent, smooths, trials)
-
-
-def point_family(request: PointRequest, likelihood: Likelihood, refused: Mapping[str, Any]) -> Family:
-    """``refused`` are the arguments that a model at points cannot take, which are true if they were given."""
-    noise = noise_of(likelihood)
-    weighted = isinstance(likelihood.correlation, Weights)
-    if weighted and request.family:
-        raise InputError(
-            f"weights= is not offered with {request.reason}. Give a number of trials as trials=, and an "
-            "exposure as offset(log(...))."
-        )
-    refused = {**refused, "by=": likelihood.by, "correlation=": likelihood.correlation and not weighted}
-    refused |= {'variance="level"': likelihood.variance == "level", f"The likelihood {likelihood}": not noise}
-    for name in (name for name, given in refused.items() if given):
-        raise InputError(
-            f"{name} is not offered with {request.reason}, for which each point has a model of its own. "
-            "Leave out one of the two."
-        )
-    assert noise is not None
-    return request.family or noise
-
-
-def point_model(
-    request: PointRequest,
-    family: Family,
-    transform: Transform,
-    prior: Prior,
-    functions: Any,
-    residual: Likelihood,
-) -> tuple[PointModel, BoundTransform]:
-    formula = request.formula
-    curves = request.curves
-    domain = request.curves.domain
-    require_memory(
-        64.0 * curves.values.size, f"A model with {request.reason}", "Fit a part of the grid, with mask=."
-    )
+def point_model(specification: Specification, transform: BoundTransform) -> PointModel:
+    """Return the model, with the curves that lack a covariate left out."""
+    formula = specification.formula
+    curves = specification.curves
+    domain = curves.domain
+    residual = specification.structure.residual
+    family = specification.family or noise_of(residual)
+    assert family is not None
     y = np.array(modelled_curves(curves.values, formula, None), dtype=float)
-    covariates = [_covariate(*smooth, curves.table) for smooth in request.smooths]
-    trials = np.ones((len(y), *[1] * len(domain.shape))) if request.trials is None else request.trials
+    trials = specification.trials
+    if trials is None:
+        trials = np.ones((len(y), *[1] * len(domain.shape)))
     _require_allowed(family, y, trials, domain, formula.response)
-    weights = residual.correlation if isinstance(residual.correlation, Weights) else None
-    columns = [*request.columns, *(weights.columns if weights else ())]
-    lacking = {name: curves.table[name].isna().to_numpy() for name in columns if name in curves.table}
-    lacking |= {n: ~with_any_value(covariate) for n, covariate in request.concurrent.items()}
-    lacking |= {
-        spec.variable: ~with_any_value(covariate.reshape(len(y), -1))
-        for (spec, _), covariate in zip(request.smooths, covariates, strict=True)
-    }
     y[np.broadcast_to(trials == 0, y.shape)] = np.nan
-    kept = (present := with_any_value(y)) & ~np.any([np.zeros(len(y), bool), *lacking.values()], axis=0)
-    report_dropped(kept, present, [name for name, rows in lacking.items() if rows.any()])
-    concurrent = {name: covariate[kept] for name, covariate in request.concurrent.items()}
+    kept = _complete_curves(specification, with_any_value(y))
+
+    concurrent = {name: values[kept] for name, values in specification.concurrent.items()}
     for name in {column for spec in formula.random for column in spec.group} & concurrent.keys():
         raise InputError(f"{name!r} changes along a curve, so it cannot group the curves. Use a column.")
-    table = (
-        curves.table.loc[kept, curves.table.columns.isin(request.columns)]
-        if concurrent
-        else curves.table[kept]
-    )
+    table = curves.table[kept]
+    if concurrent:
+        table = table.loc[:, table.columns.isin(specification.columns)]
     table = stacked(table, concurrent, domain)
-    design = compile_design(formula, table, functions=functions, check=False)
+    design = compile_design(formula, table, functions=specification.functions, check=False)
     _check_design(design, int(kept.sum()), isinstance(family, NormalNoise))
-    smooths = [
-        learn_smooth(spec, values[kept], covariate.domain.grid if covariate else None, domain)
-        for (spec, covariate), values in zip(request.smooths, covariates, strict=True)
-    ]
-    bound = _bound(transform, y[kept], domain, request.reason)
-    require_suited(prior, bound)
-    trials = trials[kept, ..., 0].reshape(1, -1) if trials[0].size == 1 else trials[kept][:, domain.inside].T
+    require_suited(specification.prior, channel_parts(transform)[0])
+
+    trials = trials[kept].reshape(1, -1) if trials[0].size == 1 else trials[kept][:, domain.inside].T
     offset = np.zeros(len(table))
     offset[design.rows] = 0.0 if design.offsets is None else design.offsets
+    weights = np.ones(kept.sum())
+    if isinstance(residual.correlation, Weights):
+        weights = residual.correlation.values(curves.table[kept])
     model = PointModel(
         design,
         design.fixed,
@@ -181,58 +68,31 @@ def point_model(
         tuple(concurrent),
         centre_design(design.fixed),
         [standard_columns(term) for term in design.random],
-        smooths,
-        [values[kept] for values in covariates],
+        [learn_smooth(spec, values[kept], grid, domain) for spec, values, grid in specification.smooths],
+        [term.values[kept] for term in specification.smooths],
         family,
         y[kept],
         np.nan_to_num(trials),
         offset.reshape(-1, kept.sum()),
-        weights.values(curves.table[kept]) if weights else np.ones(kept.sum()),
+        weights,
         domain,
         np.flatnonzero(kept),
-        prior_tree(prior),
-        bound.description,
+        prior_tree(specification.prior),
+        transform.description,
+        recipe_of(transform),
     )
     _check_points(model)
-    return model, bound
+    return model
 
 
-def warn_if_binary(values: Rows, name: str) -> None:
-    def binary(part: np.ndarray) -> bool:
-        return bool(((part == 0) | (part == 1) | np.isnan(part)).all())
-
-    if binary(values[:1]) and all(binary(values[rows]) for rows in batches(len(values), values[0].size)):
-        warn(
-            f"{name!r} has only zeros and ones, and is fitted as if it were continuous. For log odds, use "
-            "likelihood='binomial'."
-        )
-
-
-def _checked_trials(trials: np.ndarray, curves: Curves) -> np.ndarray:
-    """Return a shape that broadcasts against the curves."""
-    shape = curves.values.shape
-    if trials.shape not in ((), shape[:1], shape):
-        raise InputError(
-            f"trials= has shape {trials.shape}. Give one number, one for each curve, or {shape}."
-        )
-    if len(bad := trials[(trials < 0) | (trials % 1 > 0)]):
-        raise InputError(f"trials= has {bad[0]:g}. Give whole numbers from 0.")
-    return trials if trials.ndim > 1 else (trials * np.ones(shape[0])).reshape(-1, *[1] * (len(shape) - 1))
-
-
-def _covariate(spec: SmoothSpec, curves: Curves | None, table: pd.DataFrame) -> np.ndarray:
-    if curves:
-        return np.array(curves.values, dtype=float)
-    if spec.variable not in table:
-        hint = suggestion(spec.variable, table.columns)
-        raise InputError(
-            f"{spec.name} needs a column {spec.variable!r}, with one number for each curve. {hint}"
-        )
-    if not isinstance(values := as_variable(table[spec.variable]), np.ndarray):
-        raise InputError(
-            f"{spec.name} needs numbers, but {spec.variable!r} is a factor. Use (1|{spec.variable})."
-        )
-    return values
+def _complete_curves(specification: Specification, present: np.ndarray) -> np.ndarray:
+    """Mark the curves that are ``present`` and have every covariate, and report the others."""
+    table = specification.curves.table
+    lacking = {name: table[name].isna().to_numpy() for name in specification.columns if name in table}
+    lacking |= specification.lacking_covariates()
+    kept = present & ~np.any([np.zeros(len(table), bool), *lacking.values()], axis=0)
+    report_dropped(kept, present, [name for name, rows in lacking.items() if rows.any()])
+    return np.asarray(kept)
 
 
 def _require_allowed(family: Family, y: np.ndarray, trials: np.ndarray, domain: Domain, name: str) -> None:
@@ -285,18 +145,23 @@ def _check_points(model: PointModel) -> None:
         )
 
 
-def _bound(transform: Transform, y: np.ndarray, domain: Domain, reason: str) -> BoundTransform:
-    """It maps the points inside the mask."""
-    curves = np.nan_to_num(y)
-    bound = (
-        transform.bind(curves)
-        if domain.mask is None
-        else transform.bind_inside(curves[:, domain.mask], domain.mask)
-    )
-    require_valid(bound, y.shape[1:] if domain.mask is None else (int(domain.mask.sum()),))
-    if not bound.lossless:
-        raise InputError(
-            f"A transform that loses information, such as {bound.description}, is not offered with {reason}. "
-            "Use Wavelet(), Cosine(), Fourier() or Identity(), without compression."
-        )
+def transform_at_points(specification: Specification) -> BoundTransform:
+    """Return the transform of the points inside the mask; with channels, that of the whole grid."""
+    curves = specification.curves
+    domain = curves.domain
+    require_memory(64.0 * curves.values.size, "A model at each point", "Fit a part of the grid, with mask=.")
+    y = np.nan_to_num(np.array(modelled_curves(curves.values, specification.formula, None), dtype=float))
+    if domain.channels is None:
+        return _bound(specification.transform, y, domain.mask)
+    parts = []
+    for number, channel in enumerate(np.moveaxis(y, domain.channels.axis + 1, 0)):
+        mask = domain.of_channel(number).mask
+        bound = _bound(specification.transform, channel, mask)
+        parts.append(bound if mask is None else BoundMasked(bound, mask))
+    return BoundChannels(parts, domain.channels.names, domain.channels.axis)
+
+
+def _bound(transform: Transform, y: np.ndarray, mask: np.ndarray | None) -> BoundTransform:
+    bound = transform.bind(y) if mask is None else transform.bind_inside(y[:, mask], mask)
+    require_valid(bound, y.shape[1:] if mask is None else (int(mask.sum()),))
     return bound

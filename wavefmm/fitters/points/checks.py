@@ -1,17 +1,14 @@
 """What the residuals of a model at points say: outliers, and more dispersion than the family allows."""
 
 import numpy as np
-import pandas as pd
 from scipy.special import chdtri
 
-from ...answers.outliers import outlier_threshold
 from ...errors import listing
 from ...posterior.regions import marked_in_words
-from ...posterior.value import tails
+from ...support.audience import option
 from .draws import PointDraws
 
 _SCORED_DRAWS = 50
-_NEGATIVE_BINOMIAL = "use likelihood='negative_binomial', or "
 #: Cells with less information than this have residuals too skewed to judge by.
 _LEAST_INFORMATION = 1.0
 _LEAST_FACTOR = 1.3
@@ -19,39 +16,21 @@ _CHANCE = 1e-3
 _LEAST_SHARE = 0.1
 
 
-def squares_of(draws: PointDraws, number: int) -> tuple[pd.Index, np.ndarray, np.ndarray]:
-    """Return a block's labels in input order, (draws, rows) mean squares, and (rows, points) squares."""
-    model = draws.model
+def squares_of(draws: PointDraws, number: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return a block's (draws, rows) mean squares, and its (rows, points) squares."""
     rows = slice(0, None, -(-draws.shape[1] // _SCORED_DRAWS))
     shifts = draws.effects(0, rows) - draws.mean_effects
     if number:
-        term = model.terms[number - 1]
         moments = draws.levels(number)
         mean = draws.mean_levels(number)
-        order = pd.unique(model.arrays.terms[number - 1][0])
         noise = (moments.root**2).sum(axis=(2, 3))
-        each = [
-            ((mean + np.einsum("tlqa,at->tlq", moments.slope, shift)) ** 2).sum(axis=2) + noise
-            for shift in shifts
-        ]
-        squares = (mean**2).sum(axis=2) + noise
-        return (
-            pd.Index(term.levels, name=term.group)[order],
-            np.mean(each, axis=1)[:, order],
-            squares.T[order],
-        )
+        levels = (mean + np.einsum("tlqa,at->tlq", moments.slope, shift) for shift in shifts)
+        each = [((values**2).sum(axis=2) + noise).mean(axis=0) for values in levels]
+        return np.array(each), ((mean**2).sum(axis=2) + noise).T
     residuals, information = draws.pearson
     design = draws.through_levels()
     moved = (np.sqrt(information) * (design @ shift.T[..., None])[..., 0] for shift in shifts)
-    scores = np.array([np.nanmean((residuals - shift_in_sds) ** 2, axis=0) for shift_in_sds in moved])
-    return pd.Index(model.rows, name="curve"), scores, residuals.T**2
-
-
-def score_table(index: pd.Index, scores: np.ndarray, level: float) -> pd.DataFrame:
-    table = pd.DataFrame(
-        np.quantile(scores, [0.5, *tails(level)], axis=0).T, index, ["score", "lower", "upper"]
-    )
-    return table.assign(flagged=table["score"] > outlier_threshold(table["score"]))
+    return np.array([np.nanmean((residuals - change) ** 2, axis=0) for change in moved]), residuals.T**2
 
 
 def dispersion_note(draws: PointDraws) -> str | None:
@@ -67,11 +46,12 @@ def dispersion_note(draws: PointDraws) -> str | None:
     if high.mean() < _LEAST_SHARE:
         return None
     remedy = "add a random term with a level for each curve"
+    if not model.family.takes_trials:
+        remedy = f"use {option('likelihood', 'negative_binomial')}, or {remedy}"
     return (
         f"The counts are overdispersed at {marked_in_words(model.domain, model.on_grid(1.0 * high) > 0)}: "
         f"their variance is typically {np.median(ratios[high]):.3g} times what {model.family} allows, so the "
-        f"intervals are too narrow. To allow for it, "
-        f"{'' if model.family.takes_trials else _NEGATIVE_BINOMIAL}{remedy}."
+        f"intervals are too narrow. To allow for it, {remedy}."
     )
 
 

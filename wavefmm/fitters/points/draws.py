@@ -79,7 +79,10 @@ class PointDraws:
     def linear(self, weights: np.ndarray, record: str = "effects") -> Source:
         """Draws of a sum of the sampler's effects, whose weights are (points or 1, columns)."""
         blank = np.where(self.unidentified(weights), np.nan, 0)
-        return lambda chain, rows: (self.effects(chain, rows, record) * weights.T).sum(axis=1) + blank
+        used = np.flatnonzero(weights.any(axis=0))
+        return lambda chain, rows: (
+            (self.effects(chain, rows, record)[:, used] * weights.T[used]).sum(axis=1) + blank
+        )
 
     def freedom(self, weights: np.ndarray) -> float:
         shares = np.einsum("ta,sab,tb->s", weights, np.asarray(self.joint["errors"]), weights)

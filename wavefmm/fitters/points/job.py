@@ -5,22 +5,18 @@ from functools import partial
 
 import numpy as np
 
-from ...answers.diagnostics import warn_if_chains_disagree
-from ...answers.fit import fit_of
-from ...answers.pointwise_fit import PointwiseFit
-from ...errors import warn
 from ...priors.base import Prior
 from ...priors.places import layout_of
 from ...run.footprint import Footprint
 from ...run.identity import claim_of, user_settings
 from ...run.protocols import Closing
 from ...run.running import Execution, Job
+from ...storage.provenance import Provenance
 from ...storage.stores import Folder
 from ...storage.values import Tree
 from ...support.settings import Settings
 from ...transforms.base import BoundTransform
-from .checks import dispersion_note, unidentified_note
-from .description import describe_points
+from ...transforms.masked import BoundInside
 from .fitter import PointFitter
 from .model import PointModel
 from .saved import family_tree, point_checksum, point_tree
@@ -42,23 +38,9 @@ class PointJob(Job):
     transform: BoundTransform
     prior: Prior
 
-    def __str__(self) -> str:
-        description = describe_points(self.model)
-        parts = [f"|- {name}: {words}" for name, words in description.components]
-        effects = [
-            f"     {name}"
-            for name in (*self.model.fixed.names, *(smooth.name for smooth in self.model.smooths))
-        ]
-        return "\n".join([description.formula, description.data, *parts, "`- fixed effects", *effects])
-
-    def fit(self, settings: Settings, execution: Execution) -> PointwiseFit:
-        execution.require_room(self.footprint(settings))
+    def run(self, settings: Settings, execution: Execution) -> tuple[PointFitter, Provenance]:
         header, tiles = execution.sample(self, settings)
-        fitter = PointFitter(self.model, header.settings, tiles)
-        for note in filter(None, [unidentified_note(fitter.draws), dispersion_note(fitter.draws)]):
-            warn(note)
-        warn_if_chains_disagree(fitter)
-        return fit_of(PointwiseFit, fitter, header.provenance)
+        return PointFitter(self.model, header.settings, tiles), header.provenance
 
     def footprint(self, settings: Settings) -> Footprint:
         """The step that follows the chains holds all draws of the effects, even with a store."""
@@ -109,4 +91,6 @@ class PointJob(Job):
 
     def closing(self) -> Closing:
         layout = layout_of(self.transform, self.model.domain, self.prior)
-        return partial(joint_records, self.problem(None), self.transform, self.prior, layout)
+        domain = self.model.domain
+        transform = BoundInside(self.transform, domain.inside) if domain.channels else self.transform
+        return partial(joint_records, self.problem(None), transform, self.prior, layout)

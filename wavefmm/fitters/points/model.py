@@ -1,11 +1,10 @@
 """A model at points, as plain data, and the numbers that it gives the sampler."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 
 from wavefmm_formulas import Design, FixedDesign, RandomTerm
 
@@ -13,6 +12,7 @@ from ...data.centring import InternalDesign
 from ...data.domain import Domain
 from ...likelihoods.families import Family
 from ...storage.values import Tree
+from ...transforms.base import Recipe
 from ..smooths import Smooth
 from .rows import PointArrays
 
@@ -24,7 +24,7 @@ class PointModel:
     If any covariate is ``concurrent``, the design has a row for each point and curve, in that order, of which
     ``cells`` are the complete ones. Otherwise it has a row for each curve. ``smooth_values`` are the
     covariates of the ``smooths``. The sampler's columns are the design's times ``internal.to_user``, and each
-    term's times its ``scalings``. ``prior`` and ``transform`` are records of those that were used.
+    term's times its ``scalings``. ``prior``, ``transform`` and its ``recipe`` record those that were used.
     """
 
     design: Design
@@ -45,6 +45,7 @@ class PointModel:
     rows: np.ndarray
     prior: Tree
     transform: str
+    recipe: Recipe
 
     @property
     def points(self) -> int:
@@ -113,17 +114,3 @@ class PointModel:
         return PointArrays(
             self.family, y, self.trials, self.offset, self.weights, fixed, self._penalised, terms, constant
         )
-
-
-def stacked(table: pd.DataFrame, curves: Mapping[str, np.ndarray], domain: Domain) -> pd.DataFrame:
-    """Return a row for each point and curve if there are covariate ``curves``, and otherwise the table."""
-    if not curves:
-        return table.reset_index(drop=True)
-    every = table.iloc[np.tile(np.arange(len(table)), int(domain.inside.sum()))].reset_index(drop=True)
-    shape = len(table), *domain.shape
-    return every.assign(
-        **{
-            n: np.broadcast_to(covariate, shape)[:, domain.inside].T.ravel()
-            for n, covariate in curves.items()
-        }
-    )

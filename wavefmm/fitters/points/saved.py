@@ -4,13 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from wavefmm_formulas import parse_formula
-from wavefmm_formulas.smooths import split_smooths
-
 from ...data.centring import InternalDesign
-from ...errors import InputError, MissingCodeError, listing, warn
+from ...errors import InputError, MissingCodeError, how_to_give_again, listing, warn
 from ...likelihoods.families import Binomial, Family, NegativeBinomial, Poisson
 from ...likelihoods.noises import LaplaceNoise, NormalNoise, StudentNoise
 from ...storage.damage import check
@@ -20,6 +15,7 @@ from ...storage.designs import (
     design_tree,
     fixed_from,
     fixed_tree,
+    formula_without_smooths,
     term_from,
     term_tree,
 )
@@ -27,9 +23,10 @@ from ...storage.distributions import plain_fields
 from ...storage.domains import domain_from, domain_tree
 from ...storage.provenance import checksum
 from ...storage.records import TileDraws
+from ...storage.transforms import recipe_from
 from ...storage.values import Tree
 from ...support.settings import Settings
-from ..smooths import Smooth
+from ..smooths import smooth_from, smooth_tree
 from .model import PointModel
 
 _FAMILIES: dict[str, type[Family]] = {
@@ -54,7 +51,7 @@ class AbsentFamily(Family):
     def _refuse(self, *arguments: Any, **keywords: Any) -> Any:
         raise MissingCodeError(
             f"This needs your own family {self.tree['name']}, and a saved fit holds no code. "
-            f"Give it again: wf.load(path, likelihoods=[{self.tree['name']}(...)])."
+            + how_to_give_again(f"likelihoods=[{self.tree['name']}(...)]")
         )
 
     allows = mean = link = terms = constant = quantile = _refuse
@@ -104,7 +101,7 @@ def point_tree(model: PointModel) -> Tree:
         "cells": model.cells,
         "concurrent": list(model.concurrent),
         "internal": {"to_user": model.internal.to_user, "constant": model.internal.constant},
-        "smooths": [_smooth_tree(*pair) for pair in zip(model.smooths, model.smooth_values, strict=True)],
+        "smooths": [smooth_tree(*pair) for pair in zip(model.smooths, model.smooth_values, strict=True)],
         "family": family_tree(model.family),
         "y": model.y,
         "trials": model.trials,
@@ -114,22 +111,7 @@ def point_tree(model: PointModel) -> Tree:
         "rows": model.rows,
         "prior": model.prior,
         "transform": model.transform,
-    }
-
-
-def _smooth_tree(smooth: Smooth, values: np.ndarray) -> Tree:
-    names = {
-        "name": smooth.name,
-        "variable": smooth.variable,
-        "free": smooth.free,
-        "historical": smooth.historical,
-    }
-    return names | {
-        "knots": smooth.knots,
-        "coding": smooth.coding,
-        "centre": smooth.centre,
-        "grid": smooth.grid,
-        "values": values,
+        "recipe": list(model.recipe),
     }
 
 
@@ -138,8 +120,7 @@ def point_model_from(tree: Tree, code: UserCode) -> PointModel:
     cells = tree["cells"]
     internal = tree["internal"]
     terms = [term_from(term, len(cells)) for term in tree["terms"]]
-    formula = split_smooths(parse_formula(tree["formula"]["text"]), tree["formula"]["functions"])[0]
-    keys = "name", "variable", "knots", "coding", "free", "centre", "grid", "historical"
+    formula = formula_without_smooths(tree["formula"])
     model = PointModel(
         design_from(tree["formula"], cells, fixed, terms, code.functions, formula),
         fixed,
@@ -148,7 +129,7 @@ def point_model_from(tree: Tree, code: UserCode) -> PointModel:
         tuple(tree["concurrent"]),
         InternalDesign(fixed.matrix @ internal["to_user"], internal["to_user"], internal["constant"]),
         [term["scaling"] for term in tree["terms"]],
-        [Smooth(*(smooth[key] for key in keys)) for smooth in tree["smooths"]],
+        [smooth_from(smooth) for smooth in tree["smooths"]],
         [smooth["values"] for smooth in tree["smooths"]],
         _family_from(tree["family"], code.likelihoods),
         tree["y"],
@@ -159,6 +140,7 @@ def point_model_from(tree: Tree, code: UserCode) -> PointModel:
         tree["rows"],
         tree["prior"],
         tree["transform"],
+        recipe_from(tree.get("recipe"), tree["transform"]),
     )
     check(model.y.shape == (len(model.rows), *model.domain.shape), "grids")
     return model

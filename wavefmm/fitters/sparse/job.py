@@ -1,7 +1,6 @@
-"""From a formula and a long table to a sparse fit."""
+"""A sparse model, ready to run."""
 
-import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,127 +9,37 @@ import numpy as np
 from wavefmm_formulas import parse_formula
 from wavefmm_formulas.dot import without_dot
 
-from ...answers.diagnostics import warn_if_chains_disagree
-from ...answers.fit import fit_of
-from ...answers.sparse_fit import SparseFit
-from ...errors import naming_unknown_arguments
 from ...run.footprint import Footprint
 from ...run.identity import claim_of
 from ...run.protocols import Problem
-from ...run.running import Execution, Job, planned
+from ...run.running import Execution, Job
 from ...storage.designs import Functions
+from ...storage.provenance import Provenance
 from ...storage.stores import Folder
 from ...storage.values import Tree
 from ...support.settings import Settings
 from .choices import resolve_options
 from .fitter import SparseFitter
-from .observations import Observations, as_table, observations_of, usable_rows
+from .observations import Observations, as_table, observations_of, usable_rows, with_weight_column
 from .sampler import SparseTile
 from .saved import sparse_checksum, sparse_tree
 from .splines import Splines, Subspaces
 from .subjects import Subjects
 
-_DENSE_ONLY = {
-    "curve": "The formula's (1|subject) identifies the curves.",
-    "transform": "The basis is B-splines, which breakpoints= and degree= set.",
-    "likelihood": "The residuals are Gaussian.",
-    "trials": "The residuals are Gaussian.",
-    "random": "The subjects' curves are Gaussian.",
-    "correlation": "The correlation within a subject is estimated freely.",
-    "resample": "Observations stay at their own times; on_grid() chooses where curves are shown.",
-    "weights": "All observations have the same residual variance.",
-    "mask": "Drop the rows that you do not want.",
-}
-
-
-@naming_unknown_arguments(_DENSE_ONLY)
-def fit_sparse(
-    formula: str,
-    data: Any,
-    grid: str | None = None,
-    *,
-    breakpoints: int | Sequence[float] | None = None,
-    degree: int | None = None,
-    bounds: tuple[float, float] | None = None,
-    select: bool = True,
-    block: int = 2,
-    prior: Mapping[str, float] | None = None,
-    functions: Functions | None = None,
-    chains: int = 4,
-    warmup: int = 500,
-    draws: int = 1000,
-    thin: int = 1,
-    seed: int | None = None,
-    threads: int | None = None,
-    progress: bool | None = None,
-    store: str | os.PathLike[str] | None = None,
-    client: Any = None,
-    checkpoint: float = 60.0,
-) -> SparseFit:
-    """Fit curves that are seen at a few times each, which differ between subjects.
-
-    The model is that of Thompson and Rosen (2008), with covariates. Curves are splines, whose breakpoints are
-    selected by the data.
-
-    Args:
-        formula: Such as ``"y ~ treatment + (1|subject)"``. A covariate has one value for each subject.
-        data: A long table, with a row for each observation: a DataFrame, a mapping of columns, or a path.
-        grid: The column that has the time of each observation.
-        breakpoints: The candidates, or how many to put at quantiles of the distinct times. By default there
-            are 10, or fewer for small data, and up to 10 more where an effect changes fast.
-        degree: That of the splines; by default 3, or less if there are under four distinct times.
-        bounds: The range of the curves; by default, that of the times.
-        select: Whether to select among the breakpoints, or keep them all.
-        block: How many breakpoints are drawn jointly. The cost doubles with each.
-        prior: Any of ``effect_sd``, ``roughness_sd``, ``effect_decay``, ``subject_sd``, ``subject_decay``,
-            ``covariance_df``, ``residual_sd``, ``kept`` and ``dropped``. Standard deviations are multiples of
-            the response's.
-        functions: Your own functions for the formula to call, by name.
-        chains: The number of independent chains.
-        warmup: Iterations of each chain that tune it, and are thrown away.
-        draws: Draws kept from each chain.
-        thin: Iterations for each draw kept.
-        seed: Gives the same draws whatever the number of threads. Without it, one is picked and kept in
-            ``fit.settings``.
-        threads: How many to use; by default, one for each core that the process may use.
-        progress: Show a bar; by default, in a terminal or notebook.
-        store: A folder that takes the data and the draws, so that they need not fit in memory. The same call
-            resumes it after a crash, with the same draws, and `load` opens it.
-        client: A ``dask.distributed.Client``, whose workers then do the sampling, with the same draws.
-            Workers on other machines need a ``store`` that they can all reach.
-        checkpoint: The seconds between the checkpoints of a running chain, in a store.
-
-    Returns:
-        A `SparseFit`, whose curves are shown at 121 evenly spaced times.
-
-    Examples:
-        >>> import numpy as np
-        >>> import wavefmm as wf
-        >>> rng = np.random.default_rng(1)  # simulated: 30 people with 4 visits each
-        >>> person, month = np.repeat(np.arange(30), 4), rng.uniform(0, 12, 120)
-        >>> y = np.sin(month / 3) + rng.normal(0, 0.5, 30)[person] + rng.normal(0, 0.2, 120)
-        >>> visits = {"y": y, "month": month, "id": person}
-        >>> fit = wf.fit_sparse("y ~ 1 + (1|id)", visits, grid="month", chains=2, draws=300, seed=1)
-        >>> fit.on_grid([3, 6, 9]).mean_curve().mean().shape
-        (3,)
-    """
-    plan = planned(chains, warmup, draws, thin, seed, threads, progress, store, client, checkpoint)
-    return sparse_job(formula, data, grid, functions, breakpoints, degree, bounds, select, block, prior).fit(
-        *plan
-    )
-
 
 def sparse_job(
-    formula: str, data: Any, grid: Any, functions: Functions | None = None, *choices: Any
+    formula: str, data: Any, grid: Any, functions: Functions | None = None, weights: Any = None, *choices: Any
 ) -> "SparseJob":
-    """Check the data, and the ``choices`` that `resolve_options` takes."""
+    """Return the model, having checked the data and the ``choices`` that `resolve_options` takes."""
     parsed = parse_formula(formula)
-    data = as_table(data)
-    subject = {name for term in parsed.random for name in term.group}
-    parsed = without_dot(parsed, [name for name in data.columns if name != grid and name not in subject])
-    table, rows = usable_rows(parsed, data, grid, functions)
-    observations = observations_of(parsed, table, str(grid), functions or {})
-    return SparseJob(observations, rows, resolve_options(observations, *choices))
+    data, weight_column = with_weight_column(as_table(data), weights)
+    reserved = {grid, weight_column} if isinstance(grid, str) else {weight_column}
+    reserved |= {name for term in parsed.random for name in term.group}
+    parsed = without_dot(parsed, [name for name in data.columns if name not in reserved])
+    table, rows = usable_rows(parsed, data, grid, functions, weight_column)
+    observations = observations_of(parsed, table, str(grid), functions or {}, weight_column)
+    options = resolve_options(observations, *choices)
+    return SparseJob(observations, rows, options | {"weights": weight_column} if weight_column else options)
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,12 +49,9 @@ class SparseJob(Job):
     rows: np.ndarray
     options: Tree
 
-    def fit(self, settings: Settings, execution: Execution) -> SparseFit:
-        execution.require_room(self.footprint(settings))
+    def run(self, settings: Settings, execution: Execution) -> tuple[SparseFitter, Provenance]:
         header, tiles = execution.sample(self, settings)
-        fitter = SparseFitter(self.data, self.rows, self.options, header.settings, tiles)
-        warn_if_chains_disagree(fitter)
-        return fit_of(SparseFit, fitter, header.provenance)
+        return SparseFitter(self.data, self.rows, self.options, header.settings, tiles), header.provenance
 
     def footprint(self, settings: Settings) -> Footprint:
         """The results hold all draws, in double precision, with the covariance beside its root."""
@@ -173,7 +79,14 @@ class SparseJob(Job):
     def problem(self, store: Folder | None) -> Problem:
         data = self.data
         values = (data.values - data.centre) / data.unit
-        return _Problem(data.times, values, data.rows_of, data.covariates, self.options)
+        return _Problem(
+            data.times,
+            values,
+            np.sqrt(data.precisions / data.precision_unit),
+            data.rows_of,
+            data.covariates,
+            self.options,
+        )
 
     def coupling(self) -> str:
         return "Sparse curves are one tile"
@@ -185,6 +98,7 @@ class _Problem:
 
     times: np.ndarray
     values: np.ndarray
+    root_weights: np.ndarray
     rows_of: list[np.ndarray]
     covariates: np.ndarray
     options: Mapping[str, Any]
@@ -196,4 +110,5 @@ class _Problem:
         splines = Splines(options["bounds"], options["breakpoints"], options["degree"])
         subspaces = Subspaces(splines, np.sort(self.times), options["prior"]["effect_decay"])
         basis = splines(self.times) @ subspaces.to_splines
-        return SparseTile(Subjects(basis, self.values, self.rows_of, self.covariates), subspaces, options)
+        weighted = basis * self.root_weights[:, None], self.values * self.root_weights
+        return SparseTile(Subjects(*weighted, self.rows_of, self.covariates), subspaces, options)

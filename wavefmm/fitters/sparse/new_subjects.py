@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError
+from ...likelihoods.weights import Weights
 from .observations import (
     as_table,
     complete_rows,
@@ -43,7 +44,8 @@ class Seen:
 class NewSubjects:
     """A subject is known by the text of its label, so that 7 and "7" are one."""
 
-    def __init__(self, posterior: SplineDraws) -> None:
+    def __init__(self, posterior: SplineDraws, weights: str | None) -> None:
+        self._weights = weights
         self._posterior = posterior
         self._data = posterior.data
         self._numbers = {str(level): number for number, level in enumerate(self._data.levels)}
@@ -67,6 +69,12 @@ class NewSubjects:
             table = table.reset_index(drop=True).join(known_rows[lacking].reset_index(drop=True))
         return design.fixed_rows(table)
 
+    def precisions(self, table: pd.DataFrame) -> np.ndarray:
+        """Return each row's weight. Without that column, it is the typical weight of the fitted rows."""
+        if self._weights and self._weights in table:
+            return Weights(self._weights).values(table)
+        return np.full(len(table), self._data.precision_unit)
+
     def seen(self, observed: Any) -> Seen:
         """Read a long table. Without a column for the subject, it is all of one new subject."""
         data = self._data
@@ -77,7 +85,8 @@ class NewSubjects:
         rows = complete_rows(table[[*given, data.grid, data.response]])
         table = table.iloc[rows]
         times = times[rows]
-        values = values[rows]
+        values = values[rows] - data.design.offset(table)
+        precisions = self.precisions(table)
         require_inside(self._posterior.splines, data.grid, times)
         subject, names = pd.factorize(np.array([name or "" for name in self.names(table)], dtype=object))
         require_constant(table, [name for name in data.covariate_names if name in given], subject)
@@ -85,7 +94,7 @@ class NewSubjects:
         first = table.iloc[[subject_rows[0] for subject_rows in each]][given]
         weights = self.weights(first)
         points = [
-            SubjectPoints(times[subject_rows], values[subject_rows], row)
+            SubjectPoints(times[subject_rows], values[subject_rows], row, precisions[subject_rows])
             for subject_rows, row in zip(each, weights, strict=True)
         ]
         for name, point in zip(names, points, strict=True):

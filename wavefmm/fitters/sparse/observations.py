@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from wavefmm_formulas import Design, Formula, RandomTerm
+from wavefmm_formulas.dot import WEIGHTS
 from wavefmm_formulas.evaluation import Evaluator
 from wavefmm_formulas.identification import check_fixed
 from wavefmm_formulas.response import calculated
@@ -16,8 +17,10 @@ from wavefmm_formulas.terms import TermList
 
 from ...data.curves import numeric_array
 from ...errors import InputError, listing, suggestion, warn
+from ...likelihoods.weights import Weights
 from ...readers.files import read_if_path
 from ...storage.designs import Functions
+from ..offers import refusal, require_offered
 
 _INTERCEPT = TermList(True, ())
 
@@ -64,16 +67,31 @@ def formula_columns(formula: Formula, table: pd.DataFrame) -> tuple[list[str], l
     return evaluator.columns(fixed, table), evaluator.columns(list(formula.random[0].group), table)
 
 
+def with_weight_column(table: pd.DataFrame, weights: Any) -> tuple[pd.DataFrame, str | None]:
+    """Return the table, with any weights as a column; and the name of that column."""
+    if weights is None or isinstance(weights, str):
+        return table, weights
+    values = numeric_array(weights, "weights=")
+    if values.shape != (len(table),):
+        raise InputError(
+            f"weights= has shape {values.shape}, but there are {len(table)} rows. Give one number for each "
+            "row, or the name of a column."
+        )
+    return table.assign(**{WEIGHTS: values}), WEIGHTS
+
+
+def offset_columns(formula: Formula, table: pd.DataFrame) -> list[str]:
+    return Evaluator(formula, {}).columns(list(formula.offsets), table)
+
+
 def usable_rows(
-    formula: Formula, data: pd.DataFrame, grid: Any, functions: Functions | None
+    formula: Formula, data: pd.DataFrame, grid: Any, functions: Functions | None, weights: str | None
 ) -> tuple[pd.DataFrame, np.ndarray]:
     """Return the columns that the model reads, in the rows that have them all; and where those rows are."""
-    for spec in split_smooths(formula, functions or ())[1]:
-        raise InputError(f"{spec.name} is not offered for sparse curves. For a covariate's spline, use bs().")
+    if split_smooths(formula, functions or ())[1]:
+        require_offered("smooth", "sparse")
     if formula.channels:
-        raise InputError("fit_sparse takes no cbind(), as it has no channels. Fit each response on its own.")
-    if formula.offsets:
-        raise InputError("fit_sparse takes no offset(). Subtract it from the response beforehand.")
+        raise InputError(f"fit_sparse takes no cbind(). {refusal('channels', 'sparse')}")
     if len(formula.random) != 1:
         raise InputError(
             f"The formula has {len(formula.random)} random terms, but fit_sparse takes exactly one, which "
@@ -88,10 +106,13 @@ def usable_rows(
         raise InputError("grid= names the column with the time of each observation, as in grid='month'.")
     numbers = {name: number_column(data, name) for name in (formula.response, grid)}
     covariates, identifiers = formula_columns(formula, data)
-    for name in numbers.keys() & {*covariates, *identifiers}:
+    offsets = offset_columns(formula, data)
+    for name in numbers.keys() & {*covariates, *identifiers, *offsets}:
         why = "Every effect is already a curve along it" if name == grid else "It is the response"
         raise InputError(f"{name!r} cannot be on the right of the formula. {why}, so leave it out.")
-    table = data[list(dict.fromkeys([*identifiers, *covariates, *numbers]))].copy()
+    if weights:
+        numbers[weights] = number_column(data, weights)
+    table = data[list(dict.fromkeys([*identifiers, *covariates, *offsets, *numbers]))].copy()
     for name, values in numbers.items():
         table[name] = values
     rows = complete_rows(table)
@@ -149,13 +170,23 @@ class Observations:
     constant: np.ndarray
     centre: float
     unit: float
+    #: Each row's weight, and its offset, which has been taken from ``values``.
+    precisions: np.ndarray
+    offsets: np.ndarray
+
+    @property
+    def precision_unit(self) -> float:
+        """The weight that the sampler sees as 1, so that its prior does not depend on the weights' unit."""
+        return float(1 / np.mean(1 / self.precisions))
 
     @property
     def covariates(self) -> np.ndarray:
         return np.asarray(self.design.fixed.matrix @ self.to_user)
 
 
-def observations_of(formula: Formula, table: pd.DataFrame, grid: str, functions: Functions) -> Observations:
+def observations_of(
+    formula: Formula, table: pd.DataFrame, grid: str, functions: Functions, weights: str | None = None
+) -> Observations:
     times = number_column(table, grid)
     values = response_column(table, formula)
     covariate_names, identifiers = formula_columns(formula, table)
@@ -168,6 +199,9 @@ def observations_of(formula: Formula, table: pd.DataFrame, grid: str, functions:
     first = np.array([rows[0] for rows in rows_of])
     subjects = table.iloc[first].drop(columns=[grid, formula.response])
     design = Design(formula, subjects, first, functions)
+    offsets = design.offset(table)
+    values = values - offsets
+    precisions = Weights(weights).values(table) if weights else np.ones(len(table))
     matrix = design.fixed.matrix
     check_fixed(matrix, design.fixed.names)
     triangle = np.linalg.qr(matrix / np.sqrt(len(matrix)), mode="r")
@@ -179,7 +213,18 @@ def observations_of(formula: Formula, table: pd.DataFrame, grid: str, functions:
     unit = float(np.sqrt(np.mean((ordered - centre) ** 2)))
     columns = table, grid, formula.response, times, values, covariate_names, identifiers
     return Observations(
-        *columns, term.group, term.levels, subject, rows_of, design, to_user, constant, centre, unit
+        *columns,
+        term.group,
+        term.levels,
+        subject,
+        rows_of,
+        design,
+        to_user,
+        constant,
+        centre,
+        unit,
+        precisions,
+        offsets,
     )
 
 

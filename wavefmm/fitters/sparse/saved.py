@@ -36,7 +36,8 @@ def sparse_tree(data: Observations, rows: np.ndarray, options: Mapping[str, Any]
 
 
 def sparse_checksum(data: Observations) -> str:
-    return checksum([data.values, data.times, data.subject, data.design.fixed.matrix])
+    weights = [data.precisions] if (data.precisions != 1).any() else []
+    return checksum([data.values, data.times, data.subject, data.design.fixed.matrix, *weights])
 
 
 def sparse_data(tree: Tree, settings: Settings, tiles: list[TileDraws], code: UserCode) -> Observations:
@@ -59,7 +60,13 @@ def sparse_data(tree: Tree, settings: Settings, tiles: list[TileDraws], code: Us
     functions = {name: code.functions[name] for name in formula["functions"]}
 
     def attempt(candidates: Functions) -> Observations | None:
-        data = observations_of(parse_formula(formula["text"]), formula["table"], options["grid"], candidates)
+        data = observations_of(
+            parse_formula(formula["text"]),
+            formula["table"],
+            options["grid"],
+            candidates,
+            options.get("weights"),
+        )
         return data if designs.same_matrix(data.design.fixed.matrix, fixed.matrix) else None
 
     if data := designs.first_reading(formula["text"], functions, attempt):

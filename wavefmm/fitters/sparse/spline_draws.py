@@ -8,7 +8,7 @@ import numpy as np
 from ...data.domain import Domain
 from ...posterior.curve import PosteriorCurve
 from ...storage.records import TileDraws
-from ...support.settings import Settings, stream_key
+from ...support.settings import Settings
 from .lanes import whiten
 from .observations import Observations
 from .splines import Splines
@@ -21,15 +21,19 @@ _NOISE_STREAM = 2
 
 @dataclass(frozen=True, eq=False)
 class SubjectPoints:
-    """What has been seen of one subject. ``weights`` is its row of X."""
+    """What has been seen of one subject. ``weights`` is its row of X, and ``precisions`` weigh its points."""
 
     times: np.ndarray
     values: np.ndarray
     weights: np.ndarray
+    precisions: np.ndarray
 
     def joined(self, other: "SubjectPoints") -> "SubjectPoints":
         return SubjectPoints(
-            np.append(self.times, other.times), np.append(self.values, other.values), self.weights
+            np.append(self.times, other.times),
+            np.append(self.values, other.values),
+            self.weights,
+            np.append(self.precisions, other.precisions),
         )
 
 
@@ -54,7 +58,7 @@ class SplineDraws:
 
     @cached_property
     def variance(self) -> np.ndarray:
-        return np.asarray(self.record("variance")[0] * self.data.unit**2)
+        return np.asarray(self.record("variance")[0] * self.data.unit**2 * self.data.precision_unit)
 
     @cached_property
     def root(self) -> np.ndarray:
@@ -85,30 +89,32 @@ class SplineDraws:
     def points(self, subject: int) -> SubjectPoints:
         data = self.data
         rows = self.data.rows_of[subject]
-        return SubjectPoints(data.times[rows], data.values[rows], data.design.fixed.matrix[subject])
+        return SubjectPoints(
+            data.times[rows], data.values[rows], data.design.fixed.matrix[subject], data.precisions[rows]
+        )
 
     def log_likelihood(self, points: SubjectPoints) -> np.ndarray:
         """Return the log density of the points in each draw, with the subject's own curve integrated out."""
-        rows, targets, rest = fewer_rows(self.splines(points.times), points.values)
+        rows, targets, rest = self._regression(points)
         gaps = (targets[:, None] - rows @ self.mean(points.weights))[:, None]
         factor = self._whiten(rows, np.tensordot(rows, self.covariance, 1), gaps)
         noise = (len(points.times) - len(rows)) * np.log(self.variance) + rest / self.variance
-        squares = (gaps[:, 0] ** 2).sum(axis=0) + noise + len(points.times) * np.log(2 * np.pi)
+        squares = (gaps[:, 0] ** 2).sum(axis=0) + noise + np.log(2 * np.pi / points.precisions).sum()
         return np.asarray(np.log(np.diagonal(factor)).sum(axis=1) - squares / 2)
 
-    def deviation(self, points: SubjectPoints | None, name: object = None) -> np.ndarray:
+    def deviation(self, points: SubjectPoints | None, key: int | None = None) -> np.ndarray:
         """Return the (basis, draws) coefficients of a subject's departure from its population curve.
 
-        With a ``name``, they are drawn, the same on every call. Without, they are each draw's mean.
+        With a ``key``, they are drawn, the same on every call. Without, they are each draw's mean.
         """
         departure = np.zeros((self.splines.size, self.count))
         rng = None
-        if name is not None:
-            rng = self.settings.stream(_SUBJECT_STREAM, stream_key(str(name)))
+        if key is not None:
+            rng = self.settings.stream(_SUBJECT_STREAM, key)
             departure = np.einsum("aks,ks->as", self.root, rng.standard_normal(departure.shape))
         if points is None:
             return departure
-        rows, targets, _ = fewer_rows(self.splines(points.times), points.values)
+        rows, targets, _ = self._regression(points)
         gaps = targets[:, None] - rows @ (self.mean(points.weights) + departure)
         if rng is not None:
             gaps -= np.sqrt(self.variance) * rng.standard_normal(gaps.shape)
@@ -117,10 +123,15 @@ class SplineDraws:
         self._whiten(rows, cross, both)
         return np.asarray(departure + np.einsum("jas,js->as", both[:, :-1], both[:, -1]))
 
-    def noise(self, name: object, count: int) -> np.ndarray:
-        """Return (count, draws) measurement errors."""
-        rng = self.settings.stream(_NOISE_STREAM, stream_key(str(name)))
+    def noise(self, key: int, count: int) -> np.ndarray:
+        """Return (count, draws) measurement errors, for a weight of 1."""
+        rng = self.settings.stream(_NOISE_STREAM, key)
         return np.asarray(np.sqrt(self.variance) * rng.standard_normal((count, self.count)))
+
+    def _regression(self, points: SubjectPoints) -> tuple[np.ndarray, np.ndarray, float]:
+        """Return the `fewer_rows` of a subject's points, scaled so that each has a weight of 1."""
+        roots = np.sqrt(points.precisions)
+        return fewer_rows(self.splines(points.times) * roots[:, None], points.values * roots)
 
     def _whiten(self, rows: np.ndarray, cross: np.ndarray, values: np.ndarray) -> np.ndarray:
         covariance = rows @ cross + np.eye(len(rows))[:, :, None] * self.variance

@@ -9,17 +9,18 @@ from typing import Any
 
 import numpy as np
 
+from ....likelihoods.blocks import quantity_name
 from ....posterior.stream import Source
-from ....support.algebra import reciprocal
-from ....support.limits import require_memory
+from ....support.algebra import power, reciprocal
 from ....support.settings import VARIANCE_STREAM
-from ....transforms.linear import BATCH_VALUES, batch_rows, unit_vectors
+from ....transforms.linear import batch_rows, unit_vectors
 from .states import Run, Span
 
 _MOST_FIELD_ROWS = 128
 _FEWEST_FIELD_ROWS = 8
 #: A variance whose sd is more than this many times its mean has had a few wild draws.
 _LARGEST_RELATIVE_SD = 1.5
+_TRACE_RUNS = 16
 
 
 def coefficient_variances(run: Run, number: int, weights: np.ndarray, chain: int, rows: slice) -> np.ndarray:
@@ -82,18 +83,54 @@ def variance_draws(run: Run, number: int, weights: np.ndarray) -> Source:
     return lambda chain, rows: np.asarray(sum(part.draws(chain, rows) for part in parts))
 
 
-def covariance_draws(run: Run, number: int, weights: np.ndarray, place: np.ndarray) -> Source:
-    """The covariance of each point with a weighted sum of points, for one column of one stratum."""
+def independent_covariance_draws(run: Run, number: int, weights: np.ndarray, place: np.ndarray) -> Source:
+    """Return a row of W'VW for each draw of the diagonal V (Morris and Carroll, 2006, section 5.1)."""
     response = run.graph.response
     used = place > 0
-    if run.dependence:
-        return _Variance(run, number, _strata(weights)[0], weights).covariance_draws(place)
-    # Morris and Carroll (2006, section 5.1): a row of W'VW for each draw of the diagonal V.
     units = unit_vectors(response.transform.size, max(response.transform.size, response.domain.size))
-    basis = np.concatenate([response.to_curves(unit_rows)[:, used] @ place[used] for _, unit_rows in units])
+    basis = np.concatenate([response.to_curves(rows)[:, used] @ place[used] for _, rows in units])
     return lambda chain, rows: response.to_curves(
         coefficient_variances(run, number, weights, chain, rows) * basis
     )
+
+
+def covariance_rows(run: Run, number: int, stratum: int, loadings: np.ndarray) -> Iterator[np.ndarray]:
+    """Yield (rows, *grid) curves whose outer products add up to the covariance of a sum of the columns."""
+    response = run.graph.response
+    size = response.transform.size
+    step = batch_rows(max(size, response.domain.size))
+    if run.dependence:
+        sds = coefficient_sds(run, number, stratum)
+        for rows in run.dependence.factors[number][stratum].batches(max(1, step // 4)):
+            yield response.to_curves(run.draws.widen(loadings @ (rows * sds)))
+        return
+    block = run.graph.blocks[number]
+    covariance = np.empty((size, block.dimension, block.dimension))
+    for first, second in np.ndindex(covariance.shape[1:]):
+        weights = np.zeros((len(block.stratum_names), *covariance.shape[1:]))
+        weights[stratum, first, second] = 1
+        covariance[:, first, second] = _moments(run, number, weights, run.spans())[0]
+    for sds in (loadings @ power(covariance, 0.5)).T:
+        for start in range(0, size, step):
+            yield response.to_curves(np.eye(min(step, size - start), size, start) * sds)
+
+
+def variance_traces(run: Run) -> dict[str, np.ndarray]:
+    """Return each variance summed over a few runs of coefficients, as (runs, chain, about 100 draws)."""
+    size = int(run.draws.starts[-1])
+    starts = np.unique(np.arange(_TRACE_RUNS) * size // _TRACE_RUNS)
+    spans = run.spans(100 * run.settings.chains)
+    traces = {}
+    for number, block in enumerate(run.graph.blocks):
+        for stratum, column in np.ndindex(len(block.stratum_names), block.dimension):
+            weights = block.entry(stratum, column, column)
+            parts = (
+                coefficient_variances(run, number, weights, *batch) for batch in run.batches(spans, size)
+            )
+            sums = np.concatenate([np.add.reduceat(part, starts, axis=1) for part in parts])
+            name = f"variance({quantity_name(block, column, stratum)})"
+            traces[name] = sums.T.reshape(len(starts), len(spans), -1)
+    return traces
 
 
 def mean_variance(run: Run, number: int, weights: np.ndarray, most_draws: int | None = None) -> np.ndarray:
@@ -104,40 +141,8 @@ def mean_variance(run: Run, number: int, weights: np.ndarray, most_draws: int | 
     return np.asarray(sum(_Variance(run, number, stratum, weights).mean for stratum in _strata(weights)))
 
 
-def mean_covariance(run: Run, number: int, weights: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """Return the surface between these flat points."""
-    result = np.zeros((len(points), len(points)))
-    step = BATCH_VALUES // len(points)
-    for left, right in _products(run, number, weights):
-        left, right = (np.nan_to_num(side.reshape(len(side), -1)[:, points]) for side in (left, right))
-        reaches = right.any(axis=1)
-        left = left[reaches]
-        right = right[reaches]
-        for first in range(0, len(points) if len(left) else 0, step):  # so that there is one surface, not two
-            result[first : first + step] += left[:, first : first + step].T @ right
-    outside = ~run.graph.response.domain.inside.ravel()[points]
-    result[outside] = result[:, outside] = np.nan
-    return result
-
-
 def _strata(weights: np.ndarray) -> list[int]:
     return list(np.flatnonzero(weights.any(axis=(1, 2))).tolist())
-
-
-def _products(run: Run, number: int, weights: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Yield pairs of (n, *grid) curves whose outer products add up to the covariance."""
-    if run.dependence:
-        for stratum in _strata(weights):
-            variance = _Variance(run, number, stratum, weights)
-            yield from (pair for rows in variance.batches() for pair in variance.pairs(rows))
-        return
-    response = run.graph.response
-    variances = _moments(run, number, weights, run.spans())[0]
-    size = len(variances)
-    step = batch_rows(max(len(variances), response.domain.size))
-    for start in range(0, size, step):
-        basis = response.to_curves(np.eye(min(step, size - start), size, start))
-        yield (basis.T * variances[start : start + step]).T, basis
 
 
 class _Variance:
@@ -216,37 +221,3 @@ class _Variance:
 
     def draws(self, chain: int, rows: slice) -> np.ndarray:
         return np.asarray(self._unit * self._multiples(chain, rows))
-
-    def covariance_draws(self, place: np.ndarray) -> Source:
-        """A covariance is the variance at ``place`` times the slope of each point on that place.
-
-        As under an inverse Wishart, the slopes are independent of that variance, and err as what the place
-        leaves unexplained, over the root of the degrees of freedom. Those are read from the spread of the
-        variances, and so are fewer where a term is partly lost in noise.
-        """
-        run = self._run
-        used = place > 0
-        shape = self.mean.shape
-        require_memory(32.0 * len(self._factor) * self._size, "A covariance curve", "Use a larger machine.")
-        pairs = (pair for rows in self.batches() for pair in self.pairs(rows))
-        rows = np.concatenate([np.sign(right) * np.sqrt(left * right) for left, right in pairs])
-        at_place = rows[:, used] @ place[used]
-        rows = rows.reshape(len(rows), -1)
-        if not at_place.any():  # a point that never varies
-            return lambda chain, draws: np.zeros((len(range(run.settings.draws)[draws]), *shape)) * self.mean
-        slopes = at_place @ rows / (at_place @ at_place)
-        relative = np.sqrt(np.expm1(self._log_sd**2))
-        rows -= np.outer(at_place, slopes)
-        rows *= np.sqrt(relative.ravel() * (relative[used] @ place[used]) / 2 / (at_place @ at_place))
-        spans = run.batches(run.spans(), self._size)
-        variances = np.concatenate([self.draws(*span)[:, used] @ place[used] for span in spans])
-        variances *= at_place @ at_place / variances.mean()
-        rng = run.settings.stream(VARIANCE_STREAM, self._number, self._stratum, 0, int(place.argmax()))
-        normals = rng.standard_normal((len(variances), len(rows)), np.float32)
-        normals = normals - variances @ normals / variances.sum()  # so that the mean is the surface's
-        variances, normals = (
-            a.reshape(run.settings.chains, run.settings.draws, -1) for a in (variances, normals)
-        )
-        return lambda chain, draws: (
-            variances[chain, draws] * (slopes + normals[chain, draws] @ rows)
-        ).reshape(-1, *shape)

@@ -5,8 +5,8 @@ import numpy as np
 from ....dependence.factors import unit
 from ....posterior.curve import PosteriorCurve
 from ....support.settings import NEW_STREAM
+from ...seam import NewEffect, NewRow
 from .fitted import posterior_means
-from .new_rows import NewEffect, NewRow
 from .random_effects import RandomEffects
 from .whole_curves import WholeCurve, is_correlated_normal
 
@@ -60,10 +60,8 @@ def _correlated_shifts(effects: RandomEffects, row: int, gap_slice: slice) -> np
     known = []
     for number, block in enumerate(graph.blocks[1:], 1):
         values = block.design[[row]].toarray().reshape(block.rows, -1)
-        known += [
-            ((number, level), tuple(values[level])) for level in np.flatnonzero(values.any(axis=1)).tolist()
-        ]
-    new = NewRow(tuple(graph.fixed.matrix[row]), tuple(known), (NewEffect(0, strata[row], (1.0,)),))
+        known += [((number, level), values[level]) for level in np.flatnonzero(values.any(axis=1)).tolist()]
+    new = NewRow(graph.fixed.matrix[row], tuple(known), (NewEffect(0, strata[row], np.ones(1), 0),))
     windows = effects.windows(
         [(n, level) for n, b in enumerate(graph.blocks[1:], 1) for level in range(b.rows)]
     )

@@ -8,14 +8,12 @@ import numpy as np
 
 from ....dependence.reorder import follow
 from ....support.settings import RANDOM_STREAM
+from ...seam import BlockLevel
 from ..sampler.conditional import Conditional
 from .draws import JOINT_EFFECTS
 from .states import ALL, Run, State
 
 _WINDOW_VALUES = 40_000_000
-
-#: The number of a block, and of one of its levels.
-BlockLevel = tuple[int, int]
 
 
 def conditional(run: Run, part: slice = ALL) -> Conditional:

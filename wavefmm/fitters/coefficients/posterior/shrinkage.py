@@ -33,9 +33,8 @@ def unshrunken_curve(run: Run, weights: np.ndarray) -> np.ndarray:
     return np.asarray(run.where_identified(curve, internal)[0])
 
 
-def unshrunken_draws(run: Run, weights: np.ndarray) -> PosteriorCurve | None:
-    if run.dependence is None or run.dependence.unshrunken is None:
-        return None
+def unshrunken_draws(run: Run, weights: np.ndarray, label: str) -> PosteriorCurve:
+    assert run.dependence is not None and run.dependence.unshrunken is not None
     internal = weights @ run.graph.design.to_user
     origin = internal @ run.draws.origin
     draws = cache(partial(run.dependence.unshrunken.of, internal))
@@ -46,4 +45,4 @@ def unshrunken_draws(run: Run, weights: np.ndarray) -> PosteriorCurve | None:
             run.graph.response.to_curves(coefficients, run.constant_share(weights)), internal
         )
 
-    return run.curve(source, "unshrunken", run.dependence.freedom(internal), ("unshrunken", *weights))
+    return run.curve(source, label, run.dependence.freedom(internal), ("unshrunken", *weights))

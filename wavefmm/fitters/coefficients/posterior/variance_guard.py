@@ -4,6 +4,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from ....posterior.regions import in_words, region_table
+from ....support.audience import by_route, option
 from ....transforms.linear import batches, sample_step
 from .fitted import mean_effects
 from .states import Run
@@ -44,9 +45,10 @@ def variance_note(run: Run, model: np.ndarray) -> str | None:
             findings.append(f"{word} the data's at {where} (typically {times:.2g} times it)")
     if not findings:
         return None
-    remedy = "Try another transform or likelihood, or by= for groups that differ in spread."
+    remedy = f"Try another transform or likelihood, or {option('by')} for groups that differ in spread."
     if not graph.dependence:
-        remedy = "It takes its coefficients as independent: fit it again with dependence=True."
+        how = by_route("with dependence=True", "with dependence=TRUE", "without --independent")
+        remedy = f"It takes its coefficients as independent: fit it again {how}."
     elif not graph.response.transform.lossless:
         remedy = "The transform leaves out a part of each curve: keep more of it."
     return f"The model's variance is {', and '.join(findings)}, so intervals there may be off. {remedy}"

@@ -4,10 +4,10 @@ import numpy as np
 
 from ....dependence.factors import unit
 from ....dependence.normal import LowRankNormal, independent_shares, shortened
+from ...seam import BlockLevel, NewRow
 from .covariances import coefficient_sds
 from .new_curves import known_part
-from .new_rows import NewRow
-from .random_effects import BlockLevel, RandomEffects
+from .random_effects import RandomEffects
 from .states import Run
 
 _MOST_DRAWS = 1000
@@ -45,13 +45,13 @@ class WholeCurve:
         parts = []
         diagonal = 0.0
         shares = []
-        for fresh in row.fresh:
-            if residuals is not None and fresh.block == 0:
+        for new in row.new:
+            if residuals is not None and new.block == 0:
                 rows = residuals[:, None]
                 share = independent_shares(residuals, len(residuals), _groups(run))
             else:
-                rows, share = _factor(run, fresh.block, fresh.stratum)
-            sds = np.array(fresh.values)[:, None] * coefficient_sds(run, fresh.block, fresh.stratum)
+                rows, share = _factor(run, new.block, new.stratum)
+            sds = np.array(new.loadings)[:, None] * coefficient_sds(run, new.block, new.stratum)
             parts.append(np.sqrt(1 - share) * (loaded := (rows * sds).sum(axis=1)))
             diagonal += share * (loaded**2).sum(axis=0)
             shares.append(share)

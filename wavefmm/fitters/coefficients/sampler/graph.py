@@ -1,6 +1,7 @@
 """The whole model: response, fixed effects, blocks and prior, cut into tiles."""
 
 import copy
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -19,6 +20,7 @@ from ....priors.places import Layout, layout_of
 from ....support.words import counted
 from ....transforms.base import Transform
 from ....transforms.channels import channel_parts
+from ...smooths import Smooth
 from ..design.channels import prepare_channels
 from ..design.gaps import UnidentifiedPoints
 from ..design.preparation import prepare_response
@@ -84,6 +86,16 @@ class Graph:
     dependence: bool
     #: Fits of the first release gave numbers there, and keep them.
     marks_unidentified: bool = True
+    #: Each with its covariate. Their columns are the last of ``fixed``.
+    smooths: Sequence[tuple[Smooth, np.ndarray]] = ()
+
+    @cached_property
+    def plain(self) -> FixedDesign:
+        """X without the columns of the smooths."""
+        if not self.smooths:
+            return self.fixed
+        count = len(self.fixed.names) - sum(smooth.width for smooth, _ in self.smooths)
+        return replace(self.fixed, matrix=self.fixed.matrix[:, :count], names=self.fixed.names[:count])
 
     @cached_property
     def unidentified_points(self) -> UnidentifiedPoints:

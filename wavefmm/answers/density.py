@@ -9,16 +9,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ....errors import InputError
-from ....likelihoods.base import Likelihood
-from ....likelihoods.gaussian import Gaussian
-from ....support.settings import DENSITY_STREAM
+from ..errors import InputError
+from ..fitters.coefficients.posterior.new_curves import known_part, new_covariance
+from ..fitters.coefficients.posterior.random_effects import RandomEffects
+from ..fitters.coefficients.posterior.states import Run
+from ..fitters.coefficients.posterior.whole_curves import WholeCurve, density_spans, is_correlated_normal
+from ..fitters.seam import BlockLevel, NewRow
+from ..likelihoods.base import Likelihood
+from ..likelihoods.gaussian import Gaussian
+from ..support.settings import DENSITY_STREAM
 from .annealing import log_integral
-from .new_curves import known_part, new_covariance
-from .new_rows import NewRow
-from .random_effects import BlockLevel, RandomEffects
-from .states import Run
-from .whole_curves import WholeCurve, density_spans, is_correlated_normal
 
 Columns = slice | np.ndarray
 
@@ -65,11 +65,11 @@ class _Predictive:
         self.means = np.ascontiguousarray(self.means[:, run.draws.live])
         self.parts = []
         normal = np.zeros_like(self.means)
-        for fresh in row.fresh:
-            block = run.graph.blocks[fresh.block]
-            covariances, each = zip(*(new_covariance(run, fresh, *span) for span in spans), strict=True)
+        for new in row.new:
+            block = run.graph.blocks[new.block]
+            covariances, each = zip(*(new_covariance(run, new, *span) for span in spans), strict=True)
             variance = np.abs(
-                np.einsum("a,dabk,b->dk", fresh.values, np.concatenate(covariances), fresh.values)
+                np.einsum("a,dabk,b->dk", new.loadings, np.concatenate(covariances), new.loadings)
             )
             parameters = {
                 name: np.concatenate([span_parameters[name] for span_parameters in each]) for name in each[0]
@@ -135,11 +135,12 @@ def log_densities(effects: RandomEffects, rows: list[NewRow], curves: np.ndarray
     windows = effects.windows([level for row in rows for level, _ in row.known])
     shape = response.domain.shape
     modelled = response.domain.inside.ravel() & ~response.pinned
-    alike: dict[NewRow, list[int]] = {}
+    alike: dict[int, list[int]] = {}
     for position, row in enumerate(rows):
-        alike.setdefault(row, []).append(position)
+        alike.setdefault(row.law, []).append(position)
     result = np.full(len(rows), np.nan)
-    for row, positions in alike.items():
+    for positions in alike.values():
+        row = rows[positions[0]]
         predictive = (WholeCurve if is_correlated_normal(run) else _Predictive)(effects, windows, row)
         for position in positions:
             flat = np.array(curves[position], dtype=float).ravel() - rows[position].offset

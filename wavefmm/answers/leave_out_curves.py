@@ -5,13 +5,13 @@ import hashlib
 import numpy as np
 import pandas as pd
 
-from ....answers.loo import LEAST_DRAWS, Loo, tabulate, trust
-from ....errors import ConvergenceWarning, InputError, require_choice, require_count, warn
-from ....posterior.psis import add_ratios, largest_good_k, psis_loo
-from ....support.limits import slab_bytes
+from ..errors import ConvergenceWarning, InputError, require_choice, require_count, warn
+from ..fitters.coefficients.posterior.left_out import LeftOut
+from ..fitters.coefficients.posterior.states import Run, Span
+from ..posterior.psis import add_ratios, largest_good_k, psis_loo
+from ..support.limits import slab_bytes
 from .density import log_constant
-from .left_out import LeftOut
-from .states import Run, Span
+from .loo import LEAST_DRAWS, Loo, tabulate, trust
 
 #: By coefficient, use as many draws as give this many densities, but not too few.
 _COEFFICIENT_VALUES = 100_000_000

@@ -1,7 +1,6 @@
-"""The fit of curves on a shared grid."""
+"""The two kinds of fit of curves on a shared grid, each with the answers that only it has."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,22 +8,23 @@ import pandas as pd
 
 from ..errors import InputError, require_count
 from ..fitters.coefficients.fitter import CoefficientFitter
-from ..fitters.coefficients.posterior.classes import class_probabilities
 from ..fitters.coefficients.posterior.imputation import imputed_curve
-from ..fitters.coefficients.posterior.new_rows import new_curves
-from ..fitters.coefficients.posterior.replicates import PredictiveCheck, predictive_check
 from ..fitters.coefficients.posterior.shrinkage import inclusion_table
-from ..fitters.coefficients.saved import dense_parts
+from ..fitters.points.fitter import PointFitter
+from ..fitters.seam import Fitter
 from ..posterior.curve import PosteriorCurve, drawn_as, shifted
-from ..storage.designs import UserCode
-from ..storage.hierarchy import Header
-from ..storage.records import TileDraws
-from ..storage.values import Tree
+from ..storage.provenance import Provenance
+from ..support.argument_help import shared_help
 from ..support.cores import one_blas_thread
+from .classes import class_probabilities
 from .effect_names import effect_index
-from .fit import Fit, fit_of
+from .fit import Fit
+from .new_curves import new_curves
+from .predictive_check import PredictiveCheck, predictive_check
+from .sparse_fit import SparseFit
 
 
+@shared_help
 class DenseFit(Fit):
     """What `fit` returns: a `Fit`, with the answers that come from a transform's coefficients."""
 
@@ -63,36 +63,36 @@ class DenseFit(Fit):
         """Each score of `Fit.outliers` spread along the grid, as that row's own variance at each point.
 
         Args:
-            term: "residual" for the curves, or a grouping factor for its levels.
+            term: {scored_term}
 
         Returns:
             An array with a curve for each row.
         """
-        return self._fitter.scores(term).functions
+        return self._outliers(term).functions
 
     def outlier_regions(self, term: str = "residual") -> pd.DataFrame:
         """Where along the curve each outlier is unusual.
 
         Args:
-            term: "residual" for the curves, or a grouping factor for its levels.
+            term: {scored_term}
 
         Returns:
             A table with a row for each stretch where an outlier function is far above the others, by falling
             ``ratio`` to their median.
         """
-        return self._fitter.scores(term).regions()
+        return self._outliers(term).regions()
 
     def outlier_groups(self, term: str = "residual") -> pd.DataFrame:
         """Whether each outlier is unusual in its broad shape or in its fine detail.
 
         Args:
-            term: "residual" for the curves, or a grouping factor for its levels.
+            term: {scored_term}
 
         Returns:
             A table of mean individual scales, with the rows of `Fit.outliers` and a column for each wavelet
             level, or other group.
         """
-        return self._fitter.scores(term).by_group()
+        return self._outliers(term).by_group()
 
     def classify(
         self,
@@ -109,14 +109,14 @@ class DenseFit(Fit):
             new: Curves and their other covariates, laid out as for `Model`.
             by: The factor to predict.
             prior: The probability of each level beforehand; by default, its share of the fitted curves.
-            curve: For long data, the column(s) that identify a curve.
-            grid: For long data, the column of positions.
+            curve: {curve}
+            grid: {position_column}
 
         Returns:
             A table of probabilities, with a row for each curve and a column for each level.
         """
         values, table = new_curves(self._design, self._domain, new, curve, grid)
-        return class_probabilities(self._fitter.random, self._design, values, table, by, prior)
+        return class_probabilities(self._fitter, values, table, by, prior)
 
     def predictive_check(self, replicates: int = 100) -> PredictiveCheck:
         """Compare the residuals with those of data simulated from the fit.
@@ -131,11 +131,25 @@ class DenseFit(Fit):
             return predictive_check(self._fitter.random, require_count("replicates", replicates, 1))
 
 
-def loaded_dense_fit(tree: Tree, header: Header, tiles: list[TileDraws], code: UserCode) -> DenseFit:
-    graph, design = dense_parts(tree, header.settings, tiles, code)
-    provenance = header.provenance
-    if header.version == 1:  # the mark stays with the fit if it is saved again
-        provenance = replace(provenance, predates_dependence=True)
-    return fit_of(
-        DenseFit, CoefficientFitter(graph, design, tree["rows"], header.settings, tiles), provenance
-    )
+class PointwiseFit(Fit):
+    """What `fit` returns for a `Family`, a covariate that is a curve, ``ff()`` or ``s()``.
+
+    It has the methods of `Fit`. Effects and variances are on the link scale. `Fit.mean_curve`,
+    `Fit.fitted` and `Fit.predict` are on the response's.
+    """
+
+    _fitter: PointFitter
+
+    def dispersion(self) -> PosteriorCurve:
+        """The family's dispersion along the curve. For `NegativeBinomial`, it is 1 / theta.
+
+        Returns:
+            Its `PosteriorCurve`.
+        """
+        return self._fitter.dispersion()
+
+
+def fit_of(fitter: Fitter, provenance: Provenance) -> Fit:
+    """Return the public object of the kind that suits a fitter."""
+    kind = {"dense": DenseFit, "pointwise": PointwiseFit, "sparse": SparseFit}[fitter.kind]
+    return kind(fitter.design, fitter.fixed, fitter.domain, fitter.settings, fitter, provenance)

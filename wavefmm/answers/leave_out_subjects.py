@@ -1,17 +1,15 @@
-"""How well a sparse fit predicts each subject, and which subjects are unusual."""
+"""How well a sparse fit predicts each subject from the others."""
 
 import hashlib
 
 import numpy as np
 import pandas as pd
 
-from ...answers.loo import LEAST_DRAWS, Loo, tabulate, trust
-from ...answers.outliers import outlier_threshold
-from ...errors import ConvergenceWarning, InputError, require_count, warn
-from ...posterior.psis import largest_good_k, psis_loo
-from ...posterior.value import tails
-from .observations import Observations
-from .spline_draws import SplineDraws
+from ..errors import ConvergenceWarning, InputError, require_count, warn
+from ..fitters.sparse.observations import Observations
+from ..fitters.sparse.spline_draws import SplineDraws
+from ..posterior.psis import largest_good_k, psis_loo
+from .loo import LEAST_DRAWS, Loo, tabulate, trust
 
 
 def input_order(data: Observations) -> tuple[np.ndarray, pd.Index]:
@@ -37,22 +35,3 @@ def leave_subjects_out(posterior: SplineDraws, draws: int | None) -> Loo:
     if not result.reliable:
         warn(f"{trust(result)} Try more draws, or log_density() on held-out subjects.", ConvergenceWarning)
     return result
-
-
-def outlier_table(posterior: SplineDraws, residual: bool, level: float) -> pd.DataFrame:
-    """The score is a mean square: of a subject's residuals, or of its random effect over the range."""
-    order, index = input_order(posterior.data)
-    low, high = tails(level)
-    gram = posterior.splines.gram()
-    rows = []
-    for number in order:
-        points = posterior.points(number)
-        departure = posterior.deviation(points, posterior.data.levels[number])
-        if residual:
-            curves = posterior.splines(points.times) @ (departure + posterior.mean(points.weights))
-            squares = ((points.values[:, None] - curves) ** 2).mean(axis=0)
-        else:
-            squares = (departure * (gram @ departure)).sum(axis=0)
-        rows.append(np.quantile(squares, [0.5, low, high]))
-    table = pd.DataFrame(rows, index=index, columns=["score", "lower", "upper"])
-    return table.assign(flagged=table["score"] > outlier_threshold(table["score"]))

@@ -7,20 +7,22 @@ import numpy as np
 import pandas as pd
 from scipy.sparse.linalg import splu
 
-from ....answers.summary import html_table, page
-from ....data.domain import Domain
-from ....errors import require_fraction
-from ....support.kernels import kernel
-from ....support.settings import CHECK_STREAM
-from ..sampler.equations import level_whitener
-from .fitted import lost_parts
-from .random_effects import RandomEffects
-from .states import Run, State
+from ..data.domain import Domain
+from ..errors import require_fraction
+from ..fitters.coefficients.posterior.fitted import lost_parts
+from ..fitters.coefficients.posterior.random_effects import RandomEffects
+from ..fitters.coefficients.posterior.states import Run, State
+from ..fitters.coefficients.sampler.equations import level_whitener
+from ..support.argument_help import shared_help
+from ..support.kernels import kernel
+from ..support.settings import CHECK_STREAM
+from .summary import html_table, page
 
 _QUANTILES = (0.05, 0.5, 0.95)
 _STATISTICS = ("sd", "skewness", "roughness", "kurtosis", "largest", "curve_spread")
 
 
+@shared_help
 @dataclass(frozen=True, eq=False, repr=False)
 class PredictiveCheck:
     """Whether data simulated from a fit look like the real ones, as `DenseFit.predictive_check` returns it.
@@ -48,15 +50,15 @@ class PredictiveCheck:
         """Draw the spread of the curves and the tails of the residuals, against those of the replicates.
 
         Args:
-            ax: Matplotlib axes to draw on, one for each panel; by default, those of a new figure.
+            ax: {panel_axes}
             level: The share of the replicates that their bands hold.
 
         Returns:
             An array of axes.
         """
-        from ....plots.channels import side_by_side
-        from ....plots.envelopes import draw_envelope
-        from ....plots.style import legend, panels
+        from ..plots.channels import side_by_side
+        from ..plots.envelopes import draw_envelope
+        from ..plots.style import legend, panels
 
         require_fraction("level", level)
         axes = panels(2, ax)

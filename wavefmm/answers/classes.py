@@ -7,26 +7,22 @@ import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
-from wavefmm_formulas import Design
-
-from ....answers.prediction import classes_of
-from ....errors import InputError, listing, require_number
+from ..errors import InputError, listing, require_number
+from ..fitters.coefficients.fitter import CoefficientFitter
 from .density import log_densities
-from .new_rows import new_rows
-from .random_effects import RandomEffects
+from .new_data import classes_of, new_rows
 
 _MOST_CLASSES = 100
 
 
 def class_probabilities(
-    effects: RandomEffects,
-    design: Design | None,
+    fitter: CoefficientFitter,
     curves: np.ndarray,
     table: pd.DataFrame,
     by: str,
     prior: Mapping[Any, float] | None,
 ) -> pd.DataFrame:
-    factor = classes_of(design, by, _MOST_CLASSES)
+    factor = classes_of(fitter.design, by, _MOST_CLASSES)
     levels = list(factor.categories)
     weights = np.bincount(factor.codes).astype(float)
     if prior is not None:
@@ -35,9 +31,8 @@ def class_probabilities(
         weights = np.array([require_number(f"The prior of {level!r}", prior[level]) for level in levels])
         if weights.min() < 0 or not weights.any():
             raise InputError("prior= needs probabilities: none below zero, and one at least above.")
-    graph = effects.run.graph
     densities = [
-        log_densities(effects, new_rows(graph, design, table.assign(**{by: level}), True), curves)
+        log_densities(fitter.random, new_rows(fitter, table.assign(**{by: level}), True), curves)
         for level in levels
     ]
     with np.errstate(divide="ignore"):

@@ -1,0 +1,78 @@
+"""Choose the fitter that offers all that a model asks for, and run it."""
+
+from collections.abc import Mapping
+
+from ..answers.diagnostics import warn_if_chains_disagree
+from ..answers.fit import Fit
+from ..answers.kinds import fit_of
+from ..errors import InputError, warn
+from ..fitters.coefficients.job import CoefficientJob, coefficient_job
+from ..fitters.offers import OFFERS
+from ..fitters.points.building import point_model, transform_at_points
+from ..fitters.points.job import PointJob
+from ..fitters.sparse.job import SparseJob
+from ..fitters.specification import Specification
+from ..likelihoods.noises import noise_of
+from ..likelihoods.weights import Weights
+from ..run.running import Execution
+from ..support.settings import Settings
+from ..support.words import capitalised
+
+
+def job_for(specification: Specification) -> CoefficientJob | PointJob:
+    """Return the model as its fitter takes it, or raise an error that names two features that clash."""
+    features = _features(specification)
+    # A smooth is best fitted at points, where its roughness is estimated.
+    if specification.smooths or _lacking("dense", features):
+        bound = transform_at_points(specification)
+        if not bound.lossless:
+            features["lossy"] = f"a transform that loses information, such as {bound.description},"
+        if not _lacking("pointwise", features):
+            return PointJob(point_model(specification, bound), bound, specification.prior)
+    if needs_points := _lacking("dense", features):
+        refused = _lacking("pointwise", features)[0]
+        remedy = OFFERS[refused].remedy or "Leave out one of the two."
+        raise InputError(
+            f"{capitalised(features[refused])} is not offered with {features[needs_points[0]]}, for which "
+            f"each point has a model of its own. {remedy}"
+        )
+    return coefficient_job(specification)
+
+
+def _features(specification: Specification) -> dict[str, str]:
+    """Return the features of the table of offers that a model has, each in words that point to it."""
+    residual = specification.structure.residual
+    has = {
+        "smooth": specification.smooths,
+        "channels": specification.curves.domain.channels,
+        "random": specification.structure.random,
+        "independent": not specification.dependence,
+        "by": residual.by,
+        "correlation": residual.correlation and not isinstance(residual.correlation, Weights),
+        "level variance": residual.variance == "level",
+    }
+    features = {name: OFFERS[name].words for name, given in has.items() if given}
+    if noise_of(residual) is None:
+        features["custom likelihood"] = f"the likelihood {residual}"
+    if specification.family:
+        features["family"] = f"the likelihood {specification.family}"
+    for name in specification.concurrent:
+        features["concurrent"] = f"the covariate curve {name!r}"
+    for term in specification.smooths:
+        if term.spec.historical:
+            features["history"] = f"{term.spec.name} with limits="
+    return features
+
+
+def _lacking(kind: str, features: Mapping[str, str]) -> list[str]:
+    return [name for name in features if kind not in OFFERS[name].fitters]
+
+
+def run_job(job: CoefficientJob | PointJob | SparseJob, settings: Settings, execution: Execution) -> Fit:
+    """Return the fit of any kind of model, and warn of what needs attention."""
+    execution.require_room(job.footprint(settings))
+    fitter, provenance = job.run(settings, execution)
+    for message in fitter.warnings():
+        warn(message)
+    warn_if_chains_disagree(fitter)
+    return fit_of(fitter, provenance)

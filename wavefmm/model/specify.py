@@ -1,0 +1,186 @@
+"""From the arguments of a model to its `Specification`."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from wavefmm_formulas import parse_formula
+from wavefmm_formulas.columns import as_variable
+from wavefmm_formulas.dot import WEIGHTS
+from wavefmm_formulas.smooths import SmoothSpec, split_smooths
+
+from ..components import as_family, as_likelihood, as_prior, as_transform
+from ..data.channels import find_response
+from ..data.curve_covariates import curve_covariates, curves_of_ff, without_their_points
+from ..data.curves import Curves, numeric_array
+from ..data.lazy import Rows
+from ..data.left_side import covariates_written_out
+from ..errors import InputError, suggestion, warn
+from ..fitters.smooths import SmoothTerm
+from ..fitters.specification import Specification, Structure
+from ..likelihoods.base import Likelihood
+from ..likelihoods.correlation import Correlation
+from ..likelihoods.families import Family
+from ..likelihoods.weights import Weights
+from ..storage.designs import Functions
+from ..storage.values import Tree
+from ..transforms.linear import batches
+
+
+def specify(
+    formula: str,
+    data: Any,
+    *,
+    transform: Any,
+    likelihood: Any,
+    prior: Any,
+    random: Any,
+    correlation: Correlation | None,
+    functions: Functions | None,
+    dependence: bool,
+    trials: Any,
+    weights: Any,
+    channels: Any,
+    channel_axis: int | None,
+    **layout: Any,
+) -> Specification:
+    """Return what `Model` was asked for.
+
+    ``layout`` has the arguments that say how the curves are laid out.
+    """
+    parsed = parse_formula(formula)
+    family = as_family(likelihood)
+    structure = checked_structure(None if family else likelihood, random, correlation)
+    chosen_transform = as_transform(transform)
+    chosen_prior = as_prior(prior, structure.residual)
+    if family and family.takes_trials and parsed.channels:
+        raise InputError(
+            "cbind() makes channels here. For binomial counts, name the successes, and give trials=. For "
+            "binary channels, give an array and channels=."
+        )
+    if family and weights is not None:
+        raise InputError(
+            f"weights= is not offered with the likelihood {family}. Give a number of trials as trials=, and "
+            "an exposure as offset(log(...))."
+        )
+    curves = find_response(data, parsed.response, parsed.channels, channels, channel_axis, **layout)
+    parsed = covariates_written_out(parsed, curves, layout["curve"])
+    curves, structure = _with_weights(curves, structure, weights)
+    parsed, smooth_specs = split_smooths(parsed, functions or ())
+    names = [name for name in parsed.names if name not in (parsed.response, *parsed.channels)]
+    concurrent = curve_covariates(data, names, curves, layout)
+    smooths = [_smooth_term(spec, data, curves, layout) for spec in smooth_specs]
+    used = [*concurrent, *(term.spec.variable for term in smooths if term.grid is not None)]
+    if isinstance(trials, str):
+        used.append(trials)
+    trials = None if trials is None else _trials(trials, family, data, curves, layout)
+    curves = without_their_points(curves, [name for name in used if name not in names or name in concurrent])
+    if not family:
+        _warn_if_binary(curves.values, parsed.response)
+    return Specification(
+        parsed,
+        curves,
+        structure,
+        chosen_transform,
+        chosen_prior,
+        family,
+        trials,
+        concurrent,
+        smooths,
+        functions,
+        dependence,
+    )
+
+
+def checked_structure(
+    likelihood: Likelihood | str | None,
+    random: Mapping[str, Likelihood | str] | None,
+    correlation: Correlation | None,
+) -> Structure:
+    residual = as_likelihood(likelihood)
+    if correlation is not None:
+        if residual.correlation is not None:
+            raise InputError("The residuals were given two correlations. Keep one.")
+        residual = replace(residual, correlation=correlation)
+    if not isinstance(random, Mapping | None):
+        raise InputError(
+            "random= is a dict such as {'rat': wf.Gaussian(by='diet')}. Terms go in the formula."
+        )
+    return Structure(residual, {name: as_likelihood(choice) for name, choice in (random or {}).items()})
+
+
+def _with_weights(curves: Curves, structure: Structure, weights: Any) -> tuple[Curves, Structure]:
+    """Weights become a column, so that they are dropped and saved with the other covariates."""
+    if weights is None:
+        return curves, structure
+    if structure.residual.correlation is not None:
+        raise InputError(
+            "weights= cannot be combined with a correlation of the residuals. Keep one, use by= for groups "
+            "that differ in spread, or give the whole matrix to Known."
+        )
+    if not isinstance(weights, str):
+        values = numeric_array(weights, "weights=")
+        weights = WEIGHTS
+        if values.shape != (len(curves.table),):
+            raise InputError(
+                f"weights= has shape {values.shape}, but there are {len(curves.table)} curves. "
+                "Give one number for each curve, or the name of a column."
+            )
+        curves = replace(curves, table=curves.table.assign(**{WEIGHTS: values}))
+    return curves, replace(structure, residual=replace(structure.residual, correlation=Weights(weights)))
+
+
+def _smooth_term(spec: SmoothSpec, data: Any, curves: Curves, layout: Tree) -> SmoothTerm:
+    if spec.function == "ff":
+        covariate = curves_of_ff(data, spec, curves, layout)
+        return SmoothTerm(spec, np.array(covariate.values, dtype=float), covariate.domain.grid)
+    if spec.variable not in curves.table:
+        hint = suggestion(spec.variable, curves.table.columns)
+        raise InputError(
+            f"{spec.name} needs a column {spec.variable!r}, with one number for each curve. {hint}"
+        )
+    values = as_variable(curves.table[spec.variable])
+    if not isinstance(values, np.ndarray):
+        raise InputError(
+            f"{spec.name} needs numbers, but {spec.variable!r} is a factor. Use (1|{spec.variable})."
+        )
+    return SmoothTerm(spec, values, None)
+
+
+def _trials(trials: Any, family: Family | None, data: Any, curves: Curves, layout: Tree) -> np.ndarray:
+    """Return the number of trials, whether it was given as numbers or by name."""
+    if not (family and family.takes_trials):
+        raise InputError('trials= is for likelihood="binomial". For an exposure, use offset(log(...)).')
+    if isinstance(trials, str):
+        found = curve_covariates(data, [trials], curves, layout)
+        if not found and trials not in curves.table:
+            raise InputError(
+                f"The data have no column {trials!r}. {suggestion(trials, curves.table.columns)}"
+            )
+        trials = found[trials] if found else curves.table[trials]
+    return _checked_trials(numeric_array(trials, "trials"), curves)
+
+
+def _warn_if_binary(values: Rows, name: str) -> None:
+    def binary(part: np.ndarray) -> bool:
+        return bool(((part == 0) | (part == 1) | np.isnan(part)).all())
+
+    if binary(values[:1]) and all(binary(values[rows]) for rows in batches(len(values), values[0].size)):
+        warn(
+            f"{name!r} has only zeros and ones, and is fitted as if it were continuous. For log odds, use "
+            "likelihood='binomial'."
+        )
+
+
+def _checked_trials(trials: np.ndarray, curves: Curves) -> np.ndarray:
+    """Return a shape that broadcasts against the curves."""
+    shape = curves.values.shape
+    if trials.shape not in ((), shape[:1], shape):
+        raise InputError(
+            f"trials= has shape {trials.shape}. Give one number, one for each curve, or {shape}."
+        )
+    if len(bad := trials[(trials < 0) | (trials % 1 > 0)]):
+        raise InputError(f"trials= has {bad[0]:g}. Give whole numbers from 0.")
+    return trials if trials.ndim > 1 else (trials * np.ones(shape[0])).reshape(-1, *[1] * (len(shape) - 1))
