@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -76,6 +76,7 @@ class Design:
         self.functions = dict(functions)
         self._evaluator = Evaluator(formula, functions)
         self._fixed = self._coding(formula.fixed)
+        formula = self.formula = replace(formula, random=self._without_residual_strata())
         self._slopes = [self._coding(spec.effects) for spec in formula.random]
         self.fixed = FixedDesign(
             self._fixed.matrix(table),
@@ -180,6 +181,14 @@ class Design:
             for name, column_values in self._fixed.numbers(self._cells({})[1]).items()
         }
         return term_weights(self._fixed, self.fixed.matrix, self.fixed.margins, typical)
+
+    def _without_residual_strata(self) -> tuple[RandomSpec, ...]:
+        """Return the random terms, less any stratum of ``Error()`` with one row a level: the residual."""
+        return tuple(
+            spec
+            for spec in self.formula.random
+            if not spec.is_stratum or len(self._groups(spec, self.table)[0]) < len(self.table)
+        )
 
     def _coding(self, terms: TermList) -> Coding:
         """The columns of ``cr`` and ``cc`` add up to 1. They give that up if other terms have it already."""

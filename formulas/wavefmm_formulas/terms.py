@@ -26,10 +26,14 @@ class TermList:
 
 @dataclass(frozen=True)
 class RandomSpec:
-    """One ``(effects | group)``, after nesting and ``||`` have been written out."""
+    """One ``(effects | group)``, after nesting and ``||`` have been written out.
+
+    ``is_stratum`` marks one that ``Error()`` stands for, which may turn out to be the residual.
+    """
 
     effects: TermList
     group: Term
+    is_stratum: bool = False
 
     def __str__(self) -> str:
         return f"({self.effects}|{':'.join(self.group)})"
@@ -112,6 +116,10 @@ def _is_bar(node: Node) -> bool:
     return isinstance(node, Operation) and node.operators[0] in ("|", "||")
 
 
+def _is_error(node: Node) -> bool:
+    return isinstance(node, Call) and node.function == "Error"
+
+
 def _unwrap(node: Node) -> Node:
     while isinstance(node, Parenthesised):
         node = node.inner
@@ -147,6 +155,8 @@ class _Expander:
                 intercept = added == (part.value == 1)
             elif added and random is not None and part is not _unwrap(part) and _is_bar(_unwrap(part)):
                 self.add_random(_unwrap(part), random)
+            elif added and random is not None and _is_error(part):
+                self.add_strata(part, random)
             else:
                 terms = self.combine(terms, "+" if added else "-", self.expand(part), part)
         return TermList(intercept, tuple(sorted(terms, key=len)))
@@ -172,8 +182,21 @@ class _Expander:
                     raise self.fail(f"There are more than {MAX_TERMS:,} random terms. Drop some.", bar)
                 random.append(RandomSpec(part, group))
 
+    def add_strata(self, call: Node, random: list[RandomSpec]) -> None:
+        """Append a random intercept for each error stratum of ``Error(id/(A*B))``, as ``aov`` reads it."""
+        assert isinstance(call, Call)
+        if len(call.arguments) != 1 or call.keywords:
+            raise self.fail("Error() takes the subject and its factors, as in Error(id/(A*B)).", call)
+        for group in sorted(self.expand(call.arguments[0]), key=len):
+            stratum = RandomSpec(TermList(True, ()), group, is_stratum=True)
+            if any(stratum.effects == old.effects and set(group) == set(old.group) for old in random):
+                raise self.fail(f"{stratum} appears twice, since Error() includes it. Drop one.", call)
+            random.append(stratum)
+
     def expand(self, node: Node) -> list[Term]:
         node = _unwrap(node)
+        if _is_error(node):
+            raise self.fail("Error() stands alone and is added: y ~ A*B + Error(id/(A*B)).", node)
         if isinstance(node, Name | Call):
             spelling = syntax.spell(node)
             self.factors.setdefault(spelling, node)

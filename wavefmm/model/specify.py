@@ -5,8 +5,9 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from wavefmm_formulas import parse_formula
+from wavefmm_formulas import Formula, parse_formula
 from wavefmm_formulas.columns import as_variable
 from wavefmm_formulas.dot import WEIGHTS
 from wavefmm_formulas.smooths import SmoothSpec, split_smooths
@@ -14,7 +15,7 @@ from wavefmm_formulas.smooths import SmoothSpec, split_smooths
 from ..components import as_family, as_likelihood, as_prior, as_transform
 from ..data.channels import find_response
 from ..data.curve_covariates import curve_covariates, curves_of_ff, without_their_points
-from ..data.curves import Curves, numeric_array
+from ..data.curves import LONG_COLUMNS, Curves, numeric_array
 from ..data.lazy import Rows
 from ..data.left_side import covariates_written_out
 from ..errors import InputError, suggestion, warn
@@ -65,6 +66,7 @@ def specify(
             f"weights= is not offered with the likelihood {family}. Give a number of trials as trials=, and "
             "an exposure as offset(log(...))."
         )
+    _refuse_scalar_outcome(parsed, data, functions, layout["curve"])
     curves = find_response(data, parsed.response, parsed.channels, channels, channel_axis, **layout)
     parsed = covariates_written_out(parsed, curves, layout["curve"])
     curves, structure = _with_weights(curves, structure, weights)
@@ -109,6 +111,24 @@ def checked_structure(
             "random= is a dict such as {'rat': wf.Gaussian(by='diet')}. Terms go in the formula."
         )
     return Structure(residual, {name: as_likelihood(choice) for name, choice in (random or {}).items()})
+
+
+def _refuse_scalar_outcome(formula: Formula, data: Any, functions: Functions | None, curve: Any) -> None:
+    """Raise an error for one number a row beside ``ff()``, which is not a mistake in the data's layout."""
+    if curve is not None or not isinstance(data, pd.DataFrame | Mapping) or formula.response not in data:
+        return
+    integrals = [spec for spec in split_smooths(formula, functions or ())[1] if spec.function == "ff"]
+    if not integrals or LONG_COLUMNS in getattr(data, "attrs", ()):
+        return
+    response = data[formula.response]
+    is_column = isinstance(response, pd.Series | np.ndarray) and response.ndim == 1
+    if is_column and pd.api.types.is_numeric_dtype(response):
+        raise InputError(
+            f"{formula.response!r} is one number for each row. A scalar outcome with a curve as its "
+            f"predictor is not offered: use pfr() of the R package refund. To see where the curve goes with "
+            f"that number, fit {integrals[0].variable} ~ {formula.response}. If these are long data, name "
+            "the columns with curve= and grid=."
+        )
 
 
 def _with_weights(curves: Curves, structure: Structure, weights: Any) -> tuple[Curves, Structure]:
