@@ -9,6 +9,7 @@ from .answers.kinds import DenseFit as DenseFit, PointwiseFit as PointwiseFit
 from .answers.loo import Loo as Loo, compare as compare
 from .answers.predictive_check import PredictiveCheck as PredictiveCheck
 from .answers.principal import PrincipalComponent as PrincipalComponent
+from .answers.reliability import Reliability as Reliability
 from .answers.sparse_fit import SparseFit as SparseFit
 from .answers.summary import Summary as Summary
 from .errors import (
@@ -33,12 +34,14 @@ from .likelihoods.families import (
 from .likelihoods.gaussian import Gaussian as Gaussian
 from .likelihoods.neg import NEG as NEG
 from .likelihoods.student import StudentT as StudentT
+from .model.alignment import Registration as Registration, register as register
 from .model.model import Model as Model, fit as fit
 from .model.sparse import fit_sparse as fit_sparse
 from .model.wfmm import fit_wfmm as fit_wfmm
 from .posterior.curve import PosteriorCurve as PosteriorCurve
 from .posterior.discoveries import Discoveries as Discoveries
 from .posterior.joint import TermTest as TermTest
+from .posterior.peaks import Peak as Peak
 from .posterior.value import PosteriorValue as PosteriorValue
 from .priors.base import EffectContext as EffectContext, EffectStep as EffectStep, Prior as Prior
 from .priors.flat import Flat as Flat

@@ -11,7 +11,7 @@ from .answers.kinds import fit_of
 from .errors import InputError, warn
 from .fitters.coefficients.fitter import loaded_coefficient_fitter
 from .fitters.points.fitter import loaded_point_fitter
-from .fitters.seam import Fitter
+from .fitters.seam import Alignment, Fitter
 from .fitters.sparse.fitter import loaded_sparse_fitter
 from .likelihoods.base import Likelihood
 from .likelihoods.families import Family
@@ -21,7 +21,7 @@ from .storage import hierarchy
 from .storage.damage import reporting_damage
 from .storage.designs import UserCode
 from .storage.records import TileDraws
-from .storage.stores import Archive, Files, Folder
+from .storage.stores import Archive, Files, Folder, Subfolder
 from .storage.values import Tree
 from .storage.whole import LOADED_SHARE, bring_in, record_bytes, stays_in_store
 from .support.limits import memory_limit, require_memory
@@ -97,6 +97,9 @@ def load(
             fitter = _KINDS[header.kind](
                 hierarchy.read_model(source, data_stay), header.settings, tiles, code
             )
+            if header.aligned:
+                timing = _fitter_in_memory(Subfolder(source, hierarchy.TIMING), code)
+                fitter.alignment = Alignment(header.aligned, timing)
         finally:
             if isinstance(source, Archive) and not on_disk:
                 source.close()
@@ -109,6 +112,14 @@ def load(
             "were saved, and on real curves its bands and variances can be far off. Fit the model again."
         )
     return fit_of(fitter, provenance)
+
+
+def _fitter_in_memory(source: Files, code: UserCode) -> Fitter:
+    header = hierarchy.read_header(source)
+    chains = header.settings.chains
+    tiles = [hierarchy.read_tile(source, n, chains, header.joined) for n in range(header.tiles)]
+    bring_in(tiles)
+    return _KINDS[header.kind](hierarchy.read_model(source), header.settings, tiles, code)
 
 
 def _require_finished(store: Path) -> None:

@@ -22,6 +22,7 @@ from .conventions import read_file
 from .fits import axes
 from .generics import GENERIC_STEPS
 from .plotting import PLOT_STEPS
+from .questions import QUESTION_STEPS
 from .to_r import label
 
 COMPONENTS = (
@@ -37,6 +38,7 @@ METHODS = (
     *("means", "pairs", "anova", "unshrunken", "imputed"),
     *("mean", "sd", "interval", "band", "probability", "simbas", "at", "average"),
     *("channel", "standardised", "covariance_curve"),
+    *("peak", "window", "derivative", "reliability"),
 )
 _OPERATORS = {"+": "add", "-": "sub", "*": "mul", "/": "truediv", "^": "pow"}
 _FUNCTIONS = {name: getattr(np, name) for name in ("exp", "log", "log2", "log10", "sqrt", "abs")}
@@ -162,6 +164,7 @@ STEPS: dict[str, Callable[..., Any]] = {
     "value_summary": _value_summary,
     **PLOT_STEPS,
     **GENERIC_STEPS,
+    **QUESTION_STEPS,
     "coefficients": _coefficients,
     "random_means": _random_means,
     "random_effect": _random_effect,

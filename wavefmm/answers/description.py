@@ -28,6 +28,7 @@ from ..transforms.masked import BoundVarying
 from .component_words import basis_in_words, prior_sentences, shrinkage_in_words
 from .design_words import design_sentences, levels_of, observations_in_words
 from .outliers import outlier_rule
+from .timing import alignment_sentence
 
 _JOINED = (
     "The coefficients were sampled separately, and their draws were then reordered (Iman and Conover, 1982) "
@@ -137,6 +138,8 @@ def _design_sentences(fitter: Fitter) -> list[str]:
         sentences.append(f"The analysis was confined to a mask of {domain.mask.sum():,} points.")
     if domain.turns:
         sentences.append("Angles were unwrapped first.")
+    if fitter.alignment:
+        sentences.append(alignment_sentence(fitter.alignment.method))
     if fitter.design:
         return sentences + design_sentences(fitter.design, fitter.terms, map(_smooth_name, fitter.smooths))
     sentences.append(f"The design had {counted(len(fitter.fixed.names), 'fixed effect')}.")

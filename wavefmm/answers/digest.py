@@ -16,6 +16,7 @@ from ..support.audience import audience
 from .diagnostics import at_spaced_points, convergence_row, spaced_points
 from .effects import effect_curve, unshrunken_effect
 from .hypotheses import evidence_for, evidence_of
+from .timing import timing_notes
 from .variation import overall_variances
 
 CHECKED_POINTS = 48
@@ -87,7 +88,7 @@ def _digest(fitter: Fitter, level: float) -> Digest:
         except MissingCodeError as error:
             variances = pd.Series(dtype=float)
             notes.append(f"The variances are left out. {error}")
-        notes += fitter.warnings() + fitter.notes()
+        notes += fitter.warnings() + fitter.notes() + timing_notes(fitter, level)
         bar.update()
     return Digest(level, audience().route, effects, terms, variances, notes)
 

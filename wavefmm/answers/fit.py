@@ -20,7 +20,7 @@ from ..posterior.curve import PosteriorCurve, drawn_as
 from ..posterior.joint import TermTest
 from ..storage.hierarchy import Header
 from ..storage.provenance import Provenance
-from ..storage.whole import write_fit
+from ..storage.whole import SavedParts, write_fit
 from ..support.argument_help import shared_help
 from ..support.atomic import writable
 from ..support.cores import one_blas_thread
@@ -43,6 +43,7 @@ from .outliers import Outliers
 from .panels import traced
 from .prediction import predict, random_effects
 from .principal import PrincipalComponent, principal_components
+from .reliability import Reliability, reliability
 from .scoring import log_density, loo
 from .summary import Summary, page, summarise
 from .variation import overall_variances, standardised, variance_curve, variance_curves, variance_share
@@ -64,6 +65,8 @@ class Fit:
         settings: The sampler's settings, with the seed that repeats it.
         rows: The position in the user's data of each curve, or observation, that was fitted.
     """
+
+    _timing: "Fit | None" = None
 
     def __init__(
         self,
@@ -123,6 +126,11 @@ class Fit:
     def channels(self) -> list[str]:
         """The names of the channels, in the order of their axis. It is empty if there are none."""
         return list(self._domain.channels.names) if self._domain.channels else []
+
+    @property
+    def timing(self) -> "Fit | None":
+        """With ``align=``, the fit of the displacements, in which a positive effect is a delay; else None."""
+        return self._timing
 
     def effect(self, name: str) -> PosteriorCurve:
         """The curve of one fixed effect.
@@ -363,6 +371,28 @@ class Fit:
             A `PosteriorCurve` between 0 and 1. For a random intercept, it is the intraclass correlation.
         """
         return variance_share(self._fitter, term)
+
+    def reliability(self, subject: str, window: Any = None) -> Reliability:
+        """How well one curve tells subjects apart, and how large a change in one subject is more than error.
+
+        A term that is constant within subjects, such as their site, counts as a difference between them. All
+        others, such as sessions and raters, count as error. The fixed effects count as neither.
+
+        Args:
+            subject: The grouping factor whose levels were measured more than once.
+            window: ``(start, end)`` in the grid's units, for the reliability of the average over that
+                stretch; for an image, two opposite corners. By default, it is that of each point.
+
+        Returns:
+            A `Reliability`, with the ``icc``, the ``sem`` and the ``detectable_change``.
+
+        Examples:
+            >>> import wavefmm as wf
+            >>> crypts = wf.datasets.simulate_crypts(seed=1, points=32)  # simulated
+            >>> fit = wf.fit("y ~ diet * time + (1|rat)", crypts, seed=1)
+            >>> lower, upper = fit.reliability("rat", window=(20, 30)).icc.interval()
+        """
+        return reliability(self._fitter, subject, window)
 
     def standardised(
         self, effect: str | Mapping[str, float] | PosteriorCurve, term: str | None = None
@@ -850,11 +880,7 @@ class Fit:
             Its path.
         """
         target = writable(path)
-        tiles = self._fitter.tiles
-        header = Header(
-            self._fitter.kind, len(tiles), self.settings, self.provenance, any(t.joint for t in tiles)
-        )
-        write_fit(target, header, self._fitter.saved_form(), tiles)
+        write_fit(target, self._saved_parts(), self._timing._saved_parts() if self._timing else None)
         return target
 
     def report(
@@ -889,6 +915,14 @@ class Fit:
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_scored": None}
+
+    def _saved_parts(self) -> SavedParts:
+        fitter = self._fitter
+        joined = any(tile.joint for tile in fitter.tiles)
+        header = Header(fitter.kind, len(fitter.tiles), self.settings, self.provenance, joined)
+        if fitter.alignment:
+            header = replace(header, aligned=fitter.alignment.method)
+        return SavedParts(header, fitter.saved_form(), fitter.tiles)
 
     def _outliers(self, term: str) -> Outliers:
         if self._scored is None or self._scored[0] != term:  # a table and its plot share the work

@@ -1,6 +1,7 @@
 """The two kinds of fit of curves on a shared grid, each with the answers that only it has."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -152,4 +153,7 @@ class PointwiseFit(Fit):
 def fit_of(fitter: Fitter, provenance: Provenance) -> Fit:
     """Return the public object of the kind that suits a fitter."""
     kind = {"dense": DenseFit, "pointwise": PointwiseFit, "sparse": SparseFit}[fitter.kind]
-    return kind(fitter.design, fitter.fixed, fitter.domain, fitter.settings, fitter, provenance)
+    fit = kind(fitter.design, fitter.fixed, fitter.domain, fitter.settings, fitter, provenance)
+    if fitter.alignment:
+        fit._timing = fit_of(fitter.alignment.timing, replace(provenance, checksum=""))
+    return fit

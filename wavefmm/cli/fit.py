@@ -79,6 +79,13 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--resample", nargs="?", const=True, type=int, metavar="POINTS", help="interpolate curves to one grid"
     )
     add("--layout", choices=["rows", "columns"], help="what each curve of a table fills (default: rows)")
+    add(
+        "--align",
+        nargs="?",
+        const="elastic",
+        choices=["elastic", "shift"],
+        help="line the curves up in time, and fit their timing apart (default: elastic)",
+    )
     add("--unwrap", type=_turn, metavar="TURN", help="for angles: degrees, radians or a number; or no")
     add(
         "--mask",

@@ -18,7 +18,7 @@ from ..fitters.points.job import PointJob
 from ..fitters.sparse.job import SparseJob, sparse_job
 from ..likelihoods.correlation import AR1, CompoundSymmetry, Correlation, Exponential
 from ..model.choice import run_job
-from ..model.model import Model, job_of
+from ..model.model import Model, job_of, timing_job_of
 from ..model.wfmm import is_wfmm, wfmm_model
 from ..run.footprint import SMALLER
 from ..run.running import planned
@@ -40,6 +40,7 @@ _COMPONENTS = (
     "resample",
     "mask",
     "unwrap",
+    "align",
     "trials",
     "independent",
     "channels",
@@ -68,6 +69,7 @@ def _fit_file(arguments: Namespace, client: Any) -> Fit:
     sampler["progress"] = audience().progress
     if arguments.formula is None and not is_wfmm(data):
         raise InputError('Give the model with --formula, such as --formula "y ~ group + (1|subject)".')
+    timing = None
     if (
         arguments.formula
         and arguments.grid
@@ -76,7 +78,9 @@ def _fit_file(arguments: Namespace, client: Any) -> Fit:
     ):
         job: SparseJob | CoefficientJob | PointJob = _sparse_job(arguments, data)
     else:
-        job, sampler = _dense_job(arguments, data, sampler)
+        model, sampler = _dense_model(arguments, data, sampler)
+        job = job_of(model)
+        timing = timing_job_of(model)
     settings, execution = planned(**sampler)
     execution.require_room(footprint := job.footprint(settings))
     if arguments.out is not None:
@@ -84,7 +88,7 @@ def _fit_file(arguments: Namespace, client: Any) -> Fit:
             footprint.saved, Path(arguments.out).expanduser(), f"{SMALLER}; or save it on another disk."
         )
     console.progress(f"Sampling {settings.chains} x {settings.iterations:,} iterations")
-    fit = run_job(job, settings, execution)
+    fit = run_job(job, settings, execution, timing)
     seed = ["--seed", str(fit.settings.seed)] if arguments.seed is None else []
     command = shlex.join(["wavefmm", *arguments.words, *seed])
     record_command(fit, command, digests, console.warnings)
@@ -116,11 +120,9 @@ def _sparse_job(arguments: Namespace, data: Any) -> SparseJob:
     return sparse_job(arguments.formula, data, arguments.grid, weights=arguments.weights)
 
 
-def _dense_job(
-    arguments: Namespace, data: Any, sampler: dict[str, Any]
-) -> tuple[CoefficientJob | PointJob, dict[str, Any]]:
+def _dense_model(arguments: Namespace, data: Any, sampler: dict[str, Any]) -> tuple[Model, dict[str, Any]]:
     options = given(arguments, "likelihood", "transform", "prior", "curve", "grid", "resample", "unwrap")
-    options |= given(arguments, "weights")
+    options |= given(arguments, "weights", "align")
     if arguments.trials is not None:
         options["trials"] = int(arguments.trials) if arguments.trials.isdecimal() else arguments.trials
     if arguments.independent:
@@ -135,9 +137,10 @@ def _dense_job(
     if arguments.mask:
         options["mask"] = read_mask(arguments.mask, data)
     if arguments.formula is None:
-        model, sampler = wfmm_model(data, options | sampler)
-        return job_of(model), sampler
-    return job_of(Model(arguments.formula, data, **options)), sampler
+        if arguments.align:
+            raise InputError("--align needs the model as a formula. Give --formula, or leave it out.")
+        return wfmm_model(data, options | sampler)
+    return Model(arguments.formula, data, **options), sampler
 
 
 def _correlation(arguments: Namespace) -> Correlation | None:

@@ -17,12 +17,18 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_saved_fit(parser)
     add_rule(parser, regions=False)
     add_full(parser)
+    parser.add_argument("--timing", action="store_true", help="of a fit with --align: its displacements")
     add_comparisons(parser)
 
 
 def run(arguments: Namespace) -> None:
+    from ..errors import InputError
     from ..saving import load
 
     compares = asks_for_comparisons(arguments)
     fit = load(arguments.fit)
+    if arguments.timing:
+        if fit.timing is None:
+            raise InputError("These curves were not aligned, so they have no timing. Fit them with --align.")
+        fit = fit.timing
     arguments.console.result(in_text(fit, arguments) if compares else str(fit.summary(arguments.level)))

@@ -98,6 +98,13 @@ class IndividualScales:
     by_group: Callable[[], pd.DataFrame] | None = None
 
 
+class Alignment(NamedTuple):
+    """How the curves were lined up ("elastic", "shift" or "given"), and the fit of their displacements."""
+
+    method: str
+    timing: "Fitter"
+
+
 class Fitter(ABC):
     """A model with its posterior.
 
@@ -127,6 +134,7 @@ class Fitter(ABC):
     family: Family | None = None
     concurrent: tuple[str, ...] = ()
     shrinks: bool = False
+    alignment: Alignment | None = None
 
     @abstractmethod
     def effects(self, weights: np.ndarray, label: str, version: Version = "shrunken") -> PosteriorCurve:

@@ -1,6 +1,7 @@
 """Choose the fitter that offers all that a model asks for, and run it."""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 from ..answers.diagnostics import warn_if_chains_disagree
 from ..answers.fit import Fit
@@ -10,6 +11,7 @@ from ..fitters.coefficients.job import CoefficientJob, coefficient_job
 from ..fitters.offers import OFFERS
 from ..fitters.points.building import point_model, transform_at_points
 from ..fitters.points.job import PointJob
+from ..fitters.seam import Alignment
 from ..fitters.sparse.job import SparseJob
 from ..fitters.specification import Specification
 from ..likelihoods.noises import noise_of
@@ -17,6 +19,13 @@ from ..likelihoods.weights import Weights
 from ..run.running import Execution
 from ..support.settings import Settings
 from ..support.words import capitalised
+
+
+class TimingJob(NamedTuple):
+    """How a model's curves were aligned, and the model of their displacements."""
+
+    method: str
+    job: CoefficientJob | PointJob
 
 
 def job_for(specification: Specification) -> CoefficientJob | PointJob:
@@ -68,10 +77,19 @@ def _lacking(kind: str, features: Mapping[str, str]) -> list[str]:
     return [name for name in features if kind not in OFFERS[name].fitters]
 
 
-def run_job(job: CoefficientJob | PointJob | SparseJob, settings: Settings, execution: Execution) -> Fit:
+def run_job(
+    job: CoefficientJob | PointJob | SparseJob,
+    settings: Settings,
+    execution: Execution,
+    timing: TimingJob | None = None,
+) -> Fit:
     """Return the fit of any kind of model, and warn of what needs attention."""
+    if timing and execution.store:
+        raise InputError("A store holds one fit, and align= makes two. Fit the curves that register() gives.")
     execution.require_room(job.footprint(settings))
     fitter, provenance = job.run(settings, execution)
+    if timing:
+        fitter.alignment = Alignment(timing.method, timing.job.run(settings, execution)[0])
     for message in fitter.warnings():
         warn(message)
     warn_if_chains_disagree(fitter)

@@ -28,7 +28,8 @@ from ..readers.files import read_if_path
 from ..run.running import planned
 from ..support.argument_help import shared_help
 from ..transforms.base import BoundTransform, Transform
-from .choice import job_for, run_job
+from .alignment import split_by_alignment
+from .choice import TimingJob, job_for, run_job
 from .specify import checked_structure, specify
 
 
@@ -57,6 +58,7 @@ class Model:
         weights: {weights}
         channels: {channels}
         channel_axis: {channel_axis}
+        align: {align}
 
     Examples:
         >>> import wavefmm as wf
@@ -66,6 +68,8 @@ class Model:
         32
         >>> fit = model.fit(seed=1)
     """
+
+    _timing: TimingJob | None = None
 
     def __init__(
         self,
@@ -88,12 +92,16 @@ class Model:
         weights: Any = None,
         channels: Sequence[str] | str | bool | None = None,
         channel_axis: int | None = None,
+        align: Any = False,
     ) -> None:
         data = read_if_path(data)
-        arguments = {name: value for name, value in locals().items() if name != "self"}
+        arguments = {name: value for name, value in locals().items() if name not in ("self", "align")}
         specification = specify(**arguments)
         self._unused = account_for_columns(specification.curves, specification.columns)
         check_lengths(data, specification.columns, specification.curves)
+        if align is not False and align is not None:
+            method, specification, timing = split_by_alignment(specification, align)
+            self._timing = TimingJob(method, job_for(timing))
         self._job = job_for(specification)
 
     @classmethod
@@ -218,7 +226,7 @@ class Model:
             A `DenseFit`; or a `PointwiseFit` for binary and count curves, curves as covariates and ``s()``.
         """
         run = chains, warmup, draws, thin, seed, threads, progress, store, client, checkpoint
-        return cast(DenseFit | PointwiseFit, run_job(self._job, *planned(*run)))
+        return cast(DenseFit | PointwiseFit, run_job(self._job, *planned(*run), self._timing))
 
 
 @shared_help
@@ -243,6 +251,7 @@ def fit(
     weights: Any = None,
     channels: Sequence[str] | str | bool | None = None,
     channel_axis: int | None = None,
+    align: Any = False,
     chains: int = 4,
     warmup: int = 500,
     draws: int = 1000,
@@ -278,6 +287,7 @@ def fit(
         weights: {weights}
         channels: {channels}
         channel_axis: {channel_axis}
+        align: {align}
         chains: {chains}
         warmup: {warmup}
         draws: {draws}
@@ -310,6 +320,10 @@ def fit(
 
 def job_of(model: Model) -> CoefficientJob | PointJob:
     return model._job
+
+
+def timing_job_of(model: Model) -> TimingJob | None:
+    return model._timing
 
 
 def _named_terms(matrices: Any) -> dict[str, Any]:

@@ -13,8 +13,11 @@ from ..plots.sketch import Role, Sketch, drawn_as_lines
 from ..support.argument_help import shared_help
 from ..support.limits import crowds_memory, require_memory
 from .arithmetic import SYMBOLS, combined, elementwise
+from .array_functions import array_function
 from .discoveries import Discoveries, discover, discover_apart
 from .joint import band_scores
+from .parts import differentiated, windowed
+from .peaks import Peak, find_peak
 from .positions import average_weights, position_columns
 from .regions import region_table
 from .stream import DrawStream, Source
@@ -120,6 +123,9 @@ class PosteriorCurve:
         else:
             result = elementwise(stream_of(self), ufunc, operands)
         return bounded(_like(result, result.source, result.label), *_RANGES.get(name, (-np.inf, np.inf)))
+
+    def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Any:
+        return array_function(self, function, arguments, options)
 
     def __neg__(self) -> "PosteriorCurve":
         return -1 * self
@@ -312,9 +318,8 @@ class PosteriorCurve:
         """The mean height over a stretch, by the trapezoid rule.
 
         Args:
-            start: Where it starts, in the grid's units; by default, at the first point. For an image, a
-                corner.
-            end: Where it ends; by default, at the last point. For an image, the opposite corner.
+            start: {start}
+            end: {end}
 
         Returns:
             A `PosteriorValue`.
@@ -323,8 +328,51 @@ class PosteriorCurve:
         span = "" if start is None else f" from {start}"
         return self._weighted(weights, f"average of {self.label}{span}{'' if end is None else f' to {end}'}")
 
+    def window(self, start: Any = None, end: Any = None) -> "PosteriorCurve":
+        """A part of the curve. Its band allows for that part alone, so choose it before seeing the data.
+
+        Args:
+            start: {start}
+            end: {end}
+
+        Returns:
+            A `PosteriorCurve` on the points from ``start`` to ``end``.
+        """
+        return drawn_as(self._role, _wrapped(windowed(stream_of(self), start, end)))
+
+    def derivative(self) -> "PosteriorCurve":
+        """The slope at each point, by central differences in the grid's units. It is not smoothed.
+
+        Returns:
+            A `PosteriorCurve`, which is NaN beside a point that a mask leaves out.
+        """
+        return _wrapped(differentiated(stream_of(self)))
+
+    def peak(self, start: Any = None, end: Any = None, kind: str = "max") -> Peak:
+        """The height and position of the highest or lowest point of a stretch.
+
+        The largest value of a rough draw is too large. So the draws are smoothed as far as their noise calls
+        for, and the bias that remains is taken off. Peaks of one fit can be subtracted, draw by draw.
+
+        Args:
+            start: Where the stretch starts, in the grid's units; by default, at the first point.
+            end: Where it ends; by default, at the last point.
+            kind: "max", or "min" for a trough.
+
+        Returns:
+            A `Peak`, whose ``height`` and ``position`` are each a `PosteriorValue`.
+
+        Examples:
+            >>> import wavefmm as wf
+            >>> crypts = wf.datasets.simulate_crypts(seed=1, points=32)  # simulated
+            >>> means = wf.fit("y ~ diet + (1|rat)", crypts, seed=1).means("diet")
+            >>> gain = means["fish"].peak().height - means["corn"].peak().height
+            >>> lower, upper = gain.interval()
+        """
+        return find_peak(stream_of(self), start, end, kind)
+
     def apply(self, function: Callable[[np.ndarray], Any]) -> "PosteriorValue | PosteriorCurve":
-        """The posterior of any feature of the curve, such as the height or the place of a peak.
+        """The posterior of any feature of the curve, such as its area above zero. For a peak, use `peak`.
 
         Args:
             function: Is called with each draw, as an array on the grid.
@@ -452,6 +500,12 @@ def stream_of(curve: PosteriorCurve) -> DrawStream:
 
 def _like(stream: DrawStream, source: Source, label: str) -> PosteriorCurve:
     return PosteriorCurve(source, stream.shape, stream.domain, label, stream.freedom)
+
+
+def _wrapped(stream: DrawStream) -> PosteriorCurve:
+    curve = _like(stream, stream.source, stream.label)
+    curve._stream = stream
+    return curve
 
 
 def bounded(curve: PosteriorCurve, lowest: float, highest: float = np.inf) -> PosteriorCurve:

@@ -68,6 +68,17 @@ def average_weights(domain: Domain, start: Any, end: Any, name: str | None = Non
     return np.asarray(weights / weights.sum())
 
 
+def indices_between(domain: Domain, start: Any, end: Any) -> list[np.ndarray]:
+    """Return the indices along each axis from ``start`` to ``end``, which must be on the grid or None."""
+    grid = domain.of_channel()
+    first = [axis[0] for axis in grid.axes] if start is None else _inside(grid, "start", start)
+    last = [axis[-1] for axis in grid.axes] if end is None else _inside(grid, "end", end)
+    if np.greater(first, last).any():
+        raise InputError(f"start ({start}) is after end ({end}). Swap them.")
+    slack = np.array([1e-9 * np.ptp(axis) for axis in grid.axes])  # so that 0.3 takes in 0.1 + 0.2
+    return window_indices(domain, (np.subtract(first, slack), np.add(last, slack)), 1)
+
+
 def window_indices(domain: Domain, window: Any, every: int) -> list[np.ndarray]:
     """Return the indices along each axis of one point in ``every`` between two positions."""
     if channels := domain.channels:
@@ -84,7 +95,7 @@ def window_indices(domain: Domain, window: Any, every: int) -> list[np.ndarray]:
     ]
     if not all(map(len, picked)):
         spans = ", ".join(f"{axis[0]:g} to {axis[-1]:g}" for axis in domain.axes)
-        raise InputError(f"window={window!r} holds no point. The grid runs from {spans}.")
+        raise InputError(f"The window holds no point. Widen it: the grid runs from {spans}.")
     return picked
 
 

@@ -16,6 +16,7 @@ from .values import Tree
 
 FORMAT = "wavefmm"
 VERSION = 4
+TIMING = "timing"
 _READ_BY_CURVE = ("effects", "covariance")
 #: The arrays under a model's "response", if it has one, which may be too large for memory.
 _DATA = ("values", "coefficients")
@@ -23,7 +24,10 @@ _DATA = ("values", "coefficients")
 
 @dataclass(frozen=True)
 class Header:
-    """The root of a saved fit. If ``joined``, each tile has a joint group."""
+    """The root of a saved fit. If ``joined``, each tile has a joint group.
+
+    ``aligned`` says how the curves were aligned, if they were. The fit of their timing is then in `TIMING`.
+    """
 
     kind: str
     tiles: int
@@ -31,6 +35,7 @@ class Header:
     provenance: Provenance
     joined: bool
     version: int = VERSION
+    aligned: str = ""
 
 
 def write_model(sink: Sink, header: Header, model: Mapping[str, Any]) -> None:
@@ -42,6 +47,8 @@ def write_model(sink: Sink, header: Header, model: Mapping[str, Any]) -> None:
 def write_header(sink: Sink, header: Header) -> None:
     root = {"kind": header.kind, "tiles": header.tiles, "settings": settings_tree(header.settings)}
     root |= {"origin": provenance_tree(header.provenance), "joined": header.joined}
+    if header.aligned:
+        root["aligned"] = header.aligned
     write_group(sink, "", root, format=FORMAT, version=VERSION)
 
 
@@ -103,7 +110,8 @@ def read_header(source: Files) -> Header:
     settings = settings_from(root["settings"])
     provenance = provenance_from(root["origin"])
     joined = attributes["version"] > 1 and root["joined"]
-    return Header(root["kind"], root["tiles"], settings, provenance, joined, attributes["version"])
+    aligned = root.get("aligned", "")
+    return Header(root["kind"], root["tiles"], settings, provenance, joined, attributes["version"], aligned)
 
 
 def read_model(source: Files, lazy: bool = False) -> dict[str, Any]:

@@ -43,6 +43,21 @@ class Folder:
             file.write(data)
 
 
+class Subfolder:
+    """A hierarchy that lies within another, to read or to write as that one allows."""
+
+    def __init__(self, parent: Any, name: str) -> None:
+        self._parent = parent
+        self._name = name
+        self.path: Path = getattr(parent, "path", Path(name))
+
+    def get(self, key: str, most: int) -> bytes:
+        return bytes(self._parent.get(f"{self._name}/{key}", most))
+
+    def put(self, key: str, data: bytes) -> None:
+        self._parent.put(f"{self._name}/{key}", data)
+
+
 class _OwnOffset(io.FileIO):
     """A file that keeps its own place. The system's is shared with every process that is forked."""
 

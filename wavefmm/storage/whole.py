@@ -1,15 +1,15 @@
 """Write a whole fit to one file, and bring stored draws into memory."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from ..support.limits import memory_limit, require_disk
 from ..support.packing import in_memory
-from .hierarchy import Header, write_model, write_tile
+from .hierarchy import TIMING, Header, write_model, write_tile
 from .records import Arrays, TileDraws
-from .stores import new_archive
+from .stores import Sink, Subfolder, new_archive
 from .values import Tree
 
 #: Draws that would take more than this share of memory stay on disk.
@@ -17,14 +17,26 @@ LOADED_SHARE = 0.5
 _LOADED_FROM_STORE = 1 << 27
 
 
-def write_fit(path: Path, header: Header, model: Tree, tiles: list[TileDraws]) -> None:
-    require_disk(
-        _tree_bytes(model) + record_bytes(tiles), path, "Free some space, or save it on another disk."
-    )
+class SavedParts(NamedTuple):
+    header: Header
+    model: Tree
+    tiles: list[TileDraws]
+
+
+def write_fit(path: Path, fit: SavedParts, timing: SavedParts | None = None) -> None:
+    """Write a fit, and within it any fit of its ``timing``."""
+    size = sum(_tree_bytes(parts.model) + record_bytes(parts.tiles) for parts in (fit, timing) if parts)
+    require_disk(size, path, "Free some space, or save it on another disk.")
     with new_archive(path) as sink:
-        write_model(sink, header, model)
-        for number, tile in enumerate(tiles):
-            write_tile(sink, number, tile, header.joined)
+        _write_parts(sink, fit)
+        if timing:
+            _write_parts(Subfolder(sink, TIMING), timing)
+
+
+def _write_parts(sink: Sink, parts: SavedParts) -> None:
+    write_model(sink, parts.header, parts.model)
+    for number, tile in enumerate(parts.tiles):
+        write_tile(sink, number, tile, parts.header.joined)
 
 
 def stays_in_store(size: int) -> bool:

@@ -10,6 +10,10 @@ T = TypeVar("T")
 
 HELP = {
     "above": "The value must be greater than this.",
+    "align": (
+        'Line the curves up in time first: True or "elastic", "shift", or the ``warps`` of `register`. The '
+        "effects are then of height alone, and `Fit.timing` is the fit of the displacements."
+    ),
     "at": "The value of other covariates; or for any of ``factor`` and ``by``, the values to take.",
     "axes": "The Matplotlib axes to draw on; by default, those of a new figure.",
     "band_level": "The probability of the simultaneous band.",
@@ -52,6 +56,7 @@ HELP = {
         "as independent, as the papers do, which misstates the uncertainty of most real curves."
     ),
     "draws": "Draws kept from each chain.",
+    "end": "Where it ends; by default, at the last point. For an image, the opposite corner.",
     "every": "Only one point in this many, along each axis.",
     "factor": "A column of the data, or several for each of their cells; by default, all factors.",
     "fdr": ("With ``delta``, the expected share of flagged points that are not beyond it; by default 0.10."),
@@ -94,6 +99,7 @@ HELP = {
     "shown_term": (
         '"residual", or a grouping factor. By default it is the residuals; in a sparse fit, the subjects.'
     ),
+    "start": "Where it starts, in the grid's units; by default, at the first point. For an image, a corner.",
     "store": (
         "A folder that takes the data and the draws, so that they need not fit in memory. The "
         "same call resumes it after a crash, with the same draws, and `load` opens it."

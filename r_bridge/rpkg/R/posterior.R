@@ -18,7 +18,7 @@
 #' @return `mean()`, `probability()` and `simbas()` have the shape of one curve, and `confint()` a further
 #'   axis for the two limits. `simbas()` is the least error rate at which the simultaneous band leaves out
 #'   zero. `as.data.frame()` has a row for each point.
-#' @seealso [regions()], [plot.wfmm()], [as_draws.wfmm()]
+#' @seealso [regions()], [peak()], [plot.wfmm()], [as_draws.wfmm()]
 #' @examples
 #' crypts <- simulate_crypts(seed = 1, rats = 20, crypts = 4, points = 32)
 #' fit <- wfmm(y ~ diet + (1 | rat), crypts, chains = 2, seed = 1)

@@ -58,6 +58,7 @@
 #'   `cbind(a, b) ~` makes channels too. See [channel()].
 #' @param channel_axis That axis, not counting the first, of the curves: 1 for (curve, channel, time), and 2
 #'   or -1 for (curve, time, channel). By default it is 1, unless only another is as long as `channels`.
+#' @param align `TRUE` to line the curves up in time first, and fit their [timing()] apart. See [register()].
 #' @return An object of class `wfmm`, which holds its data and draws and so survives [saveRDS()]. Its
 #'   `effects` names the fixed effects, `axes` has the grid, `rows` the rows that were fitted, and
 #'   `settings` the sampler's settings.
@@ -77,14 +78,15 @@ wfmm <- function(formula, data, transform = NULL, likelihood = NULL, prior = NUL
                  correlation = NULL, curve = NULL, grid = NULL, resample = NULL, mask = NULL,
                  chains = 4, warmup = 500, draws = 1000, thin = 1, seed = NULL, threads = NULL,
                  progress = NULL, ..., unwrap = NULL, dependence = NULL, family = NULL, trials = NULL,
-                 weights = NULL, subset = NULL, channels = NULL, channel_axis = NULL) {
+                 weights = NULL, subset = NULL, channels = NULL, channel_axis = NULL, align = NULL) {
   likelihood <- likelihood_of_family(family, likelihood)
   named <- named_channels(formula, data, channels, channel_axis)
   options <- list(
     transform = transform, likelihood = likelihood, prior = prior, random = as_entries(random),
     correlation = correlation, curve = curve, grid = unname(grid), resample = resample, mask = mask,
     chains = chains, warmup = warmup, draws = draws, thin = thin, threads = threads, unwrap = unwrap,
-    dependence = dependence, trials = trials, channels = named$channels, channel_axis = named$axis, ...
+    dependence = dependence, trials = trials, channels = named$channels, channel_axis = named$axis,
+    align = if (is.list(align)) align$warps else align, ...
   )
   frames <- list(parent.frame(), environment(formula))
   weighted <- with_weights(data, substitute(weights), weights, frames)

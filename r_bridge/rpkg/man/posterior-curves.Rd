@@ -63,5 +63,5 @@ average(ratio, 28, 32)
 confint(max(ratio))
 }
 \seealso{
-\code{\link[=regions]{regions()}}, \code{\link[=plot.wfmm]{plot.wfmm()}}, \code{\link[=as_draws.wfmm]{as_draws.wfmm()}}
+\code{\link[=regions]{regions()}}, \code{\link[=peak]{peak()}}, \code{\link[=plot.wfmm]{plot.wfmm()}}, \code{\link[=as_draws.wfmm]{as_draws.wfmm()}}
 }

@@ -31,7 +31,8 @@ wfmm(
   weights = NULL,
   subset = NULL,
   channels = NULL,
-  channel_axis = NULL
+  channel_axis = NULL,
+  align = NULL
 )
 }
 \arguments{
@@ -100,6 +101,8 @@ its weight.}
 
 \item{channel_axis}{That axis, not counting the first, of the curves: 1 for (curve, channel, time), and 2
 or -1 for (curve, time, channel). By default it is 1, unless only another is as long as \code{channels}.}
+
+\item{align}{\code{TRUE} to line the curves up in time first, and fit their \code{\link[=timing]{timing()}} apart. See \code{\link[=register]{register()}}.}
 }
 \value{
 An object of class \code{wfmm}, which holds its data and draws and so survives \code{\link[=saveRDS]{saveRDS()}}. Its

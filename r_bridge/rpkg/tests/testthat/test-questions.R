@@ -1,0 +1,36 @@
+test_that("peaks, windows and functions of each draw are those of the draws", {
+  gap <- pairs(fit, ~ group)[[1]] * -1
+  top <- peak(gap, 5, 25)
+  expect_equal(mean(top$position), 1 + 0.4 * 31, tolerance = 0.05)
+  expect_output(print(top), "peak height")
+  expect_equal(mean(window(gap, 3, 6)), mean(gap)[3:6])
+  expect_equal(mean(derivative(gap))[5], (mean(gap)[6] - mean(gap)[4]) / 2)
+  expect_equal(mean(apply(gap, cumsum)), cumsum(mean(gap)))
+  expect_equal(confint(apply(gap, FUN = max)), confint(max(gap)))
+  expect_equal(mean(which.max(gap)), mean(top$position), tolerance = 0.05)
+  expect_error(apply(gap, 1, max), "no margin")
+  twice <- function(x) 2 * sum(x)
+  expect_equal(apply(diag(2), 1, "twice"), c(2, 2))
+  expect_equal(which.max(c(a = 1, b = 3)), c(b = 2))
+})
+
+test_that("reliability is the subjects' share, with Error() for their term", {
+  repeated <- quick(y ~ group + Error(subject))
+  found <- reliability(repeated, "subject")
+  expect_equal(mean(found$icc), mean(variance_share(fit, "subject")))
+  expect_match(as_pdf(plot(found)), "least detectable change")
+  expect_s3_class(reliability(fit, "subject", c(3, 9))$sem, "wfmm_value")
+})
+
+test_that("alignment finds a delay", {
+  set.seed(1)
+  d <- data.frame(late = rep(0:1, 8))
+  latency <- rnorm(16, 18 + 4 * d$late, 0.5)
+  d$y <- exp(-(outer(latency, 1:40, "-") / 4)^2) + rnorm(16 * 40, sd = 0.01)
+  found <- register(d$y, method = "shift")
+  expect_equal(found$warps[, 1] - 1, latency - mean(latency), tolerance = 0.05)
+  expect_match(as_pdf(plot(found)), "aligned")
+  aligned <- quick(y ~ late, d, align = register(d$y, landmarks = latency))
+  expect_equal(mean(value_at(effect(timing(aligned), "late"), 20)), 4, tolerance = 0.2)
+  expect_error(timing(fit), "align = TRUE")
+})
