@@ -28,8 +28,8 @@ LAYERS = """
 """
 FITTERS = ["coefficients", "points", "sparse"]
 
-#: Hooks of the public base classes, which are kept from users; and names of Numba and the standard library.
-HOOKS = {"_memory", "_slab", "_scatter", "_cache", "_cache_file", "_replace", "_exit"}
+#: Hooks of the public base classes, which are kept from users; and names of the standard library.
+HOOKS = {"_memory", "_slab", "_scatter", "_replace", "_exit"}
 
 
 def imports():

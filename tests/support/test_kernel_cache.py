@@ -48,6 +48,15 @@ def test_a_change_to_a_callee_or_a_constant_reaches_the_caller(package):
     assert run(package).stdout.split() == ["13.0", "0"]
 
 
+def test_windows_line_endings_do_not_hide_a_callee(package):
+    callee = "from .support.kernels import kernel\n\n@kernel\ndef number():\n    return {}\n"
+    caller = "from .callee import number\n" + CALLER.replace("log(1.0) + PRIOR_DF", "number()")
+    (package / "caller.py").write_text(caller, newline="\r\n")
+    for number in "12":
+        (package / "callee.py").write_text(callee.format(number), newline="\r\n")
+        assert run(package).stdout.split() == [number, "0"]
+
+
 def test_with_nowhere_to_write_it_runs_and_says_so_once(package):
     blocked = package / "__pycache__"
     blocked.touch()  # a file, in which even root can make no folder
