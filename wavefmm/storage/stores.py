@@ -2,12 +2,15 @@
 
 import io
 import os
+import shutil
+import tempfile
+import threading
 import weakref
 import zipfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, Protocol
+from typing import IO, Any, Protocol
 
 from ..support.atomic import replacing
 
@@ -58,7 +61,7 @@ class Subfolder:
         self._parent.put(f"{self._name}/{key}", data)
 
 
-class _OwnOffset(io.FileIO):
+class _PrivateOffset(io.FileIO):
     """A file that keeps its own place. The system's is shared with every process that is forked."""
 
     _place = 0
@@ -84,14 +87,65 @@ class _OwnOffset(io.FileIO):
         return b"".join(parts)
 
 
+class _Detachable(io.RawIOBase):
+    """A file to read on Windows, which can go on from a copy so that the original may be replaced."""
+
+    def __init__(self, path: Path) -> None:
+        self._lock = threading.Lock()
+        self._source: IO[bytes] = io.FileIO(path)
+        _DETACHABLE.add(self)
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        with self._lock:
+            return self._source.seek(offset, whence)
+
+    def read(self, size: int = -1) -> bytes:
+        with self._lock:
+            return self._source.read(size)
+
+    def close(self) -> None:
+        with suppress(AttributeError):  # the file could not be opened
+            self._source.close()
+        super().close()
+
+    def detach_from(self, path: Path) -> None:
+        """If this is the file at ``path``, close it, and read a temporary copy from now on."""
+        with self._lock:
+            if self.closed or not os.path.samestat(os.fstat(self._source.fileno()), path.stat()):
+                return
+            place = self._source.tell()
+            copy = tempfile.TemporaryFile(dir=path.parent)  # noqa: SIM115
+            try:
+                self._source.seek(0)
+                shutil.copyfileobj(self._source, copy)
+            finally:
+                self._source.seek(place)
+            copy.seek(place)
+            self._source.close()
+            self._source = copy
+
+
+_DETACHABLE: weakref.WeakSet[_Detachable] = weakref.WeakSet()
+
+
+def _detach_readers(path: Path) -> None:
+    """Let each fit that was left on disk at ``path`` keep its draws, as it does by itself on Unix."""
+    if path.exists():
+        for file in list(_DETACHABLE):
+            file.detach_from(path)
+
+
 class Archive:
     """A zip archive to read. It may hold the hierarchy in one folder, as file managers zip it."""
 
     def __init__(self, path: Path) -> None:
-        file = (_OwnOffset if hasattr(os, "pread") else io.FileIO)(path)
-        self._close_file = weakref.finalize(self, file.close)
         self.path = path.absolute()
-        self._zip = zipfile.ZipFile(file)
+        self._file = _PrivateOffset(path) if hasattr(os, "pread") else _Detachable(path)
+        self._close_file = weakref.finalize(self, self._file.close)
+        self._zip = zipfile.ZipFile(self._file)
         roots = (name for name in self._zip.namelist() if os.path.basename(name) == "zarr.json")
         self._prefix = min(roots, key=len, default="").removesuffix("zarr.json")
 
@@ -128,5 +182,5 @@ class _ArchiveSink:
 @contextmanager
 def new_archive(path: Path) -> Iterator[Sink]:
     """Write a zip archive, which replaces ``path`` only once it is complete."""
-    with replacing(path) as file, zipfile.ZipFile(file, "w") as archive:
+    with replacing(path, _detach_readers) as file, zipfile.ZipFile(file, "w") as archive:
         yield _ArchiveSink(archive)

@@ -3,12 +3,16 @@
 import os
 import secrets
 import shutil
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
 
 from ..errors import InputError
+
+#: Seconds to wait before each new try at replacing a file that is open, as a virus scanner's soon is not.
+_PAUSES = (0.05, 0.2, 0.5)
 
 
 def writable(path: Any) -> Path:
@@ -26,8 +30,11 @@ def writable(path: Any) -> Path:
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[BinaryIO]:
-    """Yield a new file beside ``path``, which takes its place when the block ends without an error."""
+def replacing(path: Path, release: Callable[[Path], None] | None = None) -> Iterator[BinaryIO]:
+    """Yield a new file beside ``path``, which takes its place when the block ends without an error.
+
+    Windows does not replace a file that is open. There, ``release`` is asked to close it in this process.
+    """
     path = Path(os.path.realpath(path))
     draft = path.with_name(f".{path.name[:50]}.{secrets.token_hex(4)}.partial")
     try:
@@ -37,6 +44,22 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
             yield file
             file.flush()
             os.fsync(file.fileno())
-        os.replace(draft, path)
+        _replace(draft, path, release)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _replace(draft: Path, path: Path, release: Callable[[Path], None] | None) -> None:
+    for pause in (*_PAUSES, None):
+        try:
+            os.replace(draft, path)
+            return
+        except PermissionError as error:
+            if pause is None:
+                raise InputError(
+                    f"{path} cannot be replaced, and is as it was. If another program has it open, close "
+                    "that one; or choose another name."
+                ) from error
+            if release is not None:
+                release(path)
+            time.sleep(pause)
