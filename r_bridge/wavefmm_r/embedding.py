@@ -1,63 +1,73 @@
-"""Find R and start it inside this process, or say why that fails and what to do."""
+"""Start R inside this process, or say why that fails and what to do.
+
+Nothing here may load NumPy before R has started. NumPy would bring in the system's C++ library, and an R from
+conda needs a newer one, which then cannot be loaded.
+"""
 
 import os
 import re
+import shlex
 import shutil
 import subprocess
 import sys
 from functools import cache
 from importlib import metadata
+from importlib.util import find_spec
+from pathlib import Path
 from typing import Any
 
-from wavefmm.errors import InputError, warn
+from .local_r import RECENT_R, find_program, input_error, r_home, r_version
 
-#: Recent releases of rpy2 call a function that R has had only since this version.
-_RECENT_R = (4, 5)
-
-
-def find_program(name: str) -> str:
-    """Return the path of R or Rscript, in the installation that rpy2 would use."""
-    home = os.environ.get("R_HOME")
-    found = shutil.which(name, path=os.path.join(home, "bin") if home else None)
-    if found is None:
-        raise InputError(
-            f"R was not found {f'in R_HOME ({home})' if home else 'on the PATH'}. Install it (on Debian or "
-            "Ubuntu: apt install r-base-dev r-cran-processx), or set R_HOME to the folder that has it."
-        )
-    return found
+#: The file by which R's ``install_backend()`` marks an environment that it built.
+_BACKEND_MARK = "r-package"
 
 
 def rpy2_requirement() -> str:
-    """The releases of rpy2 that suit the R that is installed."""
-    return "rpy2>=3.6.7,<3.7" if _r_version() >= _RECENT_R else "rpy2==3.5.17"
+    """Return the releases of rpy2 that suit the R that is installed."""
+    return "rpy2>=3.6.7,<3.7" if r_version() >= RECENT_R else "rpy2==3.5.17"
 
 
-def rpy2_problem(cause: str) -> InputError:
-    return InputError(f"rpy2 does not work with {_r_name()} ({cause}). {_replace_rpy2()}")
+def start_problem(cause: str) -> Exception:
+    """Return the error for an R that did not start, given what was reported."""
+    if re.search(r"\b(CXXABI|GLIBCXX)_\d", cause):
+        return input_error(
+            f"{_r_name()} needs a newer C++ library than this Python has loaded ({cause}). Use a Python from "
+            "the same conda environment as R, or import rpy2.rinterface before NumPy and wavefmm."
+        )
+    return input_error(f"rpy2 does not work with {_r_name()} ({cause}). {_how_to_get_rpy2(replace=True)}")
 
 
 def warn_of_old_rpy2() -> None:
     """It seems to work with a recent R, but only by a route that its authors do not support."""
-    if _r_version() >= _RECENT_R and (installed := metadata.version("rpy2")).startswith("3.5."):
-        warn(f"rpy2 {installed} does not support {_r_name()}. {_replace_rpy2()}", UserWarning)
+    from wavefmm.errors import warn
 
-
-def _r_version() -> tuple[int, ...]:
-    banner = subprocess.run([find_program("R"), "--version"], capture_output=True, text=True)
-    found = re.search(r"version (\d+)\.(\d+)", banner.stdout + banner.stderr)
-    return tuple(map(int, found.groups())) if found else _RECENT_R
+    if r_version() >= RECENT_R and (installed := metadata.version("rpy2")).startswith("3.5."):
+        warn(f"rpy2 {installed} does not support {_r_name()}. {_how_to_get_rpy2(replace=True)}", UserWarning)
 
 
 def _r_name() -> str:
-    return "R " + ".".join(map(str, _r_version()))
+    return "R " + ".".join(map(str, r_version()))
 
 
-def _replace_rpy2() -> str:
-    pip = f"{sys.executable} -m pip"
-    return (
-        f"Replace it with one that matches: {pip} uninstall -y rpy2 rpy2-rinterface rpy2-robjects && "
-        f'{pip} install --no-cache-dir "{rpy2_requirement()}"'
-    )
+def _how_to_get_rpy2(replace: bool) -> str:
+    """Return the commands that install the right rpy2 here, one a line. The environment may have no pip."""
+    if Path(sys.prefix, _BACKEND_MARK).is_file():
+        return "In R, run wavefmm::install_backend(force = TRUE)."
+    python = subprocess.list2cmdline([sys.executable]) if os.name == "nt" else shlex.quote(sys.executable)
+    has_pip = find_spec("pip") is not None
+    if not has_pip and shutil.which("uv"):
+        commands = []
+        uninstall = f"uv pip uninstall --python {python}"
+        install = f"uv pip install --python {python}"
+    else:
+        commands = [] if has_pip else [f"{python} -m ensurepip"]
+        uninstall = f"{python} -m pip uninstall -y"
+        install = f"{python} -m pip install"
+    if replace:
+        commands.append(f"{uninstall} rpy2 rpy2-rinterface rpy2-robjects")
+    # A cached build may have been made for another R.
+    commands.append(f'{install} "{rpy2_requirement()}" --no-cache-dir')
+    return "\n  ".join(["Install one that matches, with:", *commands])
 
 
 def start_bare_r() -> None:
@@ -71,6 +81,8 @@ def interface(*options: str) -> Any:
     """Return rpy2's low-level interface, with R running. ``options`` are R's own, if it has yet to start."""
     if "rpy2.rinterface" not in sys.modules:
         find_program("R")
+        if home := r_home():
+            os.environ["R_HOME"] = home  # rpy2 might pick another of the registry's versions
     try:
         from rpy2 import rinterface
         from rpy2.rinterface_lib import embedded
@@ -81,12 +93,17 @@ def interface(*options: str) -> Any:
             rinterface.initr()
     except Exception as error:  # a mismatch may surface as cffi's own error, or as any other
         if isinstance(error, ModuleNotFoundError) and error.name == "rpy2":
-            raise InputError(
-                "The R bridge needs rpy2. Install it with: "
-                f'{sys.executable} -m pip install "{rpy2_requirement()}"'
-            ) from error
-        raise rpy2_problem(" ".join(str(error).split())) from error
+            raise input_error(f"The R bridge needs rpy2. {_how_to_get_rpy2(replace=False)}") from error
+        raise start_problem(" ".join(str(error).split())) from error
     return rinterface
+
+
+def start_bare_r_or_exit(prefix: str = "") -> None:
+    """Start R as `start_bare_r` does, or end this process with the reason, after ``prefix``."""
+    try:
+        start_bare_r()
+    except Exception as error:
+        sys.exit(f"{prefix}{error}")
 
 
 def base(name: str, /, *arguments: Any, **options: Any) -> Any:

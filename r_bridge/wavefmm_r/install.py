@@ -2,33 +2,27 @@
 
 import os
 import shutil
-import subprocess
 import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from wavefmm.errors import InputError, listing
 
-from .embedding import find_program, rpy2_problem, warn_of_old_rpy2
+from .embedding import start_problem, warn_of_old_rpy2
+from .local_r import find_program, how_to_install_packages, run_program
 
 _HERE = Path(__file__).parent
 #: A wheel has the R package inside this one, and a checkout has it alongside.
 SOURCE = _HERE / "rpkg" if (_HERE / "rpkg").is_dir() else _HERE.parent / "rpkg"
 _IMPORTS = ("nlme", "processx")
 _MARK = "wavefmm: "
-_TRY_RPY2 = f"""
-from wavefmm_r.embedding import InputError, start_bare_r
-try:
-    start_bare_r()
-except InputError as error:
-    raise SystemExit({_MARK!r} + str(error))
-"""
+_TRY_RPY2 = f"from wavefmm_r.embedding import start_bare_r_or_exit; start_bare_r_or_exit({_MARK!r})"
 _ASK_R = f"""
 given <- commandArgs(TRUE)
 .libPaths(c(given[1], .libPaths()))
 absent <- Filter(function(name) !nzchar(system.file(package = name)), given[-1])
-own <- strsplit(Sys.getenv('R_LIBS_USER'), .Platform$path.sep)[[1]]
-usual <- if (file.access(.libPaths()[1], 2) == 0) .libPaths()[1] else path.expand(own[1])
+personal <- strsplit(Sys.getenv('R_LIBS_USER'), .Platform$path.sep)[[1]]
+usual <- if (file.access(.libPaths()[1], 2) == 0) .libPaths()[1] else path.expand(personal[1])
 cat(paste0('\\n{_MARK}', c(usual, absent)), sep = '')
 """
 
@@ -45,13 +39,12 @@ def install(library: str | os.PathLike[str] | None = None) -> Path:
         asked = _run([find_program("Rscript"), str(script), str(chosen or script), *_IMPORTS])
         usual, *absent = _marked(asked)
         if absent:
-            raise InputError(
-                f"R lacks {listing(absent)}. In R, run install.packages(c({', '.join(map(repr, absent))})); "
-                f"or on Debian or Ubuntu, apt install {' '.join(f'r-cran-{name}' for name in absent)}."
-            )
+            raise InputError(f"R lacks {listing(absent)}. {how_to_install_packages(absent)}")
         target = chosen or Path(usual)
         target.mkdir(parents=True, exist_ok=True)
-        package = Path(shutil.copytree(SOURCE, Path(folder, "wavefmm")))
+        package = Path(folder, "wavefmm")
+        # This Python has wavefmm, so the package needs no copy of its source.
+        shutil.copytree(SOURCE, package, ignore=shutil.ignore_patterns("tools"))
         (package / "inst").mkdir(exist_ok=True)
         # Not resolved: the link is what selects a virtual environment.
         (package / "inst" / "python").write_bytes(os.fsencode(sys.executable) + b"\n")
@@ -61,10 +54,12 @@ def install(library: str | os.PathLike[str] | None = None) -> Path:
 
 def _require_rpy2() -> None:
     """In a process of its own, as a mismatch can crash it."""
-    done = subprocess.run([sys.executable, "-P", "-c", _TRY_RPY2], capture_output=True, text=True)
+    done = run_program([sys.executable, "-X", "utf8", "-P", "-c", _TRY_RPY2])
     if done.returncode:
-        said = _marked(done.stderr)
-        raise InputError(said[-1]) if said else rpy2_problem(f"it stopped with status {done.returncode}")
+        _, marked, reason = done.stderr.partition(_MARK)
+        if marked:
+            raise InputError(reason.strip())
+        raise start_problem(f"it stopped with status {done.returncode}")
 
 
 def _marked(output: str) -> list[str]:
@@ -73,7 +68,7 @@ def _marked(output: str) -> list[str]:
 
 
 def _run(command: list[str]) -> str:
-    done = subprocess.run(command, capture_output=True, text=True, errors="replace")
+    done = run_program(command)
     if done.returncode:
         said = "\n".join(done.stderr.strip().splitlines()[-6:])
         raise InputError(

@@ -17,9 +17,7 @@ from typing import NoReturn, TextIO
 
 import psutil
 
-from wavefmm.errors import InputError
-
-from .embedding import base, start_bare_r
+from .embedding import base, start_bare_r_or_exit
 
 _WATCH_SECONDS = 0.2
 
@@ -55,11 +53,11 @@ def _watch(parent: int, folder: Path) -> None:
 
 def serve(folder: Path, parent: int) -> None:
     threading.Thread(target=_watch, args=(parent, folder), daemon=True).start()
-    channel = os.fdopen(os.dup(1), "w")
+    channel = os.fdopen(os.dup(1), "w", newline="\n")
     os.dup2(2, 1)  # whatever else is printed goes to the log
     os.environ["MPLBACKEND"] = "Agg"
-    start_bare_r()
-    from .session import Session
+    start_bare_r_or_exit()
+    from .session import Session  # only now, as it loads NumPy
 
     session = Session(folder)
     with contextlib.suppress(BrokenPipeError):
@@ -73,7 +71,4 @@ def serve(folder: Path, parent: int) -> None:
 
 
 if __name__ == "__main__":
-    try:
-        serve(Path(sys.argv[1]), int(sys.argv[2]))
-    except InputError as error:
-        sys.exit(str(error))
+    serve(Path(sys.argv[1]), int(sys.argv[2]))

@@ -62,6 +62,7 @@ def test_the_default_library_is_the_first_that_r_uses(r, tmp_path):
         ("raise ImportError(\"symbol 'R_getVar' not found\")", "pip uninstall"),
         ("import os; os._exit(139)", "pip uninstall"),
         ("raise ModuleNotFoundError(name='rpy2')", 'pip install "rpy2'),
+        ("raise OSError('libstdc++.so.6: version CXXABI_1.3.15 not found')", "newer C++ library"),
     ],
 )
 def test_an_rpy2_that_does_not_work_is_explained(r, tmp_path, failure, advice):
@@ -95,7 +96,7 @@ def test_without_r_only_the_bridge_is_lost(tmp_path):
 def test_each_r_is_told_its_own_rpy2(monkeypatch, recwarn):
     monkeypatch.setattr(embedding.metadata, "version", lambda _: "3.5.17")
     for version, requirement, warnings in [((4, 4), "rpy2==3.5.17", 0), ((4, 6), "rpy2>=3.6.7,<3.7", 1)]:
-        monkeypatch.setattr(embedding, "_r_version", lambda version=version: version)
+        monkeypatch.setattr(embedding, "r_version", lambda version=version: version)
         embedding.warn_of_old_rpy2()
         assert embedding.rpy2_requirement() == requirement and len(recwarn) == warnings
     assert "3.5.17 does not support R 4.6" in str(recwarn[0].message)
