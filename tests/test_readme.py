@@ -2,7 +2,6 @@
 
 import os
 import re
-import shutil
 import subprocess
 import sysconfig
 import tomllib
@@ -11,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.helpers.external import ROOT, require_r
+from tests.helpers.external import ROOT, copy_repository, require_r
 from tests.helpers.pages import blocks, run_python
 
 README = ROOT / "README.md"
@@ -75,17 +74,18 @@ def environment_without_wavefmm(folder):
 
 
 @pytest.mark.readme
-def test_the_shell_and_r_commands_run_after_a_fresh_install(tmp_path):
+def test_the_shell_commands_run_after_a_fresh_install(tmp_path):
+    """Those for R are in test_install_routes.py."""
     require_r("nlme", "processx")
     clone, home, library = tmp_path / "clone", tmp_path / "venv", tmp_path / "r"
-    shutil.copytree(ROOT, clone, ignore=shutil.ignore_patterns(".*", "__pycache__", "build", "demo-output"))
+    copy_repository(clone)
     environment_without_wavefmm(home)
     library.mkdir()
-    (tmp_path / "readme.R").write_text("\n".join(blocks(README, "r")))
     lines = [
         OFFLINE_PIP,
-        *(command for command in COMMANDS if not command.startswith("make ")),
-        "Rscript ../readme.R",
+        *(command for command in COMMANDS if not command.startswith(("make ", "R ", "Rscript "))),
+        "wavefmm install-r",
+        "Rscript -e 'stopifnot(nrow(wavefmm::simulate_crypts()) == 750)'",
     ]
     variables = {name: value for name, value in os.environ.items() if not re.match("PYTHON|WAVEFMM_", name)}
     variables["PATH"] = f"{home / 'bin'}{os.pathsep}{os.environ['PATH']}"
@@ -94,6 +94,6 @@ def test_the_shell_and_r_commands_run_after_a_fresh_install(tmp_path):
         ["bash", "-ec", "\n".join(lines)], cwd=clone, env=variables, capture_output=True, text=True
     )
     assert not done.returncode, done.stdout[-2000:] + done.stderr
-    assert done.stdout.count("Where each effect differs from zero") == 3  # the demo, the fit, and R
+    assert done.stdout.count("Where each effect differs from zero") == 2  # the demo, and the fit
     assert (library / "wavefmm" / "python").read_text().startswith(str(home))
-    assert all((clone / name).is_file() for name in ("demo-output/report.html", "report.html", "Rplots.pdf"))
+    assert all((clone / name).is_file() for name in ("demo-output/report.html", "report.html"))

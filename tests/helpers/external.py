@@ -21,6 +21,12 @@ def real_data(name):
     return path
 
 
+def copy_repository(folder):
+    """Copy the source as a new clone has it."""
+    made = shutil.ignore_patterns(".git", ".venv", ".*_cache", "__pycache__", "build", "dist", "demo-output")
+    shutil.copytree(ROOT, folder, symlinks=True, ignore=made)
+
+
 @cache
 def _r_has(package):
     command = ["Rscript", "-e", f"quit(status = !nzchar(system.file(package = '{package}')))"]

@@ -5,8 +5,8 @@
 #' @section The worker:
 #' The statistics are computed by one background process, which starts when it is first needed and ends
 #' with R. It opens no network port. If it dies, the next call starts another, and no fit is lost.
-#' `wavefmm install-r` records which Python it runs, and the environment variable `WAVEFMM_PYTHON`
-#' overrides that.
+#' It runs the Python that [install_backend()] sets up, or the one from which `wavefmm install-r` installed
+#' this package. The environment variable `WAVEFMM_PYTHON` overrides both.
 #'
 #' @section Conditions:
 #' Errors have the class `wavefmm_error`, with `wavefmm_input_error` for input that cannot be used and

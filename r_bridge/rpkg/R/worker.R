@@ -1,12 +1,12 @@
 # By process id: a fork of R must neither use its parent's worker nor let it be collected.
 workers <- new.env()
 
-own_worker <- function() {
+current_worker <- function() {
   workers[[as.character(Sys.getpid())]]
 }
 
 running_worker <- function() {
-  worker <- own_worker()
+  worker <- current_worker()
   if (is.null(worker) || !worker$process$is_alive() || !dir.exists(worker$folder)) {
     stop_worker()
     worker <- start_worker()
@@ -17,29 +17,26 @@ running_worker <- function() {
 
 start_worker <- function() {
   python <- find_python()
+  if (!requireNamespace("processx", quietly = TRUE)) {
+    fail(
+      "wavefmm needs the package processx. Run install.packages(\"processx\").",
+      class = "wavefmm_worker_error"
+    )
+  }
   folder <- tempfile("wavefmm", tempdir(check = TRUE))
   dir.create(folder, mode = "0700")
   folder <- normalizePath(folder)
   process <- processx::process$new(
     python, c("-P", "-m", "wavefmm_r.worker", folder, Sys.getpid()),
     stdin = "|", stdout = "|", stderr = file.path(folder, "log"), wd = folder,
-    env = worker_variables(folder), windows_hide_window = TRUE
+    env = python_variables(folder, private = identical(python, backend_python())),
+    windows_hide_window = TRUE
   )
   list(process = process, folder = folder)
 }
 
-# R puts the system's folders first in LD_LIBRARY_PATH, which would give this Python another's libpython.
-# They are searched last in any case.
-worker_variables <- function(folder) {
-  variables <- unclass(Sys.getenv())
-  paths <- strsplit(Sys.getenv("LD_LIBRARY_PATH"), ":")[[1]]
-  own <- paths[!grepl("^(/usr(/local)?)?/lib(64)?(/[^/]+-linux-[^/]+)?/?$", paths)]
-  variables[c("LD_LIBRARY_PATH", "R_HOME", "TMPDIR")] <- c(paste(own, collapse = ":"), R.home(), folder)
-  variables
-}
-
 stop_worker <- function() {
-  worker <- own_worker()
+  worker <- current_worker()
   if (!is.null(worker)) {
     rm(list = as.character(Sys.getpid()), envir = workers)
     worker$process$kill()
@@ -47,16 +44,24 @@ stop_worker <- function() {
   }
 }
 
+# The Python that the worker runs: the user's choice, or that of `wavefmm install-r`, or else the backend's.
 find_python <- function() {
   python <- Sys.getenv("WAVEFMM_PYTHON")
   recorded <- system.file("python", package = "wavefmm")
   if (!nzchar(python) && nzchar(recorded)) {
-    python <- readLines(recorded, n = 1)
+    python <- readLines(recorded, n = 1, encoding = if (on_windows()) "UTF-8" else "unknown")
   }
-  if (!nzchar(python) || !(file.exists(python) || nzchar(Sys.which(python)))) {
+  if (!nzchar(python)) {
+    return(require_backend())
+  }
+  if (!file.exists(python) && !nzchar(Sys.which(python))) {
+    remedy <- if (nzchar(recorded)) {
+      "Run 'wavefmm install-r' in a terminal, or set WAVEFMM_PYTHON to a Python that has wavefmm."
+    } else {
+      "Set WAVEFMM_PYTHON to a Python that has wavefmm, or unset it and run wavefmm::install_backend()."
+    }
     fail(
-      "The Python that wavefmm runs was not found", if (nzchar(python)) paste(" at", python), ". ",
-      "Run 'wavefmm install-r' in a terminal, or set WAVEFMM_PYTHON to a Python that has wavefmm.",
+      "The Python that wavefmm runs was not found at ", python, ". ", remedy,
       class = "wavefmm_worker_error"
     )
   }
@@ -97,7 +102,7 @@ wait_for_reply <- function(worker) {
 report_death <- function(worker) {
   worker$process$wait(2000)
   log <- file.path(worker$folder, "log")
-  said <- if (file.exists(log)) utils::tail(readLines(log, warn = FALSE), 5)
+  said <- if (file.exists(log)) utils::tail(readLines(log, warn = FALSE, encoding = "UTF-8"), 5)
   if (!length(said)) {
     said <- "It may have run out of memory. Earlier fits are safe, and the next call starts a new one."
   }

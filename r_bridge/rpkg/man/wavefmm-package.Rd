@@ -12,8 +12,8 @@ Where along a curve or image does a factor matter, and how sure can you be? Star
 
 The statistics are computed by one background process, which starts when it is first needed and ends
 with R. It opens no network port. If it dies, the next call starts another, and no fit is lost.
-\verb{wavefmm install-r} records which Python it runs, and the environment variable \code{WAVEFMM_PYTHON}
-overrides that.
+It runs the Python that \code{\link[=install_backend]{install_backend()}} sets up, or the one from which \verb{wavefmm install-r} installed
+this package. The environment variable \code{WAVEFMM_PYTHON} overrides both.
 }
 
 \section{Conditions}{
