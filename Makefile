@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 INSTALL = $(BIN)/python -m pip install --quiet --editable
 
-.PHONY: demo test lint check-r check-readme vignettes docs bench r-bridge
+.PHONY: demo test lint check-r check-readme check-routes check-versions r-package vignettes docs bench r-bridge
 
 demo: $(VENV)/.package
 	$(BIN)/python -m wavefmm demo demo-output --force
@@ -27,7 +27,18 @@ check-r: r-bridge
 
 # Apart from `test`, as it installs the package afresh, and so compiles it again.
 check-readme: $(VENV)/.dev r-bridge
-	$(BIN)/python -m pytest -m readme tests/test_readme.py
+	$(BIN)/python -m pytest -m readme tests/test_readme.py tests/test_install_routes.py
+
+check-routes: $(VENV)/.dev
+	$(BIN)/python -m pytest -m routes tests/test_install_routes.py
+
+check-versions:
+	.ci/versions lowest
+	.ci/versions newest
+
+r-package:
+	mkdir -p dist
+	cd dist && R CMD build ../r_bridge/rpkg
 
 # QUICK=1 cuts every fit short, to check only that the code runs.
 vignettes: $(VENV)/.vignettes r-bridge
