@@ -35,18 +35,18 @@ draw_lines <- function(panel, col, given, key) {
 
 # Regions are shaded up to this share of the panel's `height`.
 draw_curve <- function(panel, col, height) {
-  own <- curve_colours(col)
+  colours <- curve_colours(col)
   edges <- cell_edges(panel$x)
   y <- graphics::grconvertY(c(0, height), "npc")
   for (run in runs(panel$flagged)) {
     ends <- edges[range(run) + 0:1]
-    graphics::rect(ends[1], y[1], ends[2], y[2], col = own$region, border = own$region)
+    graphics::rect(ends[1], y[1], ends[2], y[2], col = colours$region, border = colours$region)
   }
-  ribbon(panel$x, panel$band, own$band)
-  ribbon(panel$x, panel$interval, own$interval)
+  ribbon(panel$x, panel$band, colours$band)
+  ribbon(panel$x, panel$interval, colours$interval)
   graphics::abline(h = if (panel$zero) 0, col = "grey40")
   graphics::abline(h = c(-1, 1) * panel$delta, col = "grey40", lty = 2)
-  graphics::lines(panel$x, panel$mean, col = own$line, lwd = 1.5)
+  graphics::lines(panel$x, panel$mean, col = colours$line, lwd = 1.5)
 }
 
 # Each line is its values, and then perhaps its limits.

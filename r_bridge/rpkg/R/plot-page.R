@@ -59,13 +59,13 @@ key_of <- function(panel, col) {
     styles <- line_styles(length(panel$lines), col)
     return(key_entries(names(panel$lines), styles$col, styles$lty))
   }
-  own <- curve_colours(col)
+  colours <- curve_colours(col)
   percent <- paste0(100 * panel$level, "%")
   rbind(
-    key_entries("posterior mean", own$line, 1),
-    if (length(panel$interval)) key_entries(paste(percent, "pointwise"), own$interval),
-    key_entries(paste(percent, "simultaneous"), own$band),
-    if (any(panel$flagged)) key_entries(panel$finding, own$region)
+    key_entries("posterior mean", colours$line, 1),
+    if (length(panel$interval)) key_entries(paste(percent, "pointwise"), colours$interval),
+    key_entries(paste(percent, "simultaneous"), colours$band),
+    if (any(panel$flagged)) key_entries(panel$finding, colours$region)
   )
 }
 

@@ -42,16 +42,16 @@ test_that("a damaged fit is an error", {
 
 test_that("a fit with a store refers to it, and resumes with its seed", {
   store <- tempfile()
-  own <- quick(store = store)
-  expect_null(own$saved)
-  own$key <- "as if in a new session"
-  expect_identical(coef(own), coef(fit))
+  stored <- quick(store = store)
+  expect_null(stored$saved)
+  stored$key <- "as if in a new session"
+  expect_identical(coef(stored), coef(fit))
   expect_identical(quick(store = store, seed = NULL)$settings$seed, 1L)
-  expect_identical(wfmm_load(store)$store, own$store)
+  expect_identical(wfmm_load(store)$store, stored$store)
   unlink(store, recursive = TRUE)
   quick(store = store, seed = 2)
-  own$key <- "as if in a third"
-  expect_error(coef(own), "another fit")
+  stored$key <- "as if in a third"
+  expect_error(coef(stored), "another fit")
 })
 
 test_that("fits and curves survive their files, and the death of the worker", {
