@@ -43,10 +43,16 @@ def _report(*arguments: Any) -> Any:
     return write_report(*arguments)
 
 
+def _power(*arguments: Any) -> Any:
+    from .model.power import power_table
+
+    return power_table(*arguments)
+
+
 def _r_object(fit: Any) -> Any:
     from wavefmm_r.fits import fit_to_r
 
     return fit_to_r(fit)
 
 
-_OUTPUTS.update(report=_report, r=_r_object)
+_OUTPUTS.update(report=_report, power=_power, r=_r_object)

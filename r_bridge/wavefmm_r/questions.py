@@ -1,11 +1,14 @@
-"""The steps behind R's peaks, alignment and reliability."""
+"""The steps behind R's peaks, alignment, reliability and norms."""
 
+import re
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 import wavefmm as wf
+from wavefmm.answers.curve_collections import prediction_panels
 from wavefmm.answers.reliability import reliability_panels
 from wavefmm.data.domain import make_domain
 from wavefmm.errors import InputError
@@ -39,11 +42,22 @@ def _timing(fit: wf.Fit) -> wf.Fit:
     return fit.timing
 
 
+def _prediction_panels(fit: wf.Fit, new: Any, observed: Any, level: float) -> Any:
+    rows = prediction_panels(fit.predict(new), observed, level)
+    return [[replace(panel, title=_counted_from_one(panel.title)) for panel in row] for row in rows]
+
+
+def _counted_from_one(title: str) -> str:
+    return re.sub(r"^prediction (\d+)", lambda found: f"prediction {int(found[1]) + 1}", title)
+
+
 QUESTION_STEPS: dict[str, Callable[..., Any]] = {
     "part": _part,
     "applied": _applied,
     "text": repr,
     "timing": _timing,
     "register": wf.register,
+    "outside": lambda fit, new, observed, level: fit.predict(new).outside(observed, level),
+    "prediction_panels": _prediction_panels,
     "reliability_panels": reliability_panels,
 }

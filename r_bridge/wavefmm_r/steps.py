@@ -38,7 +38,7 @@ METHODS = (
     *("means", "pairs", "anova", "unshrunken", "imputed"),
     *("mean", "sd", "interval", "band", "probability", "simbas", "at", "average"),
     *("channel", "standardised", "covariance_curve"),
-    *("peak", "window", "derivative", "reliability"),
+    *("peak", "window", "derivative", "reliability", "power"),
 )
 _OPERATORS = {"+": "add", "-": "sub", "*": "mul", "/": "truediv", "^": "pow"}
 _FUNCTIONS = {name: getattr(np, name) for name in ("exp", "log", "log2", "log10", "sqrt", "abs")}

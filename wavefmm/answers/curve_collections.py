@@ -7,24 +7,27 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, suggestion
+from ..plots.panels import PanelRows
 from ..posterior.curve import PosteriorCurve, drawn_as
 from ..support.argument_help import shared_help
 from ..support.words import counted
+from .norms import Preparation, departures, norm_panels, observed_curves
 
 
 @shared_help
 class Prediction(Sequence[PosteriorCurve]):
     """A posterior curve for each row of the new data. Statistics have the row as their first axis."""
 
-    def __init__(self, curve: Callable[[int], PosteriorCurve], count: int) -> None:
+    def __init__(self, curve: Callable[[int], PosteriorCurve], count: int, _prepare: Preparation) -> None:
         self._curve = curve
         self._count = count
+        self._prepare = _prepare
 
     def __repr__(self) -> str:
         return f"<Prediction of {counted(self._count, 'curve')}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Prediction, (list(self).__getitem__, self._count)
+        return Prediction, (list(self).__getitem__, self._count, self._prepare)
 
     def __len__(self) -> int:
         return self._count
@@ -32,7 +35,7 @@ class Prediction(Sequence[PosteriorCurve]):
     def __getitem__(self, row: Any) -> Any:
         picked = range(self._count)[row]
         if isinstance(picked, range):
-            return Prediction(lambda position: self._curve(picked[position]), len(picked))
+            return Prediction(lambda position: self._curve(picked[position]), len(picked), self._prepare)
         return drawn_as("height", self._curve(picked))
 
     def __iter__(self) -> Iterator[PosteriorCurve]:
@@ -93,6 +96,49 @@ class Prediction(Sequence[PosteriorCurve]):
             The `PosteriorCurve.to_frame` of each row in one table, with its number as ``curve``.
         """
         return stack_frames("curve", {row: curve.to_frame(level) for row, curve in enumerate(self)})
+
+    def outside(self, observed: Any, level: float = 0.95) -> pd.DataFrame:
+        """Where a measured curve leaves the band of its prediction: one person against the norm.
+
+        Args:
+            observed: {observed_curve}
+            level: {band_level}
+
+        Returns:
+            A table with a row for each stretch, and none if the curve stays inside. It has the number of the
+            prediction as ``curve``, and the ``side``. At the ``peak`` it has the ``observed`` value, the
+            band's ``limit``, and as ``z`` the standard deviations from the mean.
+        """
+        values = observed_curves(observed, self, self._prepare)
+        tables = {row: departures(curve, values[row], level) for row, curve in enumerate(self)}
+        return stack_frames("curve", tables)
+
+    def plot(
+        self,
+        observed: Any = None,
+        ax: Any = None,
+        level: float = 0.95,
+        plane: tuple[int, float] | None = None,
+    ) -> np.ndarray:
+        """Draw each prediction in its band, with any measured curve over it, shaded where it is `outside`.
+
+        Args:
+            observed: {observed_curve}
+            ax: {panel_axes}
+            level: {level}
+            plane: {plane}
+
+        Returns:
+            An array of axes.
+        """
+        from ..plots.layout import show
+
+        return show(prediction_panels(self, observed, level, plane), ax)
+
+
+def prediction_panels(prediction: Prediction, observed: Any, level: float, plane: Any = None) -> PanelRows:
+    values = None if observed is None else observed_curves(observed, prediction, prediction._prepare)
+    return norm_panels(prediction, values, level, plane)
 
 
 def stack_frames(name: str, frames: Mapping[Any, pd.DataFrame]) -> pd.DataFrame:

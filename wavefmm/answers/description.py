@@ -136,6 +136,8 @@ def _design_sentences(fitter: Fitter) -> list[str]:
     sentences = []
     if domain.mask is not None:
         sentences.append(f"The analysis was confined to a mask of {domain.mask.sum():,} points.")
+    if domain.quantity:
+        sentences.append(f"The response was recorded as {domain.quantity}.")
     if domain.turns:
         sentences.append("Angles were unwrapped first.")
     if fitter.alignment:
@@ -303,7 +305,7 @@ def _sparse(fitter: SparseFitter) -> _Account:
 
 def _span(fitter: SparseFitter) -> str:
     splines = fitter.posterior.splines
-    return f"{fitter.data.grid} {splines.start:g} to {splines.end:g}"
+    return f"{fitter.domain.names[0]} {splines.start:g} to {splines.end:g} {fitter.domain.unit(0)}".strip()
 
 
 def _range(low: float, high: float) -> str:

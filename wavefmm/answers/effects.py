@@ -13,6 +13,7 @@ from ..likelihoods.families import Family
 from ..posterior.curve import PosteriorCurve, bounded, drawn_as, stream_of
 from .effect_names import effect_index
 from .new_data import concurrent_curves, covariate_of, offset_on_grid, single_or_by_point, with_smooth_columns
+from .units import in_effect_units, in_response_units
 
 
 def effect_number(fitter: Fitter, name: str) -> int:
@@ -28,7 +29,7 @@ def effect_curve(fitter: Fitter, number: int, version: Version = "shrunken") -> 
     names = fitter.fixed.names
     if number >= len(names):
         return drawn_as("surface", _surface(fitter, number - len(names), version))
-    curve = fitter.effects(np.eye(len(names))[number], names[number], version)
+    curve = in_effect_units(fitter, fitter.effects(np.eye(len(names))[number], names[number], version))
     if names[number] == "Intercept":
         return drawn_as("height" if len(fitter.effect_names) > 1 else "lone intercept", curve)
     return curve
@@ -93,7 +94,7 @@ def mean_curve(fitter: Fitter, covariates: Mapping[str, Any], label: str) -> Pos
         )
         bounded(curve, *range_of_mean(family))
     curve.label = label
-    return curve
+    return in_response_units(fitter, curve)
 
 
 def range_of_mean(family: Family) -> np.ndarray:

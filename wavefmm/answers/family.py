@@ -156,6 +156,7 @@ class CurveFamily(Mapping[str, PosteriorCurve]):
         for label, curve in self.items():
             stream = stream_of(curve)
             curves[label] = PosteriorCurve(stream.source, stream.shape, stream.domain, label, stream.freedom)
+            stream_of(curves[label]).quantity = stream.quantity
             largest = np.maximum(largest, stream_of(curves[label]).largest_deviations)
             stream_of(curves[label]).release()
         for curve in curves.values():

@@ -67,6 +67,8 @@ def plot_means(
         most = max(3, MOST_CURVES // len(means))
         shown = [_data_of(fitter, np.flatnonzero(of_curves == code), most) for code in range(len(means))]
     quantity = fitter.design.formula.modelled if fitter.design else "Y"
+    if fitter.domain.quantity:
+        quantity = "value"  # for which the user's label stands in
     axes = plot_together(means, quantity, ax, level, plane, shown)
     if groups is not None and isinstance(fitter, SparseFitter):
         add_observations(axes, fitter.data, groups)
@@ -92,6 +94,6 @@ def plot_outliers(fitter: Fitter, outliers: Outliers, ax: Any, plane: Any) -> np
     table = outliers.table(0.95)
     threshold = outliers.threshold(table["score"].to_numpy())
     if isinstance(fitter, SparseFitter):
-        return draw_subject_scores(ax, fitter.data, table, outliers.order, threshold[0])
+        return draw_subject_scores(ax, fitter, table, outliers.order, threshold[0])
     rule = "median + 1.5 IQR" if isinstance(fitter, CoefficientFitter) else "threshold"
     return draw_outliers(ax, fitter.domain, table, threshold, *outliers.local(), plane, rule)

@@ -46,6 +46,7 @@ from .principal import PrincipalComponent, principal_components
 from .reliability import Reliability, reliability
 from .scoring import log_density, loo
 from .summary import Summary, page, summarise
+from .units import in_effect_units
 from .variation import overall_variances, standardised, variance_curve, variance_curves, variance_share
 
 _MOST_GROUPS = 28
@@ -178,7 +179,7 @@ class Fit:
         curve = self._fitter.effects(weights, label)
         curve = curve + constant if constant else curve
         curve.label = label
-        return curve
+        return in_effect_units(self._fitter, curve)
 
     def mean_curve(self, /, **covariates: Any) -> PosteriorCurve:
         """The population's mean curve at given covariates, with no random effect.
@@ -317,6 +318,36 @@ class Fit:
             True
         """
         return term_test(self._fitter, term, require_fraction("level", level))
+
+    def power(
+        self,
+        term: str,
+        n: int | Sequence[int],
+        effect: Any = None,
+        *,
+        subject: str | None = None,
+        level: float = 0.95,
+        replicates: int = 200,
+    ) -> pd.DataFrame:
+        """The chance that `test` finds a term in a new study, with this fit as its pilot.
+
+        Each study is simulated with the pilot's design, variances and correlations along the curve, and is
+        fitted with the defaults. Those variances are taken as known.
+
+        Args:
+            term: The term to test.
+            n: The sizes to try. They count the subjects of all groups together, or the curves if there is no
+                random term. Groups keep the pilot's proportions, and subjects its number of curves.
+            effect: The true effect, as a curve on the grid; or one for each column of a term with several.
+                By default it is the pilot's estimate, which is optimistic.
+            subject: The grouping factor that ``n`` counts; by default, the formula's first.
+            level: {test_level}
+            replicates: The studies to simulate of each size.
+
+        Returns:
+            A table with a row for each ``n``, which has the ``power`` and its Monte Carlo error ``se``.
+        """
+        return cast(pd.DataFrame, OUTPUTS["power"](self._fitter, term, n, effect, subject, level, replicates))
 
     def regions(
         self, delta: float | None = None, fdr: float | None = None, level: float = 0.95

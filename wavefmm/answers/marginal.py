@@ -15,6 +15,7 @@ from ..fitters.seam import Fitter
 from ..posterior.curve import PosteriorCurve, shifted
 from ..support.audience import option
 from .family import CurveFamily
+from .units import in_effect_units
 
 Names = str | Sequence[str] | None
 #: The weights on the effects, and the offset that is added.
@@ -60,9 +61,8 @@ def named_design(fitter: Fitter) -> Design:
 
 def unshrunken_sum(fitter: Fitter, weights: np.ndarray, label: str, offset: float = 0.0) -> PosteriorCurve:
     """Shrinkage pulls each level towards the reference. Without it, every coding gives the same answer."""
-    return shifted(
-        fitter.effects(weights, label, "unshrunken" if fitter.has_unshrunken else "shrunken"), offset
-    )
+    curve = fitter.effects(weights, label, "unshrunken" if fitter.has_unshrunken else "shrunken")
+    return in_effect_units(fitter, shifted(curve, offset))
 
 
 def only_shrunken(fitter: Fitter) -> bool:

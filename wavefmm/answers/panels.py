@@ -49,7 +49,8 @@ def overlaid_panels(
     for name, curve in curves.items():
         domain = stream_of(curve).domain
         interval = curve.interval(level) if drawn_as_lines(domain) else None
-        sketches[name] = Sketch(name, domain, curve.mean(), curve.sd(), level, interval)
+        sketch = Sketch(name, domain, curve.mean(), curve.sd(), level, interval)
+        sketches[name] = replace(sketch, quantity=stream_of(curve).quantity)
         stream_of(curve).release()
     return together(sketches, quantity, plane, data)
 

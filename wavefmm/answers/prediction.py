@@ -19,6 +19,8 @@ from ..support.settings import stream_key
 from .curve_collections import LevelCurves, Prediction
 from .effects import range_of_mean
 from .new_data import covariate_table, new_rows
+from .norms import Preparation
+from .units import in_effect_units, in_response_units
 
 
 def predict(fitter: Fitter, new: Any, residual: bool, observed: Any) -> Prediction:
@@ -34,7 +36,7 @@ def predict(fitter: Fitter, new: Any, residual: bool, observed: Any) -> Predicti
         row = rows[position]
         return _predicted(fitter, row, [read(*level) for level in row.known], position)
 
-    return Prediction(curve, len(rows))
+    return Prediction(curve, len(rows), _preparation(fitter, residual))
 
 
 def _predict_subjects(fitter: SparseFitter, new: Any, residual: bool, observed: Any) -> Prediction:
@@ -55,7 +57,12 @@ def _predict_subjects(fitter: SparseFitter, new: Any, residual: bool, observed: 
         row = NewRow(rows.weights[position], (), (noise,) if residual else (), float(offsets[position]))
         return _predicted(fitter, row, [subject], position)
 
-    return Prediction(curve, len(rows.table))
+    return Prediction(curve, len(rows.table), _preparation(fitter, residual))
+
+
+def _preparation(fitter: Fitter, residual: bool) -> Preparation:
+    formula = fitter.design.formula if fitter.design else None
+    return Preparation(formula, fitter.domain, residual, fitter.alignment is not None)
 
 
 def _predicted(fitter: Fitter, row: NewRow, levels: list[Source], position: int) -> PosteriorCurve:
@@ -72,7 +79,7 @@ def _predicted(fitter: Fitter, row: NewRow, levels: list[Source], position: int)
 
     has_residual = bool(row.new) and row.new[0].block == 0
     source = fitter.new_observation(predictor, row.new[0], row.trials) if has_residual else mean
-    curve = fitter.curve(source, label, _freedom(fitter, row))
+    curve = in_response_units(fitter, fitter.curve(source, label, _freedom(fitter, row)))
     return bounded(curve, *(row.trials * range_of_mean(family))) if family else curve
 
 
@@ -96,8 +103,7 @@ def random_effects(fitter: Fitter, term: str, column: str | None) -> LevelCurves
     slope = "" if random_term.columns[place] == "Intercept" else f", {random_term.columns[place]}"
 
     def curve(level: int) -> PosteriorCurve:
-        return fitter.curve(
-            read((number, level), loadings), f"{random_term.group} {random_term.levels[level]}{slope}"
-        )
+        label = f"{random_term.group} {random_term.levels[level]}{slope}"
+        return in_effect_units(fitter, fitter.curve(read((number, level), loadings), label))
 
     return LevelCurves("Random effects", random_term.group, random_term.levels, curve)

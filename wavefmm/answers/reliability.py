@@ -9,7 +9,7 @@ from scipy.special import ndtri
 
 from ..errors import InputError
 from ..fitters.seam import Fitter
-from ..likelihoods.blocks import Block, blocks_named
+from ..likelihoods.blocks import blocks_named, is_nested
 from ..plots.arranging import panels_of
 from ..plots.panels import PanelRows
 from ..posterior.curve import PosteriorCurve, bounded, drawn_as, sketch_of, stream_of
@@ -18,6 +18,7 @@ from ..posterior.value import PosteriorValue
 from ..support.algebra import power
 from ..support.argument_help import shared_help
 from ..support.settings import VARIANCE_STREAM, stream_key
+from .units import in_effect_units
 from .variation import find_variance
 
 #: The difference of two measurements is within this many standard errors 95% of the time.
@@ -90,7 +91,7 @@ def reliability(fitter: Fitter, subject: str, window: Any) -> Reliability:
         raise InputError("Name the grouping factor of the subjects, as in (1|subject), and not the residual.")
     find_variance(fitter, subject)
     subjects = fitter.blocks[blocks_named(fitter.blocks, subject)[0]]
-    is_between = [block is subjects or _is_nested(subjects, block) for block in fitter.blocks]
+    is_between = [block is subjects or is_nested(subjects, block) for block in fitter.blocks]
     if window is None:
         return _along_the_curve(fitter, is_between)
     variances = _window_variances(fitter, window)
@@ -100,17 +101,6 @@ def reliability(fitter: Fitter, subject: str, window: Any) -> Reliability:
     return Reliability(
         *(PosteriorValue(measure(between, within), f"{name} {span}") for name, _, measure in _MEASURES)
     )
-
-
-def _is_nested(inner: Block, outer: Block) -> bool:
-    """Return whether each level of ``inner`` lies in one level of ``outer``. Curves lie in every term."""
-    if outer.term is None or outer.term.index is None:
-        return False
-    if inner.term is None:
-        return True
-    if inner.term.index is None:
-        return False
-    return len(np.unique(inner.term.index * outer.rows + outer.term.index)) == inner.rows
 
 
 def _along_the_curve(fitter: Fitter, is_between: list[bool]) -> Reliability:
@@ -125,7 +115,8 @@ def _along_the_curve(fitter: Fitter, is_between: list[bool]) -> Reliability:
 
         return drawn_as("height", bounded(fitter.curve(source, label), 0, highest))
 
-    return Reliability(*(curve(*measure) for measure in _MEASURES))
+    icc, sem, change = (curve(*measure) for measure in _MEASURES)
+    return Reliability(icc, in_effect_units(fitter, sem), in_effect_units(fitter, change))
 
 
 def _window_variances(fitter: Fitter, window: Any) -> np.ndarray:
@@ -148,7 +139,7 @@ def _window_variances(fitter: Fitter, window: Any) -> np.ndarray:
         block = blocks[number]
         shares = np.array(
             [
-                block.rows / finer.rows if finer.rows > block.rows and _is_nested(finer, block) else 0
+                block.rows / finer.rows if finer.rows > block.rows and is_nested(finer, block) else 0
                 for finer in blocks
             ]
         )

@@ -121,7 +121,7 @@ class SparseFit(Fit):
             curve = curves[name]
             number = levels.index(name)
             shown[number] = curve, posterior.basis @ posterior.mean(self._fixed.matrix[number]).mean(axis=1)
-        return draw_subject_curves(ax, self._fitter.data, shown, level)
+        return draw_subject_curves(ax, self._fitter, shown, level)
 
     def plot_breakpoints(self, ax: Any = None) -> Any:
         """Draw the probability of each of the `breakpoints`.
@@ -135,5 +135,5 @@ class SparseFit(Fit):
         from .sparse_plots import draw_breakpoints
 
         return draw_breakpoints(
-            ax, self.breakpoints(), self._fitter.data.grid, self._fitter.options["bounds"]
+            ax, self.breakpoints(), self._domain.labels[0], self._fitter.options["bounds"]
         )

@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..fitters.sparse.fitter import SparseFitter
 from ..fitters.sparse.observations import Observations
 from ..plots.scores import draw_scores
 from ..plots.style import BLUE, GREY, finish, key_label, legend, line_style, panels
 from ..posterior.curve import PosteriorCurve
+from .units import modelled_label
 
 _MOST_POINTS = 5000
 MOST_SUBJECTS = 60
@@ -23,9 +25,10 @@ def add_observations(axes: Any, data: Observations, groups: np.ndarray) -> None:
 
 
 def draw_subject_curves(
-    ax: Any, data: Observations, curves: Mapping[int, tuple[PosteriorCurve, np.ndarray]], level: float
+    ax: Any, fitter: SparseFitter, curves: Mapping[int, tuple[PosteriorCurve, np.ndarray]], level: float
 ) -> np.ndarray:
     """``curves`` has each subject's curve, and the population's mean for its covariates."""
+    data = fitter.data
     axes = panels(len(curves), ax)
     for panel, (number, (curve, population)) in zip(axes, curves.items(), strict=True):
         rows = data.rows_of[number]
@@ -35,7 +38,7 @@ def draw_subject_curves(
         panel.fill_between(grid, *curve.interval(level), color=BLUE, alpha=0.25, linewidth=0, label=label)
         panel.plot(grid, population, color=GREY, linewidth=0.8, linestyle="--", label="population")
         panel.plot(data.times[rows], data.values[rows], "o", color="black", markersize=3, label="observed")
-        finish(panel, data.grid, data.design.formula.modelled, curve.label)
+        finish(panel, *_axis_labels(fitter), curve.label)
     legend(axes, outside=ax is None)
     return axes
 
@@ -49,32 +52,38 @@ def draw_breakpoints(ax: Any, table: pd.DataFrame, name: str, bounds: Sequence[f
 
 
 def draw_subject_scores(
-    ax: Any, data: Observations, table: pd.DataFrame, order: np.ndarray, threshold: float
+    ax: Any, fitter: SparseFitter, table: pd.DataFrame, order: np.ndarray, threshold: float
 ) -> np.ndarray:
     """Draw the scores, beside the observations of the subjects with the highest."""
     scores, observed = axes = panels(2, ax)
     highest = draw_scores(scores, table)
     scores.axhline(threshold, color=GREY, linewidth=0.8, linestyle="--", label="threshold")
-    draw_named_subjects(observed, data, order[highest])
+    draw_named_subjects(observed, fitter, order[highest])
     legend(axes, outside=ax is None)
     return axes
 
 
-def draw_named_subjects(ax: Any, data: Observations, numbers: np.ndarray) -> None:
+def draw_named_subjects(ax: Any, fitter: SparseFitter, numbers: np.ndarray) -> None:
     """Join the observations of a few subjects, over those of all."""
+    data = fitter.data
     add_observations(ax, data, np.zeros(len(data.levels), dtype=int))
     for place, number in enumerate(numbers, 1):
         label = key_label(f"{data.group} {data.levels[number]}")
         ax.plot(*_in_order(data, number), marker=".", label=label, **line_style(place))
-    finish(ax, data.grid, data.design.formula.modelled)
+    finish(ax, *_axis_labels(fitter))
 
 
-def draw_trajectories(ax: Any, data: Observations, groups: np.ndarray) -> None:
+def draw_trajectories(ax: Any, fitter: SparseFitter, groups: np.ndarray) -> None:
     """Join the observations of each of some subjects, in the colour of its group."""
+    data = fitter.data
     for number in range(0, len(data.levels), -(-len(data.levels) // MOST_SUBJECTS)):
         colour = line_style(groups[number])["color"]
         ax.plot(*_in_order(data, number), color=colour, marker=".", markersize=2.5, linewidth=0.5, alpha=0.5)
-    finish(ax, data.grid, data.design.formula.modelled, "Raw data")
+    finish(ax, *_axis_labels(fitter), "Raw data")
+
+
+def _axis_labels(fitter: SparseFitter) -> tuple[str, str]:
+    return fitter.domain.labels[0], modelled_label(fitter) or fitter.data.design.formula.modelled
 
 
 def _in_order(data: Observations, number: int) -> tuple[np.ndarray, np.ndarray]:

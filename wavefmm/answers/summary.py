@@ -20,6 +20,7 @@ from .diagnostics import advice
 from .digest import digest_of
 from .findings import NOTHING, extent, finding, findings_text, readable, signed_regions, wrapped
 from .hypotheses import taken_at
+from .units import modelled_label
 
 _SHOWN_CHANNELS = 12
 _GUIDE = (
@@ -133,6 +134,8 @@ def summarise(fitter: Fitter, level: float, rest: str = "") -> Summary:
     tests = [effect.test for effect in digest.effects.values()] + digest.terms
     by_channel = {test.term: test.channels["p_value"] for test in tests if test.channels is not None}
     guide = [*_GUIDE, *([_CHANNEL_GUIDE] if by_channel else []), *conditions]
+    if (label := modelled_label(fitter)) and not fitter.linked:
+        guide.append(f"Estimates and standard deviations are in the units of the response: {label}.")
     problems = filter(None, [advice(table, fitter.effect_names, run), *digest.notes])
     axes = ", ".join(fitter.domain.of_channel().names)
     model = describe(fitter)

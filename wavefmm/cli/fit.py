@@ -86,6 +86,10 @@ def add_arguments(parser: ArgumentParser) -> None:
         choices=["elastic", "shift"],
         help="line the curves up in time, and fit their timing apart (default: elastic)",
     )
+    add(
+        "--x-label", nargs="+", metavar="TEXT", help="what to call each axis of the grid, such as 'Time (ms)'"
+    )
+    add("--y-label", metavar="TEXT", help="what to call the response, such as 'Force (N)'")
     add("--unwrap", type=_turn, metavar="TURN", help="for angles: degrees, radians or a number; or no")
     add(
         "--mask",

@@ -117,7 +117,8 @@ def _sparse_job(arguments: Namespace, data: Any) -> SparseJob:
             "out, or name the columns that identify a curve with --curve."
         )
     arguments.console.progress("Taking the curves as sparse, since there is no --curve")
-    return sparse_job(arguments.formula, data, arguments.grid, weights=arguments.weights)
+    job = sparse_job(arguments.formula, data, arguments.grid, weights=arguments.weights)
+    return job.with_labels(_labels(arguments))
 
 
 def _dense_model(arguments: Namespace, data: Any, sampler: dict[str, Any]) -> tuple[Model, dict[str, Any]]:
@@ -137,10 +138,15 @@ def _dense_model(arguments: Namespace, data: Any, sampler: dict[str, Any]) -> tu
     if arguments.mask:
         options["mask"] = read_mask(arguments.mask, data)
     if arguments.formula is None:
-        if arguments.align:
-            raise InputError("--align needs the model as a formula. Give --formula, or leave it out.")
+        if arguments.align or _labels(arguments):
+            raise InputError("--align and labels need the model as a formula. Give --formula.")
         return wfmm_model(data, options | sampler)
-    return Model(arguments.formula, data, **options), sampler
+    return Model(arguments.formula, data, labels=_labels(arguments), **options), sampler
+
+
+def _labels(arguments: Namespace) -> dict[str, Any] | None:
+    named = {"x": arguments.x_label, "y": arguments.y_label}
+    return {axis: label for axis, label in named.items() if label is not None} or None
 
 
 def _correlation(arguments: Namespace) -> Correlation | None:

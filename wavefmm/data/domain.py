@@ -33,7 +33,7 @@ class Domain:
 
     ``mask`` is True at the points that are modelled, or is None if all are. ``reordered`` says that the
     user's points were in another order. ``space`` places NIfTI voxels, and ``turns`` unwraps angles.
-    The axis of any ``channels`` is among the ``axes``, and counts them.
+    The axis of any ``channels`` is among the ``axes``, and counts them. ``quantity`` labels the response.
     """
 
     axes: tuple[np.ndarray, ...]
@@ -44,6 +44,7 @@ class Domain:
     space: Space | None = None
     turns: Turns | None = None
     channels: Channels | None = None
+    quantity: str = ""
 
     @classmethod
     def given(cls, shape: tuple[int, ...], grid: Any = None, name: str = "position") -> "Domain":
@@ -96,9 +97,8 @@ class Domain:
         mask = None if self.mask is None else self.mask.take(number, axis)
         mask = None if mask is None or mask.all() else mask
         turns = self.turns and Turns(self.turns.period, self.turns.centre.take(number, axis))
-        return Domain(
-            rest(self.axes), rest(self.names), mask, rest(self.units), self.reordered, self.space, turns
-        )
+        axes, names, units = map(rest, (self.axes, self.names, self.units))
+        return replace(self, axes=axes, names=names, mask=mask, units=units, turns=turns, channels=None)
 
     def is_channels(self, axis: int) -> bool:
         return self.channels is not None and self.channels.axis == axis

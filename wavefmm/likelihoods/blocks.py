@@ -88,6 +88,17 @@ class Block:
         return weights
 
 
+def is_nested(inner: Block, outer: Block) -> bool:
+    """Return whether each level of ``inner`` lies in one level of ``outer``. Curves lie in every term."""
+    if outer.term is None or outer.term.index is None:
+        return False
+    if inner.term is None:
+        return True
+    if inner.term.index is None:
+        return False
+    return len(np.unique(inner.term.index * outer.rows + outer.term.index)) == inner.rows
+
+
 def bind_block(
     likelihood: Likelihood, term: RandomTerm | None, table: pd.DataFrame, kept: np.ndarray | None = None
 ) -> Block:

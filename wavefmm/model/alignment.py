@@ -138,7 +138,8 @@ def split_by_alignment(specification: Specification, align: Any) -> tuple[str, S
     if not np.nanstd(displacements, axis=0).max() > 1e-9 * np.ptp(grid):
         raise InputError("These curves are aligned already, so their timing has no model. Leave out align=.")
     time_axis = domain.of_channel()
-    timing_domain = Domain(time_axis.axes, time_axis.names, units=time_axis.units)
+    delay = f"delay ({time_axis.unit(0)})" if time_axis.unit(0) else ""
+    timing_domain = Domain(time_axis.axes, time_axis.names, units=time_axis.units, quantity=delay)
     timing = replace(
         specification,
         formula=with_response(specification.formula, "displacement", specification.functions),

@@ -59,6 +59,7 @@ class Model:
         channels: {channels}
         channel_axis: {channel_axis}
         align: {align}
+        labels: {labels}
 
     Examples:
         >>> import wavefmm as wf
@@ -93,6 +94,7 @@ class Model:
         channels: Sequence[str] | str | bool | None = None,
         channel_axis: int | None = None,
         align: Any = False,
+        labels: Mapping[str, Any] | None = None,
     ) -> None:
         data = read_if_path(data)
         arguments = {name: value for name, value in locals().items() if name not in ("self", "align")}
@@ -252,6 +254,7 @@ def fit(
     channels: Sequence[str] | str | bool | None = None,
     channel_axis: int | None = None,
     align: Any = False,
+    labels: Mapping[str, Any] | None = None,
     chains: int = 4,
     warmup: int = 500,
     draws: int = 1000,
@@ -288,6 +291,7 @@ def fit(
         channels: {channels}
         channel_axis: {channel_axis}
         align: {align}
+        labels: {labels}
         chains: {chains}
         warmup: {warmup}
         draws: {draws}

@@ -38,6 +38,7 @@ def fit_sparse(
     prior: Mapping[str, float] | None = None,
     functions: Functions | None = None,
     weights: Any = None,
+    labels: Mapping[str, Any] | None = None,
     chains: int = 4,
     warmup: int = 500,
     draws: int = 1000,
@@ -70,6 +71,7 @@ def fit_sparse(
         functions: {functions}
         weights: A column, or a number for each row. An observation's residual variance is divided by its
             weight.
+        labels: {labels}
         chains: {chains}
         warmup: {warmup}
         draws: {draws}
@@ -99,4 +101,4 @@ def fit_sparse(
     job = sparse_job(
         formula, data, grid, functions, weights, breakpoints, degree, bounds, select, block, prior
     )
-    return cast(SparseFit, run_job(job, *plan))
+    return cast(SparseFit, run_job(job.with_labels(labels), *plan))

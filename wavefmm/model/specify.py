@@ -13,6 +13,7 @@ from wavefmm_formulas.dot import WEIGHTS
 from wavefmm_formulas.smooths import SmoothSpec, split_smooths
 
 from ..components import as_family, as_likelihood, as_prior, as_transform
+from ..data.axis_labels import label_of_response, with_labels
 from ..data.channels import find_response
 from ..data.curve_covariates import curve_covariates, curves_of_ff, without_their_points
 from ..data.curves import LONG_COLUMNS, Curves, numeric_array
@@ -45,6 +46,7 @@ def specify(
     weights: Any,
     channels: Any,
     channel_axis: int | None,
+    labels: Any = None,
     **layout: Any,
 ) -> Specification:
     """Return what `Model` was asked for.
@@ -79,6 +81,7 @@ def specify(
         used.append(trials)
     trials = None if trials is None else _trials(trials, family, data, curves, layout)
     curves = without_their_points(curves, [name for name in used if name not in names or name in concurrent])
+    curves = _labelled(curves, labels, label_of_response(data, parsed.response))
     if not family:
         _warn_if_binary(curves.values, parsed.response)
     return Specification(
@@ -129,6 +132,12 @@ def _refuse_scalar_outcome(formula: Formula, data: Any, functions: Functions | N
             f"that number, fit {integrals[0].variable} ~ {formula.response}. If these are long data, name "
             "the columns with curve= and grid=."
         )
+
+
+def _labelled(curves: Curves, labels: Any, brought: str) -> Curves:
+    """Return the curves with the user's ``labels``, or else the one that their object ``brought``."""
+    domain = replace(curves.domain, quantity=brought)
+    return replace(curves, domain=domain if labels is None else with_labels(domain, labels))
 
 
 def _with_weights(curves: Curves, structure: Structure, weights: Any) -> tuple[Curves, Structure]:

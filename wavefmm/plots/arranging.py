@@ -24,14 +24,21 @@ def panels_of(
     if domain.channels and not _is_channel_map(domain, single):
         each = map(sketch.channel, range(len(domain.channels.names)))
         return [panel for channel in each for panel in panels_of(channel, quantity, plane)]
-    finding = f"size > {sketch.delta:.3g}" if sketch.delta else "differs from zero"
+    finding = sketch.finding or (f"size > {sketch.delta:.3g}" if sketch.delta else "differs from zero")
     if sketch.band and not domain.channels:
         zero = sketch.role == "effect" or bool((sketch.band[0] < 0).any() and (sketch.band[1] > 0).any())
         shown = sketch.mean, sketch.interval, sketch.band, sketch.level, sketch.flagged, finding, zero
-        return [CurvePanel(sketch.label, domain.grid, domain.labels[0], quantity, *shown, sketch.delta)]
+        y_label = sketch.axis_label(quantity)
+        lines = CurvePanel(sketch.label, domain.grid, domain.labels[0], y_label, *shown, sketch.delta)
+        return [replace(lines, observed=sketch.observed)]
+    shown_as = "posterior mean"
+    if sketch.observed is not None:  # a map cannot show both
+        sketch = replace(sketch, mean=sketch.observed - sketch.mean, role="effect")
+        shown_as = "observed less predicted"
     values, remark = _on_one_scale(domain, sketch.mean, sketch.sd, "sd")
     limits = colour_limits(values, signed=sketch.role != "height")
-    panel = map_of(domain, sketch.label, values, f"posterior mean{remark}", sketch.flagged, plane, limits)
+    shown_as = shown_as + remark if remark else sketch.axis_label(shown_as)
+    panel = map_of(domain, sketch.label, values, shown_as, sketch.flagged, plane, limits)
     if sketch.role == "surface" and len(domain.shape) == 2:  # a graph of two quantities, and not a picture
         panel = replace(panel, downward=False, square=False)
     return [replace(panel, finding=finding)]
@@ -60,6 +67,7 @@ def together(
             ]
             for row in zip(*columns, strict=True)
         ]
+    quantity = next(iter(sketches.values())).axis_label(quantity)
     if drawn_as_lines(domain):
         lines = {key: (sketch.mean, sketch.interval or sketch.band) for key, sketch in sketches.items()}
         return [[OverlayPanel("", domain.grid, domain.labels[0], quantity, lines, data)]]

@@ -26,6 +26,8 @@ def draw_curve(ax: Axes, panel: CurvePanel) -> Axes:
         if limits:
             label = f"{100 * panel.level:g}% {kind}"
             ax.fill_between(panel.x, *limits, color=BLUE, alpha=alpha, linewidth=0, label=label)
+    if panel.observed is not None:
+        ax.plot(panel.x, panel.observed, color="black", linewidth=1.2, label="observed")
     if panel.zero:
         ax.axhline(0, color=GREY, linewidth=0.7, zorder=1)
     for limit in (-panel.delta, panel.delta) if panel.delta else ():

@@ -25,6 +25,7 @@ class CurvePanel:
     zero: bool
     delta: float | None
     y_limits: tuple[float, float] | None = None
+    observed: np.ndarray | None = None
     kind: str = "curve"
 
 

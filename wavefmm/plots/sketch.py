@@ -5,6 +5,7 @@ from typing import Literal
 
 import numpy as np
 
+from ..data.axis_labels import name_and_unit
 from ..data.domain import Domain
 
 Limits = tuple[np.ndarray, np.ndarray]
@@ -30,6 +31,19 @@ class Sketch:
     flagged: np.ndarray | None = None
     delta: float | None = None
     role: Role = "height"
+    #: The user's label for the response, if the curve is in its units.
+    quantity: str = ""
+    #: What is ``flagged``, if that is not a difference from zero.
+    finding: str = ""
+    #: A measured curve to lay over it.
+    observed: np.ndarray | None = None
+
+    def axis_label(self, what: str) -> str:
+        """Return ``what`` is drawn with its unit, such as "effect (µV)"."""
+        if not self.quantity:
+            return what
+        name, unit = name_and_unit(self.quantity)
+        return self.quantity if what == "value" else f"{what} ({unit or name})"
 
     def channel(self, number: int) -> "Sketch":
         def part(values: np.ndarray) -> np.ndarray:
@@ -47,6 +61,7 @@ class Sketch:
             interval=interval,
             band=band,
             flagged=None if self.flagged is None else part(self.flagged),
+            observed=None if self.observed is None else part(self.observed),
         )
 
 

@@ -43,6 +43,7 @@ def combined(stream: DrawStream, other: Any, symbol: str, flipped: bool) -> Draw
         stream.domain,
         f"{_bracketed(left_label)} {symbol} {_bracketed(right_label)}",
         min(stream.freedom, other.freedom if isinstance(other, DrawStream) else np.inf),
+        quantity=stream.quantity if symbol in "+-" else "",
     )
 
 

@@ -44,7 +44,7 @@ def _operator(symbol: str, flipped: bool = False) -> Callable[["PosteriorCurve",
         if not isinstance(other, _OPERANDS):
             return NotImplemented
         result = combined(stream_of(curve), other, symbol, flipped)
-        return _like(result, result.source, result.label)
+        return _wrapped(result)
 
     return method
 
@@ -164,6 +164,7 @@ class PosteriorCurve:
         label = f"{self.label} in {channels.names[number]}"
         domain = self._domain.of_channel(number)
         curve = bounded(PosteriorCurve(source, stream.shape, domain, label, stream.freedom), *stream.limits)
+        curve._stream.quantity = stream.quantity
         return drawn_as(self._role, curve)
 
     @property
@@ -561,7 +562,18 @@ def sketch_of(
     shade = shade and (role != "height" or (delta, fdr) != (None, None))
     flagged = flagged_signs(curve, delta, fdr, level) != 0 if shade else None
     limits = curve.interval(level) if lines and pointwise else None, curve.band(level) if lines else None
-    return Sketch(curve.label, stream.domain, curve.mean(), curve.sd(), level, *limits, flagged, delta, role)
+    return Sketch(
+        curve.label,
+        stream.domain,
+        curve.mean(),
+        curve.sd(),
+        level,
+        *limits,
+        flagged,
+        delta,
+        role,
+        stream.quantity,
+    )
 
 
 def shifted(curve: PosteriorCurve, offset: float) -> PosteriorCurve:

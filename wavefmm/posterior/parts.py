@@ -24,7 +24,9 @@ def windowed(stream: DrawStream, start: object, end: object) -> DrawStream:
         turns=None,
     )
     source = stream.reduced(lambda draws: draws[:, *box])
-    return DrawStream(source, stream.shape, part, stream.label, stream.freedom, stream.limits)
+    return DrawStream(
+        source, stream.shape, part, stream.label, stream.freedom, stream.limits, quantity=stream.quantity
+    )
 
 
 def differentiated(stream: DrawStream) -> DrawStream:

@@ -82,7 +82,8 @@ def every_region(domain: Domain, regions: pd.DataFrame) -> str:
         spans = []
         for name in grid.names:
             start, end = (written(region[side + _suffix(grid, name)]) for side in ("start", "end"))
-            spans.append(start if start == end else f"{start} to {end}")
+            span = start if start == end else f"{start} to {end}"
+            spans.append(f"{span} {grid.unit(grid.names.index(name))}".strip())
         named = ", ".join(f"{name} {span}" for name, span in zip(grid.names, spans, strict=True))
         places.append(spans[0] if len(spans) == 1 else f"({named})")
         places[-1] += f" in {region['channel']}" if domain.channels else ""

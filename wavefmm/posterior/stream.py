@@ -55,6 +55,8 @@ class DrawStream:
     known: dict[Any, Any] = field(default_factory=dict)
     #: Gives the mean without the draws, if there is a way.
     direct_mean: Callable[[], np.ndarray] | None = None
+    #: The user's label for the response, if these draws are in its units.
+    quantity: str = ""
 
     @property
     def count(self) -> int:

@@ -10,6 +10,7 @@ from wavefmm_formulas.columns import as_variable
 
 from ..answers.sparse_fit import SparseFit
 from ..answers.sparse_plots import MOST_SUBJECTS, draw_trajectories
+from ..answers.units import modelled_label
 from ..data.domain import Domain
 from ..fitters.sparse.fitter import SparseFitter
 from ..plots.maps import colour_limits, map_of
@@ -70,6 +71,8 @@ def data(results: Results) -> Parts:
 
 def response_name(results: Results) -> str:
     design = results.fitter.design
+    if label := modelled_label(results.fitter):
+        return label
     return "value" if design is None or design.formula.channels else design.formula.modelled
 
 
@@ -183,7 +186,7 @@ def _sparse(results: Results, fitter: SparseFitter) -> Parts:
     ]
     yield results.easel.gallery(
         [
-            partial(draw_trajectories, data=subjects, groups=codes),
+            partial(draw_trajectories, fitter=fitter, groups=codes),
             partial(fit.plot_means, by, level=results.level),
         ],
         f"First, the observations of up to {MOST_SUBJECTS} subjects, joined by lines. Then the fitted mean"

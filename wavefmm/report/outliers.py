@@ -96,7 +96,7 @@ def _closer_look(results: Results, term: str, index: pd.Index, rows: np.ndarray)
     fitter = results.fitter
     if isinstance(fitter, SparseFitter):
         numbers = np.array([fitter.data.levels.index(index[row]) for row in rows])
-        return [partial(draw_named_subjects, data=fitter.data, numbers=numbers)]
+        return [partial(draw_named_subjects, fitter=fitter, numbers=numbers)]
     if term == "residual":
         values = results.observed - results.fitted
         quantity = "residual"

@@ -16,15 +16,20 @@ def domain_tree(domain: Domain) -> Tree:
         if named
         else {}
     )
-    return channels | {
-        "axes": list(domain.axes),
-        "names": list(domain.names),
-        "mask": domain.mask,
-        "space": space and {"affine": space.affine, "code": space.code, "unit": space.unit},
-        "turns": turns and {"period": turns.period, "centre": turns.centre},
-        "units": list(domain.units),
-        "reordered": domain.reordered,
-    }
+    quantity = {"quantity": domain.quantity} if domain.quantity else {}
+    return (
+        channels
+        | quantity
+        | {
+            "axes": list(domain.axes),
+            "names": list(domain.names),
+            "mask": domain.mask,
+            "space": space and {"affine": space.affine, "code": space.code, "unit": space.unit},
+            "turns": turns and {"period": turns.period, "centre": turns.centre},
+            "units": list(domain.units),
+            "reordered": domain.reordered,
+        }
+    )
 
 
 def domain_from(tree: Tree) -> Domain:
@@ -45,4 +50,5 @@ def domain_from(tree: Tree) -> Domain:
         Space(space["affine"], space["code"], space["unit"]) if space else None,
         Turns(turns["period"], turns["centre"]) if turns else None,
         Channels(tuple(saved["names"]), saved["axis"], saved["column"]) if saved else None,
+        tree.get("quantity", ""),
     )

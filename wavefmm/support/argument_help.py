@@ -68,6 +68,10 @@ HELP = {
     "grid": "The positions of the points; for long data, the column that has them.",
     "interval_level": "The probability of the interval.",
     "joint_level": "The probability of the joint band.",
+    "labels": (
+        'What to call the grid and the response in plots, tables and sentences, as in ``{"x": "Time (ms)", '
+        '"y": "µV"}``. For an image, "x" has a label for each axis.'
+    ),
     "least_size": "The least size that matters, in the curve's units.",
     "level": "The probability of the intervals and bands.",
     "likelihood": (
@@ -78,6 +82,10 @@ HELP = {
     "mask": (
         "True at the points to model, in the shape of one curve. The rest are ignored, and are "
         "NaN in every result."
+    ),
+    "observed_curve": (
+        "A curve on the fit's grid, as it was measured; or one for each prediction. Any calculation on the "
+        "left of the formula is made for you."
     ),
     "panel_axes": "Matplotlib axes to draw on, one for each panel; by default, those of a new figure.",
     "plane": ("For a volume, the number of an axis and a position along it, which pick the slice to draw."),

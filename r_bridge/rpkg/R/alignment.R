@@ -28,7 +28,6 @@
 #' test_term(timing(fit), "late")
 #' @export
 register <- function(curves, grid = NULL, method = c("elastic", "shift"), landmarks = NULL) {
-  as_numbers <- function(x) if (is.data.frame(x)) as.matrix(x) else x
   curves <- as_numbers(curves)
   if (is.null(grid)) {
     grid <- seq_len(utils::tail(dim(as.array(curves)), 1))

@@ -20,7 +20,7 @@ tint <- function(col, share) {
 
 # A `key` goes inside the panel, in room that is made for it above the curves.
 draw_lines <- function(panel, col, given, key) {
-  shown <- panel[c("mean", "interval", "band", "lines", "y_limits")]
+  shown <- panel[c("mean", "interval", "band", "lines", "y_limits", "observed")]
   limits <- range(unlist(shown), if (isTRUE(panel$zero)) 0, c(-1, 1) * panel$delta, finite = TRUE)
   inches <- graphics::par("pin")
   columns <- key_columns(key, inches[1])
@@ -47,6 +47,9 @@ draw_curve <- function(panel, col, height) {
   graphics::abline(h = if (panel$zero) 0, col = "grey40")
   graphics::abline(h = c(-1, 1) * panel$delta, col = "grey40", lty = 2)
   graphics::lines(panel$x, panel$mean, col = colours$line, lwd = 1.5)
+  if (length(panel$observed)) {
+    graphics::lines(panel$x, panel$observed, lwd = 1.5)
+  }
 }
 
 # Each line is its values, and then perhaps its limits.

@@ -65,6 +65,7 @@ key_of <- function(panel, col) {
     key_entries("posterior mean", colours$line, 1),
     if (length(panel$interval)) key_entries(paste(percent, "pointwise"), colours$interval),
     key_entries(paste(percent, "simultaneous"), colours$band),
+    if (length(panel$observed)) key_entries("observed", "black", 1),
     if (any(panel$flagged)) key_entries(panel$finding, colours$region)
   )
 }

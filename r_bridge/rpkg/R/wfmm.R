@@ -59,6 +59,8 @@
 #' @param channel_axis That axis, not counting the first, of the curves: 1 for (curve, channel, time), and 2
 #'   or -1 for (curve, time, channel). By default it is 1, unless only another is as long as `channels`.
 #' @param align `TRUE` to line the curves up in time first, and fit their [timing()] apart. See [register()].
+#' @param labels What to call the grid and the response in plots, tables and sentences, as in
+#'   `c(x = "Time (ms)", y = "Force (N)")`. For an image, a list whose `x` has a label for each axis.
 #' @return An object of class `wfmm`, which holds its data and draws and so survives [saveRDS()]. Its
 #'   `effects` names the fixed effects, `axes` has the grid, `rows` the rows that were fitted, and
 #'   `settings` the sampler's settings.
@@ -78,7 +80,8 @@ wfmm <- function(formula, data, transform = NULL, likelihood = NULL, prior = NUL
                  correlation = NULL, curve = NULL, grid = NULL, resample = NULL, mask = NULL,
                  chains = 4, warmup = 500, draws = 1000, thin = 1, seed = NULL, threads = NULL,
                  progress = NULL, ..., unwrap = NULL, dependence = NULL, family = NULL, trials = NULL,
-                 weights = NULL, subset = NULL, channels = NULL, channel_axis = NULL, align = NULL) {
+                 weights = NULL, subset = NULL, channels = NULL, channel_axis = NULL, align = NULL,
+                 labels = NULL) {
   likelihood <- likelihood_of_family(family, likelihood)
   named <- named_channels(formula, data, channels, channel_axis)
   options <- list(
@@ -86,7 +89,7 @@ wfmm <- function(formula, data, transform = NULL, likelihood = NULL, prior = NUL
     correlation = correlation, curve = curve, grid = unname(grid), resample = resample, mask = mask,
     chains = chains, warmup = warmup, draws = draws, thin = thin, threads = threads, unwrap = unwrap,
     dependence = dependence, trials = trials, channels = named$channels, channel_axis = named$axis,
-    align = if (is.list(align)) align$warps else align, ...
+    align = if (is.list(align)) align$warps else align, labels = as_entries(labels), ...
   )
   frames <- list(parent.frame(), environment(formula))
   weighted <- with_weights(data, substitute(weights), weights, frames)
@@ -133,11 +136,11 @@ wfmm <- function(formula, data, transform = NULL, likelihood = NULL, prior = NUL
 wfmm_sparse <- function(formula, data, grid = NULL, breakpoints = NULL, degree = NULL, bounds = NULL,
                         select = NULL, block = NULL, prior = NULL, chains = 4, warmup = 500, draws = 1000,
                         thin = 1, seed = NULL, threads = NULL, progress = NULL, ..., subset = NULL,
-                        weights = NULL) {
+                        weights = NULL, labels = NULL) {
   options <- list(
     grid = grid, breakpoints = breakpoints, degree = degree, bounds = bounds, select = select, block = block,
     prior = as_entries(prior), chains = chains, warmup = warmup, draws = draws, thin = thin,
-    threads = threads, ...
+    threads = threads, labels = as_entries(labels), ...
   )
   frames <- list(parent.frame(), environment(formula))
   weighted <- with_weights(data, substitute(weights), weights, frames)

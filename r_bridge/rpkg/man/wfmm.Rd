@@ -32,7 +32,8 @@ wfmm(
   subset = NULL,
   channels = NULL,
   channel_axis = NULL,
-  align = NULL
+  align = NULL,
+  labels = NULL
 )
 }
 \arguments{
@@ -103,6 +104,9 @@ its weight.}
 or -1 for (curve, time, channel). By default it is 1, unless only another is as long as \code{channels}.}
 
 \item{align}{\code{TRUE} to line the curves up in time first, and fit their \code{\link[=timing]{timing()}} apart. See \code{\link[=register]{register()}}.}
+
+\item{labels}{What to call the grid and the response in plots, tables and sentences, as in
+\code{c(x = "Time (ms)", y = "Force (N)")}. For an image, a list whose \code{x} has a label for each axis.}
 }
 \value{
 An object of class \code{wfmm}, which holds its data and draws and so survives \code{\link[=saveRDS]{saveRDS()}}. Its

@@ -25,7 +25,8 @@ wfmm_sparse(
   progress = NULL,
   ...,
   subset = NULL,
-  weights = NULL
+  weights = NULL,
+  labels = NULL
 )
 
 on_grid(fit, positions)
@@ -69,6 +70,9 @@ is the seconds between its checkpoints.}
 \item{subset}{The rows to fit, as in \code{\link[=lm]{lm()}}.}
 
 \item{weights}{A column, or a number for each row, by which its residual variance is divided.}
+
+\item{labels}{What to call the grid and the response in plots, tables and sentences, as in
+\code{c(x = "Time (ms)", y = "Force (N)")}. For an image, a list whose \code{x} has a label for each axis.}
 
 \item{fit}{A sparse fit.}
 

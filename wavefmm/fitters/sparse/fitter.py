@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from ...data.axis_labels import with_labels
 from ...data.centring import centre_design
 from ...data.domain import make_domain
 from ...errors import InputError
@@ -42,6 +43,8 @@ class SparseFitter(Fitter):
         self.to_user = centre_design(self.fixed).to_user
         self.blocks = plain_blocks(len(rows), data.design.random, [np.eye(1)])
         self.domain = make_domain((len(options["positions"]),), options["positions"], data.grid)
+        if "labels" in options:
+            self.domain = with_labels(self.domain, options["labels"])
         splines = Splines(options["bounds"], options["breakpoints"], options["degree"])
         self.posterior = SplineDraws(data, splines, settings, tiles[0], self.domain)
         self.subjects = NewSubjects(self.posterior, options.get("weights"))

@@ -1,7 +1,7 @@
 """A sparse model, ready to run."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,8 @@ import numpy as np
 from wavefmm_formulas import parse_formula
 from wavefmm_formulas.dot import without_dot
 
+from ...data.axis_labels import with_labels
+from ...data.domain import make_domain
 from ...run.footprint import Footprint
 from ...run.identity import claim_of
 from ...run.protocols import Problem
@@ -48,6 +50,14 @@ class SparseJob(Job):
     data: Observations
     rows: np.ndarray
     options: Tree
+
+    def with_labels(self, labels: Any) -> "SparseJob":
+        """Return the job with any ``labels`` among its options, having checked them."""
+        if labels is None:
+            return self
+        domain = with_labels(make_domain((1,), name=self.data.grid), labels)
+        named = {"x": domain.labels[0], "y": domain.quantity}
+        return replace(self, options=self.options | {"labels": {axis: named[axis] for axis in labels}})
 
     def run(self, settings: Settings, execution: Execution) -> tuple[SparseFitter, Provenance]:
         header, tiles = execution.sample(self, settings)

@@ -34,3 +34,20 @@ test_that("alignment finds a delay", {
   expect_equal(mean(value_at(effect(timing(aligned), "late"), 20)), 4, tolerance = 0.2)
   expect_error(timing(fit), "align = TRUE")
 })
+
+test_that("a curve is laid against the norm, under the fit's labels", {
+  named <- quick(labels = c(x = "Time (ms)", y = "Force (N)"))
+  new <- data.frame(group = "untreated")
+  odd <- 3 - 9 * (1:32 %in% 4:6)
+  expect_equal(outside(named, new, odd)[c("curve", "start", "end", "side")],
+               data.frame(curve = 1L, start = 4, end = 6, side = "below"))
+  page <- as_pdf(plot_prediction(named, new, odd))
+  for (words in c("outside the band", "prediction 1", "Force \\(N\\)", "Time \\(ms\\)")) {
+    expect_match(page, words, fixed = TRUE)
+  }
+})
+
+test_that("power is that of the stated effect", {
+  expect_equal(wfmm_power(fit, "group", 10, 9 * bump, replicates = 3)$power, 1)
+  expect_warning(wfmm_power(fit, "group", 10, replicates = 1), "optimistic")
+})
