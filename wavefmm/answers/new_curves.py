@@ -7,6 +7,7 @@ import numpy as np
 
 from wavefmm_formulas import Design
 
+from ..data.alignment import aligned_data, laid_out_like
 from ..data.angles import unwrapped
 from ..data.channels import find_new_response
 from ..data.domain import Domain
@@ -24,6 +25,7 @@ def new_curves(
     name = design.formula.response if design else "Y"
     new = read_if_path(new)
     bound = design.formula.channels if design else ()
+    new = aligned_data(new, (*bound, name)[0], curve, grid)[0]
     new, curve = (new, curve) if domain.channels else as_data(new, name, curve)
     if isinstance(new, Mapping) and curve is None and isinstance(first := new.get((*bound, name)[0]), Sized):
         count = len(first)  # so that one value can serve for all curves
@@ -33,10 +35,9 @@ def new_curves(
     else:
         found = find_curves(new, name, curve=curve, grid=grid, unwrap=False)
     check_lengths(new, list(design.table.columns) if design else [], found)
+    found = laid_out_like(domain, found, "The new image")
     values = np.asarray(found.values)
     found_domain = found.domain
-    if domain.space:
-        domain.space.require_same(found_domain.space, "The new image")
     if (
         found.varying
         and len(domain.shape) == 1

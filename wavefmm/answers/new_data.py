@@ -10,6 +10,7 @@ from scipy import sparse
 from wavefmm_formulas import Design
 from wavefmm_formulas.columns import as_factor
 
+from ..data.alignment import aligned_entries
 from ..data.curve_covariates import new_curves_of, on_every_channel, stacked
 from ..data.curves import numeric_array
 from ..data.domain import Domain
@@ -29,7 +30,7 @@ Memberships = list[list[tuple[int | None, str | None, np.ndarray]]]
 
 def new_rows(fitter: Fitter, new: Any, residual: bool) -> list[NewRow]:
     """Return each row with the fitted data's levels, contrasts and centring."""
-    new = covariates_of(read_if_path(new))
+    new = aligned_entries(covariates_of(read_if_path(new)))
     if fitter.design:
         table, weights, offsets, memberships = _from_formula(fitter, fitter.design, new)
     else:
@@ -90,7 +91,7 @@ def concurrent_curves(fitter: Fitter, new: Any) -> dict[str, np.ndarray]:
             values = new_curves_of(new, name, domain.of_channel().shape)
             values = None if values is None else on_every_channel(values, domain)
         else:
-            values = new_curves_of(new, name, domain.shape)
+            values = new_curves_of(new, name, domain.shape, None if domain.channels else domain)
         if values is not None:
             found[name] = values
     return found

@@ -13,10 +13,12 @@ import pandas as pd
 from wavefmm_formulas.smooths import SmoothSpec
 
 from ..errors import DataWarning, InputError
+from .alignment import laid_out_like
 from .curves import Curves, numeric_array
 from .domain import Domain
 from .layouts import find_curves
-from .objects import Labelled, as_pandas
+from .nifti import is_volume
+from .objects import Labelled, as_pandas, labelled
 from .optional import comes_from
 
 
@@ -37,7 +39,10 @@ def curve_covariates(
             found[name] = numeric_array(data[name], name).astype(float)
             continue
         covariate = _read(data, name, layout | {"mask": None} if domain.channels else layout)
-        if covariate is None or covariate.values.shape != (len(response.values), *grid.shape):
+        if covariate is None:
+            continue
+        covariate = laid_out_like(grid, covariate, repr(name))
+        if covariate.values.shape != (len(response.values), *grid.shape):
             continue
         if not all(map(np.allclose, covariate.domain.axes, grid.axes)):
             raise InputError(
@@ -94,12 +99,20 @@ def without_their_points(curves: Curves, names: Collection[str]) -> Curves:
     return replace(curves, table=table, varying=curves.varying - set(names))
 
 
-def new_curves_of(new: Any, name: str, shape: tuple[int, ...]) -> np.ndarray | None:
-    """Return (rows or 1, *shape) values from new data, or None if they give no curve of this name."""
+def new_curves_of(
+    new: Any, name: str, shape: tuple[int, ...], domain: Domain | None = None
+) -> np.ndarray | None:
+    """Return (rows or 1, *shape) values from new data, or None if they give no curve of this name.
+
+    Curves that have labels are put in the order of any ``domain``.
+    """
     if isinstance(new, Mapping):
-        if name not in new or (np.ndim(new[name]) <= 1 and np.shape(new[name]) != shape):
+        if name not in new:
             return None
-        values = numeric_array(new[name], name)
+        given = new[name] if domain is None else _in_order_of(domain, new[name], name)
+        if np.ndim(given) <= 1 and np.shape(given) != shape:
+            return None
+        values = numeric_array(given, name)
     elif isinstance(new, pd.DataFrame) and _holds_curves(new, name, None):
         values = np.asarray(find_curves(new, name, unwrap=False).values)
     else:
@@ -110,6 +123,15 @@ def new_curves_of(new: Any, name: str, shape: tuple[int, ...]) -> np.ndarray | N
             f"{name!r} has shape {values.shape}, but each of its fitted curves has {shape}. Match that."
         )
     return values.astype(float)
+
+
+def _in_order_of(domain: Domain, values: Any, name: str) -> Any:
+    if comes_from(values, "xarray") and set(values.dims) == set(domain.names):
+        values = values.expand_dims("(curve)")
+    if not isinstance(found := labelled(values), Labelled):
+        return values
+    curves = _read({name: found}, name, {})
+    return values if curves is None else np.asarray(laid_out_like(domain, curves, repr(name)).values)
 
 
 def _is_point_of(name: str, column: Any) -> bool:
@@ -128,8 +150,8 @@ def _holds_curves(data: Any, name: str, response: Curves | None) -> bool:
         return False
     values = data[name]
     if isinstance(values, list | tuple | pd.Series):
-        return any(np.ndim(cell) for cell in itertools.islice(values, 20))
-    return isinstance(values, Labelled) or getattr(values, "ndim", 0) > 1
+        return any(np.ndim(cell) or is_volume(cell) for cell in itertools.islice(values, 20))
+    return isinstance(values, Labelled) or is_volume(values) or getattr(values, "ndim", 0) > 1
 
 
 def _read(data: Any, name: str, layout: dict[str, Any]) -> Curves | None:

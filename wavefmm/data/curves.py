@@ -22,7 +22,8 @@ class Curves:
     """``values`` is (curves, *shape), with NaN where a point is missing; ``table`` has a row a curve.
 
     ``varying`` names the columns of a long table that change within a curve. ``doubts`` says why a column
-    may have been misread, if the model does not use it.
+    may have been misread, if the model does not use it. ``order`` is the index that sorted the points of a
+    curve, if they were in another order.
     """
 
     values: Rows
@@ -30,6 +31,7 @@ class Curves:
     domain: Domain
     varying: frozenset[str] = field(default_factory=frozenset)
     doubts: dict[Any, str] = field(default_factory=dict)
+    order: tuple[Any, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)

@@ -34,10 +34,14 @@ def find_curves(
     resample = None if resample is False else resample
     if mask is not None and resample is not None:
         raise InputError("resample= would blend the background into mask=. Resample the curves beforehand.")
-    inside, space = (None, None) if mask is None else as_mask(mask)
     data, curve = as_data(data, response, curve)
+    given = data.get(response) if isinstance(data, Mapping) else None
+    labelled_domain = given.domain if isinstance(given, Labelled) else None
+    inside, space = (None, None) if mask is None else as_mask(mask, labelled_domain)
     found = _as_given(data, response, curve, grid, resample is not None, inside)
     if isinstance(found, Curves):
+        if isinstance(mask, pd.Series) and isinstance(data, pd.DataFrame):  # whose grid is only now known
+            inside = as_mask(mask, found.domain)[0]
         found = _in_order(found if inside is None else with_mask(found, inside, space))
     period = _period(found, response, unwrap)
     if resample is not None:
@@ -97,7 +101,7 @@ def _as_given(data: Any, response: str, curve: Any, grid: Any, ragged: bool, mas
 
 
 def _table(columns: Mapping[str, Any], rows: int) -> pd.DataFrame:
-    """Return the entries that have a value for each curve, matched by position and not by index."""
+    """Return the entries that have a value for each curve. Any labels were matched by `aligned_data`."""
     usable = {}
     for name, column in columns.items():
         column = as_pandas(column)
@@ -175,7 +179,7 @@ def _in_order(curves: Curves) -> Curves:
     )
     values = curves.values
     values = values.reordered(index) if isinstance(values, LazyCurves) else np.asarray(values)[:, *index]
-    return replace(curves, values=values, domain=domain)
+    return replace(curves, values=values, domain=domain, order=index)
 
 
 def _period(found: Curves | Ragged, response: str, unwrap: Any) -> float | None:

@@ -4,9 +4,12 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..errors import InputError
 from .curves import Curves
+from .domain import Domain
+from .labels import axis_of_matrix
 from .lazy import LazyCurves, stays_put
 from .nifti import Space, is_volume, read_volumes
 
@@ -33,6 +36,14 @@ def with_mask(curves: Curves, mask: np.ndarray, space: Space | None) -> Curves:
     return replace(curves, values=values, domain=domain)
 
 
+def _by_position(mask: pd.Series, positions: np.ndarray) -> pd.Series:
+    """Return the mask in the order of the positions, if its index names just those."""
+    axis = None if isinstance(mask.index, pd.RangeIndex) else axis_of_matrix(mask.index)
+    if axis is None or not np.array_equal(np.sort(axis.positions), np.sort(positions)):
+        return mask
+    return mask.iloc[pd.Index(axis.positions).get_indexer(pd.Index(positions))]
+
+
 def _require_shape(mask: np.ndarray, shape: tuple[int, ...]) -> None:
     if mask.shape != shape:
         raise InputError(
@@ -41,12 +52,20 @@ def _require_shape(mask: np.ndarray, shape: tuple[int, ...]) -> None:
         )
 
 
-def as_mask(mask: Any) -> tuple[np.ndarray, Space | None]:
-    """Return the mask as truth values, and its space if it is a NIfTI image."""
+def as_mask(mask: Any, domain: Domain | None = None) -> tuple[np.ndarray, Space | None]:
+    """Return the mask as truth values, and its space if it is a NIfTI image.
+
+    A mask with an affine, or with positions as its index, is put in the order of any ``domain``.
+    """
     space = None
     if is_volume(mask):
         volumes, space = read_volumes(mask)
+        if domain and domain.space:
+            volumes = domain.space.oriented(volumes, space, "mask=")
+            space = domain.space
         mask = volumes[0] if len(volumes) == 1 else volumes
+    elif isinstance(mask, pd.Series) and domain and len(domain.axes) == 1:
+        mask = _by_position(mask, domain.axes[0])
     problem = "mask= must be an array of True (modelled) and False (background), or of 1 and 0."
     try:
         values = np.asarray(mask, dtype=float)

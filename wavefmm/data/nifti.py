@@ -19,21 +19,47 @@ _MILLIMETRES = 1e-3
 
 @dataclass(frozen=True, eq=False)
 class Space:
-    """Where the voxels are. ``code`` is NIfTI's number for the frame, such as the scanner's or MNI."""
+    """Where the voxels are. ``code`` is NIfTI's number for the frame, such as the scanner's or MNI.
+
+    A header may place them a second time, by its ``qform``, in the frame ``qform_code``.
+    """
 
     affine: np.ndarray
     code: int
     unit: str
+    qform: np.ndarray | None = None
+    qform_code: int = 0
 
     @classmethod
     def of(cls, image: Any) -> "Space":
         header = optional("nibabel", "nifti").Nifti1Header.from_header(image.header)
         affine = image.header.get_best_affine() if image.affine is None else image.affine
         code = int(header["sform_code"]) or int(header["qform_code"])
-        return cls(np.array(affine, dtype=float), code, header.get_xyzt_units()[0])
+        qform, qform_code = header.get_qform(coded=True)
+        return cls(np.array(affine, dtype=float), code, header.get_xyzt_units()[0], qform, int(qform_code))
+
+    def is_same(self, other: "Space") -> bool:
+        return bool(np.allclose(self.affine, other.affine, rtol=0, atol=_MILLIMETRES))
+
+    def oriented(self, volumes: np.ndarray, other: "Space", what: str) -> np.ndarray:
+        """Return (volumes, i, j, k) values of the ``other`` space, flipped and turned into this one."""
+        if self.is_same(other):
+            return volumes
+        # Each column says along which of these axes one of the other's runs, and in which direction.
+        steps = np.rint(np.linalg.pinv(self.affine[:3, :3]) @ other.affine[:3, :3])
+        if np.array_equal(steps @ steps.T, np.eye(3)):
+            backwards = steps.sum(axis=0) < 0
+            to_these = np.eye(4)
+            to_these[:3, :3] = steps
+            to_these[:3, 3] = np.abs(steps) @ np.where(backwards, np.array(volumes.shape[1:]) - 1, 0)
+            if np.allclose(self.affine @ to_these, other.affine, rtol=0, atol=_MILLIMETRES):
+                flipped = np.flip(volumes, tuple(np.flatnonzero(backwards) + 1))
+                return flipped.transpose(0, *(np.abs(steps).argmax(axis=1) + 1))
+        self.require_same(other, what)
+        return volumes
 
     def require_same(self, other: "Space | None", what: str) -> None:
-        if other is not None and not np.allclose(self.affine, other.affine, rtol=0, atol=_MILLIMETRES):
+        if other is not None and not self.is_same(other):
             raise InputError(
                 f"{what} has another affine than the first volume, so their voxels are at different places. "
                 "Resample them to one space."
@@ -51,11 +77,12 @@ def read_volumes(sources: Any) -> tuple[np.ndarray, Space]:
     """Return (volumes, i, j, k) values of one 4D image, or of several images."""
     sources = [sources] if is_volume(sources) else list(sources)
     images = [_opened(source) for source in sources]
-    shapes = dict.fromkeys(image.shape[:3] for image in images)
     space = Space.of(images[0])
-    if len(shapes) > 1 or any(image.ndim not in (3, 4) for image in images):
-        found = listing(dict.fromkeys(image.shape for image in images), 3)
-        raise InputError(f"The images have the shapes {found}. Give volumes of one shape.")
+    shapes = listing(dict.fromkeys(image.shape for image in images), 3)
+    unlike = InputError(f"The images have the shapes {shapes}. Give volumes of one shape.")
+    sides = {tuple(sorted(image.shape[:3])) for image in images}  # which another orientation keeps
+    if len(sides) > 1 or any(image.ndim not in (3, 4) for image in images):
+        raise unlike
     if len(images) > 1 and any(image.shape[3:] > (1,) for image in images):
         raise InputError("One of several images holds several volumes. Give one volume for each row.")
     size = sum(np.prod(image.shape, dtype=float) for image in images)
@@ -63,12 +90,14 @@ def read_volumes(sources: Any) -> tuple[np.ndarray, Space]:
     parts = []
     for number, image in enumerate(images):
         name = image.get_filename() or f"Volume {number + 1}"
-        space.require_same(Space.of(image), name)
         try:
             values = image.get_fdata(caching="unchanged")
         except (OSError, EOFError, zlib.error) as error:
             raise InputError(f"{name} cannot be read ({error}). It may be damaged: save it again.") from error
-        parts.append(np.moveaxis(values.reshape(*values.shape[:3], -1), -1, 0))
+        volumes = np.moveaxis(values.reshape(*values.shape[:3], -1), -1, 0)
+        parts.append(space.oriented(volumes, Space.of(image), name))
+        if parts[-1].shape[1:] != parts[0].shape[1:]:
+            raise unlike
     return np.concatenate(parts), space
 
 
@@ -85,6 +114,8 @@ def write_volumes(values: Any, shape: tuple[int, ...], space: Space | None, path
     values = np.moveaxis(values, 0, -1) if values.ndim > 3 else values
     image = optional("nibabel", "nifti").Nifti1Image(values.astype(np.float32), space.affine)
     image.set_sform(space.affine, space.code or "aligned")
+    if space.qform is not None:
+        image.set_qform(space.qform, space.qform_code)
     image.header.set_xyzt_units(space.unit)
     if path is not None:
         if not is_volume(target := writable(path)):

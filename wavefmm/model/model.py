@@ -11,6 +11,7 @@ from scipy import sparse
 from ..answers.description import outline_at_points
 from ..answers.kinds import DenseFit, PointwiseFit
 from ..components import as_prior, as_transform
+from ..data.alignment import aligned_data, with_axes_like
 from ..data.channels import find_response
 from ..data.dropping import report_dropped, with_any_value
 from ..data.layouts import check_lengths
@@ -162,6 +163,10 @@ class Model:
         structure = checked_structure(likelihood, random, correlation)
         components = as_transform(transform), as_prior(prior, structure.residual)
         data = {**dict(read_if_path(covariates) if covariates is not None else {}), "Y": Y}
+        data, reference = aligned_data(data, "Y")
+        X, *random_matrices = reference.matched({"X": X, **_named_terms(Z)}).values()
+        Z = dict(zip(_named_terms(Z), random_matrices, strict=True))
+        mask = with_axes_like(reference, mask)
         curves = find_response(data, "Y", (), channels, channel_axis, grid=grid, mask=mask, unwrap=unwrap)
         for name in structure.columns:
             if name not in curves.table:

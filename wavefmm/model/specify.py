@@ -13,7 +13,9 @@ from wavefmm_formulas.dot import WEIGHTS
 from wavefmm_formulas.smooths import SmoothSpec, split_smooths
 
 from ..components import as_family, as_likelihood, as_prior, as_transform
+from ..data.alignment import Reference, aligned_data, reference_of_long, with_axes_like
 from ..data.axis_labels import label_of_response, with_labels
+from ..data.binomial import as_counts, checked_trials, with_successes, without_failures
 from ..data.channels import find_response
 from ..data.curve_covariates import curve_covariates, curves_of_ff, without_their_points
 from ..data.curves import LONG_COLUMNS, Curves, numeric_array
@@ -23,7 +25,7 @@ from ..errors import InputError, suggestion, warn
 from ..fitters.smooths import SmoothTerm
 from ..fitters.specification import Specification, Structure
 from ..likelihoods.base import Likelihood
-from ..likelihoods.correlation import Correlation
+from ..likelihoods.correlation import Correlation, Known
 from ..likelihoods.families import Family
 from ..likelihoods.weights import Weights
 from ..storage.designs import Functions
@@ -58,18 +60,33 @@ def specify(
     structure = checked_structure(None if family else likelihood, random, correlation)
     chosen_transform = as_transform(transform)
     chosen_prior = as_prior(prior, structure.residual)
-    if family and family.takes_trials and parsed.channels:
+    is_binomial = bool(family and family.takes_trials)
+    has_failures = is_binomial and bool(parsed.channels)
+    has_proportions = is_binomial and weights is not None
+    if has_failures + has_proportions + (trials is not None) > 1:
         raise InputError(
-            "cbind() makes channels here. For binomial counts, name the successes, and give trials=. For "
-            "binary channels, give an array and channels=."
+            "Give the number of trials once: as trials=, as cbind(successes, failures), or as the weights= "
+            "of proportions. For binary channels, give an array and channels=."
         )
+    if has_failures:
+        parsed, trials = without_failures(parsed)
+    if has_proportions:
+        trials = weights
+        weights = None
     if family and weights is not None:
         raise InputError(
-            f"weights= is not offered with the likelihood {family}. Give a number of trials as trials=, and "
-            "an exposure as offset(log(...))."
+            f"weights= is not offered with the likelihood {family}. Give an exposure as offset(log(...))."
         )
     _refuse_scalar_outcome(parsed, data, functions, layout["curve"])
+
+    first_response = (*parsed.channels, parsed.response)[0]
+    data, reference = aligned_data(data, first_response, layout["curve"], layout["grid"])
+    layout["mask"] = with_axes_like(reference, layout["mask"])
     curves = find_response(data, parsed.response, parsed.channels, channels, channel_axis, **layout)
+    if reference.rows is None and layout["curve"] is not None:
+        reference = reference_of_long(curves, layout["curve"])
+    weights, trials = reference.matched({"weights=": weights, "trials=": trials}).values()
+    structure = _with_known_matched(structure, reference)
     parsed = covariates_written_out(parsed, curves, layout["curve"])
     curves, structure = _with_weights(curves, structure, weights)
     parsed, smooth_specs = split_smooths(parsed, functions or ())
@@ -80,6 +97,10 @@ def specify(
     if isinstance(trials, str):
         used.append(trials)
     trials = None if trials is None else _trials(trials, family, data, curves, layout)
+    if trials is not None and has_failures:
+        curves, trials = with_successes(curves, trials)
+    if trials is not None and has_proportions:
+        curves = as_counts(curves, trials, parsed.response)
     curves = without_their_points(curves, [name for name in used if name not in names or name in concurrent])
     curves = _labelled(curves, labels, label_of_response(data, parsed.response))
     if not family:
@@ -140,6 +161,17 @@ def _labelled(curves: Curves, labels: Any, brought: str) -> Curves:
     return replace(curves, domain=domain if labels is None else with_labels(domain, labels))
 
 
+def _with_known_matched(structure: Structure, reference: Reference) -> Structure:
+    """Return the structure with any labelled matrix of the residuals in the order of the curves."""
+    known = structure.residual.correlation
+    if not (isinstance(known, Known) and isinstance(known.matrix, pd.DataFrame)):
+        return structure
+    rows = pd.Series(np.arange(len(known.matrix)), known.matrix.index)
+    order = reference.matched({"Known": rows})["Known"].to_numpy()
+    matched = Known(known.matrix.iloc[order, order])
+    return replace(structure, residual=replace(structure.residual, correlation=matched))
+
+
 def _with_weights(curves: Curves, structure: Structure, weights: Any) -> tuple[Curves, Structure]:
     """Weights become a column, so that they are dropped and saved with the other covariates."""
     if weights is None:
@@ -189,7 +221,9 @@ def _trials(trials: Any, family: Family | None, data: Any, curves: Curves, layou
                 f"The data have no column {trials!r}. {suggestion(trials, curves.table.columns)}"
             )
         trials = found[trials] if found else curves.table[trials]
-    return _checked_trials(numeric_array(trials, "trials"), curves)
+    elif np.shape(trials) == curves.values.shape:
+        trials = numeric_array(trials, "trials")[:, *curves.order]
+    return checked_trials(numeric_array(trials, "trials"), curves)
 
 
 def _warn_if_binary(values: Rows, name: str) -> None:
@@ -201,15 +235,3 @@ def _warn_if_binary(values: Rows, name: str) -> None:
             f"{name!r} has only zeros and ones, and is fitted as if it were continuous. For log odds, use "
             "likelihood='binomial'."
         )
-
-
-def _checked_trials(trials: np.ndarray, curves: Curves) -> np.ndarray:
-    """Return a shape that broadcasts against the curves."""
-    shape = curves.values.shape
-    if trials.shape not in ((), shape[:1], shape):
-        raise InputError(
-            f"trials= has shape {trials.shape}. Give one number, one for each curve, or {shape}."
-        )
-    if len(bad := trials[(trials < 0) | (trials % 1 > 0)]):
-        raise InputError(f"trials= has {bad[0]:g}. Give whole numbers from 0.")
-    return trials if trials.ndim > 1 else (trials * np.ones(shape[0])).reshape(-1, *[1] * (len(shape) - 1))

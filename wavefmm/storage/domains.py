@@ -24,12 +24,21 @@ def domain_tree(domain: Domain) -> Tree:
             "axes": list(domain.axes),
             "names": list(domain.names),
             "mask": domain.mask,
-            "space": space and {"affine": space.affine, "code": space.code, "unit": space.unit},
+            "space": space and _space_tree(space),
             "turns": turns and {"period": turns.period, "centre": turns.centre},
             "units": list(domain.units),
             "reordered": domain.reordered,
         }
     )
+
+
+def _space_tree(space: Space) -> Tree:
+    tree = {"affine": space.affine, "code": space.code, "unit": space.unit}
+    return tree if space.qform is None else tree | {"qform": space.qform, "qform_code": space.qform_code}
+
+
+def _space_from(tree: Tree) -> Space:
+    return Space(tree["affine"], tree["code"], tree["unit"], tree.get("qform"), tree.get("qform_code", 0))
 
 
 def domain_from(tree: Tree) -> Domain:
@@ -47,7 +56,7 @@ def domain_from(tree: Tree) -> Domain:
         tree["mask"],
         tuple(tree.get("units", ())),
         tree.get("reordered", False),
-        Space(space["affine"], space["code"], space["unit"]) if space else None,
+        _space_from(space) if space else None,
         Turns(turns["period"], turns["centre"]) if turns else None,
         Channels(tuple(saved["names"]), saved["axis"], saved["column"]) if saved else None,
         tree.get("quantity", ""),

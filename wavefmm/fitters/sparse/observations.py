@@ -15,6 +15,7 @@ from wavefmm_formulas.response import calculated
 from wavefmm_formulas.smooths import split_smooths
 from wavefmm_formulas.terms import TermList
 
+from ...data.alignment import Reference, aligned_entries
 from ...data.curves import numeric_array
 from ...errors import InputError, listing, suggestion, warn
 from ...likelihoods.weights import Weights
@@ -27,7 +28,7 @@ _INTERCEPT = TermList(True, ())
 
 def as_table(data: Any) -> pd.DataFrame:
     """Return a DataFrame of one, of a path, or of a mapping of columns whose single values are repeated."""
-    data = read_if_path(data)
+    data = aligned_entries(read_if_path(data))
     if isinstance(data, Mapping):
         columns: dict[str, Any] = {
             name: v.array if isinstance(v, pd.Series) else v for name, v in data.items()
@@ -71,6 +72,7 @@ def with_weight_column(table: pd.DataFrame, weights: Any) -> tuple[pd.DataFrame,
     """Return the table, with any weights as a column; and the name of that column."""
     if weights is None or isinstance(weights, str):
         return table, weights
+    weights = Reference.of("the table", table).matched({"weights=": weights})["weights="]
     values = numeric_array(weights, "weights=")
     if values.shape != (len(table),):
         raise InputError(
