@@ -1,10 +1,14 @@
 """R's ways of coding a factor. Their first argument counts the levels, where patsy's picks one."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import patsy
+
+from .errors import DataWarning, listing
 
 
 @dataclass(frozen=True)
@@ -62,6 +66,35 @@ def _poly(n: Any = None, scores: Any = None) -> Counted:
     """As in R, several numbers in the place of the count are the scores."""
     scores = n if isinstance(n, list) and scores is None else scores
     return Counted(lambda levels: patsy.Poly(scores), _count(n))
+
+
+@dataclass(frozen=True)
+class Given:
+    """The coding that R's ``contrasts<-`` sets: a named one, or ``weights`` by column, and ``names``."""
+
+    weights: Any
+    names: Any
+
+    def code_without_intercept(self, levels: Sequence[Any]) -> Any:
+        if callable(self.weights):
+            matrix = self.weights().code_without_intercept(levels).matrix
+            names = [str(number) for number in range(1, len(levels))]
+            if self.weights is _poly:
+                names = [".L", ".Q", ".C", *(f"^{degree}" for degree in range(4, len(levels)))][: len(names)]
+        else:
+            names = list(map(str, np.atleast_1d(self.names)))
+            matrix = np.array(self.weights, dtype=float).reshape(len(names), -1).T
+        if len(matrix) == len(levels):
+            return patsy.ContrastMatrix(matrix, [f"[{name}]" for name in names])
+        message = (
+            f"Contrasts for {len(matrix)} levels were dropped, since the fitted rows have only "
+            f"{listing(levels)}. Those are compared with the first. Set the contrasts after droplevels()."
+        )
+        warnings.warn(message, DataWarning, stacklevel=2)
+        return patsy.Treatment().code_without_intercept(levels)
+
+    def code_with_intercept(self, levels: Sequence[Any]) -> Any:
+        return patsy.Treatment().code_with_intercept(levels)
 
 
 R_CONTRASTS: dict[str, Callable[..., Any]] = {

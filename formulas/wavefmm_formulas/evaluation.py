@@ -14,6 +14,7 @@ from .columns import as_factor, as_variable
 from .dates import date_labels, holds_dates, parsed_dates
 from .errors import DataWarning, InputError, error_at, suggestion
 from .functions import CONTRASTS, LEARNED, PLAIN, Coded, Function
+from .idioms import comparable
 from .splines import SplineBasis
 from .syntax import Call, Literal, Name, Node, Operation, Parenthesised, Prefix
 from .terms import Formula
@@ -158,8 +159,7 @@ class Evaluator:
         for symbol, operand in zip(node.operators, node.operands[1:], strict=True):
             right = self._value(operand, table)
             if symbol in _COMPARISONS:
-                sides = [np.asarray(v) if isinstance(v, pd.Categorical) else v for v in (result, right)]
-                result = np.asarray(_COMPARISONS[symbol](*sides))
+                result = np.asarray(_COMPARISONS[symbol](*comparable(result, right)))
             elif symbol in _ARITHMETIC:
                 result = _ARITHMETIC[symbol](_numbers(result), _numbers(right))
             else:

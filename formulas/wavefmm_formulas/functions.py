@@ -11,7 +11,7 @@ import patsy
 
 from . import idioms
 from .columns import as_factor
-from .contrasts import R_CONTRASTS
+from .contrasts import R_CONTRASTS, Given
 from .splines import MAX_BASIS, b_spline, natural_spline
 
 Function = Callable[..., Any]
@@ -39,6 +39,17 @@ def _factor(values: Any, contrast: Any = None, levels: Sequence[Any] | None = No
             raise ValueError(f"level {unlisted[0]!r} is in the data but not in levels")
         factor = factor.set_categories(list(levels)).remove_unused_categories()
     return Coded(factor, contrast)
+
+
+def _with_contrasts(values: Any, weights: Any, names: Any = None) -> Coded:
+    coded = values if isinstance(values, Coded) else _factor(values)
+    factor = coded.factor
+    if isinstance(coded.contrast, _Reference):  # R's relevel() moves that level to the front
+        reference = str(coded.contrast.reference)
+        factor = factor.reorder_categories(
+            sorted(factor.categories, key=lambda level: str(level) != reference)
+        )
+    return Coded(factor, Given(weights, names))
 
 
 def _relevel(values: Any, ref: Any) -> Coded:
@@ -126,6 +137,7 @@ PLAIN: dict[str, Function] = {
     **dict.fromkeys(["C", "factor", "as.factor"], _factor),
     **dict.fromkeys(["c", "["], lambda *items: list(items)),
     "relevel": _relevel,
+    "with.contrasts": _with_contrasts,
     "ifelse": idioms.ifelse,
     "interaction": idioms.interaction,
     "as.character": idioms.as_character,

@@ -30,6 +30,21 @@ def _is_logical(values: Any) -> bool:
     return bool(np.asarray(values).dtype == bool)
 
 
+def comparable(left: Any, right: Any) -> list[Any]:
+    """Return both sides of ``==`` or ``%in%``. As in R, a number that meets a label is read as text."""
+    sides = [_plain(left), _plain(right)]
+    sides = [np.asarray(side) if isinstance(side, pd.Categorical) else side for side in sides]
+    items = [np.ravel(np.asarray(side, dtype=object)).tolist() for side in sides]
+    has_text = [any(isinstance(item, str) for item in side) for side in items]
+    if has_text[0] == has_text[1]:
+        return sides
+    texts = [[level_text(np.asarray(item).item()) for item in side] for side in items]
+    return [
+        text if isinstance(side, list) else np.array(text, dtype=object).reshape(np.shape(side))
+        for side, text in zip(sides, texts, strict=True)
+    ]
+
+
 def ifelse(test: Any, yes: Any, no: Any) -> np.ndarray:
     if isinstance(test := _plain(test), pd.Categorical | str) and not _is_logical(test):
         raise TypeError("its first argument is a condition, such as x > 3")

@@ -125,6 +125,14 @@ def quoted_name(node: Node) -> Node:
     return node
 
 
+def without_contrasts(node: Node) -> Node:
+    """Return the factor that ``with.contrasts(factor, ...)`` codes, or any other node as it is."""
+    match node:
+        case Call(function="with.contrasts", arguments=(factor, *_)):
+            return factor
+    return node
+
+
 def names_in(node: Node, inside_call: bool = False) -> Iterator[tuple[Name, bool]]:
     """Yield each name in a tree, and whether it is the argument of something."""
     children: tuple[Node, ...] = ()

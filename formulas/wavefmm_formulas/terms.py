@@ -106,7 +106,7 @@ def _bound_names(node: Node, expander: "_Expander") -> tuple[str, ...]:
     if node.keywords or not 0 < len(set(names)) == len(node.arguments):
         raise expander.fail(
             "cbind() takes the plain name of each channel once, as in cbind(hip, knee). For binomial counts, "
-            "name the successes, and give trials=.",
+            "name the successes and the failures, or name the successes and give trials=.",
             node,
         )
     return names
@@ -198,8 +198,10 @@ class _Expander:
         if _is_error(node):
             raise self.fail("Error() stands alone and is added: y ~ A*B + Error(id/(A*B)).", node)
         if isinstance(node, Name | Call):
-            spelling = syntax.spell(node)
-            self.factors.setdefault(spelling, node)
+            plain = syntax.without_contrasts(node)
+            spelling = syntax.spell(plain)
+            if plain is not node or spelling not in self.factors:  # a coding holds wherever its factor is
+                self.factors[spelling] = node
             return [(spelling,)]
         if _is_bar(node):
             raise self.fail("A random term stands alone in brackets and is added: y ~ x + (1|g).", node)

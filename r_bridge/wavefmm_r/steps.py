@@ -18,6 +18,7 @@ from wavefmm.errors import InputError, suggestion
 from wavefmm.posterior.curve import stream_of
 from wavefmm.readers.r import data_of_r_object, from_serialised
 
+from . import meaning
 from .conventions import read_file
 from .fits import axes
 from .generics import GENERIC_STEPS
@@ -31,7 +32,7 @@ COMPONENTS = (
 )
 #: Each is called on the step's first argument: a fit, a curve or a value.
 METHODS = (
-    *("effect", "contrast", "mean_curve", "variance", "variance_share", "covariance", "correlation"),
+    *("mean_curve", "variance", "variance_share", "covariance", "correlation"),
     *("summary", "diagnostics", "test", "regions", "to_frame", "correlation_parameters", "inclusion"),
     *("fitted", "residuals", "predict_points", "log_density", "classify", "loo", "predictive_check"),
     *("outliers", "outlier_regions", "breakpoints", "on_grid", "dispersion"),
@@ -68,6 +69,12 @@ def checked_call(function: Callable[..., Any], /, *arguments: Any, **options: An
         hint = suggestion(unknown[0], list(signature.parameters)) if unknown else ""
         raise InputError(f"{function.__name__}(): {error}. {hint}".strip()) from error
     return function(*arguments, **options)
+
+
+def _checked_fit(fit: Any) -> Any:
+    if not isinstance(fit, wf.Fit):
+        raise InputError("An effect or a contrast needs a fit. Give the result of wfmm().")
+    return fit
 
 
 def _data(serialised: bytes, encoding: str) -> Any:
@@ -155,6 +162,9 @@ STEPS: dict[str, Callable[..., Any]] = {
     **{name: _method(name) for name in METHODS},
     "Chain": lambda *parts: as_transform(parts),
     "Known": _known,
+    "effect": lambda fit, name: meaning.effect(_checked_fit(fit), name),
+    "contrast": lambda fit, weights: meaning.contrast(_checked_fit(fit), weights),
+    "gives_value": meaning.gives_value,
     "data": _data,
     "file": read_file,
     "arithmetic": _arithmetic,

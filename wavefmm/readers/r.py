@@ -13,6 +13,7 @@ from .frames import wide_frame
 from .layout import ROW_NAMES
 from .options import Options
 from .packing import unpacked
+from .r_classes import CLASS_ATTRIBUTES, tidyfun_curves, times_in_zone, without_declared_codes
 
 _MEMORY_PER_BYTE = 5
 _LATIN_1 = 1 << 2
@@ -86,7 +87,7 @@ class _Converter:
             }
         if kind not in ("VEC", "STR", "INT", "REAL", "LGL"):
             return None
-        wanted = ("class", "names", "levels", "dim", "dimnames", "row.names")
+        wanted = ("class", "names", "levels", "dim", "dimnames", "row.names", *CLASS_ATTRIBUTES)
         attributes = {
             name: self.convert(part) for name, part in self._pairs(node.attributes) if name in wanted
         }
@@ -99,6 +100,8 @@ class _Converter:
             and "call" in attributes.get("names", ())
         ):
             return None  # a fitted model or the like, which has its own copy of some data
+        if kind == "VEC" and "tf" in classes:
+            return tidyfun_curves([self.convert(part) for part in node.value], attributes)
         if kind == "VEC":
             return self._list([self.convert(part) for part in node.value], attributes, classes)
         values = self._texts(node.value) if kind == "STR" else node.value
@@ -117,8 +120,12 @@ class _Converter:
         values = np.ma.filled(values.astype(float), np.nan) if np.ma.is_masked(values) else np.asarray(values)
         if values.dtype.kind == "f":
             values[np.isnan(values)] = np.nan  # R's NA is a NaN that signals
-        if "Date" in classes or "POSIXct" in classes:
-            return pd.to_datetime(values, unit="D" if "Date" in classes else "s").array
+        if "haven_labelled_spss" in classes:
+            return without_declared_codes(values, attributes)
+        if "Date" in classes:
+            return pd.to_datetime(values, unit="D").array
+        if "POSIXct" in classes:
+            return times_in_zone(values, attributes)
         if not shaped:
             return values
         values = values.reshape(tuple(attributes["dim"]), order="F")

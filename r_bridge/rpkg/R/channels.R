@@ -39,28 +39,30 @@ named_channels <- function(formula, data, channels, axis) {
     return(list(channels = channels, axis = axis))
   }
   place <- if (is.null(axis)) labelled_axis(labels, channels) else axis + (length(labels) + 1) * (axis < 0)
-  own <- if (isTRUE(place %in% seq_along(labels))) labels[[place]]
-  if (is.null(own)) {
+  axis_names <- if (isTRUE(place %in% seq_along(labels))) labels[[place]]
+  if (is.null(axis_names)) {
     return(list(channels = channels, axis = axis))
   }
-  list(channels = as.list(agreeing_names(own, channels)), axis = place)
+  list(channels = as.list(agreeing_names(axis_names, channels)), axis = place)
 }
 
 # The one axis whose dimnames are the channels: by their names, or else as they are words.
 labelled_axis <- function(labels, channels) {
-  fits <- function(own) {
-    if (is.character(channels)) setequal(own, channels) else anyNA(suppressWarnings(as.numeric(own)))
+  fits <- function(axis_names) {
+    are_words <- anyNA(suppressWarnings(as.numeric(axis_names)))
+    if (is.character(channels)) setequal(axis_names, channels) else are_words
   }
-  found <- which(vapply(labels, fits, NA))
-  if (length(found) == 1) found else if (isTRUE(channels)) 1
+  axes <- which(vapply(labels, fits, NA))
+  if (length(axes) == 1) axes else if (isTRUE(channels)) 1
 }
 
-agreeing_names <- function(own, channels) {
+agreeing_names <- function(axis_names, channels) {
   if (is.null(channels) || isTRUE(channels)) {
-    return(own)
+    return(axis_names)
   }
-  if (setequal(own, channels) && !identical(own, as.character(channels))) {
-    fail("The array has its channels in the order ", toString(own), ". Use channels = TRUE, or reorder it.")
+  if (setequal(axis_names, channels) && !identical(axis_names, as.character(channels))) {
+    order <- toString(axis_names)
+    fail("The array has its channels in the order ", order, ". Use channels = TRUE, or reorder it.")
   }
   channels
 }

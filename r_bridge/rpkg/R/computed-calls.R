@@ -1,7 +1,7 @@
-# The worker runs no R code. So each call in a formula that it does not know is worked out here, and is
-# fitted as a column with the call's name. The calls are kept only in this session, so that no saved fit
-# can run code.
-own_calls <- new.env()
+# The worker runs no R code. So each call in a formula that it does not know, or reads otherwise than R, is
+# worked out here, and is fitted as a column with the call's name. The calls are kept only in this session,
+# so that no saved fit can run code.
+remembered_calls <- new.env()
 
 # What the worker reads besides its list of functions.
 formula_syntax <- c(
@@ -10,33 +10,78 @@ formula_syntax <- c(
 )
 term_operators <- c("+", "-", "*", "/", "^", "(", "|", "||", ":", "%in%")
 
-with_own_calls <- function(formula, data) {
-  state <- list2env(list(data = data, calls = list()))
-  if (inherits(formula, "formula") && length(formula) == 3 && !is_file(data) && is.list(data)) {
-    state$frame <- if (is.null(environment(formula))) globalenv() else environment(formula)
-    delayedAssign("known", c(formula_syntax, setdiff(ask("formula_functions"), "[")), assign.env = state)
-    formula[[3]] <- rewritten_terms(formula[[3]], state)
+# Return the formula and the data to send, and the calls that were worked out. `rows` are those to be fitted.
+evaluated_formula <- function(formula, data, rows, is_binomial) {
+  state <- list2env(list(data = data, calls = list(), rows = rows, is_rewritten = FALSE))
+  delayedAssign("known", c(formula_syntax, setdiff(ask("formula_functions"), "[")), assign.env = state)
+  in_r <- is.list(data) && !is_file(data)
+  sent <- if (in_r && is_file(formula)) text_as_formula(formula, state$known) else formula
+  if (in_r && inherits(sent, "formula") && length(sent) == 3) {
+    written <- sent
+    sent <- rewritten_formula(written, state, is_binomial)
+    formula <- if (identical(sent, written)) formula else sent
   }
-  list(formula = formula, data = state$data, calls = state$calls, frame = state$frame)
+  c(list(formula = formula), mget(c("data", "calls", "frame", "is_rewritten"), state, ifnotfound = list(NULL)))
+}
+
+rewritten_formula <- function(formula, state, is_binomial) {
+  state$frame <- if (is.null(environment(formula))) globalenv() else environment(formula)
+  formula[[3]] <- rewritten_terms(formula[[3]], state)
+  if ("." %in% all.vars(formula[[3]])) {
+    formula[[3]] <- with_codings_of_dot(formula[[3]], formula[[2]], state)
+  }
+  if (is_binomial) {
+    formula[[2]] <- rewritten_counts(formula[[2]], state)
+  }
+  formula
+}
+
+# The worker takes cbind(successes, failures) by name, so each side that is a call becomes a column.
+rewritten_counts <- function(left, state) {
+  if (!is.call(left) || function_name(left) != "cbind") {
+    return(left)
+  }
+  for (side in which(vapply(as.list(left), is.call, NA))) {
+    name <- gsub("`", "", deparse1(left[[side]]))
+    state$data[[name]] <- worked_out(left[[side]], state$data, state$frame)
+    left[[side]] <- as.name(name)
+  }
+  state$is_rewritten <- TRUE
+  unname(left)
 }
 
 function_name <- function(call) {
   sub("^(splines|stats|base)::", "", deparse1(call[[1]], backtick = FALSE))
 }
 
-rewritten_terms <- function(node, state) {
-  if (!is.call(node)) {
-    return(node)
+# A factor that only groups the curves needs no coding.
+rewritten_terms <- function(node, state, is_group = FALSE) {
+  if (!is.call(node) || !function_name(node) %in% term_operators) {
+    term <- if (is.call(node)) rewritten_variable(node, state) else node
+    return(if (is_group || !is.language(term)) term else with_coding(term, state))
   }
-  if (!function_name(node) %in% term_operators) {
-    return(rewritten(node, state, TRUE))
+  operands <- as.list(node)[-1]
+  groups <- is_group | (function_name(node) %in% c("|", "||") & seq_along(operands) == 2)
+  as.call(c(node[[1]], Map(rewritten_terms, operands, list(state), groups)))
+}
+
+rewritten_variable <- function(node, state, is_term = TRUE) {
+  if (function_name(node) == "offset" && length(node) == 2 && is.call(node[[2]])) {
+    return(call("offset", rewritten_variable(node[[2]], state, FALSE)))
   }
-  as.call(c(node[[1]], lapply(as.list(node)[-1], rewritten_terms, state)))
+  before <- mget(c("data", "calls"), state)
+  sent <- rewritten(node, state, is_term)
+  is_left_to_worker <- function_name(node) %in% setdiff(state$known, c("s", "ff", "offset"))
+  if (!is_left_to_worker || worker_agrees(node, sent, state)) {
+    return(sent)
+  }
+  list2env(before, state)
+  computed_term(node, state, is_term)
 }
 
 rewritten <- function(node, state, is_term = FALSE) {
   if (is.name(node)) {
-    return(own_constant(node, state))
+    return(inlined_constant(node, state))
   }
   if (!is.call(node)) {
     return(node)
@@ -48,10 +93,10 @@ rewritten <- function(node, state, is_term = FALSE) {
   if (is.name(node[[1]]) && !exists(name, state$frame, mode = "function")) {
     return(node) # the worker says what is wrong with it
   }
-  own_call(node, state, is_term)
+  computed_term(node, state, is_term)
 }
 
-own_constant <- function(node, state) {
+inlined_constant <- function(node, state) {
   name <- as.character(node)
   if (name %in% c("", names(state$data), "pi", "T", "F", state$known)) {
     return(node)
@@ -73,7 +118,7 @@ as_literal <- function(value) {
   if (length(items) == 1) items[[1]] else as.call(c(as.name("c"), unname(items)))
 }
 
-own_call <- function(node, state, is_term) {
+computed_term <- function(node, state, is_term) {
   name <- gsub("`", "", deparse1(node))
   value <- worked_out(node, state$data, state$frame)
   inputs <- intersect(all.vars(node), names(state$data))
@@ -114,20 +159,23 @@ as_columns <- function(value, name) {
 }
 
 # Return the plain facts that the fit keeps: each call's columns and inputs, and its value at their means.
-remember_calls <- function(own, data, fit, formula) {
-  if (!length(own$calls)) {
+remember_calls <- function(evaluated, data, fit, formula) {
+  if (!length(evaluated$calls)) {
     return(NULL)
   }
-  inputs <- unique(unlist(lapply(own$calls, `[[`, "inputs")))
-  own_calls[[fit$key]] <- list(calls = own$calls, frame = own$frame, data = as.list(own$data)[inputs])
+  inputs <- unique(unlist(lapply(evaluated$calls, `[[`, "inputs")))
+  remembered_calls[[fit$key]] <- list(
+    calls = evaluated$calls, frame = evaluated$frame, data = as.list(evaluated$data)[inputs]
+  )
   numbers <- Filter(function(column) is.numeric(column) && is.null(dim(column)), as.list(data)[inputs])
   fitted_rows <- if (fit$sparse || is.null(fit$call$curve)) fit$rows else TRUE
   facts <- list(
     key = fit$key, formula = formula_text(formula), means = lapply(numbers, function(x) mean(x[fitted_rows])),
-    fixed = ask("fixed_variables", list(fit)), calls = lapply(own$calls, `[`, c("inputs", "columns"))
+    fixed = ask("fixed_variables", list(fit)),
+    calls = lapply(evaluated$calls, `[`, c("inputs", "columns"))
   )
-  for (name in names(own$calls)) {
-    if (all(own$calls[[name]]$inputs %in% names(numbers))) {
+  for (name in names(evaluated$calls)) {
+    if (all(evaluated$calls[[name]]$inputs %in% names(numbers))) {
       typical <- tryCatch(for_new_rows(facts, name, facts$means), wavefmm_error = function(error) NULL)
       facts$calls[[name]]$typical <- Filter(function(x) is.numeric(x) && is.finite(x), typical)
     }
@@ -137,18 +185,20 @@ remember_calls <- function(own, data, fit, formula) {
 
 # New rows are put after the fitted ones, which shows whether the function treats each row on its own.
 for_new_rows <- function(facts, name, new) {
-  kept <- own_calls[[facts$key]]
+  kept <- remembered_calls[[facts$key]]
   remedy <- paste0("Give ", toString(paste0("`", facts$calls[[name]]$columns, "`")), " with the new values.")
   if (is.null(kept)) {
     fail("The formula calls your own ", name, ", and a saved fit runs no code. ", remedy)
   }
-  own <- kept$calls[[name]]
-  if (!length(own$inputs) || !all(own$inputs %in% names(new))) {
-    fail(name, " is worked out from ", toString(all.vars(own$call)), ", not all of which are given. ", remedy)
+  computed <- kept$calls[[name]]
+  if (!length(computed$inputs) || !all(computed$inputs %in% names(new))) {
+    inputs <- toString(all.vars(computed$call))
+    fail(name, " is worked out from ", inputs, ", not all of which are given. ", remedy)
   }
-  old <- kept$data[own$inputs]
-  before <- as_columns(worked_out(own$call, old, kept$frame), name)
-  after <- as_columns(worked_out(own$call, Map(stacked, old, as.list(new)[own$inputs]), kept$frame), name)
+  old <- kept$data[computed$inputs]
+  before <- as_columns(worked_out(computed$call, old, kept$frame), name)
+  together <- Map(stacked, old, as.list(new)[computed$inputs])
+  after <- as_columns(worked_out(computed$call, together, kept$frame), name)
   first <- seq_along(before[[1]])
   same <- function(a, b) isTRUE(all.equal(as.vector(a), as.vector(b[first]), tolerance = 1e-10))
   if (length(before) != length(after) || !all(mapply(same, before, after))) {
@@ -161,14 +211,19 @@ stacked <- function(old, new) {
   if (is.matrix(old)) {
     return(rbind(old, new))
   }
-  if (is.factor(old)) c(old, factor(new)) else c(old, if (is.factor(new)) as.character(new) else new)
+  if (is.factor(old)) {
+    labels <- c(as.character(old), as.character(new))
+    return(factor(labels, union(levels(old), labels[!is.na(labels)]), ordered = is.ordered(old)))
+  }
+  c(old, if (is.factor(new)) as.character(new) else new)
 }
 
 new_data <- function(fit, data) {
+  data <- with_declared_missing(data)
   for (name in if (is.list(data) && !is_file(data)) names(fit$computed$calls)) {
-    own <- fit$computed$calls[[name]]
-    if (!all(own$columns %in% names(data)) && any(own$inputs %in% names(data))) {
-      data[own$columns] <- for_new_rows(fit$computed, name, data)
+    computed <- fit$computed$calls[[name]]
+    if (!all(computed$columns %in% names(data)) && any(computed$inputs %in% names(data))) {
+      data[computed$columns] <- for_new_rows(fit$computed, name, data)
     }
   }
   data_step(data)
@@ -179,14 +234,14 @@ own_values <- function(fit, values) {
   facts <- require_fit(fit)$computed
   given <- names(values)
   for (name in names(facts$calls)) {
-    own <- facts$calls[[name]]
-    if (any(own$columns %in% given) || !all(own$columns %in% facts$fixed)) {
+    computed <- facts$calls[[name]]
+    if (any(computed$columns %in% given) || !all(computed$columns %in% facts$fixed)) {
       next
     }
-    if (any(own$inputs %in% given)) {
-      values[own$columns] <- for_new_rows(facts, name, utils::modifyList(facts$means, values))
+    if (any(computed$inputs %in% given)) {
+      values[computed$columns] <- for_new_rows(facts, name, utils::modifyList(facts$means, values))
     } else {
-      values[names(own$typical)] <- own$typical
+      values[names(computed$typical)] <- computed$typical
     }
   }
   values[intersect(given, setdiff(unlist(lapply(facts$calls, `[[`, "inputs")), facts$fixed))] <- NULL

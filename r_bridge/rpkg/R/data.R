@@ -23,12 +23,33 @@ is_file <- function(data) {
 
 plain_column <- function(column) {
   if (inherits(column, "POSIXlt")) {
-    return(as.POSIXct(column))
+    column <- as.POSIXct(column)
+  }
+  if (inherits(column, "POSIXct") && !nzchar(c(attr(column, "tzone"), "")[1])) {
+    attr(column, "tzone") <- session_zone()
   }
   if (is.character(column) && is.null(dim(column))) { # so that the levels are in R's order, as in lm()
     return(factor(column))
   }
   if (inherits(column, "Matrix")) as.matrix(column) else column
+}
+
+# The zone in which R shows a time that names none.
+session_zone <- function() {
+  zone <- Sys.getenv("TZ")
+  if (nzchar(zone)) zone else suppressWarnings(Sys.timezone())
+}
+
+# Make NA of the codes that haven marks as missing, before any call computes with them.
+with_declared_missing <- function(data) {
+  for (number in if (is.list(data) && !is_file(data)) which(vapply(data, inherits, NA, "haven_labelled"))) {
+    column <- unclass(data[[number]])
+    range <- attr(column, "na_range")
+    in_range <- if (is.null(range)) FALSE else column >= range[1] & column <= range[2]
+    column[which(column %in% attr(column, "na_values") | in_range)] <- NA
+    data[[number]] <- structure(column, class = class(data[[number]]))
+  }
+  data
 }
 
 #' Say how to read a file of data
@@ -54,17 +75,6 @@ wfmm_file <- function(path, covariates = NULL, ...) {
 # The names that lm() would give the rows. Those of long data name points, and not curves.
 row_labels <- function(data, options) {
   if (is.data.frame(data) && is.null(options$curve) && .row_names_info(data) > 0) rownames(data)
-}
-
-warn_of_contrasts <- function(data, formula) {
-  coded <- names(Filter(function(column) !is.null(attr(column, "contrasts")), if (is.list(data)) data))
-  used <- tryCatch(all.vars(str2lang(formula)), error = function(error) coded)
-  for (name in intersect(coded, used)) {
-    caution(
-      "The contrasts set on ", name, " are not used. Choose its coding in the formula, as in C(",
-      name, ", contr.sum)."
-    )
-  }
 }
 
 formula_text <- function(formula) {

@@ -65,7 +65,7 @@ print.wfmm <- function(x, ...) {
 #' @importFrom stats formula
 #' @export
 formula.wfmm <- function(x, ...) {
-  text <- if (is.null(x$computed)) x$formula else x$computed$formula
+  text <- c(x$written, x$computed$formula, x$formula)[1]
   parsed <- tryCatch(str2lang(text), error = function(error) NULL)
   if (!is.call(parsed) || !identical(parsed[[1]], as.name("~"))) {
     fail("This fit has no formula that R can read.")

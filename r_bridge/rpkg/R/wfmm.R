@@ -7,11 +7,13 @@
 #'   of images. Column names such as `"1.5"`, `"t_20"` or `"900 nm"` give the grid; otherwise it counts
 #'   from 1. Points are sorted by position, with a warning if that moves them;
 #' * wide columns `y_1`, `y.1` or `y1` and so on;
+#' * a tidyfun column, on its own grid;
 #' * long data, with `curve` and `grid` naming the columns.
 #'
 #' `NA` in a curve is imputed. A row with a missing covariate, or no values at all, is dropped with a
-#' warning. Every factor, ordered or not, is coded against its first level, unless the formula says
-#' otherwise, as in `C(f, contr.sum)`. Text is sorted as [factor()] sorts it.
+#' warning, and a code that haven declares missing is `NA`. A factor has the [contrasts()] that were set on
+#' it, in the formula or by `options(contrasts)`. Otherwise, ordered or not, it is coded against its first
+#' level. Text is sorted as [factor()] sorts it.
 #'
 #' Variables come from `data`. A formula may also use constants and functions of your own, unless it is
 #' given as text or the data as a path. Each such call is worked out in R, and fitted as a column.
@@ -48,11 +50,12 @@
 #'   uncertainty of most real curves.
 #' @param family As in [glm()], in place of `likelihood`: [binomial()], [poisson()] or [gaussian()], each
 #'   with its default link.
-#' @param trials For a binomial fit: a number, one for each curve or each value, or the name of those in
-#'   `data`.
+#' @param trials For a binomial fit: a number, one for each curve or each value, or a column of `data`. As
+#'   in [glm()], `cbind(successes, failures) ~` serves too, and so do proportions with `weights`.
 #' @param weights A column, or a number for each row. As in lme4, a curve's residual variance is divided by
 #'   its weight.
-#' @param subset The rows to fit, as in [lm()].
+#' @param subset,offset,contrasts As in [lm()].
+#' @param na.action [na.omit()], the default; or [na.fail()], to refuse a missing covariate.
 #' @param channels The names along an axis of an array that holds channels, such as muscles, and not space;
 #'   `TRUE` for its `dimnames`; for long data, the column that has them; or `FALSE` for an image.
 #'   `cbind(a, b) ~` makes channels too. See [channel()].
@@ -81,21 +84,26 @@ wfmm <- function(formula, data, transform = NULL, likelihood = NULL, prior = NUL
                  chains = 4, warmup = 500, draws = 1000, thin = 1, seed = NULL, threads = NULL,
                  progress = NULL, ..., unwrap = NULL, dependence = NULL, family = NULL, trials = NULL,
                  weights = NULL, subset = NULL, channels = NULL, channel_axis = NULL, align = NULL,
-                 labels = NULL) {
+                 labels = NULL, offset = NULL, contrasts = NULL, na.action = NULL) { # nolint
   likelihood <- likelihood_of_family(family, likelihood)
   named <- named_channels(formula, data, channels, channel_axis)
   options <- list(
     transform = transform, likelihood = likelihood, prior = prior, random = as_entries(random),
     correlation = correlation, curve = curve, grid = unname(grid), resample = resample, mask = mask,
     chains = chains, warmup = warmup, draws = draws, thin = thin, threads = threads, unwrap = unwrap,
-    dependence = dependence, trials = trials, channels = named$channels, channel_axis = named$axis,
+    dependence = dependence, channels = named$channels, channel_axis = named$axis,
     align = if (is.list(align)) align$warps else align, labels = as_entries(labels), ...
   )
   frames <- list(parent.frame(), environment(formula))
+  data <- with_given_contrasts(with_declared_missing(data), contrasts)
   weighted <- with_weights(data, substitute(weights), weights, frames)
   options$weights <- weighted$column
+  counted <- with_trials(weighted$data, in_data(substitute(trials), trials, data, frames), !is.null(curve))
+  options$trials <- counted$trials
+  model <- with_offset(formula, counted$data, substitute(offset), offset, frames)
   rows <- in_data(substitute(subset), subset, data, frames)
-  run_fit("fit", match.call(), formula, weighted$data, options, seed, progress, rows)
+  fit <- run_fit("fit", match.call(), model$formula, model$data, options, seed, progress, rows, na.action)
+  with_written_formula(fit, formula, model$formula)
 }
 
 #' Fit sparse, irregularly observed curves
@@ -136,17 +144,22 @@ wfmm <- function(formula, data, transform = NULL, likelihood = NULL, prior = NUL
 wfmm_sparse <- function(formula, data, grid = NULL, breakpoints = NULL, degree = NULL, bounds = NULL,
                         select = NULL, block = NULL, prior = NULL, chains = 4, warmup = 500, draws = 1000,
                         thin = 1, seed = NULL, threads = NULL, progress = NULL, ..., subset = NULL,
-                        weights = NULL, labels = NULL) {
+                        weights = NULL, labels = NULL, offset = NULL, contrasts = NULL,
+                        na.action = NULL) { # nolint
   options <- list(
     grid = grid, breakpoints = breakpoints, degree = degree, bounds = bounds, select = select, block = block,
     prior = as_entries(prior), chains = chains, warmup = warmup, draws = draws, thin = thin,
     threads = threads, labels = as_entries(labels), ...
   )
   frames <- list(parent.frame(), environment(formula))
+  data <- with_given_contrasts(with_declared_missing(data), contrasts)
   weighted <- with_weights(data, substitute(weights), weights, frames)
   options$weights <- weighted$column
+  model <- with_offset(formula, weighted$data, substitute(offset), offset, frames)
   rows <- in_data(substitute(subset), subset, data, frames)
-  run_fit("fit_sparse", match.call(), formula, weighted$data, options, seed, progress, rows)
+  call <- match.call()
+  fit <- run_fit("fit_sparse", call, model$formula, model$data, options, seed, progress, rows, na.action)
+  with_written_formula(fit, formula, model$formula)
 }
 
 #' @rdname wfmm_sparse
@@ -157,6 +170,7 @@ on_grid <- function(fit, positions) {
   moved$row_names <- fit$row_names
   moved$rows <- fit$rows
   moved$computed <- fit$computed
+  moved$written <- fit$written
   moved
 }
 
@@ -166,12 +180,17 @@ breakpoints <- function(fit) {
   ask("breakpoints", list(fit))
 }
 
-run_fit <- function(command, call, formula, data, options, seed, progress, subset = NULL) {
-  own <- with_own_calls(formula, data)
-  chosen <- chosen_rows(subset, own$data)
-  data <- chosen$data
-  text <- formula_text(own$formula)
-  warn_of_contrasts(data, text)
+run_fit <- function(command, call, formula, data, options, seed, progress, subset, na_action) {
+  rows <- chosen_rows(subset, data)$rows
+  evaluated <- evaluated_formula(formula, data, rows, identical(options$likelihood, "binomial"))
+  if (!is.null(rows) && is.numeric(options$trials) && NROW(options$trials) == nrow(data)) {
+    options$trials <- take_rows(options$trials, rows)
+  }
+  data <- chosen_rows(subset, evaluated$data)$data
+  text <- formula_text(evaluated$formula)
+  if (fails_if_missing(na_action)) {
+    require_complete(data, text, options$weights)
+  }
   if (is.null(progress)) {
     progress <- watched()
   }
@@ -180,10 +199,19 @@ run_fit <- function(command, call, formula, data, options, seed, progress, subse
   fit <- ask(command, list(text, data_step(data)), options)
   fit$call <- call
   fit$row_names <- row_labels(data, options)[fit$rows]
-  fit$computed <- remember_calls(own, data, fit, formula)
-  if (!is.null(chosen$rows) && is.null(options$curve)) {
-    fit$subset <- chosen$rows
-    fit$rows <- chosen$rows[fit$rows]
+  fit$computed <- remember_calls(evaluated, data, fit, formula)
+  fit$written <- if (evaluated$is_rewritten) formula_text(formula)
+  if (!is.null(rows) && is.null(options$curve)) {
+    fit$subset <- rows
+    fit$rows <- rows[fit$rows]
+  }
+  fit
+}
+
+# update() gives the argument offset again, so formula() must not have it too.
+with_written_formula <- function(fit, written, sent) {
+  if (!identical(written, sent)) {
+    fit$written <- formula_text(written)
   }
   fit
 }

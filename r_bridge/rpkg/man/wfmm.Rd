@@ -33,7 +33,10 @@ wfmm(
   channels = NULL,
   channel_axis = NULL,
   align = NULL,
-  labels = NULL
+  labels = NULL,
+  offset = NULL,
+  contrasts = NULL,
+  na.action = NULL
 )
 }
 \arguments{
@@ -88,13 +91,13 @@ uncertainty of most real curves.}
 \item{family}{As in \code{\link[=glm]{glm()}}, in place of \code{likelihood}: \code{\link[=binomial]{binomial()}}, \code{\link[=poisson]{poisson()}} or \code{\link[=gaussian]{gaussian()}}, each
 with its default link.}
 
-\item{trials}{For a binomial fit: a number, one for each curve or each value, or the name of those in
-\code{data}.}
+\item{trials}{For a binomial fit: a number, one for each curve or each value, or a column of \code{data}. As
+in \code{\link[=glm]{glm()}}, \verb{cbind(successes, failures) ~} serves too, and so do proportions with \code{weights}.}
 
 \item{weights}{A column, or a number for each row. As in lme4, a curve's residual variance is divided by
 its weight.}
 
-\item{subset}{The rows to fit, as in \code{\link[=lm]{lm()}}.}
+\item{subset, offset, contrasts}{As in \code{\link[=lm]{lm()}}.}
 
 \item{channels}{The names along an axis of an array that holds channels, such as muscles, and not space;
 \code{TRUE} for its \code{dimnames}; for long data, the column that has them; or \code{FALSE} for an image.
@@ -107,6 +110,8 @@ or -1 for (curve, time, channel). By default it is 1, unless only another is as 
 
 \item{labels}{What to call the grid and the response in plots, tables and sentences, as in
 \code{c(x = "Time (ms)", y = "Force (N)")}. For an image, a list whose \code{x} has a label for each axis.}
+
+\item{na.action}{\code{\link[=na.omit]{na.omit()}}, the default; or \code{\link[=na.fail]{na.fail()}}, to refuse a missing covariate.}
 }
 \value{
 An object of class \code{wfmm}, which holds its data and draws and so survives \code{\link[=saveRDS]{saveRDS()}}. Its
@@ -123,12 +128,14 @@ For a response \code{y}, the curves may be:
 of images. Column names such as \code{"1.5"}, \code{"t_20"} or \code{"900 nm"} give the grid; otherwise it counts
 from 1. Points are sorted by position, with a warning if that moves them;
 \item wide columns \code{y_1}, \code{y.1} or \code{y1} and so on;
+\item a tidyfun column, on its own grid;
 \item long data, with \code{curve} and \code{grid} naming the columns.
 }
 
 \code{NA} in a curve is imputed. A row with a missing covariate, or no values at all, is dropped with a
-warning. Every factor, ordered or not, is coded against its first level, unless the formula says
-otherwise, as in \code{C(f, contr.sum)}. Text is sorted as \code{\link[=factor]{factor()}} sorts it.
+warning, and a code that haven declares missing is \code{NA}. A factor has the \code{\link[=contrasts]{contrasts()}} that were set on
+it, in the formula or by \code{options(contrasts)}. Otherwise, ordered or not, it is coded against its first
+level. Text is sorted as \code{\link[=factor]{factor()}} sorts it.
 
 Variables come from \code{data}. A formula may also use constants and functions of your own, unless it is
 given as text or the data as a path. Each such call is worked out in R, and fitted as a column.

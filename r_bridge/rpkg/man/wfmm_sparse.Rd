@@ -26,7 +26,10 @@ wfmm_sparse(
   ...,
   subset = NULL,
   weights = NULL,
-  labels = NULL
+  labels = NULL,
+  offset = NULL,
+  contrasts = NULL,
+  na.action = NULL
 )
 
 on_grid(fit, positions)
@@ -67,12 +70,14 @@ each, and of iterations for each draw kept.}
 not fit in memory. The same call resumes it after a crash, and the result refers to it. \code{checkpoint}
 is the seconds between its checkpoints.}
 
-\item{subset}{The rows to fit, as in \code{\link[=lm]{lm()}}.}
+\item{subset, offset, contrasts}{As in \code{\link[=lm]{lm()}}.}
 
 \item{weights}{A column, or a number for each row, by which its residual variance is divided.}
 
 \item{labels}{What to call the grid and the response in plots, tables and sentences, as in
 \code{c(x = "Time (ms)", y = "Force (N)")}. For an image, a list whose \code{x} has a label for each axis.}
+
+\item{na.action}{\code{\link[=na.omit]{na.omit()}}, the default; or \code{\link[=na.fail]{na.fail()}}, to refuse a missing covariate.}
 
 \item{fit}{A sparse fit.}
 

@@ -56,6 +56,6 @@ test_that("what cannot be used is said", {
   expect_error(quick(study), "must be a formula")
   expect_error(quick(functions = list(f = tanh)), "R function")
   expect_error(quick(chans = 2), "chains", class = "wavefmm_input_error")
-  stats::contrasts(study$group) <- stats::contr.sum(2)
-  expect_warning(quick(data = study), "contrasts set on group")
+  expect_error(quick(na.action = stats::na.pass), "na.omit or na.fail")
+  expect_error(quick(contrasts = list(grop = "contr.sum")), "grop")
 })
