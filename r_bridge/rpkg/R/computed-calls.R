@@ -21,7 +21,10 @@ evaluated_formula <- function(formula, data, rows, is_binomial) {
     sent <- rewritten_formula(written, state, is_binomial)
     formula <- if (identical(sent, written)) formula else sent
   }
-  c(list(formula = formula), mget(c("data", "calls", "frame", "is_rewritten"), state, ifnotfound = list(NULL)))
+  list(
+    formula = formula, data = state$data, calls = state$calls, frame = state$frame,
+    is_rewritten = state$is_rewritten
+  )
 }
 
 rewritten_formula <- function(formula, state, is_binomial) {

@@ -57,12 +57,15 @@ with_offset <- function(formula, data, expression, value, frames) {
     data[["(offset)"]] <- value
     expression <- as.name("(offset)")
   }
-  if (inherits(formula, "formula")) {
-    formula[[length(formula)]] <- call("+", formula[[length(formula)]], call("offset", expression))
-  } else {
-    formula <- paste(formula_text(formula), "+", deparse1(call("offset", expression)))
+  list(formula = with_term(formula, call("offset", expression)), data = data)
+}
+
+with_term <- function(formula, term) {
+  if (!inherits(formula, "formula")) {
+    return(paste(formula_text(formula), "+", deparse1(term)))
   }
-  list(formula = formula, data = data)
+  formula[[length(formula)]] <- call("+", formula[[length(formula)]], term)
+  formula
 }
 
 # Return whether a missing covariate is an error, as with na.fail.
@@ -83,7 +86,7 @@ require_complete <- function(data, text, weights) {
   used <- if ("." %in% used) setdiff(names(data), all.vars(parsed[[2]])) else intersect(used, names(data))
   incomplete <- Filter(function(name) anyNA(data[[name]]), used)
   if (length(incomplete)) {
-    fail("na.action is na.fail, and ", toString(incomplete), " has missing values. Fill them in, or use na.omit.")
+    fail("na.action is na.fail, and ", toString(incomplete), " has missing values. Use na.omit.")
   }
 }
 
@@ -105,8 +108,9 @@ chosen_rows <- function(subset, data) {
 # R's method cannot take rows of a column of images, and without vctrs a tidyfun column would lose its grid.
 take_rows <- function(column, rows) {
   if (inherits(column, "tf")) {
-    kept <- attributes(column)
-    return(do.call(structure, c(list(unname(unclass(column)[rows])), kept[names(kept) != "names"]), quote = TRUE))
+    curves <- unclass(column)[rows]
+    attributes(curves) <- attributes(column)[names(attributes(column)) != "names"]
+    return(curves)
   }
   others <- rep(list(TRUE), max(length(dim(column)) - 1, 0))
   if (length(others)) do.call(`[`, c(list(column, rows), others, drop = FALSE)) else column[rows]

@@ -69,7 +69,7 @@ test_that("a formula calls the user's own functions, for new rows too", {
   expect_equal(mean(mean_curve(own, visit = 3)), mean(at_mean))
   expect_match(deparse1(update(own, . ~ . - x, evaluate = FALSE)), "y ~ cube(x) +", fixed = TRUE)
   expect_error(pairs(own, "x", at = list(x = 1:2)), "cannot be varied")
-  rm(list = own$key, envir = own_calls) # as in a new session
+  rm(list = own$key, envir = remembered_calls) # as in a new session
   expect_error(predict(own, data.frame(x = 2, visit = 3)), "runs no code")
   expect_error(quick("y ~ cube(x)"), "not in quotes")
 })

@@ -75,7 +75,8 @@ test_that("a time keeps its zone", {
 
 test_that("declared codes are missing, in calls too", {
   classes <- c("haven_labelled_spss", "haven_labelled", "vctrs_vctr", "double")
-  mixed$age <- structure(replace(mixed$x, 1:3, c(-1, 97, 99)), na_values = -1, na_range = c(97, 99), class = classes)
+  ages <- replace(mixed$x, 1:3, c(-1, 97, 99))
+  mixed$age <- structure(ages, na_values = -1, na_range = c(97, 99), class = classes)
   expect_warning(fit <- tiny(y ~ log(age), mixed), "Dropped 3 of 60")
   expect_identical(fit$rows, 4:60)
   expect_error(tiny(y ~ age, mixed, na.action = na.fail), "age has missing")
