@@ -50,13 +50,13 @@ def as_counts(curves: Curves, trials: np.ndarray, name: str) -> Curves:
     return replace(curves, values=counts)
 
 
-def checked_trials(trials: np.ndarray, curves: Curves) -> np.ndarray:
-    """Return the trials in a shape that broadcasts against the curves."""
+def checked_trials(trials: np.ndarray, curves: Curves, source: str) -> np.ndarray:
+    """Return the trials in a shape that broadcasts against the curves. ``source`` says how they were given."""
     shape = curves.values.shape
     if trials.shape not in ((), shape[:1], shape):
         raise InputError(
-            f"trials= has shape {trials.shape}. Give one number, one for each curve, or {shape}."
+            f"{source} has shape {trials.shape}. Give one number, one for each curve, or {shape}."
         )
     if len(bad := trials[(trials < 0) | (trials % 1 > 0)]):
-        raise InputError(f"trials= has {bad[0]:g}. Give whole numbers from 0.")
+        raise InputError(f"{source} has {bad[0]:g}, as a number of trials. Give whole numbers from 0.")
     return trials if trials.ndim > 1 else (trials * np.ones(shape[0])).reshape(-1, *[1] * (len(shape) - 1))

@@ -96,7 +96,9 @@ def specify(
     used = [*concurrent, *(term.spec.variable for term in smooths if term.grid is not None)]
     if isinstance(trials, str):
         used.append(trials)
-    trials = None if trials is None else _trials(trials, family, data, curves, layout)
+    if trials is not None:
+        source = "cbind()" if has_failures else "weights=" if has_proportions else "trials="
+        trials = checked_trials(_trials(trials, family, data, curves, layout), curves, source)
     if trials is not None and has_failures:
         curves, trials = with_successes(curves, trials)
     if trials is not None and has_proportions:
@@ -223,7 +225,7 @@ def _trials(trials: Any, family: Family | None, data: Any, curves: Curves, layou
         trials = found[trials] if found else curves.table[trials]
     elif np.shape(trials) == curves.values.shape:
         trials = numeric_array(trials, "trials")[:, *curves.order]
-    return checked_trials(numeric_array(trials, "trials"), curves)
+    return numeric_array(trials, "trials")
 
 
 def _warn_if_binary(values: Rows, name: str) -> None:

@@ -353,10 +353,16 @@ def test_anova_has_a_row_for_each_surface():
 
 @pytest.mark.parametrize(
     ("formula", "options", "message"),
-    [("cbind(b, n) ~ arm", {}, "give trials="), ("b ~ arm", {"weights": "age"}, "weights= is not offered")],
+    [
+        ("cbind(b, n, x) ~ arm", {}, "successes and the failures"),
+        ("b ~ arm", {"weights": "age"}, "weights= has .* whole numbers"),
+        ("b ~ arm", {"weights": "age", "likelihood": "poisson"}, "weights= is not offered"),
+    ],
 )
 def test_channels_and_weights_are_refused_with_a_family(formula, options, message):
     with pytest.raises(wf.InputError, match=message):
         wf.Model(
-            formula, DATA | {"b": 1.0 * DATA["b"], "n": 1.0 - DATA["b"]}, likelihood="binomial", **options
+            formula,
+            DATA | {"b": 1.0 * DATA["b"], "n": 1.0 - DATA["b"]},
+            **{"likelihood": "binomial"} | options,
         )
