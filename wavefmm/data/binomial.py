@@ -51,7 +51,7 @@ def as_counts(curves: Curves, trials: np.ndarray, name: str) -> Curves:
 
 
 def checked_trials(trials: np.ndarray, curves: Curves, source: str) -> np.ndarray:
-    """Return the trials in a shape that broadcasts against the curves. ``source`` says how they were given."""
+    """Return the trials in a shape that broadcasts against the curves. ``source`` is their argument."""
     shape = curves.values.shape
     if trials.shape not in ((), shape[:1], shape):
         raise InputError(

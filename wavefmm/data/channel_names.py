@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, listing, suggestion
-from .domain import Domain
-from .objects import Labelled, epoch_covariates, is_epochs
+from .objects import with_channel_axis
 from .optional import comes_from
+from .recordings import channels_of, is_recording, recorded_covariates, signals_of
 
 
 def checked_names(given: Any) -> tuple[str, ...]:
@@ -66,16 +66,13 @@ def from_object(data: Any, response: str, channels: Any, axis: Any, curve: Any) 
     """Take the names and axis from MNE or xarray. A list of names then picks channels, in its own order."""
     held = isinstance(data, Mapping) and response in data
     values = data[response] if held else data
-    if is_epochs(values):
+    if is_recording(values):
         if axis not in (None, 0, -2):
             raise InputError("Epochs have their channels along the first axis. Leave out channel_axis=.")
-        picked = _picked(tuple(values.ch_names), channels)
-        axes = np.arange(len(picked), dtype=float), np.array(values.times)
-        labelled_data = Labelled(
-            values.get_data(picks=picked), Domain(axes, ("channel", "time"), units=("", "s"))
-        )
-        data = epoch_covariates(values) | (dict(data) if held else {}) | {response: labelled_data}
-        return data, [values.ch_names[number] for number in picked], 0
+        available = tuple(channels_of(values))
+        chosen = [available[number] for number in _picked(available, channels)]
+        signals = with_channel_axis(*signals_of(values, chosen))
+        return recorded_covariates(values) | (dict(data) if held else {}) | {response: signals}, chosen, 0
     if not comes_from(values, "xarray") or getattr(values, "ndim", 0) < 3:
         return data, channels, axis
     dimensions = [name for name in values.dims if name != (values.dims[0] if curve is None else curve)]

@@ -32,6 +32,8 @@ class Curves:
     varying: frozenset[str] = field(default_factory=frozenset)
     doubts: dict[Any, str] = field(default_factory=dict)
     order: tuple[Any, ...] = ()
+    #: For each of the ``varying`` columns, a row in which it changes, in words.
+    changes: dict[Any, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +47,7 @@ class Ragged:
     unit: str = ""
     varying: frozenset[str] = field(default_factory=frozenset)
     doubts: dict[Any, str] = field(default_factory=dict)
+    changes: dict[Any, str] = field(default_factory=dict)
 
     @classmethod
     def of(cls, curves: Curves) -> "Ragged":

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, listing, warn
+from .clock import clock_positions
 
 _MINUS = ("-", "m", "n", "neg", "minus", "neg_", "minus_")
 _PLUS = ("", "+", "p", "pos", "plus", "pos_", "plus_")
@@ -87,6 +88,8 @@ def split_label(text: str, start: int = 0) -> Label | None:
 def axis_of(names: Iterable[Any]) -> Axis | None:
     """Return the positions that all of these name, after any shared prefix; or None if they are words."""
     texts = [str(name).strip() for name in names]
+    if clock := clock_positions(texts):
+        return Axis(*clock)
     prefix = _shared_start([re.split("[0-9]", text, maxsplit=1)[0] for text in texts])
     stem = re.sub(r"[\W_]+(neg_?|minus_?)?$", "", prefix)
     labels = [label for text in texts if (label := split_label(text, len(stem)))]

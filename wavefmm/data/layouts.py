@@ -61,9 +61,10 @@ def check_lengths(data: Any, needed: Sequence[str], curves: Curves) -> None:
     """Explain why a covariate that the data seem to have is not in the table of curves."""
     for name in needed:
         if name in curves.varying:
+            example = f": {curves.changes[name]}" if name in curves.changes else ""
             raise InputError(
-                f"{name!r} changes within a curve, but a covariate has one value for each curve. "
-                "Add it to curve= if it marks separate curves, or leave it out."
+                f"{name!r} changes within a curve, but a covariate has one value for each curve{example}. "
+                "Correct it; add it to curve= if it marks separate curves; or leave it out."
             )
         if isinstance(data, Mapping) and name in data and name not in curves.table:
             raise InputError(

@@ -1,5 +1,6 @@
 """Find the curves in a table that has a row for each point."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -27,16 +28,22 @@ def long_curves(data: pd.DataFrame, response: str, curve: list[str], grid: Any, 
         if list(data.columns).count(name) != 1:
             raise InputError(f"The data need one column named {name!r}. {suggestion(name, data.columns)}")
         if name != response and (data[name].isna().any() or data.empty):
-            raise InputError(f"Column {name!r} has missing values, so some points have no place. Fill it in.")
+            where = f", first in row {int(data[name].isna().to_numpy().argmax()) + 1} of the data"
+            raise InputError(
+                f"Column {name!r} has missing values{where if len(data) else ''}, so some points have no "
+                "place. Fill it in; or delete that row, if it holds units or a rule."
+            )
     number = data.groupby(curve, sort=False, observed=True).ngroup().to_numpy()
     value = numeric_array(data[response], response)
     counts = np.bincount(number)
     grouped: Any = data.drop(columns=[response] if grid is None else [response, grid]).groupby(number)
     table = grouped.first()
     varying = {name for name in grouped.obj if grouped[name].nunique().max() > 1}
+    changes = {name: _first_change(data, name, number, curve) for name in varying}
     if grid is None:
         parts = np.split(np.argsort(number, kind="stable"), np.cumsum(counts)[:-1])
-        return Ragged.stretched([value[part] for part in parts], table, frozenset(varying))
+        stretched = Ragged.stretched([value[part] for part in parts], table, frozenset(varying))
+        return replace(stretched, changes=changes)
     positions, point, unit = _positions(data[grid])
     if not ragged:
         positions, point = _without_rounding_error(positions, point, number, counts.max())
@@ -58,11 +65,28 @@ def long_curves(data: pd.DataFrame, response: str, curve: list[str], grid: Any, 
     if ragged:
         parts = np.split(np.lexsort((point, number)), np.cumsum(counts)[:-1])
         curve_positions = [positions[point[part]] for part in parts]
-        return Ragged([value[part] for part in parts], curve_positions, table, grid, unit, changing)
+        return Ragged(
+            [value[part] for part in parts], curve_positions, table, grid, unit, changing, {}, changes
+        )
     values = np.full((len(counts), len(positions)), np.nan)
     values[number, point] = value
     _warn_of_near_positions(positions, values, grid)
-    return Curves(values, table, Domain((positions,), (grid,), units=(unit,)), changing)
+    return Curves(values, table, Domain((positions,), (grid,), units=(unit,)), changing, changes=changes)
+
+
+def _first_change(data: pd.DataFrame, name: Any, number: np.ndarray, curve: list[str]) -> str:
+    """Return, in words, a row in which a column departs from the commonest value of its curve."""
+    column = data[name]
+    counts = column.groupby(number).nunique()
+    rows = np.flatnonzero((number == counts.index[np.argmax(counts > 1)]) & column.notna().to_numpy())
+    codes, values = pd.factorize(column.iloc[rows])
+    usual = int(np.bincount(codes).argmax())
+    odd = int(np.argmax(codes != usual))
+    which = listing(f"{key}={data[key].iloc[rows[odd]]}" for key in curve)
+    return (
+        f"row {rows[odd] + 1} of the data has {str(values[codes[odd]])!r}, where the curve with {which} "
+        f"mostly has {str(values[usual])!r}"
+    )
 
 
 def _positions(column: pd.Series) -> tuple[np.ndarray, np.ndarray, str]:

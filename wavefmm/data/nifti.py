@@ -14,6 +14,8 @@ from ..support.limits import require_memory
 from .optional import comes_from, optional
 
 SUFFIXES = (".nii", ".nii.gz")
+#: The format of each kind of surface, and how to get its (maps, vertices) array.
+_SURFACES = {"Cifti2Image": ("CIFTI", "get_fdata()"), "GiftiImage": ("GIFTI", "agg_data()")}
 _MILLIMETRES = 1e-3
 
 
@@ -69,14 +71,14 @@ class Space:
 def is_volume(value: Any) -> bool:
     """Whether this is an image of nibabel's, or the path of one."""
     if isinstance(value, str | os.PathLike):
-        return str(value).lower().endswith(SUFFIXES)
-    return comes_from(value, "nibabel") and hasattr(value, "affine")
+        return str(value).lower().endswith((*SUFFIXES, ".gii"))
+    return comes_from(value, "nibabel") and (hasattr(value, "affine") or type(value).__name__ in _SURFACES)
 
 
 def read_volumes(sources: Any) -> tuple[np.ndarray, Space]:
     """Return (volumes, i, j, k) values of one 4D image, or of several images."""
     sources = [sources] if is_volume(sources) else list(sources)
-    images = [_opened(source) for source in sources]
+    images = [_on_a_grid(_opened(source)) for source in sources]
     space = Space.of(images[0])
     shapes = listing(dict.fromkeys(image.shape for image in images), 3)
     unlike = InputError(f"The images have the shapes {shapes}. Give volumes of one shape.")
@@ -118,12 +120,23 @@ def write_volumes(values: Any, shape: tuple[int, ...], space: Space | None, path
         image.set_qform(space.qform, space.qform_code)
     image.header.set_xyzt_units(space.unit)
     if path is not None:
-        if not is_volume(target := writable(path)):
+        if not (target := writable(path)).name.lower().endswith(SUFFIXES):
             raise InputError(f"The name {target.name!r} must end in .nii or .nii.gz.")
         with replacing(target) as file:
             file.write(
                 gzip.compress(image.to_bytes()) if target.suffix.lower() == ".gz" else image.to_bytes()
             )
+    return image
+
+
+def _on_a_grid(image: Any) -> Any:
+    """Return the image, unless it is a surface, whose neighbouring vertices are not neighbours in order."""
+    if type(image).__name__ in _SURFACES:
+        kind, method = _SURFACES[type(image).__name__]
+        raise InputError(
+            f"This is a {kind} surface, whose vertices lie on no grid. To fit each vertex without smoothing, "
+            f"stack nibabel's {method} into an array of (subjects, vertices), and use transform='identity'."
+        )
     return image
 
 

@@ -13,6 +13,7 @@ from .domain import Domain, make_domain
 from .labels import Axis, axis_of_matrix, names_an_axis
 from .nifti import is_volume, read_volumes
 from .optional import comes_from
+from .recordings import channels_of, is_recording, recorded_covariates, signals_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,15 +53,15 @@ def as_data(data: Any, response: str, curve: Any = None) -> tuple[Any, Any]:
     data = as_pandas(data)
     if comes_from(data, "xarray"):
         return _from_xarray(data, response, curve), None
-    if is_epochs(data):
-        return {response: _from_epochs(data)} | epoch_covariates(data), curve
+    if is_recording(data):
+        return {response: _from_recording(data)} | recorded_covariates(data), curve
     if isinstance(data, pd.DataFrame) and data.columns.nlevels > 1:  # as pivot() returns
         names = ["_".join(str(part) for part in name if part != "") for name in data.columns]
         return data.set_axis(names, axis=1), curve
     if isinstance(data, Mapping) and curve is None and response in data:
         response_values = labelled(given := data[response])
         if response_values is not given:
-            return _own_covariates(given) | dict(data) | {response: response_values}, curve
+            return _carried_covariates(given) | dict(data) | {response: response_values}, curve
     return data, curve
 
 
@@ -71,8 +72,8 @@ def labelled(values: Any) -> Any:
         return Labelled(values, Domain((axis.positions,), ("position",), units=(axis.unit,)))
     if comes_from(values, "xarray") and hasattr(values, "coords") and values.ndim > 1:
         return _from_array(values)
-    if is_epochs(values):
-        return _from_epochs(values)
+    if is_recording(values):
+        return _from_recording(values)
     listed = isinstance(values, list | tuple) or getattr(values, "ndim", 0) == 1
     if is_volume(values) or (listed and len(values) and all(map(is_volume, values))):
         volumes, space = read_volumes(values)
@@ -80,42 +81,36 @@ def labelled(values: Any) -> Any:
     return values
 
 
-def epoch_covariates(epochs: Any) -> dict[str, Any]:
-    """The metadata, and as ``condition`` the name of each epoch's event."""
-    names = {code: name for name, code in epochs.event_id.items()}
-    metadata = {} if epochs.metadata is None else dict(epochs.metadata)
-    return {"condition": [names.get(code) for code in epochs.events[:, 2]]} | metadata
-
-
 def covariates_of(data: Any) -> Any:
     """Return the covariates of Epochs or a DataArray, and anything else as it is."""
-    return _own_covariates(data) or data
+    return _carried_covariates(data) or data
 
 
-def _own_covariates(values: Any) -> dict[str, Any]:
-    if is_epochs(values):
-        return epoch_covariates(values)
+def _carried_covariates(values: Any) -> dict[str, Any]:
+    if is_recording(values):
+        return recorded_covariates(values)
     if comes_from(values, "xarray") and getattr(values, "ndim", 0) > 1 and hasattr(values, "coords"):
         return _along(values.coords, values.dims[0])
     return {}
 
 
-def is_epochs(value: Any) -> bool:
-    return comes_from(value, "mne") and hasattr(value, "drop_bad") and not hasattr(value, "freqs")
-
-
-def _from_epochs(epochs: Any) -> Labelled:
-    values = epochs.get_data()
-    times = np.array(epochs.times)  # which drops bad epochs, and their metadata
-    if values.shape[1] == 1:
-        return Labelled(values[:, 0], Domain((times,), ("time",), units=("s",)))
+def _from_recording(recording: Any) -> Labelled:
+    names = channels_of(recording)
+    values, grid = signals_of(recording, names)  # which drops bad epochs, and their metadata
+    if len(names) == 1:
+        return Labelled(values[:, 0], grid)
     warn(
-        f"The channels {listing(epochs.ch_names, 4)} are fitted as the rows of an image, counted from 0. "
+        f"The channels {listing(names, 4)} are fitted as the rows of an image, counted from 0. "
         "To fit each as a curve, with its own name and scale, pass channels=True; or choose one with "
         "epochs.pick(name)."
     )
-    channels = np.arange(values.shape[1], dtype=float)
-    return Labelled(values, Domain((channels, times), ("channel", "time"), units=("", "s")))
+    return with_channel_axis(values, grid)
+
+
+def with_channel_axis(values: np.ndarray, grid: Domain) -> Labelled:
+    """Return (curves, channels, *grid) values, with the channels counted from 0."""
+    counts = np.arange(values.shape[1], dtype=float)
+    return Labelled(values, Domain((counts, *grid.axes), ("channel", *grid.names), units=("", *grid.units)))
 
 
 def _from_xarray(data: Any, response: str, curve: Any) -> dict[str, Any]:

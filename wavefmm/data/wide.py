@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, listing, suggestion, warn
+from .clock import CLOCK, clock_positions
 from .curves import AXIS_NAME, Curves, numeric_array
 from .domain import Domain
 from .labels import (
@@ -39,6 +40,7 @@ def wide_curves(data: pd.DataFrame, response: str, grid: Any) -> Curves:
             "identify a curve, with curve=. For a few irregular points a subject, use wf.fit_sparse."
         )
     names = [re.sub(r"^[#\s\ufeff]+", "", str(name)) for name in data.columns]
+    names = _with_clock_times(names, response)
     points, named = _points(names, response)
     columns = list(points)
     labels = list(points.values())
@@ -79,6 +81,18 @@ def account_for_columns(curves: Curves, used: Collection[str]) -> list[str]:
         names = [repr(name) for name in unused if curves.doubts.get(name) == doubt]
         warn(f"The column{'s' if len(names) > 1 else ''} {listing(names, 5)}: {doubt}")
     return list(map(str, unused))
+
+
+def _with_clock_times(names: list[str], response: str) -> list[str]:
+    """Return the names with each time, such as 1:30:00 or y_1:30:00, written as a number."""
+    pattern = re.compile(rf"({re.escape(response)}[_ .]?)?([0-9-].*)")
+    parts = {n: found for n, name in enumerate(names) if ":" in name and (found := pattern.fullmatch(name))}
+    times = {n: found for n, found in parts.items() if CLOCK.fullmatch(found[2])}
+    clock = clock_positions([found[2] for found in times.values()]) if len(times) > 1 else None
+    if clock is None:
+        return names
+    labels = dict(zip(times, Axis(*clock).labels(), strict=True))
+    return [(times[n][1] or "") + labels[n] if n in times else name for n, name in enumerate(names)]
 
 
 def _points(names: list[str], response: str) -> tuple[Points, bool]:

@@ -21,6 +21,7 @@ from ..data.curve_covariates import curve_covariates, curves_of_ff, without_thei
 from ..data.curves import LONG_COLUMNS, Curves, numeric_array
 from ..data.lazy import Rows
 from ..data.left_side import covariates_written_out
+from ..data.screening import screen
 from ..errors import InputError, suggestion, warn
 from ..fitters.smooths import SmoothTerm
 from ..fitters.specification import Specification, Structure
@@ -107,6 +108,7 @@ def specify(
     curves = _labelled(curves, labels, label_of_response(data, parsed.response))
     if not family:
         _warn_if_binary(curves.values, parsed.response)
+        screen(curves, parsed.response)
     return Specification(
         parsed,
         curves,

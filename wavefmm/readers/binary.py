@@ -7,9 +7,13 @@ import numpy as np
 import pandas as pd
 
 from ..data.objects import as_pandas, labelled
+from ..data.recordings import recorded_covariates
 from ..errors import InputError
 from .options import Options
 from .packing import check_archive, require_room
+
+#: Single precision becomes double, and is copied once.
+_FIF_MEMORY_PER_BYTE = 4
 
 
 def read_npz(path: Path, options: Options) -> dict[str, Any]:
@@ -41,6 +45,25 @@ def read_npy(path: Path, options: Options) -> dict[str, Any]:
 
 def read_nifti(path: Path, options: Options) -> dict[str, Any]:
     return {"y": labelled(path)}
+
+
+def read_fif(path: Path, options: Options) -> dict[str, Any]:
+    """Return MNE's epochs, or its averages, as ``y``, with their covariates."""
+    try:
+        import mne
+    except ImportError as error:
+        raise InputError("A FIF file needs MNE. Install it with: pip install mne") from error
+
+    require_room(_FIF_MEMORY_PER_BYTE * path.stat().st_size)
+    with mne.use_log_level("ERROR"):
+        kind = mne.what(path)
+        if kind not in ("epochs", "evoked"):
+            raise InputError(f"It holds no epochs or averages (MNE finds: {kind}). Cut it into Epochs first.")
+        recording = mne.read_epochs(path) if kind == "epochs" else mne.read_evokeds(path)
+    covariates = {name: pd.Series(values).array for name, values in recorded_covariates(recording).items()}
+    if "y" in covariates:
+        raise InputError("Its metadata have a column y, which is the name of the signals. Rename it.")
+    return covariates | {"y": recording}
 
 
 def read_parquet(path: Path, options: Options) -> pd.DataFrame:

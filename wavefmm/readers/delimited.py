@@ -13,6 +13,7 @@ from ..errors import InputError
 from .cells import Row
 from .decoding import decode
 from .layout import table_from_rows
+from .markers import with_marker_names
 from .options import Options
 from .packing import require_room, unpacked
 
@@ -36,7 +37,9 @@ def read_delimited(path: Path, options: Options) -> pd.DataFrame:
     elif '"' in text:
         text = re.sub(rf'(?m)" +(?={re.escape(delimiter)}|$)', '"', text)  # padding after a closing quote
     require_room(_MEMORY_PER_BYTE * len(text) + _MEMORY_PER_CELL * (text.count(delimiter) + text.count("\n")))
-    return table_from_rows(_rows(text, delimiter), options, usual_decimal=None if delimiter == ";" else ".")
+    rows = _rows(text, delimiter)
+    rows = with_marker_names(rows) if options.header is None else rows
+    return table_from_rows(rows, options, usual_decimal=None if delimiter == ";" else ".")
 
 
 def _find_delimiter(text: str) -> str:
@@ -67,6 +70,11 @@ def _rows(text: str, delimiter: str) -> Iterator[Row]:
             yield line, cells
             line = reader.line_num + 1
     except csv.Error as error:
+        if "field limit" in str(error) and reader.line_num == line:
+            raise InputError(
+                f"Row {line} has a cell of over {csv.field_size_limit():,} characters. Shorten it; or if the "
+                "row was not split into its cells, give delimiter=."
+            ) from error
         raise InputError(
             f'Row {line} has a quotation mark out of place ({error}). Remove it, or double it as "".'
         ) from error

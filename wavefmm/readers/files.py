@@ -3,6 +3,7 @@
 import errno
 import inspect
 import os
+import unicodedata
 import zipfile
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -14,9 +15,10 @@ import pandas as pd
 
 from ..data.nifti import is_volume
 from ..data.objects import Labelled, as_pandas
+from ..data.recordings import is_recording
 from ..errors import InputError, require_choice, require_count, suggestion, warn
 from ..support.limits import TooLargeError
-from .binary import read_nifti, read_npy, read_npz, read_parquet
+from .binary import read_fif, read_nifti, read_npy, read_npz, read_parquet
 from .delimited import read_delimited
 from .folder import data_files, read_folder, sample_sheet
 from .join import as_sheet, join, join_in_order
@@ -59,7 +61,7 @@ def read(
     covariates_sheet: str | None = None,
     **unknown: Any,
 ) -> pd.DataFrame | dict[str, Any]:
-    """Read a CSV, TSV, Excel, Parquet, NPZ, RDS, RData, MAT or NIfTI file as the data of a model.
+    """Read a CSV, TSV, Excel, Parquet, NPZ, RDS, RData, MAT, TRC, FIF or NIfTI file as the data of a model.
 
     A table gives a DataFrame, and named arrays give a dict. The options are needed only where a file is
     ambiguous, and the error then names the one to give.
@@ -214,6 +216,8 @@ def _reader_for(path: Path) -> Reader:
         return read_old_workbook
     if is_volume(path):
         return read_nifti
+    if path.name.lower().endswith((".fif", ".fif.gz")):
+        return read_fif
     by_start = (reader for magic, reader in _BY_START.items() if start.startswith(magic))
     return next(by_start, _BY_SUFFIX.get(path.suffix.lower(), read_delimited))
 
@@ -230,7 +234,7 @@ def _with_options(data: Any, options: Options) -> Any:
     codes = pd.to_numeric(pd.Series(options.missing, dtype=object), errors="coerce").dropna().tolist()
     for name in list(data) if options.missing or options.text else []:
         column = data[name]
-        if not isinstance(column, list | Labelled) and np.ndim(column) == 1:
+        if not (isinstance(column, list | Labelled) or is_recording(column)) and np.ndim(column) == 1:
             column = pd.Series(column)
             if options.missing:
                 column = column.mask(column.isin([*options.missing, *codes]))
@@ -246,13 +250,20 @@ def _warn_of_near_levels(data: pd.DataFrame | Mapping[str, Any]) -> None:
         if getattr(column, "ndim", 0) == 1 and column.dtype.kind in "OU":
             seen: dict[str, str] = {}
             for level in dict.fromkeys(value for value in _distinct(column) if isinstance(value, str)):
-                first = seen.setdefault(" ".join(level.casefold().split()), level)
+                first = seen.setdefault(_plain_spelling(level), level)
                 if first != level:
                     warn(
                         f"Column {name!r} has both {first!r} and {level!r}, which differ only by case or "
-                        "spacing, and count as two levels. If they are one, spell them alike."
+                        "spacing, the width of letters or a final mark, and count as two levels. "
+                        "If they are one, spell them alike."
                     )
                     break
+
+
+def _plain_spelling(level: str) -> str:
+    """Return a level without what a slip adds. A final + or - is kept, as it tells genotypes apart."""
+    words = " ".join(unicodedata.normalize("NFKC", level).casefold().split())
+    return words.rstrip(".,;: \u3002") or words
 
 
 def _distinct(column: Any) -> Any:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..data.curves import LONG_COLUMNS
+from ..data.labels import is_even, names_an_axis
 from ..data.nifti import is_volume
 from ..data.objects import labelled
 from ..errors import InputError, listing, suggestion, warn
@@ -58,6 +59,7 @@ def read_folder(paths: list[Path], sheet: Any, key: Any, read: Callable[[Path], 
                 f"{listing(tables[0], 5)}. Export them alike. If it is the sample sheet, name it with "
                 "covariates=; if the names do not matter, rename them."
             )
+    tables = _with_positions(tables)
     if shared := [repr(name) for name in sheet if name in tables[0]]:
         raise InputError(f"The sample sheet and the files both have {listing(shared)}. Rename it in one.")
     if sheet[FILE].duplicated().any() or sheet[FILE].isna().any():
@@ -103,6 +105,33 @@ def _listed(paths: list[Path], sheet: pd.DataFrame, key: Any) -> list[Path]:
     if others := sorted(path.name for path in set(paths) - set(listed)):
         warn(f"Left out {listing(others, 5)}, which the sample sheet does not list.")
     return listed
+
+
+def _with_positions(tables: list[pd.DataFrame]) -> list[pd.DataFrame]:
+    """Return the tables with positions first: their own, or else the number of each row."""
+    first = tables[0].columns[0]
+    if not all(table[first].dtype.kind in "fiu" for table in tables):
+        return tables
+    columns = [table[first].dropna().to_numpy(dtype=float) for table in tables]
+    if all(np.array_equal(np.unique(column), np.unique(columns[0])) for column in columns) and columns[1:]:
+        return tables  # the same in every file, in whatever order
+    in_order = [(np.diff(column) >= 0).all() or (np.diff(column) <= 0).all() for column in columns]
+    if 2 * sum(in_order) > len(columns):
+        if not names_an_axis(first) and not any(map(is_even, columns)):
+            warn(
+                f"The first column, {first!r}, differs between the files and is unevenly spaced, and was "
+                "taken for the positions. If it is a signal, put a column of positions before it."
+            )
+        return tables
+    name = "row" if "position" in tables[0] else "position"
+    warn(
+        f"The files have no column of positions, since the first, {first!r}, is not in order. So their rows "
+        f"were counted from 0, as {name!r}. If it does hold positions, fit with curve={FILE!r}, "
+        f"grid={first!r}."
+    )
+    for table in tables:
+        table.insert(0, name, np.arange(len(table)))
+    return tables
 
 
 def _curve_table(data: Any, path: Path) -> pd.DataFrame:

@@ -123,7 +123,8 @@ def require_names(line: int, names: list[str], grid: np.ndarray) -> None:
     if np.mean(alike) > (0.9 if (steps > 0).all() or (steps < 0).all() else 0.5):
         raise InputError(
             f"Row {line} looks like data, not column names. Add a header, or say that there is none with "
-            f"header=0. If these numbers are positions, confirm it with header={line}."
+            f"header=0. If these numbers are positions, confirm it with header={line}. If each column is a "
+            "curve, use layout='columns'."
         )
 
 
@@ -205,6 +206,8 @@ def _are_units(cells: list[str], below: Sequence[Row]) -> bool:
     """A row of units has no number, and mostly units that are known or in brackets."""
     if any(map(_is_number, cells)):
         return False
+    if _count(cells) > 1 and all(re.fullmatch(r"[-=\u2013\u2014]*", tidy(cell)) for cell in cells):
+        return True  # a rule, or a dash for each column that has no unit
     over = [cell for cell in _over_numbers(cells, below) if cell.lower() not in MISSING_NUMBERS]
     known = [cell for cell in over if is_unit(cell) or re.fullmatch(r"\[\D.*\]|\(\D.*\)", cell)]
     filled = [unit for unit in _units(cells) if unit and unit.lower() not in ("unit", "units")]
@@ -213,4 +216,4 @@ def _are_units(cells: list[str], below: Sequence[Row]) -> bool:
 
 def _units(cells: list[str]) -> list[str]:
     units = (tidy(cell).strip("[]()") for cell in cells)
-    return ["" if unit.lower() in MISSING_NUMBERS else unit for unit in units]
+    return ["" if unit.lower() in MISSING_NUMBERS or not unit.strip("-=") else unit for unit in units]

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from ..errors import InputError
 from ..support.limits import memory_in_use, memory_limit, require_memory
 
 _OPENERS: dict[bytes, Callable[..., Any]] = {
@@ -16,6 +17,7 @@ _OPENERS: dict[bytes, Callable[..., Any]] = {
     b"BZh61AY&SY": bz2.open,
     b"\xfd7zXZ\x00": lzma.open,
 }
+_ZSTD = b"\x28\xb5\x2f\xfd"
 _BLOCK = 1 << 24
 _STRINGS = 1 << 16
 _MEMORY_PER_STRING = 400
@@ -37,6 +39,11 @@ def unpacked(path: Path, cost: float) -> bytes:
     """Return a file's content. Each byte of it will take ``cost`` bytes of memory to read."""
     with path.open("rb") as file:
         start = file.read(16)
+    if start.startswith(_ZSTD):
+        raise InputError(
+            "It is compressed with zstd, which cannot be read. Unpack it, or save it with gzip: in R, "
+            "saveRDS(data, file, compress = 'gzip')."
+        )
     opener = next((opener for magic, opener in _OPENERS.items() if start.startswith(magic)), None)
     if opener is None:
         require_room(cost * path.stat().st_size)

@@ -123,7 +123,8 @@ HELP = {
         'name such as "db8", "fourier" or "spline", or a list to `Chain`.'
     ),
     "trials": (
-        'For "binomial": a number, one for each curve or each value, or the name of those in ``data``.'
+        'For "binomial": a number, one for each curve or each value, or the name of those in ``data``. '
+        "``cbind(successes, failures) ~`` serves too, and so do proportions with the trials as ``weights``."
     ),
     "unwrap": (
         'For angles, "degrees", "radians" or the size of a turn. False says that they are not angles.'
