@@ -2,11 +2,13 @@
 
 import itertools
 import math
+import warnings
 from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from .coding import Coding
+from .errors import DataWarning, listing
 from .terms import Term
 
 #: A factor's weights on its levels or its columns, and how much of the terms without it they hold:
@@ -35,8 +37,15 @@ def term_weights(
             for varied in _varied(coding, term)
             for move in itertools.product(*(moves[name] for name in varied))
         ]
-        found[":".join(term)] = np.array(rows)
-    return found
+        weights = np.array(rows)
+        found[":".join(term)] = coding.empty_cells.estimable_part(weights) if coding.empty_cells else weights
+    if coding.empty_cells and (untestable := [term for term, weights in found.items() if not len(weights)]):
+        message = (
+            f"{listing(untestable)} has no test, since it averages over {coding.empty_cells.cells}, which "
+            "has no curve. Compare its levels within those of the other factor, with pairs() and by=."
+        )
+        warnings.warn(message, DataWarning, stacklevel=2)
+    return {term: weights for term, weights in found.items() if len(weights)}
 
 
 def _varied(coding: Coding, term: Term) -> Iterator[Term]:

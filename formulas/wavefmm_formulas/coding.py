@@ -1,6 +1,7 @@
 """Terms to a matrix. patsy chooses the full-rank coding and names the columns."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -10,6 +11,7 @@ import pandas as pd
 import patsy
 import patsy.builtins
 
+from .empty_cells import EmptyCells, find_empty_cells, incomplete_terms
 from .errors import InputError, listing
 from .evaluation import Evaluator
 from .functions import Coded
@@ -23,6 +25,7 @@ class Coding:
 
     def __init__(self, terms: TermList, evaluator: Evaluator, table: pd.DataFrame) -> None:
         self._evaluator = evaluator
+        self.empty_cells: EmptyCells | None = None
         self.factors = list(dict.fromkeys(factor for term in terms.terms for factor in term))
         self.variables = evaluator.columns(self.factors, table)
         values = {name: evaluator.factor(name, table) for name in self.factors}
@@ -45,8 +48,34 @@ class Coding:
             for term, span in self._info.term_slices.items()
         }
 
-    def matrix(self, table: pd.DataFrame, numbers: pd.DataFrame | None = None) -> np.ndarray:
-        """Return the rows of the design matrix for a table. Numeric factors may read ``numbers`` instead."""
+    def drop_empty_cells(self, table: pd.DataFrame) -> list[str]:
+        """Leave out the columns that the training table's empty cells alias, and return their names."""
+        values = {name: self._evaluator.factor(name, table) for name in self.levels}
+        factors = {name: value.factor for name, value in values.items() if isinstance(value, Coded)}
+        if incomplete := incomplete_terms(list(self.term_columns), factors):
+            self.empty_cells = find_empty_cells(self.full_matrix(table), self.term_columns, incomplete)
+        if self.empty_cells is None:
+            return []
+        kept = self.empty_cells.kept
+        dropped = [self.names[column] for column in self.empty_cells.dropped]
+        self.names = tuple(self.names[column] for column in kept)
+        spans = {
+            term: range(bisect_left(kept, span.start), bisect_left(kept, span.stop))
+            for term, span in self.term_columns.items()
+        }
+        self.term_columns = {term: span for term, span in spans.items() if span}
+        return dropped
+
+    def matrix(self, table: pd.DataFrame) -> np.ndarray:
+        """Return the rows of the design matrix for a table."""
+        return self.reduced(self.full_matrix(table))
+
+    def reduced(self, rows: np.ndarray) -> np.ndarray:
+        """Return rows of `full_matrix` without the dropped columns. They must be estimable."""
+        return rows if self.empty_cells is None else self.empty_cells.reduced(rows)
+
+    def full_matrix(self, table: pd.DataFrame, numbers: pd.DataFrame | None = None) -> np.ndarray:
+        """Return rows with every column, dropped or not. Numeric factors may read ``numbers`` instead."""
         if not self.factors:
             return np.ones((len(table), 1))
         for name in self._evaluator.columns(self.factors, table):
@@ -75,7 +104,7 @@ class Coding:
         return {name: np.asarray(column).reshape(len(table), -1) for name, column in values.items()}
 
     def row(self, settings: Mapping[str, tuple[np.ndarray, float]]) -> np.ndarray:
-        """Return a row, given each factor's weights on its levels or columns, and on the terms without it."""
+        """Return a full row, given each factor's weights on its levels or columns, and on other terms."""
         blocks = []
         for subterm in (part for parts in self._info.term_codings.values() for part in parts):
             inside = [factor.name() for factor in subterm.factors]

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -15,7 +16,7 @@ from .coding import Coding
 from .columns import as_factor, as_variable
 from .dates import holds_dates
 from .dot import without_dot
-from .errors import InputError, listing, suggestion
+from .errors import DataWarning, InputError, listing, suggestion
 from .evaluation import Evaluator
 from .functions import Coded, Function
 from .identification import check_fixed, check_random
@@ -64,7 +65,8 @@ class Design:
     """X and Z for the complete rows of a table.
 
     ``rows`` are the positions of those rows, and ``table`` holds their covariates. ``offsets``
-    is the `offset` of each, or None if the formula has none.
+    is the `offset` of each, or None if the formula has none. ``dropped`` names the columns of X that
+    were left out for an empty cell.
     """
 
     def __init__(
@@ -77,6 +79,7 @@ class Design:
         self._evaluator = Evaluator(formula, functions)
         self._fixed = self._coding(formula.fixed)
         formula = self.formula = replace(formula, random=self._without_residual_strata())
+        self.dropped = self._fixed.drop_empty_cells(table)
         self._slopes = [self._coding(spec.effects) for spec in formula.random]
         self.fixed = FixedDesign(
             self._fixed.matrix(table),
@@ -104,6 +107,14 @@ class Design:
                         f"{first.label} and {second.label} group the curves in the same way, "
                         "so they cannot be told apart. Drop one."
                     )
+
+    def warn_of_empty_cells(self) -> None:
+        if empty := self._fixed.empty_cells:
+            message = (
+                f"No curve has {empty.cells}, so {listing(self.dropped, 5)} was dropped. The mean of an "
+                "empty cell is not estimable, nor is an average over it. Compare the others with pairs()."
+            )
+            warnings.warn(message, DataWarning, stacklevel=2)
 
     def fixed_rows(self, table: pd.DataFrame) -> np.ndarray:
         """Return X for new rows, with the coding and centring of the training data."""
@@ -144,7 +155,8 @@ class Design:
 
     def average_row(self, covariates: Mapping[str, Any]) -> np.ndarray:
         """Return the row of X with unnamed factors averaged evenly and unnamed numbers at their mean."""
-        return np.asarray(self._fixed.matrix(*self._cells(covariates)).mean(axis=0))
+        average = self._fixed.full_matrix(*self._cells(covariates)).mean(axis=0, keepdims=True)
+        return np.asarray(self._fixed.reduced(average)[0])
 
     def average_offset(self, covariates: Mapping[str, Any]) -> float:
         """Return the offset that goes with `average_row`."""
@@ -304,4 +316,5 @@ def compile_design(
     design = Design(parsed, table.iloc[rows], rows, functions)
     if check:
         design.check()
+    design.warn_of_empty_cells()
     return design

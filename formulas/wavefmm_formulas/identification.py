@@ -3,11 +3,30 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 
 from .errors import InputError, listing
 
 _TOLERANCE = 1e-9
+
+
+def _scaled(matrix: np.ndarray) -> np.ndarray:
+    largest = np.abs(matrix).max(axis=0)
+    return np.asarray(matrix / np.where(largest > 0, largest, 1))
+
+
+def independent_columns(matrix: np.ndarray) -> list[int]:
+    """Return the numbers of the columns that are no combination of those before them."""
+    triangle = np.asarray(np.linalg.qr(_scaled(matrix), mode="r"))
+    kept = []
+    basis = np.empty((len(triangle), 0))
+    for number, column in enumerate(triangle.T):
+        rest = column - basis @ (basis.T @ column)
+        rest -= basis @ (basis.T @ rest)
+        if np.linalg.norm(rest) > _TOLERANCE * np.linalg.norm(column):
+            kept.append(number)
+            basis = np.column_stack([basis, rest / np.linalg.norm(rest)])
+    return kept
 
 
 def check_fixed(matrix: np.ndarray, names: Sequence[str]) -> None:
@@ -18,28 +37,20 @@ def check_fixed(matrix: np.ndarray, names: Sequence[str]) -> None:
             f"There are {rows} curves for {columns} fixed effects, which leaves nothing to estimate "
             "the residual from. Drop terms, or supply more curves."
         )
-    largest = np.abs(matrix).max(axis=0)
-    scaled = matrix / np.where(largest > 0, largest, 1)
-    triangle = np.asarray(np.linalg.qr(scaled, mode="r"))
-    kept: list[int] = []
-    basis = np.empty((columns, 0))
+    kept = independent_columns(matrix)
+    scaled = _scaled(matrix)
     problems = []
-    for number, column in enumerate(triangle.T):
-        rest = column - basis @ (basis.T @ column)
-        rest -= basis @ (basis.T @ rest)
-        if np.linalg.norm(rest) > _TOLERANCE * np.linalg.norm(column):
-            kept.append(number)
-            basis = np.column_stack([basis, rest / np.linalg.norm(rest)])
-        elif not largest[number]:
+    for number in sorted(set(range(columns)) - set(kept))[:8]:
+        if not scaled[:, number].any():
             problems.append(f"{names[number]} is zero in every row")
-        else:
-            weights = linalg.solve_triangular(basis.T @ triangle[:, kept], basis.T @ column)
-            partners = [names[k] for k, weight in zip(kept, weights, strict=True) if abs(weight) > 1e-7]
-            problems.append(f"{names[number]} is a combination of {listing(partners)}")
+            continue
+        weights = np.linalg.lstsq(scaled[:, kept], scaled[:, number])[0]
+        partners = [names[k] for k, weight in zip(kept, weights, strict=True) if abs(weight) > 1e-7]
+        problems.append(f"{names[number]} is a combination of {listing(partners)}")
     if problems:
         raise InputError(
-            f"Some fixed effects are aliased: {'; '.join(problems[:8])}. Drop a repeated or constant "
-            "covariate, or the interaction that has an empty cell."
+            f"Some fixed effects are aliased: {'; '.join(problems)}. Drop a repeated or constant "
+            "covariate, or one that the others determine."
         )
 
 

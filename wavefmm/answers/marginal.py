@@ -9,11 +9,13 @@ from typing import Any
 import numpy as np
 
 from wavefmm_formulas import Design
+from wavefmm_formulas.empty_cells import NotEstimableError
 
 from ..errors import InputError, listing, suggestion, warn
 from ..fitters.seam import Fitter
 from ..posterior.curve import PosteriorCurve, shifted
 from ..support.audience import option
+from .cell_notes import held_at_mean, report_not_estimable
 from .family import CurveFamily
 from .units import in_effect_units
 
@@ -111,14 +113,21 @@ def _cells(
             raise InputError(f"at= has several values of {name}. Give one, or add {name!r} to by=.")
     _require_few(math.prod(map(len, choices.values())))
     groups: dict[str, dict[str, Sum]] = {}
+    empty = []
     for labels in itertools.product(*(choices[name] for name in (*within, *compared))):
         cell = dict(zip((*within, *compared), labels, strict=True))
         values = held | {name: choices[name][label] for name, label in cell.items()}
         group = groups.setdefault(", ".join(f"{name} = {cell[name]}" for name in within), {})
-        cell_sum = design.average_row(values), design.average_offset(values)
+        try:
+            cell_sum = design.average_row(values), design.average_offset(values)
+        except NotEstimableError:
+            empty.append(", ".join(f"{name} = {label}" for name, label in cell.items()))
+            continue
         if group.setdefault(", ".join(cell[name] for name in compared), cell_sum) is not cell_sum:
             raise InputError("Two cells have the same label. Take the commas out of the levels.")
-    return ", ".join(compared) + (f", by {', '.join(within)}" if within else ""), groups
+    report_not_estimable(empty, any(groups.values()))
+    title = ", ".join(compared) + (f", by {', '.join(within)}" if within else "")
+    return title + held_at_mean(design, [*choices, *held]), groups
 
 
 def _columns(design: Design, names: Names) -> list[str]:
