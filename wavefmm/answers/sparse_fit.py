@@ -15,6 +15,7 @@ from ..fitters.sparse.observations import as_table
 from ..fitters.sparse.predictions import predicted_points, subject_rows
 from ..posterior.curve import PosteriorCurve, drawn_as, shifted
 from ..support.argument_help import shared_help
+from ..support.limits import require_memory
 from .curve_collections import LevelCurves
 from .fit import Fit
 
@@ -23,6 +24,11 @@ _MOST_PANELS = 60
 
 
 @shared_help
+def _require_room(points: int, draws: int) -> None:
+    """An answer holds a chain's draws of one curve."""
+    require_memory(8.0 * points * draws, f"A grid of {points:,} points", "Give on_grid() fewer.")
+
+
 class SparseFit(Fit):
     """What `fit_sparse` returns: a `Fit` whose curves are shown on `Fit.grid`, which `on_grid` changes."""
 
@@ -39,10 +45,13 @@ class SparseFit(Fit):
         """
         splines = self._fitter.posterior.splines
         if isinstance(positions, numbers.Integral):
-            positions = np.linspace(splines.start, splines.end, require_count("positions", positions, 2))
+            count = require_count("positions", positions, 2)
+            _require_room(count, self.settings.draws)
+            positions = np.linspace(splines.start, splines.end, count)
         positions = require_inside(splines, self._fitter.data.grid, numeric_array(positions, "positions"))
         if positions.ndim != 1 or not len(positions) or (np.diff(positions) <= 0).any():
             raise InputError("on_grid() takes a number of points, or a list of increasing positions.")
+        _require_room(len(positions), self.settings.draws)
         fitter = self._fitter
         options = self._fitter.options | {"positions": positions.tolist()}
         moved = SparseFitter(fitter.data, fitter.rows, options, fitter.settings, fitter.tiles)

@@ -117,7 +117,10 @@ def bind_block(
                 f"{likelihood.by} = {names[np.bincount(strata).argmin()]!r} has one row of {label}, too few "
                 "for a variance of its own. Merge that level with another, or drop by=."
             )
-    whitening = likelihood.correlation.bind(table, kept) if likelihood.correlation else None
+    whitening = None
+    if correlation := likelihood.correlation:
+        bind = correlation.bind if likelihood.heavy_tailed else correlation._bind_normal
+        whitening = bind(table, kept)
     if whitening is not None:
         first, second = whitening.pattern.nonzero()
         if (strata[first] != strata[second]).any():

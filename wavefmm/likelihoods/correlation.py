@@ -11,7 +11,12 @@ from scipy import sparse
 from ..data.curves import numeric_array
 from ..errors import InputError, listing
 from ..support.argument_help import shared_help
-from .whitening import Constant, Decay, Exchangeable, Markov, Whitening
+from ..support.limits import require_memory
+from .whitening import Constant, Decay, Exchangeable, Halving, Markov, Whitening
+
+_LARGEST_DENSE_CLUSTER = 16
+#: The places and the value of an entry of the symmetric root, and their copies as it multiplies the design.
+_BYTES_PER_PAIR = 150
 
 
 class Correlation(ABC):
@@ -33,6 +38,10 @@ class Correlation(ABC):
         Returns:
             What the sampler uses to make those rows independent.
         """
+
+    def _bind_normal(self, table: pd.DataFrame, kept: np.ndarray | None) -> Whitening:
+        """Return what `bind` does, or a cheaper root: without heavy tails, any gives the same model."""
+        return self.bind(table, kept)
 
 
 def _series(table: pd.DataFrame, within: str | None) -> np.ndarray:
@@ -126,17 +135,33 @@ class CompoundSymmetry(Correlation):
         return (self.within,)
 
     def bind(self, table: pd.DataFrame, kept: np.ndarray | None = None) -> Whitening:
+        series = self._clusters(table)
+        sizes = np.bincount(series)
+        require_memory(
+            _BYTES_PER_PAIR * np.sum(sizes**2.0),
+            f"{self} with heavy tails, in groups of up to {sizes.max():,},",
+            f"Use (1|{self.within}) in its place, or the Gaussian likelihood.",
+        )
+        members = sparse.csr_array((np.ones(len(series)), (np.arange(len(series)), series)))
+        rows, columns = (members @ members.T).nonzero()
+        return Exchangeable(
+            rows, columns, (-1 / (sizes.max() - 1), 1.0), sizes, series[rows], rows == columns
+        )
+
+    def _bind_normal(self, table: pd.DataFrame, kept: np.ndarray | None) -> Whitening:
+        series = self._clusters(table)
+        largest = np.bincount(series).max()
+        if largest <= _LARGEST_DENSE_CLUSTER:
+            return self.bind(table, kept)
+        return Halving.of(series, (-1 / (largest - 1), 1.0))
+
+    def _clusters(self, table: pd.DataFrame) -> np.ndarray:
         series = _series(table, self.within)
         if not series.any():
             raise InputError(
                 f"{self.within!r} has one level, so its correlation is lost in the mean. Drop it."
             )
-        members = sparse.csr_array((np.ones(len(series)), (np.arange(len(series)), series)))
-        rows, columns = (members @ members.T).nonzero()
-        sizes = np.bincount(series)
-        return Exchangeable(
-            rows, columns, (-1 / (sizes.max() - 1), 1.0), sizes, series[rows], rows == columns
-        )
+        return series
 
 
 def _constant(matrix: np.ndarray) -> Constant:
@@ -162,8 +187,8 @@ class Known(Correlation):
     """A given correlation matrix, such as a kinship matrix.
 
     Args:
-        matrix: For residuals it has a row for each curve, in input order. For a random term it has a row for
-            each level: matched by label if it is a DataFrame, and otherwise in the order of the levels.
+        matrix: For residuals it has a row for each curve, and for a random term a row for each level. A
+            DataFrame is matched by label; anything else follows the order of the curves or the levels.
     """
 
     matrix: Any

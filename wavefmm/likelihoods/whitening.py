@@ -88,6 +88,50 @@ class Exchangeable(Whitening):
 
 
 @dataclass(frozen=True, eq=False)
+class Halving(Whitening):
+    """A root of the same correlation as `Exchangeable`, with n log n entries for a cluster of n.
+
+    Its rows are an orthonormal Haar basis: the cluster's mean, the difference of its halves, that of the
+    halves of each half, and so on. Each entry has its ``weights`` in that basis, its cluster as ``series``,
+    and whether it is ``of_mean``. Normal rows have the same likelihood under any root.
+    """
+
+    sizes: np.ndarray
+    series: np.ndarray
+    weights: np.ndarray
+    of_mean: np.ndarray
+
+    @classmethod
+    def of(cls, cluster: np.ndarray, bounds: tuple[float, float]) -> "Halving":
+        """Return the root for rows in these clusters, which count from 0."""
+        sizes = np.bincount(cluster)
+        members = np.argsort(cluster, kind="stable")
+        place = np.arange(len(cluster))
+        # Each row lies in a run of the members, from start up to end, which is halved until it is alone.
+        end = np.repeat(np.cumsum(sizes), sizes)
+        start = end - np.repeat(sizes, sizes)
+        parts = [(start, place, (end - start) ** -0.5)]
+        while (shared := end - start > 1).any():
+            place, start, end = place[shared], start[shared], end[shared]
+            middle = (start + end) // 2
+            in_first = place < middle
+            half = np.where(in_first, middle - start, end - middle)
+            weights = np.sqrt(1 / half - 1 / (end - start))
+            parts.append((middle, place, np.where(in_first, -weights, weights)))
+            start = np.where(in_first, start, middle)
+            end = np.where(in_first, middle, end)
+        rows, columns, weights = map(np.concatenate, zip(*parts, strict=True))
+        of_mean = np.arange(len(rows)) < len(cluster)
+        return cls(members[rows], members[columns], bounds, sizes, cluster[members[rows]], weights, of_mean)
+
+    def _entries(self, value: float) -> tuple[np.ndarray, float]:
+        within = (1 - value) ** -0.5
+        between = (1 + (self.sizes - 1) * value) ** -0.5
+        entries = self.weights * np.where(self.of_mean, between[self.series], within)
+        return entries, float(((self.sizes - 1) * np.log(within) + np.log(between)).sum())
+
+
+@dataclass(frozen=True, eq=False)
 class Constant(Whitening):
     parameter = None
     root: np.ndarray

@@ -9,6 +9,7 @@ from ..support.words import counted
 _LEAST_CHUNK_DRAWS = 8
 
 SMALLER = "Keep fewer draws= or chains= (thin= runs as long and keeps less)"
+_SMALLER_MODEL = "Use fewer curves or a coarser grid, drop a crossed random term, or use a larger machine."
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,7 @@ class Footprint:
         draws = self.settings.draws
         running = min(threads or usable_cores(), self.tiles * chains)
         work = f"Sampling {counted(chains, 'chain')} of {draws:,} draws"
+        require_memory(self.scratch, "Running one chain", _SMALLER_MODEL)
         if stored:
             size = self.resident + max(running * (self.chain + self.scratch), self.joining)
             remedy = f"Each running chain holds its tile's data and draws. {SMALLER}, or use fewer threads=."

@@ -17,7 +17,7 @@ from ..likelihoods.gaussian import Gaussian
 from ..likelihoods.neg import NEG
 from ..likelihoods.student import StudentT
 from ..likelihoods.weights import Weights
-from ..likelihoods.whitening import Constant, Decay, Exchangeable, Markov, Whitening
+from ..likelihoods.whitening import Constant, Decay, Exchangeable, Halving, Markov, Whitening
 from ..priors.base import Prior
 from .damage import check
 from .values import Tree
@@ -35,6 +35,7 @@ _WHITENINGS: dict[str, tuple[Callable[..., Whitening], tuple[str, ...]]] = {
     "markov": (Markov, ("later", "gaps")),
     "decay": (Decay, ("later", "gaps", "typical_gap")),
     "exchangeable": (Exchangeable, ("sizes", "series", "diagonal")),
+    "halving": (Halving, ("sizes", "series", "weights", "of_mean")),
     "fixed": (Constant, ("root", "log_determinant")),
 }
 
@@ -175,6 +176,14 @@ def whitening_tree(whitening: Whitening | None) -> Tree | None:
             "sizes": whitening.sizes,
             "series": whitening.series,
             "diagonal": whitening.diagonal,
+        }
+    if isinstance(whitening, Halving):
+        return tree | {
+            "kind": "halving",
+            "sizes": whitening.sizes,
+            "series": whitening.series,
+            "weights": whitening.weights,
+            "of_mean": whitening.of_mean,
         }
     assert isinstance(whitening, Constant)
     return tree | {"kind": "fixed", "root": whitening.root, "log_determinant": whitening.log_determinant}

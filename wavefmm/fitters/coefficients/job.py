@@ -255,6 +255,8 @@ def dense_footprint(graph: Graph, settings: Settings) -> Footprint:
     widest = int(max(sizes.sum() for sizes in graph.tiles))
     copies = _COPIES_TO_SAMPLE if isinstance(graph.plan, GeneralPlan) else _COPIES_TO_POOL
     scratch = copies * 8 * graph.blocks[0].rows * widest
+    if isinstance(graph.plan, GeneralPlan):  # the Cholesky factor, and any copy of the data's part of it
+        scratch += (1 + graph.plan.proportional) * 8 * len(graph.plan.equations.pattern.rows) * widest
     return Footprint(
         settings,
         graph.tile_count,

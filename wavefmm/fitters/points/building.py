@@ -135,6 +135,8 @@ def _check_points(model: PointModel) -> None:
             f"No curve has a value at {marked_in_words(domain, empty)}. Leave those points out of the grid, "
             f"or out of mask=."
         )
+    if (np.nanmin(arrays.y, axis=1) == np.nanmax(arrays.y, axis=1)).all() and np.ptp(model.trials) == 0:
+        raise InputError("All curves are the same, so there is nothing to model. Check the response.")
     plain = arrays.fixed[..., : arrays.free].reshape(-1, arrays.free)
     if (
         arrays.free > len(model.fixed.names)

@@ -12,7 +12,11 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from ....support.kernels import Held, kernel
+from ....support.limits import require_memory
 from ....support.variates import fill_normal
+
+#: While it is worked out, a pattern is held in Python's sets and lists.
+_BYTES_PER_ENTRY = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,13 +33,24 @@ class Pattern:
         return np.where(rows >= columns, np.searchsorted(keys, columns.astype(np.int64) * size + rows), -1)
 
 
+def require_room_for_entries(entries: float) -> None:
+    """Refuse equations whose pattern alone would not fit in memory."""
+    require_memory(
+        _BYTES_PER_ENTRY * entries,
+        "Linking the random effects and correlated curves",
+        "Drop a crossed term, or use (1|group) in the place of a correlation within large groups.",
+    )
+
+
 def analyse(links: sparse.csr_array, fixed: int) -> tuple[np.ndarray, Pattern]:
     """Return each random effect's place in the order, and the pattern, given which effects are linked."""
     count = links.shape[0]
     place = np.arange(count)
     if count:
         dominant = sparse.csc_matrix((links != 0) + count * 2.0 * sparse.eye_array(count))
-        place = splu(dominant, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}).perm_c
+        factor = splu(dominant, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+        place = factor.perm_c
+        require_room_for_entries(factor.nnz / 2)
     below: list[set[int]] = [set() for _ in range(count)]
     for row, column in zip(*(place[side].tolist() for side in links.nonzero()), strict=True):
         if row > column:

@@ -6,11 +6,12 @@ from scipy import sparse
 from ....likelihoods.blocks import Block
 from ....support.kernels import kernel
 from ....support.sparse_rows import SparseRows
-from .cholesky import analyse
+from .cholesky import analyse, require_room_for_entries
 
 
 def _row_pairs(matrix: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
     """Return every pair of entries that share a row, in the order of two nested loops."""
+    require_room_for_entries(np.sum(np.diff(matrix.indptr) ** 2.0))
     sizes = np.repeat(np.diff(matrix.indptr), np.diff(matrix.indptr))
     first = np.repeat(np.arange(matrix.nnz), sizes)
     row_start = np.repeat(matrix.indptr[:-1], np.diff(matrix.indptr))
@@ -36,8 +37,10 @@ class Equations:
     """
 
     def __init__(self, terms: list[Block], reach: sparse.csr_array, fixed: int) -> None:
-        links = abs(reach).T @ abs(reach)
         whiteners = [b.whitening.pattern if b.whitening else level_whitener(b, 0.0) for b in terms]
+        for matrix in (sparse.csr_array(reach), *whiteners):  # all the effects in a row are linked
+            require_room_for_entries(float(np.diff(matrix.indptr).max(initial=0)) ** 2)
+        links = abs(reach).T @ abs(reach)
         if terms:
             pairs = zip(whiteners, terms, strict=True)
             links += sparse.block_diag([sparse.kron(w.T @ w, np.ones((b.dimension,) * 2)) for w, b in pairs])
