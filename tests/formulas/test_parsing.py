@@ -142,7 +142,7 @@ def test_mistakes_are_explained(formula, message):
 
 
 def test_an_empty_cell_names_the_aliased_column():
-    with pytest.raises(InputError, match=r"diet\[T.fish\]:C\(time\)\[T.3\] is zero"):
+    with pytest.warns(UserWarning, match=r"diet\[T.fish\]:C\(time\)\[T.3\].* dropped"):
         compile_design("y ~ diet * C(time)", TABLE.query("diet == 'corn' or time < 3"))
 
 
