@@ -7,8 +7,8 @@ from typing import Any
 
 from ..errors import InputError
 from .domain import Domain
-from .objects import is_epochs
 from .optional import comes_from
+from .recordings import is_recording
 
 _WITH_UNIT = re.compile(r"(.*\S)\s*(?:\((.+)\)|\[(.+)\])")
 #: MNE keeps each type of channel in its SI unit.
@@ -54,7 +54,7 @@ def label_of_response(data: Any, response: str) -> str:
     """Return the label that an object of MNE or xarray has for its values, or no text."""
     holds_several = isinstance(data, Mapping) and response in data
     values = data[response] if holds_several else data
-    if is_epochs(values):
+    if is_recording(values):
         units = {_MNE_UNITS.get(kind, "") for kind in values.get_channel_types()}
         return units.pop() if len(units) == 1 else ""
     if not comes_from(values, "xarray"):
