@@ -110,6 +110,7 @@ def test_averages_are_matched_by_channel_and_read_from_a_file(tmp_path):
         curves = find_response(data, "y", (), ["Pz", "Fz"], None)
         np.testing.assert_allclose(curves.values, signals[:, ::-1], rtol=1e-6)
         assert curves.table["condition"].tolist() == ["s0", "s1", "s2", "s3"]
+    assert "2 channels" in repr(wf.Model("y ~ 1", averages, channels=True))
     averages[1].shift_time(0.1)
     with pytest.raises(wf.InputError, match="Average 2 has"):
         find_response(averages, "y", (), True, None)

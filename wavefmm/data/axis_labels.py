@@ -55,7 +55,10 @@ def label_of_response(data: Any, response: str) -> str:
     holds_several = isinstance(data, Mapping) and response in data
     values = data[response] if holds_several else data
     if is_recording(values):
-        units = {_MNE_UNITS.get(kind, "") for kind in values.get_channel_types()}
+        first = values[0] if isinstance(values, list | tuple) else values
+        if hasattr(first, "freqs"):  # power may have been rescaled to any unit
+            return ""
+        units = {_MNE_UNITS.get(kind, "") for kind in first.get_channel_types()}
         return units.pop() if len(units) == 1 else ""
     if not comes_from(values, "xarray"):
         return ""
