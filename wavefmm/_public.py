@@ -16,6 +16,7 @@ from .errors import (
     ConvergenceWarning as ConvergenceWarning,
     DataWarning as DataWarning,
     InputError as InputError,
+    ModelWarning as ModelWarning,
 )
 from .likelihoods.base import Likelihood as Likelihood, WeightStep as WeightStep
 from .likelihoods.correlation import (

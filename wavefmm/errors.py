@@ -32,6 +32,10 @@ class ConvergenceWarning(UserWarning):
     """The chains are too short, or disagree too much, for the results to be trusted."""
 
 
+class ModelWarning(DataWarning):
+    """The model understated the uncertainty of an effect, whose errors now come from clusters of curves."""
+
+
 def warn(message: str, category: type[Warning] = DataWarning) -> None:
     """Warn at the line of the user's code that called into the package."""
     package = os.path.dirname(__file__) + os.sep

@@ -8,6 +8,7 @@ from typing import Any
 
 from .answers.fit import Fit
 from .answers.kinds import fit_of
+from .dependence.adjustments import adjustments_from
 from .errors import InputError, warn
 from .fitters.coefficients.fitter import loaded_coefficient_fitter
 from .fitters.points.fitter import loaded_point_fitter
@@ -20,6 +21,7 @@ from .run.chain_store import RUN, unfinished_chains, unjoined_tiles
 from .storage import hierarchy
 from .storage.damage import reporting_damage
 from .storage.designs import UserCode
+from .storage.hierarchy import Header
 from .storage.records import TileDraws
 from .storage.stores import Archive, Files, Folder, Subfolder
 from .storage.values import Tree
@@ -94,9 +96,7 @@ def load(
             if not draws_stay:
                 bring_in(tiles)
             code = UserCode(functions or {}, given)
-            fitter = _KINDS[header.kind](
-                hierarchy.read_model(source, data_stay), header.settings, tiles, code
-            )
+            fitter = _fitter(source, header, tiles, code, data_stay)
             if header.aligned:
                 timing = _fitter_in_memory(Subfolder(source, hierarchy.TIMING), code)
                 fitter.alignment = Alignment(header.aligned, timing)
@@ -119,7 +119,14 @@ def _fitter_in_memory(source: Files, code: UserCode) -> Fitter:
     chains = header.settings.chains
     tiles = [hierarchy.read_tile(source, n, chains, header.joined) for n in range(header.tiles)]
     bring_in(tiles)
-    return _KINDS[header.kind](hierarchy.read_model(source), header.settings, tiles, code)
+    return _fitter(source, header, tiles, code, data_stay=False)
+
+
+def _fitter(source: Files, header: Header, tiles: list[TileDraws], code: UserCode, data_stay: bool) -> Fitter:
+    fitter = _KINDS[header.kind](hierarchy.read_model(source, data_stay), header.settings, tiles, code)
+    if adjustments := hierarchy.read_adjustments(source, header):
+        fitter.adjustments = adjustments_from(adjustments, len(fitter.fixed.names), fitter.domain.shape)
+    return fitter
 
 
 def _require_finished(store: Path) -> None:
@@ -127,10 +134,12 @@ def _require_finished(store: Path) -> None:
     if (store / "zarr.json").is_file():
         header = hierarchy.read_header(Folder(store))
         left = unfinished_chains(store, header.tiles, header.settings.chains)
-        if not left and not (header.joined and unjoined_tiles(store, header.tiles)):
+        joined = not left and not (header.joined and unjoined_tiles(store, header.tiles))
+        if joined and (header.version < 4 or (store / "adjustments" / "zarr.json").is_file()):
             return
         state = f"{header.tiles - len(left):,} of its {header.tiles:,} tiles are done"
         state = state if left else "its tiles are sampled, but not all joined"
+        state = "its errors are not yet checked" if joined else state
     raise InputError(f"The store {store.name} is unfinished: {state}. Run the same fit again to resume it.")
 
 

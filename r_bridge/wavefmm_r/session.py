@@ -28,6 +28,7 @@ _KEPT_FITS = 4
 _VERSION = wf.__version__
 _WARNINGS: dict[type, str] = {
     wf.DataWarning: "wavefmm_data_warning",
+    wf.ModelWarning: "wavefmm_model_warning",
     wf.ConvergenceWarning: "wavefmm_convergence_warning",
 }
 _R_SPELLINGS = {

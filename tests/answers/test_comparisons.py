@@ -147,7 +147,7 @@ def test_regions_summary_and_plot_share_the_band():
     assert clear.to_dict() == (32 * summary["share_nonzero"].iloc[1:]).to_dict()
     heights = family.plot()[1].collections[1].get_paths()[0].vertices[:, 1]
     assert heights.max() == pytest.approx(frame["band_upper"][32:64].max())
-    found = family.regions(delta=1.5, fdr=0.05)
+    found = family.regions(delta=1.5, fdr=0.05, rule="posterior")
     chances = np.sort([member.probability(beyond=1.5) for member in family.values()], axis=None)[::-1]
     assert found["points"].sum() == (np.cumsum(1 - chances) <= 0.05 * np.arange(1, 97)).sum()
     assert found.query("start == 0")["end"].tolist() == [15, 15]

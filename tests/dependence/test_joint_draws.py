@@ -73,7 +73,7 @@ def simulated(name):
     y = sum(root(rows) @ rng.normal(size=(len(TABLE), POINTS)) @ root(points) for rows, points in sources)
     if name == "missing":
         y[::9, 1] = np.nan
-    settings = QUICK | {"draws": 1000, "transform": "identity", "prior": "flat"}
+    settings = QUICK | {"draws": 1000, "transform": "identity", "prior": "flat", "errors": "model"}
     return wf.fit(f"y ~ arm + dose + x + {terms}", {**TABLE, "y": y}, **settings, **options), sources
 
 

@@ -67,7 +67,7 @@ KINDS = {
 
 def paragraph(fit):
     text, *references = (part.words for part in methods(Results(fit, 0.95, None, None)))
-    assert not re.search(r"[=~|_*^\[\]{}<>]|\w\(|[a-z][A-Z]", text), text
+    assert not re.search(r"[=~|_*^\[\]{}<>]|\w\(|[a-z][A-Z]", text.replace("McCaffrey", "")), text
     cited = set(re.findall(r"[ (]((?:19|20)\d\d)\)", text))
     assert cited == {re.search(r"\((\d{4})\)", reference)[1] for reference in references}
     return text

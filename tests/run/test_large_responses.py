@@ -13,8 +13,9 @@ from wavefmm.cli.main import main
 from wavefmm.data import lazy
 from wavefmm.dependence import factors
 from wavefmm.fitters.coefficients import job as sizes, joining
-from wavefmm.fitters.coefficients.posterior import outliers, states
+from wavefmm.fitters.coefficients.posterior import residual_shape, scores, states
 from wavefmm.fitters.coefficients.posterior.draws import ReadAhead
+from wavefmm.model import errors
 from wavefmm.posterior import stream
 from wavefmm.storage import arrays, provenance
 from wavefmm.storage.arrays import StoredArray
@@ -135,7 +136,9 @@ def large(tmp_path_factory):
         patch.setattr(provenance, "_BATCH_VALUES", 40_000)
         patch.setattr(stream, "_BATCH_VALUES", 20_000)
         patch.setattr(states, "_BATCH_VALUES", 40_000)
-        patch.setattr(outliers, "_KURTOSIS_VALUES", 40_000)
+        patch.setattr(scores, "_VALUES_AT_ONCE", 40_000)
+        patch.setattr(errors, "_JUDGED_VALUES", 200_000)
+        patch.setattr(residual_shape, "_MOST_VALUES", 40_000)
         for module in (joining, sizes):
             patch.setattr(module, "MOST_UNSHRUNKEN_VALUES", 160_000)
         patch.setattr(factors, "_MOST_VALUES", 320_000)

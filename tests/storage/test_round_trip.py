@@ -124,6 +124,7 @@ def test_chains_written_apart(fit, tmp_path):
     with pytest.raises(wf.InputError, match="unfinished.*tiles/0/joint"):
         wf.load(tmp_path)
     hierarchy.write_joint(folder, 0, tile.joint)
+    hierarchy.write_adjustments(folder, fit._fitter.adjustments.saved_form())
     np.testing.assert_array_equal(wf.load(tmp_path).fitted(), fit.fitted())
 
 

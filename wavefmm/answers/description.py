@@ -27,6 +27,7 @@ from ..transforms.channels import channel_parts
 from ..transforms.masked import BoundVarying
 from .component_words import basis_in_words, prior_sentences, shrinkage_in_words
 from .design_words import design_sentences, levels_of, observations_in_words
+from .error_words import error_sentences
 from .outliers import outlier_rule
 from .timing import alignment_sentence
 
@@ -94,7 +95,7 @@ def describe(fitter: Fitter) -> Description:
         tuple(components),
         tuple(dict.fromkeys(term.group for term in fitter.terms)),
         outlier_rule(fitter),
-        (account.opening, *_design_sentences(fitter), *account.methods),
+        (account.opening, *_design_sentences(fitter), *account.methods, *error_sentences(fitter)),
         account.in_words,
     )
 

@@ -9,13 +9,14 @@ import pandas as pd
 from ..errors import MissingCodeError
 from ..fitters.seam import Fitter
 from ..plots.sketch import Sketch
-from ..posterior.curve import sketch_of
+from ..posterior.curve import sketch_of, stream_of
 from ..posterior.joint import Evidence, TermTest, joint_test
 from ..run.threads import answering_bar
 from ..support.audience import audience
 from .diagnostics import at_spaced_points, convergence_row, spaced_points
-from .effects import effect_curve, unshrunken_effect
-from .hypotheses import evidence_for, evidence_of
+from .effects import effect_curve, effect_evidence
+from .error_words import error_notes, error_warnings
+from .hypotheses import evidence_of
 from .timing import timing_notes
 from .variation import overall_variances
 
@@ -81,13 +82,22 @@ def _digest(fitter: Fitter, level: float) -> Digest:
             effects[name], known[index] = _effect(fitter, index, level)
             bar.update()
         for term, span in several.items():
-            terms.append(joint_test(term, evidence_of(fitter, span, known), level))
+            terms.append(
+                joint_test(
+                    term,
+                    evidence_of(fitter, span, known),
+                    level,
+                    "",
+                    fitter.fixed.names[span.start : span.stop],
+                )
+            )
             bar.update()
         try:
             variances = overall_variances(fitter)
         except MissingCodeError as error:
             variances = pd.Series(dtype=float)
             notes.append(f"The variances are left out. {error}")
+        notes += error_warnings(fitter) + error_notes(fitter)
         notes += fitter.warnings() + fitter.notes() + timing_notes(fitter, level)
         bar.update()
     return Digest(level, audience().route, effects, terms, variances, notes)
@@ -96,7 +106,7 @@ def _digest(fitter: Fitter, level: float) -> Digest:
 def _effect(fitter: Fitter, index: int, level: float) -> tuple[EffectDigest, Evidence]:
     curve = effect_curve(fitter, index)
     run = fitter.settings
-    found = evidence_for(curve, unshrunken_effect(fitter, index))
+    found = effect_evidence(fitter, index, stream_of(curve))
     sketch = sketch_of(curve, level, pointwise=run.chains * run.draws * found.mean.size <= _SORTED_VALUES)
     draws = at_spaced_points(effect_curve(fitter, index, "sampled"), CHECKED_POINTS)
     points = spaced_points(sketch.domain, CHECKED_POINTS)

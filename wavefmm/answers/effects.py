@@ -9,8 +9,11 @@ import pandas as pd
 from ..data.curve_covariates import stacked
 from ..errors import InputError
 from ..fitters.seam import Fitter, Version
+from ..fitters.smooths import Smooth
 from ..likelihoods.families import Family
-from ..posterior.curve import PosteriorCurve, bounded, drawn_as, stream_of
+from ..posterior.curve import PosteriorCurve, bounded, drawn_as, stream_of, tested_by
+from ..posterior.joint import Evidence, TermTest, evidence, joint_test
+from ..posterior.stream import DrawStream
 from .effect_names import effect_index
 from .new_data import concurrent_curves, covariate_of, offset_on_grid, single_or_by_point, with_smooth_columns
 from .units import in_effect_units, in_response_units
@@ -25,31 +28,55 @@ def effect_number(fitter: Fitter, name: str) -> int:
 
 
 def effect_curve(fitter: Fitter, number: int, version: Version = "shrunken") -> PosteriorCurve:
-    """Return the draws of one effect, which know how they are to be drawn."""
+    """Return the draws of one effect, which know how they are to be drawn and tested."""
     names = fitter.fixed.names
     if number >= len(names):
-        return drawn_as("surface", _surface(fitter, number - len(names), version))
-    curve = in_effect_units(fitter, fitter.effects(np.eye(len(names))[number], names[number], version))
-    if names[number] == "Intercept":
-        return drawn_as("height" if len(fitter.effect_names) > 1 else "lone intercept", curve)
-    return curve
+        curve = drawn_as("surface", _surface(fitter, number - len(names), version))
+    else:
+        curve = in_effect_units(fitter, fitter.effects(np.eye(len(names))[number], names[number], version))
+        if names[number] == "Intercept":
+            drawn_as("height" if len(fitter.effect_names) > 1 else "lone intercept", curve)
+    if version != "shrunken":
+        return curve
+    stream = stream_of(curve)
+
+    def test(level: float) -> TermTest:
+        return joint_test(stream.label, [effect_evidence(fitter, number, stream)], level)
+
+    return tested_by(test, curve)
+
+
+def effect_evidence(fitter: Fitter, number: int, draws: DrawStream) -> Evidence:
+    """Return all that the test of an effect needs, given its draws."""
+
+    def find() -> Evidence:
+        plain = unshrunken_effect(fitter, number)
+        return evidence(draws, stream_of(plain) if plain else None)
+
+    return draws.once("evidence", find)
 
 
 def unshrunken_effect(fitter: Fitter, number: int) -> PosteriorCurve | None:
-    """Return an effect as it would be with no shrinkage, if the fit has such draws."""
+    """Return an effect as it would be with no shrinkage, if the fit has such draws.
+
+    A surface is then confined to its few smoothest directions, in which a test has the most power.
+    """
+    smooth_number = number - len(fitter.fixed.names)
+    if smooth_number >= 0 and (columns := fitter.small_basis(smooth_number)):
+        return _from_columns(fitter, fitter.smooths[smooth_number], list(map(stream_of, columns)))
     return effect_curve(fitter, number, "unshrunken") if fitter.has_unshrunken else None
-
-
-def smooth_weights(fitter: Fitter, number: int) -> np.ndarray:
-    """Return the weights that pick each column of a smooth, a row for each."""
-    ends = len(fitter.fixed.names) + np.cumsum([0, *(smooth.width for smooth in fitter.smooths)])
-    return np.eye(ends[-1])[ends[number] : ends[number + 1]]
 
 
 def _surface(fitter: Fitter, number: int, version: Version) -> PosteriorCurve:
     smooth = fitter.smooths[number]
+    columns = [stream_of(fitter.effects(row, smooth.name, version)) for row in fitter.smooth_weights(number)]
+    return _from_columns(fitter, smooth, columns)
+
+
+def _from_columns(fitter: Fitter, smooth: Smooth, columns: list[DrawStream]) -> PosteriorCurve:
+    """Return the surface that has these effects for its leading columns."""
     basis, domain = smooth.surface(fitter.domain)
-    columns = [stream_of(fitter.effects(row, smooth.name, version)) for row in smooth_weights(fitter, number)]
+    basis = basis[:, : len(columns)]
     outside = np.where(domain.inside, 0, np.nan)
 
     def source(chain: int, rows: slice) -> np.ndarray:

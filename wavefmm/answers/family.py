@@ -13,7 +13,7 @@ from ..plots.arranging import on_shared_scales, panels_of, together
 from ..plots.panels import PanelRows
 from ..plots.sketch import Sketch, drawn_as_lines
 from ..posterior.curve import USUAL_FDR, PosteriorCurve, drawn_as, flagged_signs, sketch_of, stream_of
-from ..posterior.discoveries import discover
+from ..posterior.discoveries import discover, p_values_of
 from ..posterior.regions import region_table
 from ..support.argument_help import shared_help
 from ..support.audience import by_route
@@ -62,7 +62,12 @@ class CurveFamily(Mapping[str, PosteriorCurve]):
         return drawn_as("height" if self._places else "effect", self._curves[str(label)]())
 
     def regions(
-        self, delta: float | None = None, fdr: float | None = None, level: float = 0.95
+        self,
+        delta: float | None = None,
+        fdr: float | None = None,
+        level: float = 0.95,
+        *,
+        rule: str = "screened",
     ) -> pd.DataFrame:
         """The stretches where each curve matters, allowing for the whole family.
 
@@ -70,6 +75,7 @@ class CurveFamily(Mapping[str, PosteriorCurve]):
             delta: The least size that matters. Without it, regions are where the joint band leaves out zero.
             fdr: With ``delta``, the false discovery rate of the whole family; by default 0.10.
             level: {joint_level}
+            rule: {rule}
 
         Returns:
             The `PosteriorCurve.regions` of every curve in one table, with its ``label``.
@@ -84,9 +90,14 @@ class CurveFamily(Mapping[str, PosteriorCurve]):
         parts = {}
         for label, curve in self.items():
             stream = stream_of(curve)
-            parts[label] = curve.discoveries(delta, rate).probability, stream.varies, curve.mean()
-        chances, varies, means = map(np.array, zip(*parts.values(), strict=True))
-        found = discover(chances, varies, float(delta), rate)
+            parts[label] = (
+                curve.discoveries(delta, rate, rule=rule).probability,
+                stream.varies,
+                p_values_of(stream),
+                curve.mean(),
+            )
+        chances, varies, p_values, means = map(np.array, zip(*parts.values(), strict=True))
+        found = discover(chances, varies, float(delta), rate, p_values if rule == "screened" else None)
         frames = {
             label: region_table(
                 stream.domain,

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..data.domain import Domain
 from ..plots.sketch import Sketch
+from ..posterior.joint import AT_EACH_POINT, kind_of_claim
 from ..posterior.regions import in_words, region_table
 
 NOTHING = "no clear difference from zero"
@@ -28,9 +29,14 @@ _WIDTH = 100
 _NARROWEST = 40
 
 
-def signed_regions(sketch: Sketch, signs: np.ndarray) -> pd.DataFrame:
-    words = np.where(signs > 0, "positive", "negative")
-    table = region_table(sketch.domain, signs, np.abs(sketch.mean), {"estimate": sketch.mean, "sign": words})
+def signed_regions(sketch: Sketch, signs: np.ndarray, claims: np.ndarray | None = None) -> pd.DataFrame:
+    """Return a row for each region, with its sign in words. By default each claim is of single points."""
+    at_peak = {
+        "estimate": sketch.mean,
+        "claim": np.full(signs.shape, AT_EACH_POINT, object) if claims is None else claims,
+        "sign": np.where(signs > 0, "positive", "negative"),
+    }
+    table = region_table(sketch.domain, signs, np.abs(sketch.mean), at_peak)
     return table[["sign", *table.columns[:-1]]]
 
 
@@ -49,7 +55,7 @@ def finding(sketch: Sketch, signs: np.ndarray, regions: pd.DataFrame, rest: str)
         "min": np.nanmin(sketch.mean),
         "max": np.nanmax(sketch.mean),
         "share_nonzero": extent(domain, regions),
-        "where": "; ".join(parts) or NOTHING,
+        "where": "; ".join(parts) + kind_of_claim(regions) or NOTHING,
     }
 
 

@@ -350,7 +350,12 @@ class Fit:
         return cast(pd.DataFrame, OUTPUTS["power"](self._fitter, term, n, effect, subject, level, replicates))
 
     def regions(
-        self, delta: float | None = None, fdr: float | None = None, level: float = 0.95
+        self,
+        delta: float | None = None,
+        fdr: float | None = None,
+        level: float = 0.95,
+        *,
+        rule: str = "screened",
     ) -> pd.DataFrame:
         """Where each effect matters. Each is taken on its own, with no allowance for the others.
 
@@ -358,12 +363,13 @@ class Fit:
             delta: {delta}
             fdr: {fdr}
             level: {band_level}
+            rule: {rule}
 
         Returns:
             The `PosteriorCurve.regions` of every effect in one table, with a column ``effect``.
         """
         return stack_frames(
-            "effect", {n: self.effect(n).regions(delta, fdr, level) for n in self.effect_names}
+            "effect", {n: self.effect(n).regions(delta, fdr, level, rule=rule) for n in self.effect_names}
         )
 
     def to_frame(self, level: float = 0.95) -> pd.DataFrame:
@@ -953,7 +959,7 @@ class Fit:
         header = Header(fitter.kind, len(fitter.tiles), self.settings, self.provenance, joined)
         if fitter.alignment:
             header = replace(header, aligned=fitter.alignment.method)
-        return SavedParts(header, fitter.saved_form(), fitter.tiles)
+        return SavedParts(header, fitter.saved_form(), fitter.tiles, fitter.adjustments.saved_form())
 
     def _outliers(self, term: str) -> Outliers:
         if self._scored is None or self._scored[0] != term:  # a table and its plot share the work

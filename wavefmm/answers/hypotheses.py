@@ -1,6 +1,7 @@
 """What a test of some effects is about."""
 
-from collections.abc import Mapping, Sequence
+import itertools
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -8,10 +9,10 @@ from wavefmm_formulas import FixedDesign
 
 from ..errors import InputError
 from ..fitters.seam import Fitter
-from ..posterior.curve import PosteriorCurve, stream_of
+from ..posterior.curve import stream_of
 from ..posterior.joint import Evidence, TermTest, evidence, joint_test
 from .effect_names import term_columns
-from .effects import effect_curve, effect_number, unshrunken_effect
+from .effects import effect_curve, effect_evidence, effect_number
 
 
 def term_test(fitter: Fitter, term: str | Sequence[str], level: float) -> TermTest:
@@ -25,30 +26,53 @@ def term_test(fitter: Fitter, term: str | Sequence[str], level: float) -> TermTe
                 f"{surfaces[0]} is a surface, which is not tested jointly with other terms. Test it alone."
             )
         curve = effect_curve(fitter, number := effect_number(fitter, surfaces[0]))
-        return joint_test(curve.label, [evidence_for(curve, unshrunken_effect(fitter, number))], level)
+        return joint_test(curve.label, [effect_evidence(fitter, number, stream_of(curve))], level)
     columns = list(
         dict.fromkeys(i for one in terms for i in term_columns(str(one), fixed.names, fixed.terms))
     )
     place = taken_at(fixed, columns)
     remark = place and f"This is at {place}. To test it everywhere, name the terms that contain it too."
-    return joint_test(" + ".join(map(str, terms)), evidence_of(fitter, columns, {}), level, remark)
+    return joint_test(
+        " + ".join(map(str, terms)),
+        evidence_of(fitter, columns, {}),
+        level,
+        remark,
+        [fixed.names[i] for i in columns],
+    )
 
 
 def evidence_of(fitter: Fitter, columns: Sequence[int], known: Mapping[int, Evidence]) -> list[Evidence]:
-    """Take the effects one at a time, so that the draws of only one are in memory."""
-    return [
-        known[i]
+    """Return the evidence of each effect, taken one at a time so that the draws of only one are in memory."""
+
+    def of_sum(weights: np.ndarray, label: str) -> Evidence:
+        plain = stream_of(fitter.effects(weights, label, "unshrunken")) if fitter.has_unshrunken else None
+        return evidence(stream_of(fitter.effects(weights, label)), plain)
+
+    rows = centred_weights(fitter.to_user, columns)
+    parts = [
+        known[column]
         if known and np.count_nonzero(weights) == 1
-        else evidence_for(
-            fitter.effects(weights, fitter.fixed.names[i]),
-            fitter.effects(weights, "", "unshrunken") if fitter.has_unshrunken else None,
-        )
-        for i, weights in zip(columns, centred_weights(fitter.to_user, columns), strict=True)
+        else of_sum(weights, fitter.fixed.names[column])
+        for column, weights in zip(columns, rows, strict=True)
     ]
+    return with_differences(parts, rows, of_sum)
 
 
-def evidence_for(curve: PosteriorCurve, plain: PosteriorCurve | None) -> Evidence:
-    return evidence(stream_of(curve), stream_of(plain) if plain else None)
+def with_differences(
+    parts: list[Evidence], rows: np.ndarray, of_sum: Callable[[np.ndarray, str], Evidence]
+) -> list[Evidence]:
+    """Return the evidence of these sums of effects, and of any differences that see where they cannot.
+
+    Where one level has no values, all comparisons with it are lost, but those between other levels are not.
+    """
+    lost = [np.isnan(part.mean) & part.domain.inside for part in parts]
+    more = []
+    for first, second in itertools.combinations(range(len(parts)), 2):
+        if (both := lost[first] & lost[second]).any():
+            difference = of_sum(rows[first] - rows[second], f"{parts[first].label} - {parts[second].label}")
+            if not np.isnan(difference.mean[both]).all():
+                more.append(difference)
+    return parts + more
 
 
 def centred_weights(to_user: np.ndarray, columns: Sequence[int]) -> np.ndarray:

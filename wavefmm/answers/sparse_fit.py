@@ -52,9 +52,7 @@ class SparseFit(Fit):
         if positions.ndim != 1 or not len(positions) or (np.diff(positions) <= 0).any():
             raise InputError("on_grid() takes a number of points, or a list of increasing positions.")
         _require_room(len(positions), self.settings.draws)
-        fitter = self._fitter
-        options = self._fitter.options | {"positions": positions.tolist()}
-        moved = SparseFitter(fitter.data, fitter.rows, options, fitter.settings, fitter.tiles)
+        moved = self._fitter.on_grid(positions)
         return SparseFit(moved.design, moved.fixed, moved.domain, moved.settings, moved, self.provenance)
 
     def breakpoints(self) -> pd.DataFrame:

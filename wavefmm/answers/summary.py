@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..data.domain import Domain
 from ..fitters.seam import Fitter
-from ..posterior.joint import TermTest, signs_found
+from ..posterior.joint import TermTest, claims_of, kind_of_claim
 from ..posterior.regions import every_region, in_words
 from ..support.audience import audience, by_route
 from ..support.words import counted
@@ -116,14 +116,13 @@ def summarise(fitter: Fitter, level: float, rest: str = "") -> Summary:
     rows = dict[str, dict[str, Any]]()
     regions = {}
     for name, effect in digest.effects.items():
-        signs, how = signs_found(effect.test)
-        regions[name] = signed_regions(effect.sketch, signs)
+        signs, claims = claims_of(effect.test)
+        regions[name] = signed_regions(effect.sketch, signs, claims)
         rows[name] = (
             finding(effect.sketch, signs, regions[name], rest)
             | effect.convergence
             | {"p_value": effect.test.p_value}
         )
-        rows[name]["where"] += how
     for test in digest.terms:
         regions[f"{test.term}, jointly"] = test.regions.drop(columns=["effect", "estimate", "simbas"]).assign(
             sign="not zero"
@@ -183,7 +182,7 @@ def term_table(tests: list[TermTest], domain: Domain, rest: str = "") -> pd.Data
 
     def where(test: TermTest) -> str:
         places = in_words(domain, test.regions, rest) if rest else every_region(domain, test.regions)
-        return (f"not zero at {places}" if test.nonzero else NOTHING) + signs_found(test)[1]
+        return f"not zero at {places}{kind_of_claim(test.regions)}" if test.nonzero else NOTHING
 
     table = pd.DataFrame(
         [(extent(domain, test.regions), test.p_value, where(test)) for test in tests],

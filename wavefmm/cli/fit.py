@@ -55,6 +55,12 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--independent", action="store_true", default=None, help="take coefficients as independent")
     add("--by", metavar="COLUMN", help="give each level of this column its own residual variance")
     add("--weights", metavar="COLUMN", help="divide each curve's residual variance by this column")
+    add(
+        "--errors",
+        choices=["auto", "model", "robust"],
+        help="the model's, the clusters', or the safer (default)",
+    )
+    add("--cluster", metavar="COLUMN", help="the independent units (default: the random terms' levels)")
     add("--correlation", choices=["ar1", "exponential", "compound"], help="between the residuals of curves")
     add("--time", metavar="COLUMN", help="what orders the curves, for ar1 and exponential")
     add("--within", metavar="COLUMN", help="what marks the series of correlated curves")

@@ -16,9 +16,11 @@ from ..errors import InputError
 from ..fitters.coefficients.job import CoefficientJob
 from ..fitters.points.job import PointJob
 from ..fitters.sparse.job import SparseJob, sparse_job
+from ..fitters.sparse.observations import as_table
 from ..likelihoods.correlation import AR1, CompoundSymmetry, Correlation, Exponential
 from ..model.choice import run_job
-from ..model.model import Model, job_of, timing_job_of
+from ..model.errors import error_choice
+from ..model.model import Model, errors_of, job_of, timing_job_of
 from ..model.wfmm import is_wfmm, wfmm_model
 from ..run.footprint import SMALLER
 from ..run.running import planned
@@ -77,9 +79,11 @@ def _fit_file(arguments: Namespace, client: Any) -> Fit:
         and not _has_curves(data, arguments.formula)
     ):
         job: SparseJob | CoefficientJob | PointJob = _sparse_job(arguments, data)
+        errors = error_choice(arguments.errors or "auto", arguments.cluster, as_table(data))
     else:
-        model, sampler = _dense_model(arguments, data, sampler)
+        model, sampler = _model(arguments, data, sampler)
         job = job_of(model)
+        errors = errors_of(model)
         timing = timing_job_of(model)
     settings, execution = planned(**sampler)
     execution.require_room(footprint := job.footprint(settings))
@@ -88,7 +92,7 @@ def _fit_file(arguments: Namespace, client: Any) -> Fit:
             footprint.saved, Path(arguments.out).expanduser(), f"{SMALLER}; or save it on another disk."
         )
     console.progress(f"Sampling {settings.chains} x {settings.iterations:,} iterations")
-    fit = run_job(job, settings, execution, timing)
+    fit = run_job(job, errors, settings, execution, timing)
     seed = ["--seed", str(fit.settings.seed)] if arguments.seed is None else []
     command = shlex.join(["wavefmm", *arguments.words, *seed])
     record_command(fit, command, digests, console.warnings)
@@ -121,9 +125,9 @@ def _sparse_job(arguments: Namespace, data: Any) -> SparseJob:
     return job.with_labels(_labels(arguments))
 
 
-def _dense_model(arguments: Namespace, data: Any, sampler: dict[str, Any]) -> tuple[Model, dict[str, Any]]:
+def _model(arguments: Namespace, data: Any, sampler: dict[str, Any]) -> tuple[Model, dict[str, Any]]:
     options = given(arguments, "likelihood", "transform", "prior", "curve", "grid", "resample", "unwrap")
-    options |= given(arguments, "weights", "align")
+    options |= given(arguments, "weights", "align", "errors", "cluster")
     if arguments.trials is not None:
         options["trials"] = int(arguments.trials) if arguments.trials.isdecimal() else arguments.trials
     if arguments.independent:

@@ -1,6 +1,7 @@
 """Each block's correlation between coefficients, as the rows of a factor."""
 
 import numpy as np
+from scipy import sparse
 
 from ..support.algebra import reciprocal
 from .sources import ErrorSource
@@ -61,3 +62,16 @@ def term_factor(source: ErrorSource, residual: np.ndarray) -> tuple[np.ndarray, 
     clear = np.maximum(source.variances - source.noise, 0) * cleaned.any(axis=0)
     lost = source.shortfall - np.maximum(source.noise - source.variances, 0)
     return cleaned, 1 - clear * reciprocal(clear + lost)
+
+
+def fewer_rows_of(scores: np.ndarray, most: int) -> np.ndarray:
+    """Return at most so many sums of the rows, with random signs, whose products estimate those of all.
+
+    The signs and the sums depend on the number of rows alone, so all tiles share them.
+    """
+    if len(scores) <= most:
+        return scores
+    rng = np.random.default_rng(0)
+    places = rng.permutation(len(scores)) % most, np.arange(len(scores))
+    sums = sparse.csr_array((rng.choice([-1.0, 1.0], len(scores)), places))
+    return np.asarray(sums @ scores.reshape(len(scores), -1)).reshape(most, *scores.shape[1:])

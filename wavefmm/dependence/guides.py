@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..storage.records import Arrays
-from ..support.algebra import matching, power, reciprocal, transposed
+from ..support.algebra import matching, reciprocal, transposed
 from ..support.kernels import kernel
 from ..support.settings import JOINT_STREAM, Settings
 from ..support.sparse_rows import multiply
@@ -84,16 +84,13 @@ class Guides:
         weights = []
         covariances = []
         for source in errors.sources:
-            q, lanes = source.noise.shape
+            lanes = source.noise.shape[1]
             loadings = source.loadings
             each = ROWS_A_DRAW if np.abs(loadings).max() > _RIDGE or source.block else _ROWS_FOR_A_FLOOR
             if source.block == 0:
                 loadings = loadings + floor * reciprocal(source.variances[0])[:, None, None]
             rows = unit(mixed(source.rows, each * blocks))
-            roots = (
-                power(loadings, 0.5).reshape(lanes, q, p, q * p)
-                * np.sqrt(source.variances).T[..., None, None]
-            )
+            roots = source.root_of(loadings) * np.sqrt(source.variances).T[..., None, None]
             source_weights = ((to_effects @ errors.covariance)[:, None] @ roots).transpose(0, 2, 1, 3)
             correlated = np.einsum("rak,rbk->kab", rows, rows)[:, None] @ source_weights
             weights.append(source_weights.reshape(lanes, p, -1))

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..support.algebra import reciprocal
+from ..support.algebra import power, reciprocal
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,10 +22,27 @@ class ErrorSource:
     rows: np.ndarray
     loadings: np.ndarray
     noise: np.ndarray
+    #: The (coefficients, q, q) covariance of a row under the model, if it has several columns.
+    covariance: np.ndarray | None = None
 
     @cached_property
     def variances(self) -> np.ndarray:
         return np.asarray(np.einsum("rak,rak->ak", self.rows, self.rows))
+
+    def root_of(self, loadings: np.ndarray) -> np.ndarray:
+        """Return a (coefficients, q, p, q p) root of some loadings, which is alike at all coefficients.
+
+        Loadings are the design's, times the inverse of ``covariance``. The root is taken without that factor.
+        With it, the root would turn with each coefficient's chance correlations, and their errors fall apart.
+        """
+        q, lanes = self.noise.shape
+        p = loadings.shape[1] // q
+        if self.covariance is None:
+            return power(loadings, 0.5).reshape(lanes, q, p, q * p)
+        factor = np.einsum("kab,ij->kaibj", self.covariance, np.eye(p)).reshape(loadings.shape)
+        return np.asarray(np.linalg.solve(factor, power(factor @ loadings @ factor, 0.5))).reshape(
+            lanes, q, p, -1
+        )
 
     @property
     def shortfall(self) -> np.ndarray:

@@ -17,6 +17,8 @@ import pandas as pd
 from wavefmm_formulas import Design, FixedDesign, RandomTerm
 
 from ..data.domain import Domain
+from ..dependence.adjustments import Adjustments, partly_shrunken, with_clustered_errors
+from ..dependence.clusters import Scores
 from ..likelihoods.blocks import Block
 from ..likelihoods.families import Family
 from ..posterior.curve import PosteriorCurve
@@ -135,10 +137,57 @@ class Fitter(ABC):
     concurrent: tuple[str, ...] = ()
     shrinks: bool = False
     alignment: Alignment | None = None
+    adjustments = Adjustments()
 
     @abstractmethod
+    def model_effects(self, weights: np.ndarray, label: str, version: Version) -> PosteriorCurve:
+        """Return the draws of a weighted sum of the effects, under the model as it stands."""
+
     def effects(self, weights: np.ndarray, label: str, version: Version = "shrunken") -> PosteriorCurve:
-        """Return the draws of a weighted sum of the effects."""
+        """Return the `model_effects`, with the ``adjustments`` that keep their errors right."""
+        share = self.adjustments.shrinkage
+        clustered = self.adjustments.clustered
+
+        def model(weights: np.ndarray) -> PosteriorCurve:
+            curve = self.model_effects(weights, label, version)
+            if version == "shrunken" and share is not None:
+                return partly_shrunken(curve, self.model_effects(weights, label, "unshrunken"), share)
+            return curve
+
+        if clustered is None or version == "sampled":
+            return model(weights)
+        if version == "shrunken":
+            clustered = clustered.shrunken()
+        return with_clustered_errors(model, weights, clustered, self.to_user, self.settings)
+
+    @abstractmethod
+    def scores(self) -> Iterator[Scores]:
+        """Yield how each curve, or sparse subject, moves the estimates, a batch of lanes at a time."""
+
+    @abstractmethod
+    def lanes_to_grid(self, values: np.ndarray) -> np.ndarray:
+        """Return the curves that have these (rows, lanes) errors, at all lanes of the `scores`."""
+
+    def prior_errors(self) -> np.ndarray | None:
+        """Return (rows, effects, lanes) errors that come from a prior, and so are in no curve's score."""
+        return None
+
+    def shrunken_sds(self) -> np.ndarray | None:
+        """Return the (effects, lanes) share of each standard error that the prior leaves, if it is known."""
+        return None
+
+    def small_basis(self, smooth: int) -> list[PosteriorCurve]:
+        """Return the effects of a smooth's few leading columns, with neither penalty nor shrinkage."""
+        version: Version = "unshrunken" if self.has_unshrunken else "shrunken"
+        return [
+            self.effects(row, "", version)
+            for row in self.smooth_weights(smooth)[: self.smooths[smooth].tested]
+        ]
+
+    def smooth_weights(self, smooth: int) -> np.ndarray:
+        """Return the weights that pick each column of a smooth, a row for each."""
+        ends = len(self.fixed.names) + np.cumsum([0, *(each.width for each in self.smooths)])
+        return np.eye(ends[-1])[ends[smooth] : ends[smooth + 1]]
 
     @property
     def has_unshrunken(self) -> bool:

@@ -21,6 +21,7 @@ _SHOWN_POSITIONS = 40
 #: A penalised column with less than this share of the leading one's square says too little to be left free.
 _LEAST_SHARE = 1e-3
 _FEWEST_COLUMNS = 3
+_TESTED_COLUMNS = 4
 
 
 class SmoothTerm(NamedTuple):
@@ -51,6 +52,11 @@ class Smooth:
     @property
     def width(self) -> int:
         return int(self.coding.shape[1])
+
+    @property
+    def tested(self) -> int:
+        """How many leading columns its test looks at."""
+        return min(self.width, _TESTED_COLUMNS)
 
     def basis(self, positions: np.ndarray) -> np.ndarray:
         return _splines(self.knots, positions) @ self.coding

@@ -4,21 +4,26 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from ..answers.diagnostics import warn_if_chains_disagree
+from ..answers.error_words import error_warnings
 from ..answers.fit import Fit
 from ..answers.kinds import fit_of
-from ..errors import InputError, warn
+from ..errors import InputError, ModelWarning, warn
 from ..fitters.coefficients.job import CoefficientJob, coefficient_job
 from ..fitters.offers import OFFERS
 from ..fitters.points.building import point_model, transform_at_points
 from ..fitters.points.job import PointJob
-from ..fitters.seam import Alignment
+from ..fitters.seam import Alignment, Fitter
 from ..fitters.sparse.job import SparseJob
 from ..fitters.specification import Specification
 from ..likelihoods.noises import noise_of
 from ..likelihoods.weights import Weights
 from ..run.running import Execution
+from ..run.writer import record_adjustments
+from ..storage.provenance import Provenance
+from ..support.cores import one_blas_thread
 from ..support.settings import Settings
 from ..support.words import capitalised
+from .errors import ErrorChoice, adjustments_of, require_clusters
 
 
 class TimingJob(NamedTuple):
@@ -79,18 +84,34 @@ def _lacking(kind: str, features: Mapping[str, str]) -> list[str]:
 
 def run_job(
     job: CoefficientJob | PointJob | SparseJob,
+    errors: ErrorChoice,
     settings: Settings,
     execution: Execution,
     timing: TimingJob | None = None,
 ) -> Fit:
-    """Return the fit of any kind of model, and warn of what needs attention."""
+    """Return the fit of any kind of model, with its errors checked, and warn of what needs attention."""
     if timing and execution.store:
         raise InputError("A store holds one fit, and align= makes two. Fit the curves that register() gives.")
-    execution.require_room(job.footprint(settings))
-    fitter, provenance = job.run(settings, execution)
+    fitter, provenance = _checked_fit(job, errors, settings, execution)
     if timing:
-        fitter.alignment = Alignment(timing.method, timing.job.run(settings, execution)[0])
+        fitter.alignment = Alignment(timing.method, _checked_fit(timing.job, errors, settings, execution)[0])
     for message in fitter.warnings():
         warn(message)
+    for message in error_warnings(fitter):
+        warn(message, ModelWarning)
     warn_if_chains_disagree(fitter)
     return fit_of(fitter, provenance)
+
+
+def _checked_fit(
+    job: CoefficientJob | PointJob | SparseJob, errors: ErrorChoice, settings: Settings, execution: Execution
+) -> tuple[Fitter, Provenance]:
+    rows = job.model.rows if isinstance(job, PointJob) else job.rows
+    require_clusters(errors, rows, job.data.subject if isinstance(job, SparseJob) else None)
+    execution.require_room(job.footprint(settings))
+    fitter, provenance = job.run(settings, execution)
+    with one_blas_thread():
+        fitter.adjustments = adjustments_of(fitter, errors)
+    if execution.store:
+        record_adjustments(execution.store, fitter.adjustments.saved_form())
+    return fitter, provenance

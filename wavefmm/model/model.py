@@ -31,7 +31,10 @@ from ..support.argument_help import shared_help
 from ..transforms.base import BoundTransform, Transform
 from .alignment import split_by_alignment
 from .choice import TimingJob, job_for, run_job
+from .errors import ErrorChoice, error_choice
 from .specify import checked_structure, specify
+
+_NOT_SPECIFIED = ("self", "align", "errors", "cluster")
 
 
 @shared_help
@@ -61,6 +64,8 @@ class Model:
         channel_axis: {channel_axis}
         align: {align}
         labels: {labels}
+        errors: {errors}
+        cluster: {cluster}
 
     Examples:
         >>> import wavefmm as wf
@@ -96,12 +101,16 @@ class Model:
         channel_axis: int | None = None,
         align: Any = False,
         labels: Mapping[str, Any] | None = None,
+        errors: str = "auto",
+        cluster: Any = None,
     ) -> None:
         data = read_if_path(data)
-        arguments = {name: value for name, value in locals().items() if name not in ("self", "align")}
+        arguments = {name: value for name, value in locals().items() if name not in _NOT_SPECIFIED}
         specification = specify(**arguments)
-        self._unused = account_for_columns(specification.curves, specification.columns)
-        check_lengths(data, specification.columns, specification.curves)
+        columns = [*specification.columns, *([cluster] if isinstance(cluster, str) else [])]
+        self._unused = account_for_columns(specification.curves, columns)
+        check_lengths(data, columns, specification.curves)
+        self._errors = error_choice(errors, cluster, specification.curves.table, dependence)
         if align is not False and align is not None:
             method, specification, timing = split_by_alignment(specification, align)
             self._timing = TimingJob(method, job_for(timing))
@@ -127,6 +136,8 @@ class Model:
         unwrap: str | float | None = None,
         channels: Sequence[str] | str | bool | None = None,
         channel_axis: int | None = None,
+        errors: str = "auto",
+        cluster: Any = None,
     ) -> "Model":
         """Build a model from design matrices, in the place of a formula.
 
@@ -148,6 +159,8 @@ class Model:
             unwrap: {unwrap}
             channels: The names along an axis that holds channels, and not space.
             channel_axis: {channel_axis}
+            errors: {errors}
+            cluster: {cluster}
 
         Returns:
             The model, to `fit`.
@@ -189,6 +202,7 @@ class Model:
         model = cls.__new__(cls)  # the constructor is for formulas
         model._job = CoefficientJob(graph, None, rows)
         model._unused = []
+        model._errors = error_choice(errors, cluster, curves.table, dependence)
         return model
 
     @property
@@ -233,7 +247,7 @@ class Model:
             A `DenseFit`; or a `PointwiseFit` for binary and count curves, curves as covariates and ``s()``.
         """
         run = chains, warmup, draws, thin, seed, threads, progress, store, client, checkpoint
-        return cast(DenseFit | PointwiseFit, run_job(self._job, *planned(*run), self._timing))
+        return cast(DenseFit | PointwiseFit, run_job(self._job, self._errors, *planned(*run), self._timing))
 
 
 @shared_help
@@ -260,6 +274,8 @@ def fit(
     channel_axis: int | None = None,
     align: Any = False,
     labels: Mapping[str, Any] | None = None,
+    errors: str = "auto",
+    cluster: Any = None,
     chains: int = 4,
     warmup: int = 500,
     draws: int = 1000,
@@ -297,6 +313,8 @@ def fit(
         channel_axis: {channel_axis}
         align: {align}
         labels: {labels}
+        errors: {errors}
+        cluster: {cluster}
         chains: {chains}
         warmup: {warmup}
         draws: {draws}
@@ -333,6 +351,10 @@ def job_of(model: Model) -> CoefficientJob | PointJob:
 
 def timing_job_of(model: Model) -> TimingJob | None:
     return model._timing
+
+
+def errors_of(model: Model) -> ErrorChoice:
+    return model._errors
 
 
 def _named_terms(matrices: Any) -> dict[str, Any]:

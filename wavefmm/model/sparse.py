@@ -8,10 +8,12 @@ from ..answers.sparse_fit import SparseFit
 from ..errors import naming_unknown_arguments
 from ..fitters.offers import refusal
 from ..fitters.sparse.job import sparse_job
+from ..fitters.sparse.observations import as_table
 from ..run.running import planned
 from ..storage.designs import Functions
 from ..support.argument_help import shared_help
 from .choice import run_job
+from .errors import error_choice
 
 #: What to tell those who give an argument of `fit`.
 _HINTS = {
@@ -39,6 +41,8 @@ def fit_sparse(
     functions: Functions | None = None,
     weights: Any = None,
     labels: Mapping[str, Any] | None = None,
+    errors: str = "auto",
+    cluster: Any = None,
     chains: int = 4,
     warmup: int = 500,
     draws: int = 1000,
@@ -72,6 +76,8 @@ def fit_sparse(
         weights: A column, or a number for each row. An observation's residual variance is divided by its
             weight.
         labels: {labels}
+        errors: {errors}
+        cluster: {cluster}
         chains: {chains}
         warmup: {warmup}
         draws: {draws}
@@ -98,7 +104,8 @@ def fit_sparse(
         (3,)
     """
     plan = planned(chains, warmup, draws, thin, seed, threads, progress, store, client, checkpoint)
+    data = as_table(data)
     job = sparse_job(
         formula, data, grid, functions, weights, breakpoints, degree, bounds, select, block, prior
     )
-    return cast(SparseFit, run_job(job.with_labels(labels), *plan))
+    return cast(SparseFit, run_job(job.with_labels(labels), error_choice(errors, cluster, data), *plan))

@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from ..data.domain import Domain, make_domain
-from ..errors import InputError, require_fraction, require_number
+from ..errors import InputError, require_choice, require_fraction, require_number
 from ..plots.sketch import Role, Sketch, drawn_as_lines
 from ..support.argument_help import shared_help
 from ..support.limits import crowds_memory, require_memory
 from .arithmetic import SYMBOLS, combined, elementwise
 from .array_functions import array_function
-from .discoveries import Discoveries, discover, discover_apart
-from .joint import band_scores
+from .discoveries import RULES, Discoveries, discover, discover_apart, p_values_of
+from .joint import AT_EACH_POINT, TermTest, band_scores, claims_of, passes_on_its_band
 from .parts import differentiated, windowed
 from .peaks import Peak, find_peak
 from .positions import average_weights, position_columns
@@ -71,6 +71,7 @@ class PosteriorCurve:
     """
 
     _role: Role = "effect"
+    _test: Callable[[float], TermTest] | None = None
 
     def __init__(
         self, source: Source, shape: tuple[int, int], domain: Domain, label: str, _freedom: float = np.inf
@@ -244,12 +245,13 @@ class PosteriorCurve:
         scores = band_scores(self._stream.scores, self._stream.largest_deviations)
         return np.where(np.isnan(self._stream.moments[0]), np.nan, scores)
 
-    def discoveries(self, delta: float, fdr: float = USUAL_FDR) -> Discoveries:
+    def discoveries(self, delta: float, fdr: float = USUAL_FDR, *, rule: str = "screened") -> Discoveries:
         """Flag the points that are larger in size than ``delta``, at a false discovery rate.
 
         Args:
             delta: {least_size}
             fdr: {rate}
+            rule: {rule}
 
         Returns:
             A `Discoveries`, with the ``flagged`` points and the error rates to expect.
@@ -260,20 +262,32 @@ class PosteriorCurve:
                 "To find where the curve differs from zero at all, leave it out of regions()."
             )
         rate = require_fraction("fdr", fdr)
-        parts = self.probability(beyond=delta), self._stream.varies, float(delta), rate
+        require_choice("rule", rule, RULES)
+        p_values = p_values_of(self._stream) if rule == "screened" else None
+        parts = self.probability(beyond=delta), self._stream.varies, float(delta), rate, p_values
         return (
             discover_apart(*parts, self._domain.channels.axis) if self._domain.channels else discover(*parts)
         )
 
     def regions(
-        self, delta: float | None = None, fdr: float | None = None, level: float = 0.95
+        self,
+        delta: float | None = None,
+        fdr: float | None = None,
+        level: float = 0.95,
+        *,
+        rule: str = "screened",
     ) -> pd.DataFrame:
         """The stretches where the curve matters.
+
+        Without ``delta``, they are where the simultaneous band leaves out zero. A `Fit.effect` gives the
+        verdict of its `Fit.test`: no region unless that passes, and if the band then finds none, the
+        stretches where the test found the most. The column ``claim`` says which kind each is.
 
         Args:
             delta: {delta}
             fdr: {fdr}
             level: {band_level}
+            rule: {rule}
 
         Returns:
             A table with a row for each stretch, from ``start`` to ``end`` in the grid's units, with the
@@ -288,15 +302,17 @@ class PosteriorCurve:
             >>> list(large)
             ['start', 'end', 'points', 'peak', 'estimate', 'probability']
         """
+        require_choice("rule", rule, RULES)
         mean = self._stream.moments[0]
-        signs = flagged_signs(self, delta, fdr, level)
         if delta is None:
-            evidence = {"simbas": self.simbas()}
+            signs, claims = _nonzero(self, fdr, level)
+            evidence = {"simbas": self.simbas(), "claim": claims}
             facts = {"level": level}
         else:
-            found = self.discoveries(delta, USUAL_FDR if fdr is None else fdr)
+            found = self.discoveries(delta, USUAL_FDR if fdr is None else fdr, rule=rule)
+            signs = np.where(mean < 0, -1, 1) * found.flagged
             evidence = {"probability": found.probability}
-            facts = {n: getattr(found, n) for n in _RATES}
+            facts = {name: getattr(found, name) for name in _RATES}
         table = region_table(self._domain, signs, np.abs(mean), {"estimate": mean} | evidence)
         table.attrs.update(facts)
         return table
@@ -524,18 +540,32 @@ def curve_from_draws(
 
 
 def flagged_signs(curve: PosteriorCurve, delta: float | None, fdr: float | None, level: float) -> np.ndarray:
-    """Return the sign of the mean at the flagged points, and 0 at the others."""
-    stream = curve._stream
-    if delta is not None:
-        flagged = curve.discoveries(delta, USUAL_FDR if fdr is None else fdr).flagged
-    elif fdr is not None:
+    """Return the sign of the curve at the flagged points, and 0 at the others."""
+    if delta is None:
+        return _nonzero(curve, fdr, level)[0]
+    flagged = curve.discoveries(delta, USUAL_FDR if fdr is None else fdr).flagged
+    return np.asarray(np.where(curve._stream.moments[0] < 0, -1, 1) * flagged)
+
+
+def _nonzero(curve: PosteriorCurve, fdr: float | None, level: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return the sign where the curve differs from zero, and the kind of claim that is made at each point."""
+    if fdr is not None:
         raise InputError(
             "fdr= needs delta=, the least size that matters. Without both, regions come from the "
             "simultaneous band, which level= sets."
         )
-    else:
-        flagged = stream.scores > np.quantile(stream.largest_deviations, require_fraction("level", level))
-    return np.asarray(np.where(stream.moments[0] < 0, -1, 1) * flagged)
+    stream = curve._stream
+    require_fraction("level", level)
+    if curve._test and not passes_on_its_band(stream, level):
+        return claims_of(curve._test(level))
+    flagged = stream.scores > np.quantile(stream.largest_deviations, level)
+    return np.where(stream.moments[0] < 0, -1, 1) * flagged, np.full(flagged.shape, AT_EACH_POINT, object)
+
+
+def tested_by(test: Callable[[float], TermTest], curve: PosteriorCurve) -> PosteriorCurve:
+    """Return the curve, whose regions are from now on those of this test at each level."""
+    curve._test = test
+    return curve
 
 
 def drawn_as(role: Role, curve: PosteriorCurve) -> PosteriorCurve:

@@ -1,9 +1,16 @@
-"""The Bayesian false discovery rate (Morris et al., 2008; Zhu, Brown and Morris, 2011)."""
+"""The Bayesian false discovery rate (Morris et al., 2008; Zhu, Brown and Morris, 2011).
+
+The papers' rule trusts P(|b| > delta), which is high at null points once delta is below about 2.5 standard
+errors. So by default it is applied only to the points that also pass Benjamini and Hochberg's test of zero.
+"""
 
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
+from scipy.special import stdtr
+
+from .stream import DrawStream
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +45,42 @@ class Discoveries:
     roc: pd.DataFrame = field(repr=False)
 
 
-def discover(probability: np.ndarray, eligible: np.ndarray, delta: float, fdr: float) -> Discoveries:
+#: The default rule, and the papers'.
+RULES = ("screened", "posterior")
+
+
+def p_values_of(curve: DrawStream) -> np.ndarray:
+    """Return each point's two-sided p-value against zero, taking its draws as a Student t."""
+    mean, sd = curve.moments
+    freedom = min(max(curve.freedom, 3.0), 1e6)
+    scale = sd * np.sqrt(1 - 2 / freedom)
+    scores = np.divide(np.abs(mean), scale, out=np.zeros_like(scale), where=curve.varies)
+    return np.asarray(2 * stdtr(freedom, -scores))
+
+
+def _screened(probability: np.ndarray, eligible: np.ndarray, p_values: np.ndarray, fdr: float) -> np.ndarray:
+    """Mark the points that pass Benjamini and Hochberg's test, and are likelier beyond than not."""
+    ordered = np.sort(p_values[eligible])
+    passing = ordered[ordered <= fdr * np.arange(1, len(ordered) + 1) / max(len(ordered), 1)]
+    return np.asarray(eligible & (p_values <= passing.max(initial=-1.0)) & (probability >= 0.5))
+
+
+def discover(
+    probability: np.ndarray,
+    eligible: np.ndarray,
+    delta: float,
+    fdr: float,
+    p_values: np.ndarray | None = None,
+) -> Discoveries:
+    """Return the points to flag. With ``p_values`` against zero, they are screened by those first."""
+    whole = _by_probability(probability, eligible, delta, fdr)
+    if p_values is None:
+        return whole
+    candidates = _screened(probability, eligible, p_values, fdr)
+    return _with_flagged(whole, eligible, _by_probability(probability, candidates, delta, fdr).flagged)
+
+
+def _by_probability(probability: np.ndarray, eligible: np.ndarray, delta: float, fdr: float) -> Discoveries:
     """Flag the most points whose expected share of errors is within ``fdr``. Ties go in or out together."""
     negated, counts = np.unique(-probability[eligible], return_counts=True)
     levels = -negated
@@ -67,16 +109,34 @@ def discover(probability: np.ndarray, eligible: np.ndarray, delta: float, fdr: f
 
 
 def discover_apart(
-    probability: np.ndarray, eligible: np.ndarray, delta: float, fdr: float, axis: int
+    probability: np.ndarray,
+    eligible: np.ndarray,
+    delta: float,
+    fdr: float,
+    p_values: np.ndarray | None,
+    axis: int,
 ) -> Discoveries:
     """Hold the rate in each channel, and so in all. Pooled, sure points in one excuse errors in another."""
-    each = zip(np.moveaxis(probability, axis, 0), np.moveaxis(eligible, axis, 0), strict=True)
-    flagged = np.stack([discover(*channel, delta, fdr).flagged for channel in each], axis)
+    candidates = eligible
+    if p_values is not None:  # over all channels too, or each null channel would have its own chance to err
+        each = zip(
+            *(np.moveaxis(values, axis, 0) for values in (probability, eligible, p_values)), strict=True
+        )
+        alone = np.stack([_screened(chances, varies, tests, fdr) for chances, varies, tests in each], axis)
+        candidates = alone & _screened(probability, eligible, p_values, fdr)
+    channels = zip(np.moveaxis(probability, axis, 0), np.moveaxis(candidates, axis, 0), strict=True)
+    flagged = np.stack([_by_probability(*channel, delta, fdr).flagged for channel in channels], axis)
+    return _with_flagged(_by_probability(probability, eligible, delta, fdr), eligible, flagged)
+
+
+def _with_flagged(whole: Discoveries, eligible: np.ndarray, flagged: np.ndarray) -> Discoveries:
+    """Return the rates to expect if just these points are flagged."""
+    probability = whole.probability
     found = probability[flagged]
     rest = probability[eligible & ~flagged]
     with np.errstate(divide="ignore", invalid="ignore"):
         return replace(
-            discover(probability, eligible, delta, fdr),
+            whole,
             threshold=float(found.min()) if len(found) else np.nan,
             fdr=float(1 - found.mean()) if len(found) else 0.0,
             fnr=float(rest.sum() / len(rest)),
@@ -87,7 +147,7 @@ def discover_apart(
 
 
 def _mean_height(x: np.ndarray, y: np.ndarray, limit: float) -> float:
-    if np.isnan(x).any():
+    if np.isnan(x).any() or len(x) < 2:
         return np.nan
     before = x < limit
     return float(np.trapezoid([*y[before], np.interp(limit, x, y)], [*x[before], limit]) / limit)

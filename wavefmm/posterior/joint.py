@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,8 +15,16 @@ from .regions import in_words, region_table
 from .stream import DrawStream
 from .widths import Windows, windows_of
 
-#: The (effects, *grid) scores, the flagged points, the width that found them, and that in words.
-_Found = tuple[np.ndarray, np.ndarray, tuple[int, ...], str]
+AT_EACH_POINT = "at each point"
+
+
+class _Found(NamedTuple):
+    """What one way of looking found: (effects, *grid) scores, the flagged points, and the claim at each."""
+
+    scores: np.ndarray
+    flagged: np.ndarray
+    width: tuple[int, ...]
+    claims: np.ndarray
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -28,6 +37,7 @@ class TermTest:
         simbas: At each point, the least error rate at which the joint band leaves out zero.
         regions: Where the term differs from zero, with the effect that is furthest from zero at each peak.
             They are where the band leaves out zero or, if it nowhere does, where the test found the most.
+            ``claim`` says whether that is at each point, or on average over windows of some width.
         width: The points along each axis that were averaged to find the regions.
         channels: A row for each channel, if there are any, with its ``p_value`` after allowing for all the
             others, and whether it is ``nonzero``. Each has its regions by the rule above, and ``width`` is
@@ -45,9 +55,9 @@ class TermTest:
     simbas: np.ndarray
     regions: pd.DataFrame
     width: tuple[int, ...]
-    #: The sign of the leading effect in the regions, or where the band alone leaves out zero.
+    #: The sign of the leading effect in the regions, and the claim at each point.
     _signs: np.ndarray
-    _how: str
+    _claims: np.ndarray
     _verdict: str
     channels: pd.DataFrame | None = None
 
@@ -84,63 +94,99 @@ def evidence(curve: DrawStream, unshrunken: DrawStream | None = None) -> Evidenc
     return Evidence(curve.label, curve.domain, curve.moments[0], [*windows, *widths], scores, largest)
 
 
-def joint_test(term: str, parts: Sequence[Evidence], level: float, remark: str = "") -> TermTest:
-    """Each way of looking has a p-value, from its largest score.
-
-    The least of them is judged against the least that each draw would get (Westfall and Young, 1993).
+def passes_on_its_band(curve: DrawStream, level: float) -> bool:
+    """Return whether the band is so clear that, by Bonferroni, no other way of looking could change the
+    regions.
     """
-    names = tuple(part.label for part in parts)
+    if curve.domain.channels:
+        return False
+    ways = 2 + len(windows_of(curve.domain))
+    exceeding = band_scores(curve.scores.max(), curve.largest_deviations) + 1 / curve.count
+    return bool(ways * exceeding < 1 - level - 1e-12)
+
+
+def joint_test(
+    term: str, parts: Sequence[Evidence], level: float, remark: str = "", effects: Sequence[str] = ()
+) -> TermTest:
+    """Return the test of some curves together. By default, its ``effects`` are their labels.
+
+    Each way of looking has a p-value, from its largest score. The least of them is judged against the least
+    that each draw would get (Westfall and Young, 1993).
+    """
+    labels = tuple(part.label for part in parts)
     domain = parts[0].domain
-    each = [np.array(by_effect) for by_effect in zip(*(part.signed_scores for part in parts), strict=True)]
-    largest = np.max([part.largest for part in parts], axis=0)
     means = np.array([part.mean for part in parts])
+    known = ~np.isnan(means).all(axis=0)
+    by_way = [np.array(by_effect) for by_effect in zip(*(part.signed_scores for part in parts), strict=True)]
+    largest = np.max([part.largest for part in parts], axis=0)
     alone = [
         band_scores(np.abs(scores).max(axis=0), deviations)
-        for scores, deviations in zip(each, largest, strict=True)
+        for scores, deviations in zip(by_way, largest, strict=True)
     ]
     least = np.sort(np.min([band_scores(deviations, deviations) for deviations in largest], axis=0))
     adjusted = [np.searchsorted(least, p_values, side="right") / len(least) for p_values in alone]
     p_value = float(min(p_values.min() for p_values in adjusted))
     rate = round(1 - level, 12)
-    scores = each[0]
-    flagged = np.abs(each[0]).max(axis=0) > np.quantile(largest[0], level)
-    width = (1,) * len(domain.of_channel().shape)
-    how = ""
-    known = ~np.isnan(means).all(axis=0)
 
-    def found_by(best: int) -> _Found:
-        return _found(domain, each[best], adjusted[best] < rate, parts[0].windows[best], each[0], known, best)
+    def found_by(way: int) -> _Found:
+        if way:
+            return _found(domain, by_way[way], adjusted[way] < rate, parts[0].windows[way], by_way[0], known)
+        band = np.abs(by_way[0]).max(axis=0) > np.quantile(largest[0], level)
+        width = (1,) * len(domain.of_channel().shape)
+        return _Found(
+            by_way[0], band | (adjusted[0] < rate), width, np.full(domain.shape, AT_EACH_POINT, object)
+        )
 
     channels = None
+    found = found_by(0)
     if domain.channels:
-        channels, (scores, flagged, width, how) = _by_channel(
-            domain, alone, adjusted, rate, flagged, found_by
-        )
-    elif p_value < rate and not flagged.any():
-        scores, flagged, width, how = found_by(int(np.argmin([p_values.min() for p_values in alone])))
+        channels, found = _by_channel(domain, alone, adjusted, rate, found_by)
+    elif p_value < rate and not found.flagged.any():
+        found = found_by(int(np.argmin([p_values.min() for p_values in alone])))
+    flagged = found.flagged & (p_value < rate)
     simbas = np.where(known, alone[0], np.nan)
-    leader = np.abs(scores).argmax(axis=0)[None]
-    leading = np.take_along_axis(scores, leader, axis=0)[0]
+    leader = np.abs(found.scores).argmax(axis=0)[None]
+    leading = np.take_along_axis(found.scores, leader, axis=0)[0]
     at_peak = {
-        "effect": np.array(names, dtype=object)[leader],
+        "effect": np.array(labels, dtype=object)[leader],
         "estimate": np.take_along_axis(means, leader, axis=0),
         "simbas": simbas,
+        "claim": found.claims,
     }
-    regions = region_table(domain, flagged & (p_value < rate), np.abs(leading), at_peak)
-    places = in_words(domain, regions, by_route("see its .regions", "see its $regions", ""))
-    finding = f"differs from zero at {places}{how}" if len(regions) else "no clear difference"
-    if flagged.any() and not len(regions):
-        where = in_words(domain, region_table(domain, flagged, np.abs(leading), {}))
-        finding += (how := f", though the band alone leaves out zero at {where}")
+    regions = region_table(domain, flagged, np.abs(leading), at_peak)
+    finding = "no clear difference"
+    if len(regions):
+        places = in_words(domain, regions, by_route("see its .regions", "see its $regions", ""))
+        finding = f"differs from zero at {places}{kind_of_claim(regions)}"
+    names = tuple(effects) or labels
     size = f"p = {p_value:.2g}" if p_value else f"p < {1 / len(least):.2g}"
-    verdict = f"{term} ({counted(len(names), 'effect')}): {finding} ({size})"
+    lines = [f"{term} ({counted(len(names), 'effect')}): {finding} ({size})"]
     if channels is not None and len(regions):
-        verdict += f"\nChannels that differ: {', '.join(channels.index[channels['nonzero']])}"
-    found = (p_value, bool(len(regions)), simbas, regions, width)
+        lines.append(f"Channels that differ: {', '.join(channels.index[channels['nonzero']])}")
+    verdict = "\n".join(filter(None, [*lines, remark]))
     signs = np.sign(leading) * flagged
     return TermTest(
-        term, names, level, *found, signs, how, f"{verdict}\n{remark}" if remark else verdict, channels
+        term,
+        names,
+        level,
+        p_value,
+        bool(len(regions)),
+        simbas,
+        regions,
+        found.width,
+        signs,
+        found.claims,
+        verdict,
+        channels,
     )
+
+
+def kind_of_claim(regions: pd.DataFrame) -> str:
+    """Return the words that qualify a list of regions, unless each claim is of single points."""
+    claims = set(regions["claim"]) if "claim" in regions else set()
+    if len(claims) > 1:
+        return ", in some channels only on average or in the unsmoothed estimate"
+    return "".join(f", {claim}" for claim in claims - {AT_EACH_POINT})
 
 
 def _found(
@@ -150,19 +196,19 @@ def _found(
     windows: Windows | None,
     at_points: np.ndarray,
     known: np.ndarray,
-    way: int,
 ) -> _Found:
-    """Put what one ``way`` of looking found on the grid."""
+    """Return what a way of looking other than the band found, on the grid."""
     if not windows:
-        return scores, flagged, (1,) * len(domain.of_channel().shape), ", before shrinkage" if way > 0 else ""
+        claims = np.full(domain.shape, "in the unsmoothed estimate", object)
+        return _Found(scores, flagged, (1,) * len(domain.of_channel().shape), claims)
     rises, falls = (
         np.array([windows.at_points(side * score * flagged) for score in scores]) for side in (1, -1)
     )
     # Points that share their best window are told apart by their own scores.
     scores = np.where(rises > falls, rises, -falls) + 1e-6 * at_points
     width = tuple(length for axis, length in enumerate(windows.width) if not domain.is_channels(axis))
-    how = f", on average over {' x '.join(map(str, width))} points"
-    return scores, (rises + falls).any(axis=0) & known, width, how
+    claims = np.full(domain.shape, f"on average over {' x '.join(map(str, width))} points", object)
+    return _Found(scores, (rises + falls).any(axis=0) & known, width, claims)
 
 
 def _by_channel(
@@ -170,7 +216,6 @@ def _by_channel(
     alone: list[np.ndarray],
     adjusted: list[np.ndarray],
     rate: float,
-    band: np.ndarray,
     found_by: Callable[[int], _Found],
 ) -> tuple[pd.DataFrame, _Found]:
     """Each channel has its own best way of looking, so that a peak in one hides nothing broad in another."""
@@ -187,20 +232,20 @@ def _by_channel(
     table = pd.DataFrame(
         {"p_value": p_values, "nonzero": p_values < rate}, pd.Index(domain.channels.names, name="channel")
     )
-    scores, _, width, _ = found_by(0)
-    flagged = band & ~table["nonzero"].any()
-    hows = set()
+    band = found_by(0)
+    found = band._replace(flagged=np.zeros(domain.shape, dtype=bool))
     for number in np.flatnonzero(p_values < rate):
         here = np.indices(domain.shape, sparse=True)[axis] == number
-        finding = (scores, band, width, "") if (band & here).any() else found_by(int(ways[number]))
-        scores = np.where(here, finding[0], scores)
-        flagged = flagged | finding[1] & here
-        width = max(width, finding[2])
-        hows.add(finding[3])
-    how = ", in some channels only on average or before shrinkage" if len(hows) > 1 else "".join(hows)
-    return table, (scores, flagged, width, how)
+        best = band if (band.flagged & here).any() else found_by(int(ways[number]))
+        found = _Found(
+            np.where(here, best.scores, found.scores),
+            found.flagged | best.flagged & here,
+            max(found.width, best.width),
+            np.where(here, best.claims, found.claims),
+        )
+    return table, found
 
 
-def signs_found(test: TermTest) -> tuple[np.ndarray, str]:
-    """Return the sign at each point of a test's regions, and the words that say how they were found."""
-    return test._signs * test.nonzero, test._how
+def claims_of(test: TermTest) -> tuple[np.ndarray, np.ndarray]:
+    """Return the sign at each point of a test's regions, and the claim that is made there."""
+    return test._signs, test._claims

@@ -171,6 +171,12 @@ class DrawStream:
         """The mean and the standard deviation."""
         return self.once("moments", self._moments)
 
+    def mean_once(self) -> np.ndarray:
+        """Return the mean, and keep none of the draws."""
+        mean = self.direct_mean() if self.direct_mean else self.moments[0]
+        self.release()
+        return np.asarray(mean)
+
     def _moments(self) -> np.ndarray:
         def of_chain(batches: Iterator[np.ndarray]) -> np.ndarray:
             found = np.zeros((3, self.domain.size))

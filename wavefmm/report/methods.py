@@ -9,6 +9,11 @@ from .results import Results
 
 #: Each is listed if the paragraph cites it.
 _REFERENCES = {
+    "Bell and McCaffrey": "Bell, R. M. and McCaffrey, D. F. (2002). Bias reduction in standard errors for "
+    "linear regression with multi-stage samples. Survey Methodology, 28, 169–181.",
+    "Benjamini and Hochberg": "Benjamini, Y. and Hochberg, Y. (1995). Controlling the false discovery rate: "
+    "a practical and powerful approach to multiple testing. Journal of the Royal Statistical Society, "
+    "Series B, 57, 289–300.",
     "Iman and Conover": "Iman, R. L. and Conover, W. J. (1982). A distribution-free approach to inducing "
     "rank correlation among input variables. Communications in Statistics: Simulation and Computation, 11, "
     "311–334.",
@@ -73,7 +78,8 @@ def _testing(results: Results) -> list[str]:
     if results.delta is not None:
         sentences.append(
             f"Regions in which an effect exceeded {results.delta:g} in size were flagged at a Bayesian false "
-            f"discovery rate of {results.fdr:g}, for each effect separately (Zhu, Brown and Morris, 2011)."
+            f"discovery rate of {results.fdr:g}, for each effect separately (Zhu, Brown and Morris, 2011), "
+            "among the points that differed from zero at that rate (Benjamini and Hochberg, 1995)."
         )
     return sentences
 

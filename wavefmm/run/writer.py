@@ -67,6 +67,12 @@ def record_provenance(path: Path, provenance: Provenance) -> None:
         hierarchy.write_header(writer.folder, dataclasses.replace(header, provenance=provenance))
 
 
+def record_adjustments(path: Path, adjustments: Tree) -> None:
+    """Write what was decided of a store's errors, which finishes it."""
+    with writing(path) as writer, reporting_writes(path):
+        hierarchy.write_adjustments(writer.folder, adjustments)
+
+
 def _lock(file: int, path: Path) -> None:
     try:
         if sys.platform == "win32":

@@ -52,6 +52,15 @@ def write_header(sink: Sink, header: Header) -> None:
     write_group(sink, "", root, format=FORMAT, version=VERSION)
 
 
+def write_adjustments(sink: Sink, adjustments: Tree) -> None:
+    write_group(sink, "adjustments", adjustments)
+
+
+def read_adjustments(source: Files, header: Header) -> Tree | None:
+    """Return what was decided of the errors. Before version 4, they were always the model's."""
+    return read_group(source, "adjustments") if header.version >= 4 else None
+
+
 def settings_tree(run: Settings) -> Tree:
     return {
         "chains": run.chains,

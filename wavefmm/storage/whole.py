@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..support.limits import memory_limit, require_disk
 from ..support.packing import in_memory
-from .hierarchy import TIMING, Header, write_model, write_tile
+from .hierarchy import TIMING, Header, write_adjustments, write_model, write_tile
 from .records import Arrays, TileDraws
 from .stores import Sink, Subfolder, new_archive
 from .values import Tree
@@ -21,11 +21,16 @@ class SavedParts(NamedTuple):
     header: Header
     model: Tree
     tiles: list[TileDraws]
+    adjustments: Tree
 
 
 def write_fit(path: Path, fit: SavedParts, timing: SavedParts | None = None) -> None:
     """Write a fit, and within it any fit of its ``timing``."""
-    size = sum(_tree_bytes(parts.model) + record_bytes(parts.tiles) for parts in (fit, timing) if parts)
+    size = sum(
+        _tree_bytes([parts.model, parts.adjustments]) + record_bytes(parts.tiles)
+        for parts in (fit, timing)
+        if parts
+    )
     require_disk(size, path, "Free some space, or save it on another disk.")
     with new_archive(path) as sink:
         _write_parts(sink, fit)
@@ -35,6 +40,7 @@ def write_fit(path: Path, fit: SavedParts, timing: SavedParts | None = None) -> 
 
 def _write_parts(sink: Sink, parts: SavedParts) -> None:
     write_model(sink, parts.header, parts.model)
+    write_adjustments(sink, parts.adjustments)
     for number, tile in enumerate(parts.tiles):
         write_tile(sink, number, tile, parts.header.joined)
 

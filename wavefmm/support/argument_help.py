@@ -48,15 +48,22 @@ HELP = {
         "mapping, the curves may be a memory-mapped, Zarr or Dask array, which is read in "
         "batches."
     ),
-    "delta": (
-        "The least size that matters. Without it, regions are where the simultaneous band leaves out zero."
-    ),
+    "delta": ("The least size that matters. Without it, regions are where the curve differs from zero."),
     "dependence": (
         "Give the draws the correlation between coefficients that the data show. False takes them "
         "as independent, as the papers do, which misstates the uncertainty of most real curves."
     ),
     "draws": "Draws kept from each chain.",
     "end": "Where it ends; by default, at the last point. For an image, the opposite corner.",
+    "errors": (
+        'Where the uncertainty of the effects comes from. "auto" checks the model\'s variance of each effect '
+        "against the one that clusters of curves give, and takes the latter, with a warning, where the "
+        'model\'s is too small. "model" always trusts the model, and "robust" always takes the clusters\'.'
+    ),
+    "cluster": (
+        "The independent units, for ``errors``: a column, or a label for each row. By default they are the "
+        "levels of the random terms, or with none, single curves."
+    ),
     "every": "Only one point in this many, along each axis.",
     "factor": "A column of the data, or several for each of their cells; by default, all factors.",
     "fdr": ("With ``delta``, the expected share of flagged points that are not beyond it; by default 0.10."),
@@ -99,6 +106,11 @@ HELP = {
     "rate": "The expected share of flagged points that are not beyond ``delta``.",
     "resample": "Interpolate the curves to one grid: True, a number of points, or the positions.",
     "residual": "True for a new observation, with its noise. False for the subject's own mean curve.",
+    "rule": (
+        'With ``delta``: "screened" flags only points that also differ from zero, by Benjamini and '
+        'Hochberg\'s test, which keeps the rate at any ``delta``. "posterior" is the rule of Zhu, Brown and '
+        "Morris (2011), whose real rate is far higher once ``delta`` is below about 2.5 standard errors."
+    ),
     "scored_term": '"residual" for the curves, or a grouping factor for its levels.',
     "seed": (
         "Gives the same draws whatever the number of threads. Without it, one is picked and kept "

@@ -1,7 +1,8 @@
 #' Where an effect matters
 #'
 #' `regions()` lists the stretches where a curve is larger in size than `delta`, at a false discovery rate.
-#' Without `delta`, it lists those where the simultaneous band leaves out zero. `test_term()` asks whether
+#' Without `delta`, it lists those where it differs from zero, and the `claim` that each makes.
+#' `test_term()` asks whether
 #' any effect of a term differs from zero anywhere, at single points or on average over windows of
 #' several widths.
 #'
@@ -10,6 +11,8 @@
 #' @param delta The least size that matters.
 #' @param fdr The expected share of flagged points that are not beyond `delta`; by default 0.10.
 #' @param level The probability of the simultaneous band.
+#' @param rule With `delta`: "screened", the default, flags only points that also differ from zero, which
+#'   keeps the rate at any `delta`. "posterior" is the rule of Zhu, Brown and Morris (2011).
 #' @param fit A fit.
 #' @param term The names of one or more terms of the formula.
 #' @return `regions()` gives a data frame with the `start`, `end` and `peak` of each region, in the grid's
@@ -22,8 +25,8 @@
 #' regions(effect(fit, "diet"), delta = 1, fdr = 0.05)
 #' test_term(fit, "time")
 #' @export
-regions <- function(x, delta = NULL, fdr = NULL, level = 0.95) {
-  ask("regions", list(x, delta, fdr, level))
+regions <- function(x, delta = NULL, fdr = NULL, level = 0.95, rule = NULL) {
+  ask("regions", list(x, delta, fdr, level), list(rule = rule))
 }
 
 #' @rdname regions

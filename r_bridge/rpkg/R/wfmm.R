@@ -64,6 +64,11 @@
 #' @param align `TRUE` to line the curves up in time first, and fit their [timing()] apart. See [register()].
 #' @param labels What to call the grid and the response in plots, tables and sentences, as in
 #'   `c(x = "Time (ms)", y = "Force (N)")`. For an image, a list whose `x` has a label for each axis.
+#' @param errors "auto", the default, checks the model's variance of each effect against the one that clusters
+#'   of curves give, and takes the latter, with a warning, where the model's is too small. "model" always
+#'   trusts the model, and "robust" always takes the clusters'.
+#' @param cluster The name of the column with the independent units. By default they are the levels of the
+#'   random terms, or with none, single curves.
 #' @return An object of class `wfmm`, which holds its data and draws and so survives [saveRDS()]. Its
 #'   `effects` names the fixed effects, `axes` has the grid, `rows` the rows that were fitted, and
 #'   `settings` the sampler's settings.
@@ -84,15 +89,16 @@ wfmm <- function(formula, data, transform = NULL, likelihood = NULL, prior = NUL
                  chains = 4, warmup = 500, draws = 1000, thin = 1, seed = NULL, threads = NULL,
                  progress = NULL, ..., unwrap = NULL, dependence = NULL, family = NULL, trials = NULL,
                  weights = NULL, subset = NULL, channels = NULL, channel_axis = NULL, align = NULL,
-                 labels = NULL, offset = NULL, contrasts = NULL, na.action = NULL) { # nolint
+                 labels = NULL, errors = NULL, cluster = NULL, offset = NULL, contrasts = NULL,
+                 na.action = NULL) { # nolint
   likelihood <- likelihood_of_family(family, likelihood)
   named <- named_channels(formula, data, channels, channel_axis)
   options <- list(
     transform = transform, likelihood = likelihood, prior = prior, random = as_entries(random),
     correlation = correlation, curve = curve, grid = unname(grid), resample = resample, mask = mask,
     chains = chains, warmup = warmup, draws = draws, thin = thin, threads = threads, unwrap = unwrap,
-    dependence = dependence, channels = named$channels, channel_axis = named$axis,
-    align = if (is.list(align)) align$warps else align, labels = as_entries(labels), ...
+    dependence = dependence, channels = named$channels, channel_axis = named$axis, errors = errors,
+    cluster = cluster, align = if (is.list(align)) align$warps else align, labels = as_entries(labels), ...
   )
   frames <- list(parent.frame(), environment(formula))
   data <- with_given_contrasts(with_declared_missing(data), contrasts)
@@ -145,11 +151,11 @@ wfmm_sparse <- function(formula, data, grid = NULL, breakpoints = NULL, degree =
                         select = NULL, block = NULL, prior = NULL, chains = 4, warmup = 500, draws = 1000,
                         thin = 1, seed = NULL, threads = NULL, progress = NULL, ..., subset = NULL,
                         weights = NULL, labels = NULL, offset = NULL, contrasts = NULL,
-                        na.action = NULL) { # nolint
+                        errors = NULL, cluster = NULL, na.action = NULL) { # nolint
   options <- list(
     grid = grid, breakpoints = breakpoints, degree = degree, bounds = bounds, select = select, block = block,
     prior = as_entries(prior), chains = chains, warmup = warmup, draws = draws, thin = thin,
-    threads = threads, labels = as_entries(labels), ...
+    threads = threads, labels = as_entries(labels), errors = errors, cluster = cluster, ...
   )
   frames <- list(parent.frame(), environment(formula))
   data <- with_given_contrasts(with_declared_missing(data), contrasts)

@@ -5,7 +5,7 @@
 \alias{test_term}
 \title{Where an effect matters}
 \usage{
-regions(x, delta = NULL, fdr = NULL, level = 0.95)
+regions(x, delta = NULL, fdr = NULL, level = 0.95, rule = NULL)
 
 test_term(fit, term, level = 0.95)
 }
@@ -19,6 +19,9 @@ test_term(fit, term, level = 0.95)
 
 \item{level}{The probability of the simultaneous band.}
 
+\item{rule}{With \code{delta}: "screened", the default, flags only points that also differ from zero, which
+keeps the rate at any \code{delta}. "posterior" is the rule of Zhu, Brown and Morris (2011).}
+
 \item{fit}{A fit.}
 
 \item{term}{The names of one or more terms of the formula.}
@@ -31,7 +34,8 @@ channels, regions have a \code{channel}, and the test has a p value for each in 
 }
 \description{
 \code{regions()} lists the stretches where a curve is larger in size than \code{delta}, at a false discovery rate.
-Without \code{delta}, it lists those where the simultaneous band leaves out zero. \code{test_term()} asks whether
+Without \code{delta}, it lists those where it differs from zero, and the \code{claim} that each makes.
+\code{test_term()} asks whether
 any effect of a term differs from zero anywhere, at single points or on average over windows of
 several widths.
 }

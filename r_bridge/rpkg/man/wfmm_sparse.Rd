@@ -29,6 +29,8 @@ wfmm_sparse(
   labels = NULL,
   offset = NULL,
   contrasts = NULL,
+  errors = NULL,
+  cluster = NULL,
   na.action = NULL
 )
 
@@ -76,6 +78,13 @@ is the seconds between its checkpoints.}
 
 \item{labels}{What to call the grid and the response in plots, tables and sentences, as in
 \code{c(x = "Time (ms)", y = "Force (N)")}. For an image, a list whose \code{x} has a label for each axis.}
+
+\item{errors}{"auto", the default, checks the model's variance of each effect against the one that clusters
+of curves give, and takes the latter, with a warning, where the model's is too small. "model" always
+trusts the model, and "robust" always takes the clusters'.}
+
+\item{cluster}{The name of the column with the independent units. By default they are the levels of the
+random terms, or with none, single curves.}
 
 \item{na.action}{\code{\link[=na.omit]{na.omit()}}, the default; or \code{\link[=na.fail]{na.fail()}}, to refuse a missing covariate.}
 

@@ -90,7 +90,9 @@ def test_regions_and_windows_stop_at_the_edge_of_a_channel():
 def test_the_false_discovery_rate_holds_in_each_channel(fit):
     found = fit.effect("g").discoveries(1.0)
     np.testing.assert_array_equal(found.flagged[0], fit.effect("g").channel("hip").discoveries(1.0).flagged)
-    assert found.flagged[1].all() and not found.flagged[2].any() and 0 < found.flagged[0].sum() < 10
+    assert not found.flagged[1:].any() and 0 < found.flagged[0].sum() < 10
+    # The second channel is all noise, in units so large that the posterior is surely beyond 1.
+    assert fit.effect("g").discoveries(1.0, rule="posterior").flagged[1].all()
 
 
 def test_densities_and_scores_follow_each_channel_s_units(fit):

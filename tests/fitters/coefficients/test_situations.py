@@ -98,7 +98,7 @@ def test_one_wild_value_does_not_shift_a_robust_fit(likelihood, wild):
     data = small_study(subjects=16, visits=5, points=64)
     clean = wf.fit(FORMULA, data, likelihood=likelihood, **QUICK | {"draws": 500})
     data["y"][7, 26] = wild
-    spoiled = wf.fit(FORMULA, data, likelihood=likelihood, **QUICK | {"draws": 500})
+    spoiled = wf.fit(FORMULA, data, likelihood=likelihood, errors="model", **QUICK | {"draws": 500})
     for name in clean.effect_names:
         before, after = clean.effect(name), spoiled.effect(name)
         assert (np.abs(after.mean() - before.mean()) / before.sd()).max() < 0.75

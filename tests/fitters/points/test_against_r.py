@@ -56,7 +56,14 @@ def test_estimates_and_errors_are_those_of_lme4(likelihood, right, call):
     theirs = list(run_r(code, table, "lme4").values())
     trials = "n" if likelihood == "binomial" else None
     fit = wf.fit(
-        f"y ~ {right}", table, curve="curve", grid="t", likelihood=likelihood, trials=trials, **PLAIN
+        f"y ~ {right}",
+        table,
+        curve="curve",
+        grid="t",
+        likelihood=likelihood,
+        trials=trials,
+        errors="model",
+        **PLAIN,
     )
     for name in fit.effect_names:
         spelled = name.replace("[T.b]", "b").replace("Intercept", "(Intercept)")
@@ -92,5 +99,5 @@ def test_a_smooth_is_that_of_mgcv_and_its_roughness_changes_along_the_curve():
     [("photometry ~ lick + session + (lick|id)", None), ("lick ~ session + (1|id)", "binomial")],
 )
 def test_the_lick_data_mix(formula, likelihood):
-    fit = wf.fit(formula, real_data("lick.csv.gz"), likelihood=likelihood, seed=1)
+    fit = wf.fit(formula, real_data("lick.csv.gz"), likelihood=likelihood, errors="model", seed=1)
     assert fit.diagnostics()["rhat"].max() <= 1.02 and fit.test("session").nonzero

@@ -13,6 +13,8 @@ from scipy import sparse
 
 from ...dependence.sources import Errors, ErrorSource
 from ...dependence.strata import about_parents, parents, remover, residual_freedom, term_freedom
+from ...likelihoods.blocks import Block
+from ...storage.records import TileDraws
 from ...support.algebra import diagonals, transposed
 from .sampler.block_state import BlockState
 from .sampler.conditional import Conditional
@@ -56,19 +58,25 @@ def find_errors(plan: GeneralPlan, data: np.ndarray, parameters: MeanParameters)
             rows=joined(pieces, "rows", 2),
             loadings=joined(pieces, "loadings", 0),
             noise=joined(pieces, "noise", 1),
+            covariance=None if pieces[0].covariance is None else joined(pieces, "covariance", 0),
         )
         for pieces in zip(*(part.sources for part in parts), strict=True)
     ]
     return Errors(joined(parts, "estimate", 1), joined(parts, "covariance", 0), sources)
 
 
+def solved(system: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the (coefficients, p, p) covariance and the (p, coefficients) estimate from normal equations."""
+    lower = np.tril(system[:-1].transpose(2, 0, 1))
+    covariance = np.linalg.inv(lower + transposed(np.tril(lower, -1)))
+    return covariance, np.einsum("kab,bk->ak", covariance, system[-1])
+
+
 def _errors(plan: GeneralPlan, data: np.ndarray, parameters: MeanParameters) -> Errors:
     conditional = Conditional(plan, data)
     residual, *terms = plan.blocks
     system = conditional.given(parameters.covariances, parameters.correlations, parameters.weights)
-    lower = np.tril(system[:-1].transpose(2, 0, 1))
-    covariance = np.linalg.inv(lower + transposed(np.tril(lower, -1)))
-    estimate = np.einsum("kab,bk->ak", covariance, system[-1])
+    covariance, estimate = solved(system)
     random = conditional.random_effects(estimate)
     matrix = random_design(terms, residual.rows)
     residuals = data - plan.design @ estimate
@@ -163,7 +171,17 @@ def _term_sources(
             free = max(1.0, freedom * in_stratum.mean())
             rows = np.einsum("kab,ibk->iak", covariance + noises[n], scores[in_stratum]) / np.sqrt(free)
             loading = loadings[n][stratum] - of_parent * in_stratum.mean()
-            sources.append(ErrorSource(n + 1, stratum, free, rows, loading, diagonals(noises[n]).T))
+            sources.append(
+                ErrorSource(
+                    n + 1,
+                    stratum,
+                    free,
+                    rows,
+                    loading,
+                    diagonals(noises[n]).T,
+                    covariance + noises[n] if block.dimension > 1 else None,
+                )
+            )
     return sources
 
 
@@ -171,3 +189,20 @@ def _scores(block_state: BlockState, values: np.ndarray) -> np.ndarray:
     """The prior precision of a term times its (levels, q, coefficients) values, with the levels whitened."""
     weighted = block_state.whiten(np.ascontiguousarray(values)) * block_state.weights[:, None]
     return np.asarray(np.einsum("iabk,ibk->iak", block_state.precision[block_state.strata], weighted))
+
+
+def mean_parameters(tile: TileDraws, all_blocks: list[Block]) -> MeanParameters:
+    blocks = list(enumerate(all_blocks))
+    covariances = [record_mean(tile, f"covariance.{n}") for n, _ in blocks]
+    weights = {
+        n: np.trace(covariances[n], axis1=1, axis2=2)[block.strata]
+        / np.mean([np.asarray(chain[f"scale.{n}"]) for chain in tile.chains], axis=0)
+        for n, block in blocks
+        if block.likelihood.heavy_tailed
+    }
+    values = [record_mean(tile, f"correlation.{n}")[0] if b.estimates_correlation else 0.0 for n, b in blocks]
+    return MeanParameters(covariances, values, weights)
+
+
+def record_mean(tile: TileDraws, name: str) -> np.ndarray:
+    return np.asarray(np.mean([np.asarray(c[name]).mean(axis=0, dtype=float) for c in tile.chains], axis=0))

@@ -9,6 +9,7 @@ import numpy as np
 from wavefmm_formulas import Design
 
 from ...data.left_side import with_offsets
+from ...dependence.clusters import Scores
 from ...errors import MissingCodeError
 from ...likelihoods.weights import Weights
 from ...posterior.curve import PosteriorCurve, stream_of
@@ -29,11 +30,13 @@ from .posterior.covariances import (
     variance_traces,
 )
 from .posterior.draws import JOINT_EFFECTS, Draws
-from .posterior.fitted import fitted_curves, lost_parts
+from .posterior.fitted import fitted_curves, lost_parts, mean_effects
 from .posterior.new_curves import new_coefficients
-from .posterior.outliers import heavy_tail_note, individual_scales
+from .posterior.outliers import individual_scales
 from .posterior.random_effects import RandomEffects
-from .posterior.shrinkage import unshrunken_curve, unshrunken_draws
+from .posterior.residual_shape import shape_note
+from .posterior.scores import curve_scores
+from .posterior.shrinkage import shrunken_sds, unshrunken_curve, unshrunken_draws
 from .posterior.states import Run
 from .posterior.variance_guard import variance_note
 from .sampler.graph import Graph
@@ -69,7 +72,7 @@ class CoefficientFitter(Fitter):
         #: The graph has each curve less its offset.
         self.offsets = design.offsets if design else None
 
-    def effects(self, weights: np.ndarray, label: str, version: Version = "shrunken") -> PosteriorCurve:
+    def model_effects(self, weights: np.ndarray, label: str, version: Version) -> PosteriorCurve:
         run = self.run
         weights = self._padded(weights)
         if version == "unshrunken":
@@ -91,6 +94,15 @@ class CoefficientFitter(Fitter):
 
     def estimate(self, weights: np.ndarray) -> np.ndarray:
         return unshrunken_curve(self.run, self._padded(weights))
+
+    def scores(self) -> Iterator[Scores]:
+        return curve_scores(self.run)
+
+    def lanes_to_grid(self, values: np.ndarray) -> np.ndarray:
+        return self._to_curves(values)
+
+    def shrunken_sds(self) -> np.ndarray | None:
+        return shrunken_sds(self.run) if self.shrinks else None
 
     def variance(self, block: int, weights: np.ndarray, as_sampled: bool = False) -> PosteriorCurve:
         draws = independent_draws if as_sampled else variance_draws
@@ -152,7 +164,11 @@ class CoefficientFitter(Fitter):
         return with_offsets(np.array([self.graph.response.values[row] for row in rows]), offsets)
 
     def fitted(self, random: bool) -> np.ndarray:
-        return with_offsets(fitted_curves(self.run, random), self.offsets)
+        fitted = with_offsets(fitted_curves(self.run, random), self.offsets)
+        if (share := self.adjustments.shrinkage) is None:
+            return fitted
+        undone = self.graph.response.to_curves(self.run.draws.constant("estimate") - mean_effects(self.run))
+        return np.asarray(fitted + np.tensordot(self.graph.design.matrix, (1 - share) * undone, 1))
 
     def sampled(self) -> Iterator[Quantity]:
         draws = self.run.draws
@@ -173,7 +189,7 @@ class CoefficientFitter(Fitter):
 
     def notes(self) -> list[str]:
         run = self.run
-        notes = [scarcity_note(self.graph.response.gaps, self.domain, len(self.rows)), heavy_tail_note(run)]
+        notes = [scarcity_note(self.graph.response.gaps, self.domain, len(self.rows)), shape_note(run)]
         with suppress(MissingCodeError):  # the summary says so itself
             parts = [
                 mean_variance(run, n, b.mean_products(), _SUMMARY_DRAWS) for n, b in enumerate(self.blocks)

@@ -16,7 +16,7 @@ from ...support.algebra import diagonals
 from ...support.packing import packed, read_into
 from ...support.settings import Settings
 from .design.gaps import Gaps, imputation
-from .error_sources import MeanParameters, find_errors
+from .error_sources import find_errors, mean_parameters, record_mean
 from .sampler.general import GeneralPlan
 from .sampler.graph import Tiles
 
@@ -46,8 +46,8 @@ class Joiner:
         plan, to_effects = self._orthonormal
         data = self.tiles.data(number)[:, tile.constants["live"]]
         if self.gaps:
-            data += imputation(self.gaps, _mean(tile, "imputed"), len(data))[:, columns].toarray()
-        errors = find_errors(plan, data, self._parameters(tile))
+            data += imputation(self.gaps, record_mean(tile, "imputed"), len(data))[:, columns].toarray()
+        errors = find_errors(plan, data, mean_parameters(tile, self.tiles.plan.blocks))
         unshrunken = self._unshrunken(tile, errors, data, columns)
         del data
         factors = self._factors(errors)
@@ -90,18 +90,6 @@ class Joiner:
         scale = np.sqrt(np.maximum(variances / diagonals(covariance), 1))
         return covariance if self._plain else covariance * scale[..., None] * scale[:, None]
 
-    def _parameters(self, tile: TileDraws) -> MeanParameters:
-        blocks = list(enumerate(self.tiles.plan.blocks))
-        covariances = [_mean(tile, f"covariance.{n}") for n, _ in blocks]
-        weights = {
-            n: np.trace(covariances[n], axis1=1, axis2=2)[block.strata]
-            / np.mean([np.asarray(chain[f"scale.{n}"]) for chain in tile.chains], axis=0)
-            for n, block in blocks
-            if block.likelihood.heavy_tailed
-        }
-        values = [_mean(tile, f"correlation.{n}")[0] if b.estimates_correlation else 0.0 for n, b in blocks]
-        return MeanParameters(covariances, values, weights)
-
     def _unshrunken(
         self, tile: TileDraws, errors: Errors, data: np.ndarray, columns: np.ndarray
     ) -> Unshrunken:
@@ -129,7 +117,3 @@ class Joiner:
             factors[f"factor.{source.block}.{source.stratum}"] = kept(rows) * np.sqrt(1 - borrowed)
             factors[f"borrowed.{source.block}.{source.stratum}"] = borrowed
         return {name: values.astype(np.float32) for name, values in factors.items()}
-
-
-def _mean(tile: TileDraws, name: str) -> np.ndarray:
-    return np.asarray(np.mean([np.asarray(c[name]).mean(axis=0, dtype=float) for c in tile.chains], axis=0))

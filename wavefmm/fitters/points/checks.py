@@ -1,18 +1,16 @@
 """What the residuals of a model at points say: outliers, and more dispersion than the family allows."""
 
 import numpy as np
-from scipy.special import chdtri
 
 from ...errors import listing
 from ...posterior.regions import marked_in_words
+from ...support.algebra import reciprocal
 from ...support.audience import option
 from .draws import PointDraws
 
 _SCORED_DRAWS = 50
-#: Cells with less information than this have residuals too skewed to judge by.
-_LEAST_INFORMATION = 1.0
-_LEAST_FACTOR = 1.3
-_CHANCE = 1e-3
+_LEAST_FACTOR = 1.2
+_LEAST_SCORE = 3.5
 _LEAST_SHARE = 0.1
 
 
@@ -34,17 +32,23 @@ def squares_of(draws: PointDraws, number: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def dispersion_note(draws: PointDraws) -> str | None:
-    """Pearson's statistic at each point, for a family whose mean fixes its variance."""
+    """Return a warning if counts vary more than a family allows whose mean fixes its variance."""
     model = draws.model
     if draws.has("dispersion") or (model.family.takes_trials and model.trials.max() <= 1):
         return None
     residuals, information = draws.pearson
-    used = (information > _LEAST_INFORMATION) & ~np.isnan(residuals)
-    counts = np.maximum(used.sum(axis=1), 1)
-    ratios = np.sum(residuals**2, axis=1, where=used) / counts
-    high = ratios > np.maximum(chdtri(counts, _CHANCE) / counts, _LEAST_FACTOR)
+    # A ratio of sums, since the Pearson residual of a rare count is too skewed to judge by.
+    used = np.isfinite(residuals)
+    squares = np.sum(residuals**2 * information, axis=1, where=used)
+    expected = np.sum(information, axis=1, where=used)
+    noise = np.sum(information + 2 * information**2, axis=1, where=used)
+    ratios = squares * reciprocal(expected)
+    high = (ratios > _LEAST_FACTOR) & (squares - expected > _LEAST_SCORE * np.sqrt(noise))
+    overall = squares.sum() - _LEAST_FACTOR * expected.sum() > _LEAST_SCORE * np.sqrt(noise.sum())
     if high.mean() < _LEAST_SHARE:
-        return None
+        if not overall:
+            return None
+        high = ratios > _LEAST_FACTOR
     remedy = "add a random term with a level for each curve"
     if not model.family.takes_trials:
         remedy = f"use {option('likelihood', 'negative_binomial')}, or {remedy}"

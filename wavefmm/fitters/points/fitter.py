@@ -7,6 +7,8 @@ from functools import partial
 import numpy as np
 from scipy.special import ndtr
 
+from ...dependence.adjustments import wild_errors
+from ...dependence.clusters import LEAST_CLUSTER_FREEDOM, Scores
 from ...errors import InputError, MissingCodeError
 from ...likelihoods.blocks import plain_blocks
 from ...likelihoods.noises import NormalNoise
@@ -23,7 +25,8 @@ from .checks import dispersion_note, squares_of, unidentified_note
 from .draws import PointDraws
 from .influence import chain_mean, mean_covariance_of
 from .model import PointModel
-from .saved import check_point_draws, point_checksum, point_model_from, point_tree
+from .saved import AbsentFamily, check_point_draws, point_checksum, point_model_from, point_tree
+from .scores import point_scores, unpenalised_columns
 
 _NEW_EFFECT_STREAM = 6
 _RECORDS = {"shrunken": "effects", "unshrunken": "unshrunken", "sampled": "sampled"}
@@ -47,12 +50,35 @@ class PointFitter(Fitter):
         self.concurrent = model.concurrent
         self.family = None if isinstance(model.family, NormalNoise) else model.family
 
-    def effects(self, weights: np.ndarray, label: str, version: Version = "shrunken") -> PosteriorCurve:
+    def model_effects(self, weights: np.ndarray, label: str, version: Version) -> PosteriorCurve:
         return self._sum_of(_RECORDS[version], weights, label)
 
     @property
     def has_unshrunken(self) -> bool:
         return self.draws.has("unshrunken")
+
+    def scores(self) -> Iterator[Scores]:
+        return point_scores(self.model, self.tiles)
+
+    def lanes_to_grid(self, values: np.ndarray) -> np.ndarray:
+        return self.model.on_grid(values)
+
+    def small_basis(self, smooth: int) -> list[PosteriorCurve]:
+        """The sampled columns are penalised, so these come from the working model, with a wild bootstrap."""
+        if self.smooths[smooth].historical or isinstance(self.model.family, AbsentFamily):
+            return []
+        estimates, scores, freedom = unpenalised_columns(self.model, self.tiles, smooth)
+        if freedom < LEAST_CLUSTER_FREEDOM:
+            return []
+        errors = wild_errors(
+            scores.astype(np.float32), np.full(len(estimates), freedom), self.settings, 1 + smooth
+        )
+
+        def column(number: int) -> PosteriorCurve:
+            source = errors(np.eye(len(estimates))[number, :, None])
+            return self.draws.curve(lambda chain, rows: estimates[number] + source(chain, rows), "", freedom)
+
+        return [column(number) for number in range(len(estimates))]
 
     def variance(self, block: int, weights: np.ndarray, as_sampled: bool = False) -> PosteriorCurve:
         def of_residuals(chain: int, rows: slice) -> np.ndarray:

@@ -4,21 +4,37 @@ The score of the effects is split as an analysis of variance splits it: each ter
 what lies between its levels, and the curves take the rest. No family or design needs more than that.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...dependence.factors import fewer_rows_of
 from ...storage.records import TileDraws
 from ...support.algebra import power, reciprocal
-from .rows import PointRows, level_products, level_sums, within_levels
+from .rows import PointRows, level_products, within_levels
 
 #: More curves or levels than this are added up, with random signs, into this many.
 _MOST_UNITS = 512
 _MOST_STEPS = 200
 
 
-def influences(rows: PointRows, tile: TileDraws) -> list[np.ndarray]:
-    """Return the (points, units, columns) scores of the prior, of the curves, and of each term."""
+class WorkingModel(NamedTuple):
+    """A linear model that approximates each point's, at the posterior means and in the sampler's units.
+
+    ``design`` is X less what the random terms absorb, ``weight`` is each curve's information, and
+    ``weighted`` is that times its residual about the fixed ``effects``. ``prior`` is the precision of those.
+    ``random`` has what each term adds to the linear predictor, as (points, curves).
+    """
+
+    effects: np.ndarray
+    design: np.ndarray
+    weight: np.ndarray
+    weighted: np.ndarray
+    prior: np.ndarray
+    random: list[np.ndarray]
+
+
+def working_model(rows: PointRows, tile: TileDraws) -> WorkingModel:
     effects = chain_mean(tile, "sum.0")
     random = [chain_mean(tile, f"sum.{n + 1}") for n in range(len(rows.terms))]
     dispersion = (
@@ -33,8 +49,24 @@ def influences(rows: PointRows, tile: TileDraws) -> list[np.ndarray]:
     )
     fixed_only = rows.predictor(effects, [0 * term_effects for term_effects in random])
     weighted = (slope * rows.seen + weight[..., 0] * (eta - fixed_only))[..., None]
+    prior = rows.precision.copy()
+    penalised = np.arange(prior.shape[1] - sum(rows.penalised), prior.shape[1])
+    if len(penalised):
+        variances = np.column_stack([covariance[:, 0, 0] for covariance in covariances[len(random) :]])
+        prior[:, penalised, penalised] = 1 / np.repeat(variances, rows.penalised, axis=1)
+    by_term = [
+        rows.predictor(effects, [values * (other == number) for other, values in enumerate(random)])
+        - fixed_only
+        for number in range(len(random))
+    ]
+    return WorkingModel(effects, design, weight, weighted, prior, by_term)
+
+
+def influences(rows: PointRows, tile: TileDraws) -> list[np.ndarray]:
+    """Return the (points, units, columns) scores of the prior, of the curves, and of each term."""
+    _, design, weight, weighted, prior, _ = working_model(rows, tile)
     scores = {}
-    for number in sorted(range(len(random)), key=lambda n: random[n].shape[1]):
+    for number in sorted(range(len(rows.terms)), key=lambda n: rows.terms[n][0].max()):
         index, term_design = rows.terms[number]
         grams = level_products(index, term_design * weight, term_design)
         between = level_products(index, term_design, weighted)
@@ -42,12 +74,7 @@ def influences(rows: PointRows, tile: TileDraws) -> list[np.ndarray]:
         scores[number] = (loadings * between).sum(axis=2)
         design = design - _to_curves(index, term_design, loadings)
         weighted = weighted - weight * _to_curves(index, term_design, within_levels(grams, between))
-    prior = rows.precision.copy()
-    penalised = np.arange(prior.shape[1] - sum(rows.penalised), prior.shape[1])
-    if len(penalised):
-        variances = np.column_stack([covariance[:, 0, 0] for covariance in covariances[len(random) :]])
-        prior[:, penalised, penalised] = 1 / np.repeat(variances, rows.penalised, axis=1)
-    units = [design * weighted, *(scores[number] for number in range(len(random)))]
+    units = [design * weighted, *(scores[number] for number in range(len(rows.terms)))]
     return [power(prior, 0.5), *(few_units(unit - unit.mean(axis=1, keepdims=True)) for unit in units)]
 
 
@@ -62,11 +89,8 @@ def mean_covariance_of(tile: TileDraws, number: int) -> np.ndarray:
 
 
 def few_units(scores: np.ndarray) -> np.ndarray:
-    """The signs and the sums depend on the number of units alone, so all points share them."""
-    if (count := scores.shape[1]) <= _MOST_UNITS:
-        return scores
-    rng = np.random.default_rng(0)
-    return level_sums(rng.permutation(count) % _MOST_UNITS, scores * rng.choice([-1.0, 1.0], (count, 1)))
+    """Return (points, units, columns) scores with no more units than are affordable."""
+    return fewer_rows_of(scores.swapaxes(0, 1), _MOST_UNITS).swapaxes(0, 1)
 
 
 def _to_curves(index: np.ndarray, design: np.ndarray, values: np.ndarray) -> np.ndarray:

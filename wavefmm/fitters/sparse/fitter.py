@@ -1,12 +1,15 @@
 """A sparse model with its draws, which are kept as spline coefficients."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from ...data.axis_labels import with_labels
 from ...data.centring import centre_design
 from ...data.domain import make_domain
+from ...dependence.clusters import Scores
 from ...errors import InputError
 from ...likelihoods.blocks import plain_blocks
 from ...posterior.curve import PosteriorCurve, stream_of
@@ -20,6 +23,7 @@ from ..seam import BlockLevel, Fitter, IndividualScales, LevelReader, NewEffect,
 from .new_subjects import NewSubjects
 from .observations import Observations
 from .saved import sparse_checksum, sparse_data, sparse_tree
+from .scores import subject_scores
 from .spline_draws import SplineDraws, SubjectPoints
 from .splines import Splines
 
@@ -29,6 +33,8 @@ class SparseFitter(Fitter):
 
     kind = "sparse"
     rows_are_curves = False
+    #: Any clustered errors, on the splines, once the grid has been changed.
+    clustered_splines: Any = None
 
     def __init__(
         self, data: Observations, rows: np.ndarray, options: Tree, settings: Settings, tiles: list[TileDraws]
@@ -49,8 +55,30 @@ class SparseFitter(Fitter):
         self.posterior = SplineDraws(data, splines, settings, tiles[0], self.domain)
         self.subjects = NewSubjects(self.posterior, options.get("weights"))
 
-    def effects(self, weights: np.ndarray, label: str, version: Version = "shrunken") -> PosteriorCurve:
+    def model_effects(self, weights: np.ndarray, label: str, version: Version) -> PosteriorCurve:
         return self.posterior.curve(self.posterior.mean(weights), label)
+
+    def scores(self) -> Iterator[Scores]:
+        yield subject_scores(self.posterior, self.to_user)[0]
+
+    def prior_errors(self) -> np.ndarray:
+        return subject_scores(self.posterior, self.to_user)[1]
+
+    def lanes_to_grid(self, values: np.ndarray) -> np.ndarray:
+        return values
+
+    def on_grid(self, positions: np.ndarray) -> "SparseFitter":
+        """Return the same fit, with its curves at other times."""
+        options = self.options | {"positions": positions.tolist()}
+        moved = SparseFitter(self.data, self.rows, options, self.settings, self.tiles)
+        moved.adjustments = self.adjustments
+        moved.clustered_splines = self.clustered_splines
+        if (clustered := self.adjustments.clustered) is not None:
+            if self.clustered_splines is None:  # the first grid is fine enough to give the splines back
+                moved.clustered_splines = clustered.rows @ np.linalg.pinv(self.posterior.basis).T
+            rows = (moved.clustered_splines @ moved.posterior.basis.T).astype(np.float32)
+            moved.adjustments = replace(self.adjustments, clustered=replace(clustered, rows=rows))
+        return moved
 
     def variance(self, block: int, weights: np.ndarray, as_sampled: bool = False) -> PosteriorCurve:
         posterior = self.posterior

@@ -15,8 +15,11 @@ briefly <- function(fit) {
   withCallingHandlers(fit, wavefmm_convergence_warning = function(w) invokeRestart("muffleWarning"))
 }
 
-quick <- function(formula = y ~ group + (1 | subject), data = study, ..., seed = 1) {
-  briefly(wfmm(formula, data, ..., chains = 2, warmup = 60, draws = 100, threads = 1, seed = seed))
+quick <- function(formula = y ~ group + (1 | subject), data = study, ..., seed = 1, errors = "model") {
+  briefly(wfmm(
+    formula, data, ...,
+    chains = 2, warmup = 60, draws = 100, threads = 1, seed = seed, errors = errors
+  ))
 }
 
 delayedAssign("fit", quick())

@@ -10,19 +10,13 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from ....support.audience import by_route, option
-from ....support.settings import CHECK_STREAM
 from ...seam import IndividualScales
-from ..sampler.equations import level_whitener
 from .cells import add_squares
 from .covariances import variances_on_grid
 from .fitted import posterior_means
-from .random_effects import RandomEffects, conditional
-from .states import ALL, Run, State
+from .random_effects import RandomEffects
 
 _GAUSSIAN_DRAWS = 100
-_HEAVY_KURTOSIS = 1.5
-_KURTOSIS_VALUES = 1_000_000
 
 
 def individual_scales(effects: RandomEffects, numbers: Sequence[int]) -> IndividualScales:
@@ -79,32 +73,3 @@ def _squares(effects: RandomEffects, number: int, paired: bool) -> tuple[np.ndar
             fitted = run.cells.fitted(state.effects, random)
             scores.append(add_squares(run.data(state, data), fitted, run.cells.of, total))
     return np.array(scores), run.draws.widen(total / len(scores))
-
-
-def _residuals(run: Run, state: State, random: list[np.ndarray], part: slice = ALL) -> np.ndarray:
-    data = run.data(state, run.coefficients(part), part)
-    return np.asarray(data - run.fitted(state.effects, random))
-
-
-def heavy_tail_note(run: Run) -> str | None:
-    """Say if Gaussian residuals have heavy tails. Under the model, those of one draw are standard normal."""
-    block = run.graph.blocks[0]
-    if block.likelihood.heavy_tailed:
-        return None
-    part = slice(0, max(16, _KURTOSIS_VALUES // block.rows))
-    state = next(run.states([(0, slice(run.settings.draws - 1, run.settings.draws))], part))
-    random = state.random or []
-    if state.random is None and len(run.graph.blocks) > 1:
-        equations = conditional(run, part)
-        equations.given(state.covariances, state.correlations)
-        random = equations.random_effects(state.effects, run.settings.stream(CHECK_STREAM, 0, 0, 0))
-    whitened = level_whitener(block, state.correlations[0]) @ _residuals(run, state, random, part)
-    squares = whitened**2 / state.covariances[0][block.strata, 0, 0]
-    excess = np.mean(squares**2) / squares.mean() ** 2 - 3
-    if excess < max(_HEAVY_KURTOSIS, 5 * np.sqrt(24 / squares.size)):
-        return None
-    where = by_route("outliers()", "outliers(fit)", "the outliers in the report")
-    return (
-        f"The residuals have heavy tails (excess kurtosis {excess:.1f}). Look at {where}, "
-        f"and consider {option('likelihood', 'student')}."
-    )

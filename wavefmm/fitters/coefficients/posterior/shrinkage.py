@@ -8,6 +8,8 @@ import pandas as pd
 from ....posterior.curve import PosteriorCurve
 from .states import Run
 
+_SD_DRAWS = 1000
+
 
 def inclusion_table(run: Run, effect: int) -> pd.DataFrame:
     origin = run.draws.origin[effect]
@@ -46,3 +48,17 @@ def unshrunken_draws(run: Run, weights: np.ndarray, label: str) -> PosteriorCurv
         )
 
     return run.curve(source, label, run.dependence.freedom(internal), ("unshrunken", *weights))
+
+
+def shrunken_sds(run: Run) -> np.ndarray:
+    """Return each posterior sd over the one with no shrinkage, as (effects, sampled coefficients)."""
+    unshrunken = run.draws.constant("variance")[:, run.draws.live]
+    spans = run.spans(_SD_DRAWS)
+    total, squares = np.zeros((2, *unshrunken.shape))
+    for chain, rows in run.batches(spans, unshrunken.size):
+        draws = run.draws.read_live("effects", chain, (rows,))
+        total += draws.sum(axis=0)
+        squares += (draws**2).sum(axis=0)
+    variance = np.maximum(squares / run.count(spans) - (total / run.count(spans)) ** 2, 0)
+    smooth = run.graph.response.transform.smooth[run.draws.live]
+    return np.where(smooth, 1.0, np.sqrt(variance / unshrunken))
