@@ -95,6 +95,10 @@ def test_a_trc_file_names_each_axis_of_each_marker(tmp_path):
     np.testing.assert_array_equal(table["R.Heel_Y"], VALUES[:, 1])
     np.testing.assert_array_equal(table["L Toe_Z"], [VALUES[0, 5], np.nan, VALUES[2, 5]])
     assert table.attrs["units"]["L Toe_Z"] == "m"
+    with_units = [*header, ["", "s", *"mmmmmm"], *frames]
+    assert wf.read(written(tmp_path / "units.trc", with_units, "\t")).equals(table)
+    with pytest.raises(wf.InputError, match="no frames"):
+        wf.read(written(tmp_path / "empty.trc", header, "\t"))
     header[3][5] = ""
     with pytest.raises(wf.InputError, match="Name every marker"):
         wf.read(written(tmp_path / "unnamed.trc", header + frames, "\t"))
@@ -146,6 +150,7 @@ def test_a_long_table_passes_a_rule_and_names_a_slip(tmp_path):
         written(tmp_path / "long.csv", [["rat", "arm", "t", "y"], ["-", "-", "--", "-----"], *rows])
     )
     assert len(table) == 12
+    assert len(wf.read(written(tmp_path / "genes.csv", [["cre", "flox"], "--", "+-", "++"]))) == 3
     with pytest.raises(wf.InputError, match=r"row 8 of the data has 'aa'.* rat=r2 mostly has 'a'"):
         wf.Model("y ~ arm", table, curve="rat", grid="t")
 

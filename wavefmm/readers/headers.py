@@ -206,7 +206,8 @@ def _are_units(cells: list[str], below: Sequence[Row]) -> bool:
     """A row of units has no number, and mostly units that are known or in brackets."""
     if any(map(_is_number, cells)):
         return False
-    if _count(cells) > 1 and all(re.fullmatch(r"[-=\u2013\u2014]*", tidy(cell)) for cell in cells):
+    only_dashes = all(re.fullmatch(r"[-=\u2013\u2014]*", tidy(cell)) for cell in cells)
+    if only_dashes and _count(cells) > 1 and _over_numbers(cells, below):
         return True  # a rule, or a dash for each column that has no unit
     over = [cell for cell in _over_numbers(cells, below) if cell.lower() not in MISSING_NUMBERS]
     known = [cell for cell in over if is_unit(cell) or re.fullmatch(r"\[\D.*\]|\(\D.*\)", cell)]

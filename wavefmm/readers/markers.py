@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 from ..errors import InputError
 from .cells import Row, extent, tidy
+from .numbers import loose_number
 
 _AXIS = re.compile(r"([XYZ])[0-9]*", re.IGNORECASE)
 #: The kind of file, the names and the values of its settings, the markers, and their axes.
@@ -19,7 +20,7 @@ def with_marker_names(rows: Iterator[Row]) -> Iterator[Row]:
     starts = [number for number, (_, cells) in enumerate(lead) if _filled(cells)[:1] == ["PathFileType"]]
     if not starts:
         return itertools.chain(lead, rows)
-    filled = (row for row in itertools.chain(lead[starts[0] :], rows) if _filled(row[1]))
+    filled: Iterator[Row] = (row for row in itertools.chain(lead[starts[0] :], rows) if _filled(row[1]))
     header = list(itertools.islice(filled, _HEADER_ROWS))
     if len(header) < _HEADER_ROWS:
         raise InputError("Its TRC header is cut short. Export it again.")
@@ -36,6 +37,11 @@ def with_marker_names(rows: Iterator[Row]) -> Iterator[Row]:
     names = [*margin, frame, rest[0], *(f"{marker}_{axis}" for marker in markers for axis in "XYZ")]
     unit = dict(zip(map(tidy, keys), map(tidy, settings), strict=False)).get("Units")
     units = [*margin, "[frame]", "[s]", *[f"[{unit}]" if unit else ""] * len(axes)]
+    # Some programs put a row of units, or of other words, above the first frame.
+    body = itertools.dropwhile(lambda row: all(loose_number(cell) is None for cell in row[1]), filled)
+    if (first_frame := next(body, None)) is None:
+        raise InputError("It has a TRC header and no frames. Export it again.")
+    filled = itertools.chain([first_frame], body)
     # A frame whose last markers were not seen may stop short.
     frames = ((at, cells[: extent(cells)] + [""] * (len(names) - extent(cells))) for at, cells in filled)
     return itertools.chain([(line, names), (axis_line, units)], frames)
