@@ -58,6 +58,7 @@ def test_floors_ceilings_lines_and_rounding_raise_no_alarm():
         np.round(RNG.normal(0, 10, (30, 40))),
         RNG.gamma(0.8, 5, (30, 40)) * (RNG.random((30, 40)) < 0.7),
         np.pad(GROWTH, [(0, 0), (3, 3)]),
+        np.where(np.arange(240).reshape(10, 24) // 3 == 10, 123_456, GROWTH),
     ):
         assert not alarms({"y": curves})
 

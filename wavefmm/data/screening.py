@@ -3,6 +3,8 @@
 The numbers alone are judged, since headers come in any language. Nothing is changed.
 """
 
+import re
+
 import numpy as np
 
 from ..errors import listing, warn
@@ -21,6 +23,7 @@ _FAR = 10
 #: A jump to a code is this many times as large as nearly all other steps.
 _JUMP = 3
 _LEAST_DISTINCT = 20
+_USUAL_CODE = re.compile(r"-?(0|1|99+|3276[78]|65535)")
 
 
 def screen(curves: Curves, name: str) -> None:
@@ -114,6 +117,8 @@ def _gap_code(values: np.ndarray) -> float | None:
         coded = (values == code) & varying
         if coded.sum() < 3 or coded.mean() > 0.5:
             continue
+        if coded.any(axis=1).sum() < 2 and not _USUAL_CODE.fullmatch(f"{code:.12g}"):
+            continue  # one curve's artefact, which is for outliers() to find
         jumps = steps[usable & (coded[:, 1:] != coded[:, :-1])]
         ordinary = steps[usable & ~coded[:, 1:] & ~coded[:, :-1]]
         if not len(jumps) or len(np.unique(ordinary[:10_000])) < _LEAST_DISTINCT:

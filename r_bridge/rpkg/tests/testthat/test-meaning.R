@@ -36,7 +36,7 @@ test_that("generated formulas have the design of model.matrix", {
   for (right in paste(factors, sample(c("+", "*"), 10, TRUE), sample(numbers))) {
     formula <- stats::as.formula(paste("y ~", right))
     expected <- stats::model.matrix(formula, mixed)
-    if (qr(expected)$rank == ncol(expected)) expect_design(tiny(formula), expected)
+    expect_design(suppressWarnings(tiny(formula)), expected)
   }
   expect_design(tiny("y ~ I(stage > 'early') + arm"), stats::model.matrix(~ I(stage > "early") + arm, mixed))
   expect_design(tiny(y ~ ., mixed[c("y", "arm", "x")]), stats::model.matrix(~ arm + x, mixed))
