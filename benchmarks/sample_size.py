@@ -1,6 +1,6 @@
 """The power that a pilot predicts, beside that of fresh simulated studies, and power1d's if it is installed.
 
-Usage: python benchmarks/sample_size.py [replicates] [pilots]
+Usage: python benchmarks/sample_size.py [replicates]
 """
 
 import sys
@@ -18,6 +18,8 @@ from common import real_data
 POINTS = 93
 BUMP = np.exp(-0.5 * ((np.arange(POINTS) - 46) / 4) ** 2)
 SIZE = 24
+LARGE_PILOT = 1000
+SMALL_PILOT = 30
 
 
 def unit_noise(rows: np.ndarray) -> np.ndarray:
@@ -72,8 +74,7 @@ def by_power1d(effect: np.ndarray, noise: np.ndarray) -> float:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    replicates = int(sys.argv[1]) if sys.argv[1:] else 200
-    pilots = int(sys.argv[2]) if sys.argv[2:] else 3
+    replicates = int(sys.argv[1]) if sys.argv[1:] else 500
     tracts = wf.read(real_data("dti.RData")).filter(regex="^cca").dropna().to_numpy()
     dti = unit_noise(tracts - tracts.mean(axis=0))
     cases = {
@@ -83,13 +84,17 @@ if __name__ == "__main__":
     }
     for name, (design, height, noise) in cases.items():
         effect = height * BUMP
-        fresh = (fitted(design, SIZE, 5000 + seed, effect, noise) for seed in range(replicates * pilots))
+        fresh = (fitted(design, SIZE, 5000 + seed, effect, noise) for seed in range(replicates))
         row = {"fresh studies": np.mean([fit.test("arm").nonzero for fit in fresh])}
         if design is two_groups and find_spec("power1d"):
             row["power1d"] = by_power1d(effect, noise)
+        pilot = fitted(design, LARGE_PILOT, 100, effect, noise)
         start = time.process_time()
-        for seed in range(pilots):
-            pilot = fitted(design, 40, seed, effect, noise)
-            row[f"pilot {seed + 1}"] = pilot.power("arm", SIZE, effect, replicates=replicates)["power"][0]
-        row["CPU s a call"] = (time.process_time() - start) / pilots
+        row["large pilot"] = pilot.power("arm", SIZE, effect, replicates=replicates)["power"][0]
+        row["CPU s for 200 replicates"] = (time.process_time() - start) * 200 / replicates
+        pilots = (fitted(design, SMALL_PILOT, 200 + seed, effect, noise) for seed in range(10))
+        powers = [pilot.power("arm", SIZE, effect, replicates=replicates // 10) for pilot in pilots]
+        small = pd.concat(powers)
+        row["small pilots"] = small["power"].mean()
+        row["their sd, less Monte Carlo error"] = np.sqrt(small["power"].var() - (small["se"] ** 2).mean())
         print(name, pd.Series(row).round(3).to_dict(), flush=True)

@@ -15,8 +15,11 @@ def _curves(curves: Any, quantity: str, **options: Any) -> PanelRows:
     return effect_panels(curves, quantity, plane=_plane(options.pop("plane", None)), **options)
 
 
-def _family(family: Any, level: float, plane: Any = None) -> dict[str, Any]:
-    return {"title": family_title(family, level), "rows": family_panels(family, level, _plane(plane))}
+def _family(family: Any, level: float, plane: Any = None, **asked: Any) -> dict[str, Any]:
+    return {
+        "title": family_title(family, level),
+        "rows": family_panels(family, level, _plane(plane), **asked),
+    }
 
 
 def _plane(plane: Any) -> Any:

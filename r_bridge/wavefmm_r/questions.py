@@ -9,6 +9,8 @@ import numpy as np
 
 import wavefmm as wf
 from wavefmm.answers.curve_collections import prediction_panels
+from wavefmm.answers.fit import fitter_of
+from wavefmm.answers.marginal import compared_levels
 from wavefmm.answers.reliability import reliability_panels
 from wavefmm.data.domain import make_domain
 from wavefmm.errors import InputError
@@ -51,9 +53,15 @@ def _counted_from_one(title: str) -> str:
     return re.sub(r"^prediction (\d+)", lambda found: f"prediction {int(found[1]) + 1}", title)
 
 
+def _end_level(fit: wf.Fit, factor: Any, by: Any, at: Any, last: bool) -> str:
+    """Return the first or the last of the levels that are compared."""
+    return compared_levels(fitter_of(fit), factor, by, at)[-1 if last else 0]
+
+
 QUESTION_STEPS: dict[str, Callable[..., Any]] = {
     "part": _part,
     "applied": _applied,
+    "end_level": _end_level,
     "text": repr,
     "timing": _timing,
     "register": wf.register,

@@ -91,7 +91,7 @@ def _arithmetic(symbol: str, *sides: Any) -> Any:
 
 
 def _function(name: str, target: Any) -> Any:
-    if isinstance(target, wf.PosteriorValue):
+    if isinstance(target, wf.PosteriorValue) or name == "exp":  # whose bands are those of its argument
         return _FUNCTIONS[name](target)
     return target.apply((_FUNCTIONS | _EXTREMES)[name])
 

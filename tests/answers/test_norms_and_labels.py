@@ -42,6 +42,7 @@ def test_an_observed_curve_is_put_on_the_scale_of_the_model():
     norm = logged.predict({"group": "a"})
     assert norm.outside(np.exp(np.linspace(4, 5, 32))).empty
     assert norm.plot()[0].get_ylabel() == "Force (log(N))"
+    assert logged.plot("group")[0].get_ylabel() == "effect (log(N))"
     angles = wf.fit("y ~ 1", {"y": (358 + DATA["y"]) % 360}, unwrap="degrees", **QUICK)
     assert angles.predict({"id": [0]}).outside(np.linspace(359, 361, 32) % 360).empty
 

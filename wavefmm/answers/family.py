@@ -12,9 +12,19 @@ from ..errors import require_fraction, suggestion
 from ..plots.arranging import on_shared_scales, panels_of, together
 from ..plots.panels import PanelRows
 from ..plots.sketch import Sketch, drawn_as_lines
-from ..posterior.curve import USUAL_FDR, PosteriorCurve, drawn_as, flagged_signs, sketch_of, stream_of
+from ..posterior.curve import (
+    USUAL_FDR,
+    PosteriorCurve,
+    back_transformed,
+    drawn_as,
+    flagged_signs,
+    hypothesis_of,
+    sketch_of,
+    stream_of,
+)
 from ..posterior.discoveries import discover, p_values_of
 from ..posterior.regions import region_table
+from ..posterior.scales import Scale
 from ..support.argument_help import shared_help
 from ..support.audience import by_route
 from ..support.words import counted
@@ -37,18 +47,22 @@ class CurveFamily(Mapping[str, PosteriorCurve]):
         title: str,
         curves: Mapping[str, Callable[[], PosteriorCurve]],
         _places: Mapping[str, tuple[str, str]] | None = None,
+        _scale: Scale | None = None,
     ) -> None:
         self._title = title
         self._curves = dict(curves)
         self._places = _places
+        #: The way back to the response, if the curves are to be shown on its scale.
+        self._scale = _scale
 
     def __repr__(self) -> str:
         labels = "; ".join(list(self)[:6]) + ("; ..." if len(self) > 6 else "")
         return f"<{self._title}: {counted(len(self), 'curve')} ({labels})>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        curves = dict(self)
-        return CurveFamily, (self._title, {n: partial(curves.__getitem__, n) for n in curves}, self._places)
+        curves = {label: make() for label, make in self._curves.items()}
+        makers = {label: partial(curves.__getitem__, label) for label in curves}
+        return CurveFamily, (self._title, makers, self._places, self._scale)
 
     def __len__(self) -> int:
         return len(self._curves)
@@ -59,7 +73,7 @@ class CurveFamily(Mapping[str, PosteriorCurve]):
     def __getitem__(self, label: Any) -> PosteriorCurve:
         if str(label) not in self._curves:
             raise UnknownLevel(f"{self._title}: none is labelled {label!r}. {suggestion(label, self)}")
-        return drawn_as("height" if self._places else "effect", self._curves[str(label)]())
+        return drawn_as("height" if self._places else "effect", self._shown(self._curves[str(label)]()))
 
     def regions(
         self,
@@ -68,6 +82,9 @@ class CurveFamily(Mapping[str, PosteriorCurve]):
         level: float = 0.95,
         *,
         rule: str = "screened",
+        null: float | None = None,
+        alternative: str = "two-sided",
+        within: float | None = None,
     ) -> pd.DataFrame:
         """The stretches where each curve matters, allowing for the whole family.
 
@@ -76,16 +93,20 @@ class CurveFamily(Mapping[str, PosteriorCurve]):
             fdr: With ``delta``, the false discovery rate of the whole family; by default 0.10.
             level: {joint_level}
             rule: {rule}
+            null: {null}
+            alternative: {alternative}
+            within: {margin}
 
         Returns:
             The `PosteriorCurve.regions` of every curve in one table, with its ``label``.
         """
+        asked: dict[str, Any] = {"null": null, "alternative": alternative, "within": within}
         if delta is None:
-            table = stack_frames(
-                "label", {n: curve.regions(None, fdr, level) for n, curve in each_banded(self)}
-            )
-            table.attrs["level"] = level
+            frames = {label: curve.regions(None, fdr, level, **asked) for label, curve in each_banded(self)}
+            table = stack_frames("label", frames)
+            table.attrs.update(next(iter(frames.values())).attrs)
             return table
+        hypothesis_of(next(iter(self.values())), **asked, by_rate=True)  # which refuses any but the usual
         rate = USUAL_FDR if fdr is None else fdr
         parts = {}
         for label, curve in self.items():
@@ -142,7 +163,16 @@ class CurveFamily(Mapping[str, PosteriorCurve]):
         """
         return stack_frames("label", {label: curve.to_frame(level) for label, curve in each_banded(self)})
 
-    def plot(self, ax: Any = None, level: float = 0.95, plane: tuple[int, float] | None = None) -> np.ndarray:
+    def plot(
+        self,
+        ax: Any = None,
+        level: float = 0.95,
+        plane: tuple[int, float] | None = None,
+        *,
+        null: float | None = None,
+        alternative: str = "two-sided",
+        within: float | None = None,
+    ) -> np.ndarray:
         """Draw each curve in the joint band.
 
         Differences have a panel each. Means share one for each level of ``by``, unless they are images.
@@ -151,34 +181,43 @@ class CurveFamily(Mapping[str, PosteriorCurve]):
             ax: {panel_axes}
             level: {level}
             plane: {plane}
+            null: {null}
+            alternative: {alternative}
+            within: {margin}
 
         Returns:
             An array of axes.
         """
         from .figures import plot_family
 
-        return plot_family(family_title(self, level), family_panels(self, level, plane), ax)
+        rows = family_panels(self, level, plane, null=null, alternative=alternative, within=within)
+        return plot_family(family_title(self, level), rows, ax)
+
+    def _shown(self, curve: PosteriorCurve) -> PosteriorCurve:
+        return back_transformed(curve, self._scale, curve.label) if self._scale else curve
 
     @cached_property
     def _banded(self) -> dict[str, PosteriorCurve]:
         """Copies whose bands are set by each draw's largest deviation in any of the curves."""
         curves = {}
         largest = np.zeros(1)
-        for label, curve in self.items():
-            stream = stream_of(curve)
+        for label, make in self._curves.items():
+            stream = stream_of(make())
             curves[label] = PosteriorCurve(stream.source, stream.shape, stream.domain, label, stream.freedom)
             stream_of(curves[label]).quantity = stream.quantity
             largest = np.maximum(largest, stream_of(curves[label]).largest_deviations)
             stream_of(curves[label]).release()
-        for curve in curves.values():
-            stream_of(curve).largest_deviations = largest
+        streams = list(map(stream_of, curves.values()))
+        for stream in streams:
+            stream.largest_deviations = largest
+            stream.family = streams
         return curves
 
 
 def each_banded(family: CurveFamily) -> Iterator[tuple[str, PosteriorCurve]]:
     """Yield each curve with the joint band as its own, and hold the draws of only one at a time."""
     for label, curve in family._banded.items():
-        yield label, curve
+        yield label, family._shown(curve)
         stream_of(curve).release()
 
 
@@ -186,15 +225,22 @@ def family_title(family: CurveFamily, level: float) -> str:
     return f"{family._title}, under one {100 * require_fraction('level', level):g}% band"
 
 
-def family_panels(family: CurveFamily, level: float, plane: Any = None, pointwise: bool = True) -> PanelRows:
-    """Each difference has its own panels. Means that are lines share those of their level of ``by``."""
-    places = family._places
+def family_panels(
+    family: CurveFamily, level: float, plane: Any = None, pointwise: bool = True, **asked: Any
+) -> PanelRows:
+    """Each difference has its own panels. Means that are lines share those of their level of ``by``.
+
+    Means of which another hypothesis is ``asked`` have a panel each too, to show its regions.
+    """
+    is_usual = hypothesis_of(next(iter(family.values())), **asked).is_usual
+    places = family._places if is_usual else None
     sketches = {
-        label: sketch_of(curve, level, shade=not places, pointwise=pointwise and not places)
+        label: sketch_of(curve, level, shade=not places, pointwise=pointwise and not places, **asked)
         for label, curve in each_banded(family)
     }
     if not places:
-        return on_shared_scales([panels_of(sketch, "difference", plane) for sketch in sketches.values()])
+        quantity = "mean" if family._places else "ratio" if family._scale else "difference"
+        return on_shared_scales([panels_of(sketch, quantity, plane) for sketch in sketches.values()])
     if not drawn_as_lines(next(iter(sketches.values())).domain):
         return together(sketches, "mean", plane)
     groups: dict[str, dict[str, Sketch]] = {}

@@ -44,9 +44,12 @@ def finding(sketch: Sketch, signs: np.ndarray, regions: pd.DataFrame, rest: str)
     """The range of the mean, and the `signed_regions` in words. ``rest`` says how to see them all."""
     domain = sketch.domain
     varies = sketch.sd > 0
+    nothing = NOTHING.replace("zero", f"{sketch.null:g}") if sketch.null else NOTHING
     parts = []
     for sign, word in ((1, "positive"), (-1, "negative")):
         of_sign = regions[regions["sign"] == word]
+        if sketch.null:
+            word = f"{'above' if sign > 0 else 'below'} {sketch.null:g}"
         if len(of_sign) and (signs[varies] == sign).all():
             parts.append(f"{word} everywhere{'' if varies[domain.inside].all() else ' that it varies'}")
         elif len(of_sign):
@@ -55,7 +58,7 @@ def finding(sketch: Sketch, signs: np.ndarray, regions: pd.DataFrame, rest: str)
         "min": np.nanmin(sketch.mean),
         "max": np.nanmax(sketch.mean),
         "share_nonzero": extent(domain, regions),
-        "where": "; ".join(parts) + kind_of_claim(regions) or NOTHING,
+        "where": "; ".join(parts) + kind_of_claim(regions) or nothing,
     }
 
 

@@ -226,6 +226,7 @@ class Fit:
         by: str | Sequence[str] | None = None,
         *,
         at: Mapping[str, Any] | None = None,
+        scale: str = "link",
     ) -> CurveFamily:
         """The marginal mean of each level, with other factors averaged evenly and numbers at their mean.
 
@@ -235,6 +236,8 @@ class Fit:
             factor: {factor}
             by: {within_levels}
             at: {at}
+            scale: "link" for the scale of the model. "response" undoes a link, or a calculation such as
+                ``log(y)``, after the averaging.
 
         Returns:
             A `CurveFamily`, which maps labels to posterior curves.
@@ -246,7 +249,7 @@ class Fit:
             >>> list(fit.means("diet", at={"time": 12}))
             ['corn', 'fish']
         """
-        return marginal_means(self._fitter, factor, by, at)
+        return marginal_means(self._fitter, factor, by, at, scale)
 
     def pairs(
         self,
@@ -254,6 +257,8 @@ class Fit:
         by: str | Sequence[str] | None = None,
         *,
         at: Mapping[str, Any] | None = None,
+        reference: Any = None,
+        scale: str = "link",
     ) -> CurveFamily:
         """Post hoc comparisons: every difference between two `means` that share a level of ``by``.
 
@@ -261,6 +266,10 @@ class Fit:
             factor: {factor}
             by: {within_levels}
             at: {at}
+            reference: A level, such as the control. Each other level less this one is then given, in a band
+                for those comparisons alone.
+            scale: "link" for differences on the scale of the model. "response" gives ratios after a log link
+                or ``log(y)``, and odds ratios after a logit link, which are judged against 1.
 
         Returns:
             A `CurveFamily`, whose one band allows for all pairs and points. A pair is the earlier level less
@@ -275,7 +284,7 @@ class Fit:
             ['corn - fish | time = 0', 'corn - fish | time = 12']
             >>> table = gaps.summary()
         """
-        return pairwise(self._fitter, factor, by, at)
+        return pairwise(self._fitter, factor, by, at, reference, scale)
 
     def anova(self, level: float = 0.95) -> pd.DataFrame:
         """A `test` of each term, averaged evenly over the other factors and at the means of the numbers.
@@ -356,6 +365,9 @@ class Fit:
         level: float = 0.95,
         *,
         rule: str = "screened",
+        null: float | None = None,
+        alternative: str = "two-sided",
+        within: float | None = None,
     ) -> pd.DataFrame:
         """Where each effect matters. Each is taken on its own, with no allowance for the others.
 
@@ -364,12 +376,16 @@ class Fit:
             fdr: {fdr}
             level: {band_level}
             rule: {rule}
+            null: {null}
+            alternative: {alternative}
+            within: {margin}
 
         Returns:
             The `PosteriorCurve.regions` of every effect in one table, with a column ``effect``.
         """
+        asked: dict[str, Any] = {"rule": rule, "null": null, "alternative": alternative, "within": within}
         return stack_frames(
-            "effect", {n: self.effect(n).regions(delta, fdr, level, rule=rule) for n in self.effect_names}
+            "effect", {n: self.effect(n).regions(delta, fdr, level, **asked) for n in self.effect_names}
         )
 
     def to_frame(self, level: float = 0.95) -> pd.DataFrame:
@@ -747,6 +763,10 @@ class Fit:
         delta: float | None = None,
         fdr: float | None = None,
         plane: tuple[int, float] | None = None,
+        *,
+        null: float | None = None,
+        alternative: str = "two-sided",
+        within: float | None = None,
     ) -> np.ndarray:
         """Draw effects with their bands and regions, as `PosteriorCurve.plot` does.
 
@@ -757,6 +777,9 @@ class Fit:
             delta: {delta}
             fdr: {fdr}
             plane: {plane}
+            null: {null}
+            alternative: {alternative}
+            within: {margin}
 
         Returns:
             An array of axes.
@@ -770,9 +793,9 @@ class Fit:
         """
         from .figures import plot_effects
 
-        return plot_effects(
-            list(map(self.effect, self._names(effects))), ax, level=level, delta=delta, fdr=fdr, plane=plane
-        )
+        curves = list(map(self.effect, self._names(effects)))
+        asked = {"delta": delta, "fdr": fdr, "null": null, "alternative": alternative, "within": within}
+        return plot_effects(curves, ax, level=level, plane=plane, **asked)
 
     def plot_trace(
         self, effects: str | Sequence[str] | None = None, at: Any = None, ax: Any = None

@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -11,12 +12,14 @@ import numpy as np
 from wavefmm_formulas import Design
 from wavefmm_formulas.empty_cells import NotEstimableError
 
-from ..errors import InputError, listing, suggestion, warn
+from ..errors import InputError, listing, require_choice, suggestion, warn
 from ..fitters.seam import Fitter
 from ..posterior.curve import PosteriorCurve, shifted
-from ..support.audience import option
+from ..posterior.scales import Scale
+from ..support.audience import by_route, option
 from .cell_notes import held_at_mean, report_not_estimable
 from .family import CurveFamily
+from .response_scale import ratios_of_pairs, scale_of_means
 from .units import in_effect_units
 
 Names = str | Sequence[str] | None
@@ -33,24 +36,74 @@ def shrunken_note() -> str:
     )
 
 
-def marginal_means(fitter: Fitter, factor: Names, by: Names, at: Mapping[str, Any] | None) -> CurveFamily:
+def marginal_means(
+    fitter: Fitter, factor: Names, by: Names, at: Mapping[str, Any] | None, scale: str = "link"
+) -> CurveFamily:
+    way_back = scale_of_means(fitter) if _is_response(scale) else None
     title, groups = _cells(fitter, factor, by, at)
     sums = [(name, group, cell_sum) for group, cells in groups.items() for name, cell_sum in cells.items()]
-    return _family(fitter, f"Means of {title}", sums, False)
+    return _family(fitter, f"Means of {title}", sums, False, way_back)
 
 
-def pairwise(fitter: Fitter, factor: Names, by: Names, at: Mapping[str, Any] | None) -> CurveFamily:
-    """As in emmeans, the later level is taken from the earlier."""
+def pairwise(
+    fitter: Fitter,
+    factor: Names,
+    by: Names,
+    at: Mapping[str, Any] | None,
+    reference: Any = None,
+    scale: str = "link",
+) -> CurveFamily:
+    """As in emmeans, the later level is taken from the earlier, and a ``reference`` from each other."""
+    ratios = ratios_of_pairs(fitter) if _is_response(scale) else None
     title, groups = _cells(fitter, factor, by, at)
-    _require_few(sum(math.comb(len(cells), 2) for cells in groups.values()))
+    names = _levels_in(groups)
+    if reference is None:
+        _require_few(len(groups) * math.comb(len(names), 2))
+        pairs = list(itertools.combinations(names, 2))
+    else:
+        control = _reference_cell(reference, names, title)
+        pairs = [(name, control) for name in names if name != control]
+    symbol = "/" if ratios else "-"
     sums = [
-        (f"{_bracketed(first)} - {_bracketed(second)}", group, (a[0] - b[0], a[1] - b[1]))
+        (f"{_bracketed(first)} {symbol} {_bracketed(second)}", group, _less(cells[first], cells[second]))
         for group, cells in groups.items()
-        for (first, a), (second, b) in itertools.combinations(cells.items(), 2)
+        for first, second in pairs
+        if first in cells and second in cells  # an empty cell has no mean
     ]
     if not sums:
         raise InputError(f"There is one level of {title}, and so no pair. Give at= two values or more.")
+    if ratios:
+        return _family(fitter, f"{ratios.name} between levels of {title}", sums, True, ratios.scale)
     return _family(fitter, f"Pairs of {title}", sums, True)
+
+
+def compared_levels(fitter: Fitter, factor: Names, by: Names, at: Mapping[str, Any] | None) -> list[str]:
+    """Return the labels of the levels that `pairwise` compares, in order."""
+    return _levels_in(_cells(fitter, factor, by, at)[1])
+
+
+def _levels_in(groups: Mapping[str, Mapping[str, Sum]]) -> list[str]:
+    """Return the compared levels, in the order of the group that lacks the fewest."""
+    fullest_first = sorted(groups.values(), key=len, reverse=True)
+    return list(dict.fromkeys(name for cells in fullest_first for name in cells))
+
+
+def _is_response(scale: str) -> bool:
+    require_choice(by_route("scale", "type", "--scale"), scale, ["link", "response"])
+    return scale == "response"
+
+
+def _less(first: Sum, second: Sum) -> Sum:
+    return first[0] - second[0], first[1] - second[1]
+
+
+def _reference_cell(reference: Any, names: list[str], title: str) -> str:
+    """Return the label of a level; or of a cell, given a level of each factor."""
+    levels = reference if isinstance(reference, list | tuple) else [reference]
+    label = ", ".join(map(_written, levels))
+    if label not in names:
+        raise InputError(f"The reference {label!r} is not a level of {title}. {suggestion(label, names)}")
+    return label
 
 
 def named_design(fitter: Fitter) -> Design:
@@ -76,7 +129,13 @@ def warn_if_shrunken(fitter: Fitter) -> None:
         warn(shrunken_note())
 
 
-def _family(fitter: Fitter, title: str, sums: list[tuple[str, str, Sum]], differences: bool) -> CurveFamily:
+def _family(
+    fitter: Fitter,
+    title: str,
+    sums: list[tuple[str, str, Sum]],
+    differences: bool,
+    scale: Scale | None = None,
+) -> CurveFamily:
     warn_if_shrunken(fitter)
     curves = {}
     places = {}
@@ -86,8 +145,11 @@ def _family(fitter: Fitter, title: str, sums: list[tuple[str, str, Sum]], differ
         places[label] = group, name
     if len(curves) < len(sums):
         raise InputError(f"{title}: two have the same label. Take the commas and bars out of the levels.")
+    if fitter.linked and scale is None:
+        title += ", on the link scale"
+    quantity = "" if differences else fitter.domain.quantity
     return CurveFamily(
-        title + (", on the link scale" if fitter.linked else ""), curves, None if differences else places
+        title, curves, None if differences else places, scale and replace(scale, quantity=quantity)
     )
 
 

@@ -11,6 +11,8 @@ def add_comparisons(parser: ArgumentParser) -> None:
     add("--means", nargs="+", metavar="COLUMN", help="the mean of each level, under one joint band")
     add("--pairs", nargs="+", metavar="COLUMN", help="all their differences, under one joint band")
     group.add_argument("--by", nargs="+", metavar="COLUMN", help="within each level of these")
+    group.add_argument("--reference", metavar="LEVEL", help="with --pairs: each other level against this one")
+    group.add_argument("--scale", choices=["link", "response"], help="response: undo a link or a logarithm")
     group.add_argument(
         "--at", nargs="+", action="extend", metavar="COLUMN=VALUE", help="as in age=50, or time=0 time=12"
     )
@@ -19,14 +21,18 @@ def add_comparisons(parser: ArgumentParser) -> None:
 def asks_for_comparisons(arguments: Namespace) -> bool:
     from ..errors import InputError
 
-    if (arguments.by or arguments.at) and not (arguments.means or arguments.pairs):
-        raise InputError("--by and --at go with --means or --pairs. Add one, or leave them out.")
+    if (arguments.by or arguments.at or arguments.scale) and not (arguments.means or arguments.pairs):
+        raise InputError("--scale, --by and --at go with --means or --pairs. Add one, or leave them out.")
+    if arguments.reference is not None and not arguments.pairs:
+        raise InputError("--reference goes with --pairs. Add that, or leave it out.")
     return bool(arguments.anova or arguments.means or arguments.pairs)
 
 
 def family_of(fit: Any, arguments: Namespace) -> Any:
-    method = fit.means if arguments.means else fit.pairs
-    return method(arguments.means or arguments.pairs, arguments.by, at=_values(fit, arguments.at or []))
+    options = {"at": _values(fit, arguments.at or []), "scale": arguments.scale or "link"}
+    if arguments.means:
+        return fit.means(arguments.means, arguments.by, **options)
+    return fit.pairs(arguments.pairs, arguments.by, reference=arguments.reference, **options)
 
 
 def in_text(fit: Any, arguments: Namespace) -> str:

@@ -10,7 +10,8 @@ from .domain import Domain
 from .optional import comes_from
 from .recordings import is_recording
 
-_WITH_UNIT = re.compile(r"(.*\S)\s*(?:\((.+)\)|\[(.+)\])")
+#: A unit may have brackets within it, as log(µV) does.
+_WITH_UNIT = re.compile(r"(.+?)\s*(?:\(((?:[^()]|\([^()]*\))+)\)|\[([^][]+)\])")
 #: MNE keeps each type of channel in its SI unit.
 _MNE_UNITS = {
     **dict.fromkeys(["eeg", "eog", "ecg", "emg", "seeg", "ecog", "dbs"], "V"),

@@ -30,7 +30,7 @@ def panels_of(
         shown = sketch.mean, sketch.interval, sketch.band, sketch.level, sketch.flagged, finding, zero
         y_label = sketch.axis_label(quantity)
         lines = CurvePanel(sketch.label, domain.grid, domain.labels[0], y_label, *shown, sketch.delta)
-        return [replace(lines, observed=sketch.observed)]
+        return [replace(lines, observed=sketch.observed, null=sketch.null)]
     shown_as = "posterior mean"
     if sketch.observed is not None:  # a map cannot show both
         sketch = replace(sketch, mean=sketch.observed - sketch.mean, role="effect")
@@ -99,7 +99,8 @@ def _shared(panels: Sequence[Panel]) -> list[Panel]:
 
 def _extent(panel: Panel) -> Any:
     if isinstance(panel, CurvePanel):
-        return np.append(panel.band, [0.0] * panel.zero)
+        guides = panel.null + np.array([-1, 1]) * (panel.delta or 0)
+        return np.append([panel.band, panel.interval or panel.band], guides if panel.zero else [])
     if isinstance(panel, OverlayPanel):
         return [limits or (mean, mean) for mean, limits in panel.lines.values()]
     return panel.limits

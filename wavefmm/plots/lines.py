@@ -29,9 +29,9 @@ def draw_curve(ax: Axes, panel: CurvePanel) -> Axes:
     if panel.observed is not None:
         ax.plot(panel.x, panel.observed, color="black", linewidth=1.2, label="observed")
     if panel.zero:
-        ax.axhline(0, color=GREY, linewidth=0.7, zorder=1)
+        ax.axhline(panel.null, color=GREY, linewidth=0.7, zorder=1)
     for limit in (-panel.delta, panel.delta) if panel.delta else ():
-        ax.axhline(limit, color=GREY, linewidth=0.7, linestyle="--", zorder=1)
+        ax.axhline(panel.null + limit, color=GREY, linewidth=0.7, linestyle="--", zorder=1)
     if panel.flagged is not None:
         shade(ax, panel.x, panel.flagged, panel.finding)
     ax.margins(x=0)

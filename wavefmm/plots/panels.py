@@ -10,7 +10,7 @@ from .sketch import Limits
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CurvePanel:
-    """A mean in its bands. ``finding`` says what is ``flagged``, and ``zero`` asks for a line there."""
+    """A mean in its bands. ``finding`` says what is ``flagged``, and ``zero`` asks for a line at ``null``."""
 
     title: str
     x: np.ndarray
@@ -26,6 +26,7 @@ class CurvePanel:
     delta: float | None
     y_limits: tuple[float, float] | None = None
     observed: np.ndarray | None = None
+    null: float = 0.0
     kind: str = "curve"
 
 

@@ -37,6 +37,8 @@ class Sketch:
     finding: str = ""
     #: A measured curve to lay over it.
     observed: np.ndarray | None = None
+    #: What it is judged against. ``delta`` is then measured from there.
+    null: float = 0.0
 
     def axis_label(self, what: str) -> str:
         """Return ``what`` is drawn with its unit, such as "effect (µV)"."""

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..data.domain import Domain, make_domain
-from ..errors import InputError, require_choice, require_fraction, require_number
+from ..errors import InputError, require_choice, require_fraction, require_number, warn
 from ..plots.sketch import Role, Sketch, drawn_as_lines
 from ..support.argument_help import shared_help
 from ..support.limits import crowds_memory, require_memory
@@ -16,10 +16,12 @@ from .arithmetic import SYMBOLS, combined, elementwise
 from .array_functions import array_function
 from .discoveries import RULES, Discoveries, discover, discover_apart, p_values_of
 from .joint import AT_EACH_POINT, TermTest, band_scores, claims_of, passes_on_its_band
+from .other_hypotheses import Hypothesis, Verdict, checked_hypothesis, judged, verdict_table, with_verdict
 from .parts import differentiated, windowed
 from .peaks import Peak, find_peak
 from .positions import average_weights, position_columns
 from .regions import region_table
+from .scales import UNDONE_BY, Scale
 from .stream import DrawStream, Source
 from .value import PosteriorValue, condition, tails
 
@@ -72,6 +74,8 @@ class PosteriorCurve:
 
     _role: Role = "effect"
     _test: Callable[[float], TermTest] | None = None
+    #: If this is an increasing function of another curve: that curve, on which its bands are worked out.
+    _origin: "tuple[PosteriorCurve, Scale] | None" = None
 
     def __init__(
         self, source: Source, shape: tuple[int, int], domain: Domain, label: str, _freedom: float = np.inf
@@ -90,7 +94,7 @@ class PosteriorCurve:
         return (
             curve_from_draws,
             (self.draws, stream.domain, self.label, stream.freedom, stream.limits),
-            {"_role": self._role},
+            {"_role": self._role, "_origin": self._origin},
         )
 
     __add__ = _operator("+")
@@ -118,6 +122,8 @@ class PosteriorCurve:
         operands = [stream_of(one) if isinstance(one, PosteriorCurve) else one for one in inputs]
         if not all(isinstance(one, _OPERANDS) for one in operands):
             return NotImplemented
+        if name in UNDONE_BY:
+            return back_transformed(self, UNDONE_BY[name], f"{name}({self.label})")
         if ufunc in SYMBOLS:
             flipped = inputs[0] is not self
             result = combined(stream_of(self), operands[not flipped], SYMBOLS[ufunc], flipped)
@@ -155,6 +161,8 @@ class PosteriorCurve:
             A `PosteriorCurve`. Its draws pair up with the other channels', and its band is for this one
             alone.
         """
+        if self._origin and self.channels:
+            return _through_origin(self, f"{self.label} in {name}", lambda origin: origin.channel(name))
         stream = self._stream
         channels = self._domain.channels
         if channels is None:
@@ -213,6 +221,8 @@ class PosteriorCurve:
         Returns:
             The lower and upper limits, as arrays on the grid.
         """
+        if self._origin:
+            return verdict_of(self, Hypothesis(), level).band
         multiple = np.quantile(self._stream.largest_deviations, require_fraction("level", level))
         mean = self._stream.moments[0]
         scale = self._stream.scale
@@ -237,11 +247,14 @@ class PosteriorCurve:
     def simbas(self) -> np.ndarray:
         """At each point, the least error rate at which the simultaneous band leaves out zero.
 
-        It reads like a p-value adjusted for the whole curve, and is 1 at a point that never varies.
+        It reads like a p-value adjusted for the whole curve, and is 1 at a point that never varies. The
+        ratios of `Fit.pairs` are judged against 1.
 
         Returns:
             An array on the grid, of these simultaneous band scores.
         """
+        if self._origin:
+            return verdict_of(self, hypothesis_of(self), 0.95).simbas
         scores = band_scores(self._stream.scores, self._stream.largest_deviations)
         return np.where(np.isnan(self._stream.moments[0]), np.nan, scores)
 
@@ -261,6 +274,7 @@ class PosteriorCurve:
                 f"delta is the least size that matters, so it must be above zero, not {delta!r}. "
                 "To find where the curve differs from zero at all, leave it out of regions()."
             )
+        hypothesis_of(self, by_rate=True)  # which refuses a ratio
         rate = require_fraction("fdr", fdr)
         require_choice("rule", rule, RULES)
         p_values = p_values_of(self._stream) if rule == "screened" else None
@@ -276,6 +290,9 @@ class PosteriorCurve:
         level: float = 0.95,
         *,
         rule: str = "screened",
+        null: float | None = None,
+        alternative: str = "two-sided",
+        within: float | None = None,
     ) -> pd.DataFrame:
         """The stretches where the curve matters.
 
@@ -288,11 +305,15 @@ class PosteriorCurve:
             fdr: {fdr}
             level: {band_level}
             rule: {rule}
+            null: {null}
+            alternative: {alternative}
+            within: {margin}
 
         Returns:
             A table with a row for each stretch, from ``start`` to ``end`` in the grid's units, with the
             ``estimate`` at its ``peak``. An image has a start, end and peak along each axis. With ``delta``,
-            the table's ``attrs`` hold the threshold and the error rates of the `discoveries`.
+            the table's ``attrs`` hold the threshold and the error rates of the `discoveries`. With another
+            hypothesis, they hold it in words, and the ``error_rate``: the most chance of any false claim.
 
         Examples:
             >>> import wavefmm as wf
@@ -303,6 +324,13 @@ class PosteriorCurve:
             ['start', 'end', 'points', 'peak', 'estimate', 'probability']
         """
         require_choice("rule", rule, RULES)
+        hypothesis = hypothesis_of(self, null, alternative, within, (delta, fdr) != (None, None))
+        if not hypothesis.is_usual:
+            return verdict_table(self._stream, verdict_of(self, hypothesis, level), hypothesis, level)
+        if self._origin and null is None and delta is None and self._stream.limits[0] >= 0:
+            warn(
+                f"{self.label} cannot be negative, so it is above zero everywhere. For a ratio, give null=1."
+            )
         mean = self._stream.moments[0]
         if delta is None:
             signs, claims = _nonzero(self, fdr, level)
@@ -355,6 +383,8 @@ class PosteriorCurve:
         Returns:
             A `PosteriorCurve` on the points from ``start`` to ``end``.
         """
+        if self._origin:
+            return _through_origin(self, self.label, lambda origin: origin.window(start, end))
         return drawn_as(self._role, _wrapped(windowed(stream_of(self), start, end)))
 
     def derivative(self) -> "PosteriorCurve":
@@ -447,6 +477,10 @@ class PosteriorCurve:
         fdr: float | None = None,
         shade: bool = True,
         plane: tuple[int, float] | None = None,
+        *,
+        null: float | None = None,
+        alternative: str = "two-sided",
+        within: float | None = None,
     ) -> Any:
         """Draw the mean with its pointwise interval and simultaneous band, and shade its `regions`.
 
@@ -461,6 +495,9 @@ class PosteriorCurve:
             shade: Whether to mark the regions.
             plane: For a volume, the number of an axis and a position along it; by default, the middle of the
                 last axis.
+            null: {null}
+            alternative: {alternative}
+            within: {margin}
 
         Returns:
             The axes, or an array of them if there are several panels.
@@ -468,7 +505,7 @@ class PosteriorCurve:
         from ..plots.arranging import panels_of
         from ..plots.layout import show
 
-        sketch = sketch_of(self, level, delta, fdr, shade)
+        sketch = sketch_of(self, level, delta, fdr, shade, null=null, alternative=alternative, within=within)
         row = panels_of(sketch, plane=plane, single=ax is not None and np.size(ax) == 1)
         return self._one_or_all(show([row], ax, key=False))
 
@@ -554,12 +591,54 @@ def _nonzero(curve: PosteriorCurve, fdr: float | None, level: float) -> tuple[np
             "fdr= needs delta=, the least size that matters. Without both, regions come from the "
             "simultaneous band, which level= sets."
         )
+    if curve._origin:
+        verdict = verdict_of(curve, hypothesis_of(curve), level)
+        return verdict.signs, verdict.claims
     stream = curve._stream
     require_fraction("level", level)
     if curve._test and not passes_on_its_band(stream, level):
         return claims_of(curve._test(level))
     flagged = stream.scores > np.quantile(stream.largest_deviations, level)
     return np.where(stream.moments[0] < 0, -1, 1) * flagged, np.full(flagged.shape, AT_EACH_POINT, object)
+
+
+def back_transformed(curve: PosteriorCurve, scale: Scale, label: str) -> PosteriorCurve:
+    """Return a curve taken back from a model's scale. Its bands and tests are still made on that scale."""
+    stream = curve._stream
+    result = _like(stream, lambda chain, rows: scale.from_model(stream.batch(chain, rows)), label)
+    result._origin = curve, scale
+    result._stream.quantity = scale.quantity
+    return bounded(result, *scale.limits)
+
+
+def _through_origin(
+    curve: PosteriorCurve, label: str, part: Callable[[PosteriorCurve], PosteriorCurve]
+) -> PosteriorCurve:
+    assert curve._origin is not None
+    origin, scale = curve._origin
+    return drawn_as(curve._role, back_transformed(part(origin), scale, label))
+
+
+def hypothesis_of(
+    curve: PosteriorCurve,
+    null: float | None = None,
+    alternative: str = "two-sided",
+    within: float | None = None,
+    by_rate: bool = False,
+) -> Hypothesis:
+    """Return what is asked of a curve, with its usual null if none is given."""
+    usual_null = curve._origin[1].null if curve._origin else 0.0
+    return checked_hypothesis(usual_null if null is None else null, alternative, within, by_rate)
+
+
+def verdict_of(curve: PosteriorCurve, hypothesis: Hypothesis, level: float) -> Verdict:
+    """Return where a hypothesis holds. A ratio differs from 1 just where its logarithm does from zero."""
+    origin, scale = curve._origin or (curve, Scale(()))
+    verdict = judged(origin._stream, scale, hypothesis, level)
+    if origin._test and not (hypothesis.side or hypothesis.margin or scale.to_model(hypothesis.null)):
+        signs, claims = _nonzero(origin, None, level)
+        return verdict._replace(signs=signs, claims=claims)
+    return verdict
 
 
 def tested_by(test: Callable[[float], TermTest], curve: PosteriorCurve) -> PosteriorCurve:
@@ -580,6 +659,18 @@ def sketch_of(
     fdr: float | None = None,
     shade: bool = True,
     pointwise: bool = True,
+    **asked: Any,
+) -> Sketch:
+    """Return what a plot needs. ``asked`` has any other hypothesis, as `hypothesis_of` takes it."""
+    hypothesis = hypothesis_of(curve, **asked, by_rate=(delta, fdr) != (None, None))
+    if hypothesis.is_usual:
+        return _sketch_against_zero(curve, level, delta, fdr, shade, pointwise)
+    plain = _sketch_against_zero(curve, level, None, None, False, pointwise)
+    return with_verdict(plain, verdict_of(curve, hypothesis, level), hypothesis, shade)
+
+
+def _sketch_against_zero(
+    curve: PosteriorCurve, level: float, delta: float | None, fdr: float | None, shade: bool, pointwise: bool
 ) -> Sketch:
     """That a height, or anything that cannot be negative, differs from zero is no finding to shade."""
     stream = stream_of(curve)

@@ -1,6 +1,6 @@
 """The draws of a curve, rebuilt a batch at a time, and kept only if they fit in memory."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import Any, TypeVar, cast
@@ -57,6 +57,8 @@ class DrawStream:
     direct_mean: Callable[[], np.ndarray] | None = None
     #: The user's label for the response, if these draws are in its units.
     quantity: str = ""
+    #: The curves that share one band with this one, itself among them, if any do.
+    family: "Sequence[DrawStream]" = ()
 
     @property
     def count(self) -> int:
@@ -233,7 +235,11 @@ class DrawStream:
 
     @cached_property
     def largest_deviations(self) -> np.ndarray:
-        """Each draw's largest distance from the mean, in units of `scale`."""
+        """Each draw's largest distance from the mean, in units of `scale`. A family sets it for all."""
+        return self.largest_alone
+
+    @property
+    def largest_alone(self) -> np.ndarray:
         return self.once("largest", self._largest)
 
     def _largest(self) -> np.ndarray:

@@ -14,6 +14,7 @@ HELP = {
         'Line the curves up in time first: True or "elastic", "shift", or the ``warps`` of `register`. The '
         "effects are then of height alone, and `Fit.timing` is the fit of the displacements."
     ),
+    "alternative": '"greater" or "less" looks on that side of the null alone, and so finds more there.',
     "at": "The value of other covariates; or for any of ``factor`` and ``by``, the values to take.",
     "axes": "The Matplotlib axes to draw on; by default, those of a new figure.",
     "band_level": "The probability of the simultaneous band.",
@@ -86,10 +87,12 @@ HELP = {
         '"student" or "neg" against outliers. For binary and count curves, "binomial", "poisson" '
         'or "negative_binomial". A `Likelihood` or `Family` gives more control.'
     ),
+    "margin": "For equivalence, a margin. Regions are then where the whole band is within it of the null.",
     "mask": (
         "True at the points to model, in the shape of one curve. The rest are ignored, and are "
         "NaN in every result."
     ),
+    "null": "The value to judge against; by default zero, or 1 for the ratios of `Fit.pairs`.",
     "observed_curve": (
         "A curve on the fit's grid, as it was measured; or one for each prediction. Any calculation on the "
         "left of the formula is made for you."

@@ -12,10 +12,15 @@
 #' @param fit A fit.
 #' @param x,object For `pairs()` and `anova()`, a fit. Otherwise, the result of `means()` or `pairs()`.
 #' @param factor The name of a column, or several for each of their cells; by default, all factors. A formula
-#'   such as `~ B | A` gives `by` too.
+#'   such as `~ B | A` gives `by` too. As in emmeans, `pairwise ~ B` asks for all differences,
+#'   `trt.vs.ctrl ~ B` for those from the first level, and `trt.vs.ctrlk ~ B` from the last. Only the
+#'   differences are then given.
 #' @param by The names of columns, within each level of which the means are taken.
 #' @param at A named list with the value of other covariates; or for any of `factor` and `by`, the values
 #'   to take.
+#' @param type `"link"` for the scale of the model, which is the default. `"response"` undoes a link or a
+#'   calculation such as `log(y)`. Pairs are then ratios or odds ratios, and are judged against 1.
+#' @param reference A level, such as the control. Each other level is then compared with it alone.
 #' @param level The probability of the band, or one less the error rate of the tests.
 #' @inheritParams plot.wfmm
 #' @param row.names,optional Not used.
@@ -31,16 +36,16 @@
 #' summary(gaps)
 #' plot(gaps)
 #' @export
-means <- function(fit, factor = NULL, by = NULL, at = NULL) {
-  family_of("means", fit, factor, by, at)
+means <- function(fit, factor = NULL, by = NULL, at = NULL, type = NULL, reference = NULL) {
+  family_of("means", fit, factor, by, at, type, reference)
 }
 
 #' @rdname means
 #' @importFrom graphics pairs
 #' @export
-pairs.wfmm <- function(x, factor = NULL, by = NULL, at = NULL, ...) {
+pairs.wfmm <- function(x, factor = NULL, by = NULL, at = NULL, ..., type = NULL, reference = NULL) {
   require_no_dots(...)
-  family_of("pairs", x, factor, by, at)
+  family_of("pairs", x, factor, by, at, type, reference)
 }
 
 #' @rdname means
@@ -54,7 +59,14 @@ anova.wfmm <- function(object, ..., level = 0.95) {
   with_row_names(ask("anova", list(object, level)))
 }
 
-family_of <- function(kind, fit, factor, by, at) {
+family_of <- function(kind, fit, factor, by, at, type = NULL, reference = NULL) {
+  left <- left_of_comparison(factor)
+  if (nzchar(left)) {
+    kind <- "pairs"
+  }
+  if (kind == "means" && !is.null(reference)) {
+    fail("Means have no reference. Use pairs(), or a formula such as trt.vs.ctrl ~ arm.")
+  }
   if (inherits(factor, "formula")) {
     right <- factor[[length(factor)]]
     barred <- is.call(right) && identical(right[[1]], as.name("|"))
@@ -63,13 +75,29 @@ family_of <- function(kind, fit, factor, by, at) {
   }
   require_own_column(fit, c(factor, by, names(Filter(function(value) length(value) > 1, at))))
   held <- own_values(fit, as.list(at))
-  step <- new_step(kind, list(fit, factor, by), list(at = if (length(held)) held))
+  options <- list(at = if (length(held)) held, scale = type, reference = reference)
+  if (startsWith(left, "trt") && is.null(reference)) {
+    options$reference <- ask("end_level", list(fit, factor, by, options$at, left == "trt.vs.ctrlk"))
+  }
+  step <- new_step(kind, list(fit, factor, by), options)
   labels <- ask("labels", list(step))
   curves <- lapply(stats::setNames(nm = labels), function(label) {
     member <- list(label = label, axes = fit$axes, step = new_step("member", list(step, label)))
     structure(member, class = c("wfmm_curve", "wfmm_posterior"))
   })
   structure(curves, step = step, class = "wfmm_family")
+}
+
+# The comparison that the left of a formula asks for, as in emmeans; or "".
+left_of_comparison <- function(formula) {
+  if (!inherits(formula, "formula") || length(formula) < 3) {
+    return("")
+  }
+  left <- deparse1(formula[[2]])
+  if (!left %in% c("pairwise", "tukey", "trt.vs.ctrl", "trt.vs.ctrl1", "trt.vs.ctrlk")) {
+    fail("The left of the formula cannot be ", left, ". Use pairwise, trt.vs.ctrl or trt.vs.ctrlk, or none.")
+  }
+  left
 }
 
 with_row_names <- function(table) {
@@ -107,19 +135,22 @@ format.wfmm_posterior <- function(x, ...) {
 }
 
 #' @export
-pairs.wfmm_family <- function(x, ...) {
+pairs.wfmm_family <- function(x, ..., reference = NULL) {
   require_no_dots(...)
   step <- attr(x, "step")
   if (step$name != "means") {
     fail("These are pairs already. Subtract one from another, as in x[[1]] - x[[2]].")
   }
-  family_of("pairs", step$arguments[[1]], step$arguments[[2]], step$arguments[[3]], step$options$at)
+  given <- step$arguments
+  family_of("pairs", given[[1]], given[[2]], given[[3]], step$options$at, step$options$scale, reference)
 }
 
 #' @rdname means
 #' @export
-plot.wfmm_family <- function(x, level = 0.95, plane = NULL, ..., col = NULL, legend = TRUE) {
-  found <- ask("family_panels", list(x, level, checked_plane(plane, x[[1]]$axes)))
+plot.wfmm_family <- function(x, level = 0.95, plane = NULL, ..., col = NULL, legend = TRUE, null = NULL,
+                             alternative = NULL, within = NULL) {
+  options <- hypothesis_options(null, alternative, within)
+  found <- ask("family_panels", list(x, level, checked_plane(plane, x[[1]]$axes)), options)
   draw_rows(found$rows, col, legend, list(...), found$title)
   invisible(x)
 }

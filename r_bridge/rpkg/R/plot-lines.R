@@ -21,7 +21,8 @@ tint <- function(col, share) {
 # A `key` goes inside the panel, in room that is made for it above the curves.
 draw_lines <- function(panel, col, given, key) {
   shown <- panel[c("mean", "interval", "band", "lines", "y_limits", "observed")]
-  limits <- range(unlist(shown), if (isTRUE(panel$zero)) 0, c(-1, 1) * panel$delta, finite = TRUE)
+  guides <- panel$null + c(if (isTRUE(panel$zero)) 0, c(-1, 1) * panel$delta)
+  limits <- range(unlist(shown), guides, finite = TRUE)
   inches <- graphics::par("pin")
   columns <- key_columns(key, inches[1])
   lines <- if (NROW(key)) ceiling(nrow(key) / columns) + 1 else 0
@@ -44,8 +45,8 @@ draw_curve <- function(panel, col, height) {
   }
   ribbon(panel$x, panel$band, colours$band)
   ribbon(panel$x, panel$interval, colours$interval)
-  graphics::abline(h = if (panel$zero) 0, col = "grey40")
-  graphics::abline(h = c(-1, 1) * panel$delta, col = "grey40", lty = 2)
+  graphics::abline(h = if (panel$zero) panel$null, col = "grey40")
+  graphics::abline(h = panel$null + c(-1, 1) * panel$delta, col = "grey40", lty = 2)
   graphics::lines(panel$x, panel$mean, col = colours$line, lwd = 1.5)
   if (length(panel$observed)) {
     graphics::lines(panel$x, panel$observed, lwd = 1.5)

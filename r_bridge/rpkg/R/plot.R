@@ -35,15 +35,19 @@ plot.wfmm <- function(x, effects = NULL, ...) {
 #' @rdname plot.wfmm
 #' @export
 plot.wfmm_curve <- function(x, level = 0.95, delta = NULL, fdr = NULL, shade = TRUE, plane = NULL, ...,
-                            col = NULL, legend = TRUE) {
-  plot_curves(list(x), "value", level, delta, fdr, shade, plane, ..., col = col, legend = legend)
+                            col = NULL, legend = TRUE, null = NULL, alternative = NULL, within = NULL) {
+  plot_curves(
+    list(x), "value", level, delta, fdr, shade, plane, ...,
+    col = col, legend = legend, null = null, alternative = alternative, within = within
+  )
   invisible(x)
 }
 
 plot_curves <- function(curves, quantity, level = NULL, delta = NULL, fdr = NULL, shade = NULL, plane = NULL,
-                        ..., col = NULL, legend = TRUE) {
+                        ..., col = NULL, legend = TRUE, null = NULL, alternative = NULL, within = NULL) {
   plane <- checked_plane(plane, curves[[1]]$axes)
   options <- list(level = level, delta = delta, fdr = fdr, shade = shade, plane = plane)
+  options <- c(options, hypothesis_options(null, alternative, within))
   draw_rows(ask("curve_panels", list(curves, quantity), options), col, legend, list(...))
 }
 

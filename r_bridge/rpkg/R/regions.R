@@ -13,6 +13,9 @@
 #' @param level The probability of the simultaneous band.
 #' @param rule With `delta`: "screened", the default, flags only points that also differ from zero, which
 #'   keeps the rate at any `delta`. "posterior" is the rule of Zhu, Brown and Morris (2011).
+#' @param null The value to judge against; by default zero, or 1 for the ratios of [pairs.wfmm()].
+#' @param alternative `"greater"` or `"less"` looks on that side of the null alone, and so finds more there.
+#' @param within For equivalence, a margin. Regions are then where the whole band is within it of the null.
 #' @param fit A fit.
 #' @param term The names of one or more terms of the formula.
 #' @return `regions()` gives a data frame with the `start`, `end` and `peak` of each region, in the grid's
@@ -25,8 +28,14 @@
 #' regions(effect(fit, "diet"), delta = 1, fdr = 0.05)
 #' test_term(fit, "time")
 #' @export
-regions <- function(x, delta = NULL, fdr = NULL, level = 0.95, rule = NULL) {
-  ask("regions", list(x, delta, fdr, level), list(rule = rule))
+regions <- function(x, delta = NULL, fdr = NULL, level = 0.95, rule = NULL, null = NULL, alternative = NULL,
+                    within = NULL) {
+  options <- c(list(rule = rule), hypothesis_options(null, alternative, within))
+  ask("regions", list(x, delta, fdr, level), options)
+}
+
+hypothesis_options <- function(null, alternative, within) {
+  list(null = null, alternative = if (!identical(alternative, "two.sided")) alternative, within = within)
 }
 
 #' @rdname regions

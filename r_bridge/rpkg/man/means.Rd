@@ -9,9 +9,17 @@
 \alias{plot.wfmm_family}
 \title{Marginal means, their differences, and tests of terms}
 \usage{
-means(fit, factor = NULL, by = NULL, at = NULL)
+means(fit, factor = NULL, by = NULL, at = NULL, type = NULL, reference = NULL)
 
-\method{pairs}{wfmm}(x, factor = NULL, by = NULL, at = NULL, ...)
+\method{pairs}{wfmm}(
+  x,
+  factor = NULL,
+  by = NULL,
+  at = NULL,
+  ...,
+  type = NULL,
+  reference = NULL
+)
 
 \method{anova}{wfmm}(object, ..., level = 0.95)
 
@@ -19,18 +27,35 @@ means(fit, factor = NULL, by = NULL, at = NULL)
 
 \method{as.data.frame}{wfmm_family}(x, row.names = NULL, optional = FALSE, ..., level = 0.95)
 
-\method{plot}{wfmm_family}(x, level = 0.95, plane = NULL, ..., col = NULL, legend = TRUE)
+\method{plot}{wfmm_family}(
+  x,
+  level = 0.95,
+  plane = NULL,
+  ...,
+  col = NULL,
+  legend = TRUE,
+  null = NULL,
+  alternative = NULL,
+  within = NULL
+)
 }
 \arguments{
 \item{fit}{A fit.}
 
 \item{factor}{The name of a column, or several for each of their cells; by default, all factors. A formula
-such as \code{~ B | A} gives \code{by} too.}
+such as \code{~ B | A} gives \code{by} too. As in emmeans, \code{pairwise ~ B} asks for all differences,
+\code{trt.vs.ctrl ~ B} for those from the first level, and \code{trt.vs.ctrlk ~ B} from the last. Only the
+differences are then given.}
 
 \item{by}{The names of columns, within each level of which the means are taken.}
 
 \item{at}{A named list with the value of other covariates; or for any of \code{factor} and \code{by}, the values
 to take.}
+
+\item{type}{\code{"link"} for the scale of the model, which is the default. \code{"response"} undoes a link or a
+calculation such as \code{log(y)}. Pairs are then ratios or odds ratios, and are judged against 1.}
+
+\item{reference}{A level, such as the control. Each other level is then compared with it alone.}
 
 \item{x, object}{For \code{pairs()} and \code{anova()}, a fit. Otherwise, the result of \code{means()} or \code{pairs()}.}
 
@@ -47,6 +72,12 @@ last axis.}
 colours of its scale, from low to high.}
 
 \item{legend}{Whether to say what the lines and shades are.}
+
+\item{null}{The value to judge against; by default zero, or 1 for the ratios of \code{\link[=pairs.wfmm]{pairs.wfmm()}}.}
+
+\item{alternative}{\code{"greater"} or \code{"less"} looks on that side of the null alone, and so finds more there.}
+
+\item{within}{For equivalence, a margin. Regions are then where the whole band is within it of the null.}
 }
 \value{
 \code{means()} and \code{pairs()} give a named list of posterior curves, of class \code{wfmm_family}. Its

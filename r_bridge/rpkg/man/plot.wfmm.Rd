@@ -16,7 +16,10 @@
   plane = NULL,
   ...,
   col = NULL,
-  legend = TRUE
+  legend = TRUE,
+  null = NULL,
+  alternative = NULL,
+  within = NULL
 )
 }
 \arguments{
@@ -43,6 +46,12 @@ last axis.}
 colours of its scale, from low to high.}
 
 \item{legend}{Whether to say what the lines and shades are.}
+
+\item{null}{The value to judge against; by default zero, or 1 for the ratios of \code{\link[=pairs.wfmm]{pairs.wfmm()}}.}
+
+\item{alternative}{\code{"greater"} or \code{"less"} looks on that side of the null alone, and so finds more there.}
+
+\item{within}{For equivalence, a margin. Regions are then where the whole band is within it of the null.}
 }
 \value{
 \code{x}, invisibly.

@@ -5,7 +5,16 @@
 \alias{test_term}
 \title{Where an effect matters}
 \usage{
-regions(x, delta = NULL, fdr = NULL, level = 0.95, rule = NULL)
+regions(
+  x,
+  delta = NULL,
+  fdr = NULL,
+  level = 0.95,
+  rule = NULL,
+  null = NULL,
+  alternative = NULL,
+  within = NULL
+)
 
 test_term(fit, term, level = 0.95)
 }
@@ -21,6 +30,12 @@ test_term(fit, term, level = 0.95)
 
 \item{rule}{With \code{delta}: "screened", the default, flags only points that also differ from zero, which
 keeps the rate at any \code{delta}. "posterior" is the rule of Zhu, Brown and Morris (2011).}
+
+\item{null}{The value to judge against; by default zero, or 1 for the ratios of \code{\link[=pairs.wfmm]{pairs.wfmm()}}.}
+
+\item{alternative}{\code{"greater"} or \code{"less"} looks on that side of the null alone, and so finds more there.}
+
+\item{within}{For equivalence, a margin. Regions are then where the whole band is within it of the null.}
 
 \item{fit}{A fit.}
 
