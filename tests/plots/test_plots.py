@@ -58,11 +58,17 @@ def test_each_plot_draws_into_the_given_axes_and_labels_them(name, curves, image
     np.ravel(plot(curves, None))[0].figure.savefig(io.BytesIO(), dpi=30)
 
 
+def shaded(ax):
+    """The ends of each span, which is a polygon before Matplotlib 3.9 and a rectangle since."""
+    boxes = (patch.get_path().get_extents(patch.get_patch_transform()) for patch in ax.patches)
+    return [(box.x0, box.x1) for box in boxes]
+
+
 def test_the_shading_and_the_threshold_are_those_of_the_regions(curves):
     effect = curves.effect("group")
     regions = effect.regions(delta=0.5)
     for ax in (effect.plot(delta=0.5), effect.plot_probability(0.5)):
-        spans = [(patch.get_x() + 1, patch.get_x() + patch.get_width() - 1) for patch in ax.patches]
+        spans = [(left + 1, right - 1) for left, right in shaded(ax)]
         np.testing.assert_allclose(spans, regions[["start", "end"]])
     assert ax.lines[1].get_ydata()[0] == regions.attrs["threshold"]
 
@@ -89,7 +95,7 @@ def blank():
 
 def test_an_effect_that_differs_everywhere_looks_so(curves, images):
     ax = (curves.effect("group") + 100).plot(blank())
-    assert [(patch.get_x(), patch.get_width()) for patch in ax.patches] == [(0, 126)]
+    assert shaded(ax) == [(0, 126)]
     assert ax.get_ylim()[0] < 0
     ax = (images.effect("group") + 100).plot(blank())
     low, high = ax.collections[0].get_clim()

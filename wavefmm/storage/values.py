@@ -130,7 +130,8 @@ def _column(parts: Tree) -> pd.Series:
 
 
 def _index_parts(index: pd.Index) -> Tree:
-    if isinstance(index, pd.RangeIndex) and index.names == [None] and (index.start, index.step) == (0, 1):
+    # Not by its class: pandas 2 makes a plain index of a selection that pandas 3 keeps as a range.
+    if index.dtype == np.int64 and index.names == [None] and index.equals(pd.RangeIndex(len(index))):
         return {"length": len(index)}
     levels = [_column_parts(index.get_level_values(n).to_series()) for n in range(index.nlevels)]
     return {"names": list(index.names), "levels": levels}
