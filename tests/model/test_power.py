@@ -38,6 +38,14 @@ def test_a_simulated_study_has_the_pilots_slopes_and_shares_its_items():
         assert curves[data["x"] == x].var() == pytest.approx(y[table["x"] == x].var(), rel=0.15)
 
 
+@pytest.mark.filterwarnings("ignore:The model understates")
+def test_a_pilot_that_lacks_a_slope_is_told_that_its_power_is_too_high():
+    data = small_study(subjects=20, visits=12)
+    data["y"] = data["y"] + (data["x"] * np.random.default_rng(1).normal(size=20)[data["subject"]])[:, None]
+    with pytest.warns(wf.ModelWarning, match="too high"):
+        wf.fit("y ~ x + (1|subject)", data, **QUICK).power("x", 8, 0.1, replicates=1)
+
+
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [

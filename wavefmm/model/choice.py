@@ -99,6 +99,8 @@ def run_job(
         warn(message)
     for message in error_warnings(fitter):
         warn(message, ModelWarning)
+    for message in error_warnings(fitter.alignment.timing) if fitter.alignment else ():
+        warn(f"This is of the timing. {message}", ModelWarning)
     warn_if_chains_disagree(fitter)
     return fit_of(fitter, provenance)
 

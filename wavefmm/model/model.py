@@ -2,6 +2,7 @@
 
 import inspect
 import os
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, cast
 
@@ -17,7 +18,7 @@ from ..data.dropping import report_dropped, with_any_value
 from ..data.layouts import check_lengths
 from ..data.matrices import design_matrix, fixed_from_matrix, term_from_matrix
 from ..data.wide import account_for_columns
-from ..errors import InputError, listing, naming_unknown_arguments
+from ..errors import DataWarning, InputError, listing, naming_unknown_arguments
 from ..fitters.coefficients.job import CoefficientJob, some_rows
 from ..fitters.coefficients.sampler.graph import build_graph
 from ..fitters.points.job import PointJob
@@ -113,7 +114,9 @@ class Model:
         self._errors = error_choice(errors, cluster, specification.curves.table, dependence)
         if align is not False and align is not None:
             method, specification, timing = split_by_alignment(specification, align)
-            self._timing = TimingJob(method, job_for(timing))
+            with warnings.catch_warnings():  # the curves' own model reports the rows that both drop
+                warnings.simplefilter("ignore", DataWarning)
+                self._timing = TimingJob(method, job_for(timing))
         self._job = job_for(specification)
 
     @classmethod

@@ -10,7 +10,7 @@ import pandas as pd
 from ..answers.effect_names import term_columns
 from ..answers.marginal import named_design
 from ..data.curves import numeric_array
-from ..errors import InputError, require_count, require_fraction, warn
+from ..errors import InputError, ModelWarning, listing, require_count, require_fraction, warn
 from ..fitters.seam import Fitter
 from ..likelihoods.blocks import Block, blocks_named, find_column, is_nested
 from ..likelihoods.gaussian import Gaussian
@@ -42,6 +42,12 @@ def power_table(
         warn(
             "This is the power for the pilot's estimate of the effect, which is optimistic: a pilot tends to "
             "be followed up when chance has made its effect large. Give effect=, the least that matters."
+        )
+    if fitter.adjustments.too_small:
+        warn(
+            f"The pilot's model understates the uncertainty of {listing(fitter.adjustments.too_small)}. The "
+            "studies are simulated from it, so their power is too high. Mend it as its summary says.",
+            ModelWarning,
         )
     found = np.zeros((len(sizes), replicates), dtype=bool)
     with progress_bar(found.size, audience().progress, label="Simulating") as bar, one_blas_thread():
