@@ -73,8 +73,8 @@ family_of <- function(kind, fit, factor, by, at, type = NULL, reference = NULL) 
     by <- c(if (barred) all.vars(right[[3]]), by)
     factor <- all.vars(if (barred) right[[2]] else right)
   }
-  require_own_column(fit, c(factor, by, names(Filter(function(value) length(value) > 1, at))))
-  held <- own_values(fit, as.list(at))
+  require_variable(fit, c(factor, by, names(Filter(function(value) length(value) > 1, at))))
+  held <- with_computed(fit, as.list(at))
   options <- list(at = if (length(held)) held, scale = type, reference = reference)
   if (startsWith(left, "trt") && is.null(reference)) {
     options$reference <- ask("end_level", list(fit, factor, by, options$at, left == "trt.vs.ctrlk"))

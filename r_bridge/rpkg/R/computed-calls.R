@@ -233,7 +233,7 @@ new_data <- function(fit, data) {
 }
 
 # Named values of covariates, with those of the columns that are worked out from them.
-own_values <- function(fit, values) {
+with_computed <- function(fit, values) {
   facts <- require_fit(fit)$computed
   given <- names(values)
   for (name in names(facts$calls)) {
@@ -252,7 +252,7 @@ own_values <- function(fit, values) {
 }
 
 # The worker would vary such a covariate, and leave what is worked out from it behind.
-require_own_column <- function(fit, names) {
+require_variable <- function(fit, names) {
   calls <- require_fit(fit)$computed$calls
   for (name in names(calls)) {
     if (any(names %in% calls[[name]]$inputs)) {

@@ -59,7 +59,7 @@ effect <- function(fit, name) {
 #' @rdname contrast
 #' @export
 mean_curve <- function(.fit, ...) {
-  posterior_of("mean_curve", list(.fit), own_values(.fit, list(...)))
+  posterior_of("mean_curve", list(.fit), with_computed(.fit, list(...)))
 }
 
 #' @rdname contrast

@@ -66,7 +66,7 @@ log_density <- function(fit, newdata, curve = NULL, grid = NULL) {
 #' @export
 classify <- function(fit, newdata, by, prior = NULL, curve = NULL, grid = NULL) {
   options <- list(prior = as_entries(prior), curve = curve, grid = unname(grid))
-  require_own_column(fit, by)
+  require_variable(fit, by)
   ask("classify", list(fit, new_data(fit, newdata), by), options)
 }
 
