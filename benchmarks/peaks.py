@@ -42,24 +42,21 @@ def replicate(noise: np.ndarray, width: float, seed: int) -> dict[str, float]:
     y = np.array([shapes[name] for name in GROUP]) + 0.7 * rng.normal(size=(len(GROUP), len(noise))) @ noise
     options = {"grid": TIME, "chains": 1, "draws": 500, "seed": seed, "threads": 1}
     fit = wf.fit("y ~ group", {"y": y, "group": GROUP}, **options)
-    found = {}
     height, position = PEAKS["a"]
     gain, delay = np.subtract(PEAKS["b"], PEAKS["a"])
-    for name, curves in [
-        ("means", fit.means("group")),
-        ("mean_curve", {g: fit.mean_curve(group=g) for g in PEAKS}),
-    ]:
-        first, second = (curves[group].peak(0.2, 0.8) for group in PEAKS)
-        found |= {
-            f"{name} height": covers(first.height, height),
-            f"{name} position": covers(first.position, position),
-            f"{name} gain": covers(second.height - first.height, gain),
-            f"{name} delay": covers(second.position - first.position, delay),
-            f"{name} estimate": first.height.mean(),
-            f"{name} finds delay": (second.position - first.position).interval()[0] > 0,
-        }
-    largest = np.max(fit.means("group")["a"])
-    return found | {"np.max height": covers(largest, height), "np.max estimate": largest.mean()}
+    means = fit.means("group")
+    first, second = (means[group].peak(0.2, 0.8) for group in PEAKS)
+    largest = np.max(means["a"])
+    return {
+        "height": covers(first.height, height),
+        "position": covers(first.position, position),
+        "gain": covers(second.height - first.height, gain),
+        "delay": covers(second.position - first.position, delay),
+        "estimate": first.height.mean(),
+        "finds delay": (second.position - first.position).interval()[0] > 0,
+        "np.max height": covers(largest, height),
+        "np.max estimate": largest.mean(),
+    }
 
 
 if __name__ == "__main__":

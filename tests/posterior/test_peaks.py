@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import wavefmm as wf
+from tests.helpers.studies import QUICK, small_study
 from wavefmm.data.domain import make_domain
 from wavefmm.posterior.curve import curve_from_draws
 
@@ -37,6 +38,19 @@ def test_a_clear_trough_is_found_between_points():
     assert trough.position.mean() == pytest.approx(0.474, abs=2e-4)
     with pytest.warns(wf.DataWarning, match="at an end"):
         posterior(np.random.default_rng(1), 0.01).peak(0, 0.3)
+
+
+@pytest.mark.filterwarnings("ignore::wavefmm.ConvergenceWarning")
+def test_the_peak_of_a_fitted_curve_is_taken_before_shrinkage():
+    fit = wf.fit("y ~ group", small_study(), **QUICK)
+    gap = fit.pairs("group", reference="a")["b - a"]
+    assert np.abs(gap.mean() - fit.effect("group").mean()).max() > 0.05
+    for shrunken, plain in [
+        (fit.effect("group").window(2, 30), gap.window(2, 30)),
+        (fit.contrast({"group": 1}), gap),
+        (fit.mean_curve(group="b"), fit.means("group")["b"]),
+    ]:
+        np.testing.assert_allclose(shrunken.peak(5, 20).height.draws, plain.peak(5, 20).height.draws)
 
 
 def test_a_window_has_its_own_band_and_a_slope_the_grids_units():

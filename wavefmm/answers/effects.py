@@ -11,7 +11,7 @@ from ..errors import InputError
 from ..fitters.seam import Fitter, Version
 from ..fitters.smooths import Smooth
 from ..likelihoods.families import Family
-from ..posterior.curve import PosteriorCurve, bounded, drawn_as, stream_of, tested_by
+from ..posterior.curve import PosteriorCurve, bounded, drawn_as, stream_of, tested_by, with_unshrunken
 from ..posterior.joint import Evidence, TermTest, evidence, joint_test
 from ..posterior.stream import DrawStream
 from .effect_names import effect_index
@@ -43,6 +43,8 @@ def effect_curve(fitter: Fitter, number: int, version: Version = "shrunken") -> 
     def test(level: float) -> TermTest:
         return joint_test(stream.label, [effect_evidence(fitter, number, stream)], level)
 
+    if fitter.has_unshrunken:
+        with_unshrunken(curve, lambda: effect_curve(fitter, number, "unshrunken"))
     return tested_by(test, curve)
 
 
@@ -111,7 +113,17 @@ def mean_curve(fitter: Fitter, covariates: Mapping[str, Any], label: str) -> Pos
     rows = np.array([design.average_row(cell) for cell in cells])[cell_of_point.ravel()]
     offsets = np.array([design.average_offset(cell) for cell in cells])[cell_of_point.ravel()]
     weights = with_smooth_columns(fitter, rows[:, None], smooth_values)[:, 0]
-    curve = fitter.effects(single_or_by_point(weights), label)
+
+    def mean(version: Version) -> PosteriorCurve:
+        return _as_mean(fitter, fitter.effects(single_or_by_point(weights), label, version), offsets)
+
+    curve = mean("shrunken")
+    return with_unshrunken(curve, lambda: mean("unshrunken")) if fitter.has_unshrunken else curve
+
+
+def _as_mean(fitter: Fitter, curve: PosteriorCurve, offsets: np.ndarray) -> PosteriorCurve:
+    """Return a sum of effects with its offsets, on the response's side of any link."""
+    label = curve.label
     if offsets.any():
         curve = curve + offset_on_grid(fitter.domain, offsets)
     if family := fitter.family:

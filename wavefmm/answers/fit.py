@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, cast
 
@@ -16,7 +17,7 @@ from ..data.nifti import write_volumes
 from ..errors import ConvergenceWarning, InputError, require_count, require_fraction, warn
 from ..fitters.offers import require_offered
 from ..fitters.seam import Fitter
-from ..posterior.curve import PosteriorCurve, drawn_as
+from ..posterior.curve import PosteriorCurve, drawn_as, with_unshrunken
 from ..posterior.joint import TermTest
 from ..storage.hierarchy import Header
 from ..storage.provenance import Provenance
@@ -37,7 +38,7 @@ from .effects import effect_curve, effect_number, mean_curve
 from .family import CurveFamily
 from .hypotheses import term_test
 from .loo import Loo
-from .marginal import marginal_means, pairwise
+from .marginal import marginal_means, pairwise, unshrunken_sum
 from .new_data import classes_of
 from .outliers import Outliers
 from .panels import traced
@@ -179,6 +180,8 @@ class Fit:
         curve = self._fitter.effects(weights, label)
         curve = curve + constant if constant else curve
         curve.label = label
+        if self._fitter.has_unshrunken:
+            with_unshrunken(curve, partial(unshrunken_sum, self._fitter, weights, label, constant))
         return in_effect_units(self._fitter, curve)
 
     def mean_curve(self, /, **covariates: Any) -> PosteriorCurve:

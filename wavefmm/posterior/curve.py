@@ -2,6 +2,7 @@
 
 import numbers
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -76,6 +77,8 @@ class PosteriorCurve:
     _test: Callable[[float], TermTest] | None = None
     #: If this is an increasing function of another curve: that curve, on which its bands are worked out.
     _origin: "tuple[PosteriorCurve, Scale] | None" = None
+    #: Gives the same curve from before shrinkage, if the fit has such draws.
+    _unshrunken: "Callable[[], PosteriorCurve] | None" = None
 
     def __init__(
         self, source: Source, shape: tuple[int, int], domain: Domain, label: str, _freedom: float = np.inf
@@ -174,7 +177,7 @@ class PosteriorCurve:
         domain = self._domain.of_channel(number)
         curve = bounded(PosteriorCurve(source, stream.shape, domain, label, stream.freedom), *stream.limits)
         curve._stream.quantity = stream.quantity
-        return drawn_as(self._role, curve)
+        return _with_unshrunken_part(self, drawn_as(self._role, curve), lambda whole: whole.channel(name))
 
     @property
     def draws(self) -> np.ndarray:
@@ -385,7 +388,8 @@ class PosteriorCurve:
         """
         if self._origin:
             return _through_origin(self, self.label, lambda origin: origin.window(start, end))
-        return drawn_as(self._role, _wrapped(windowed(stream_of(self), start, end)))
+        part = drawn_as(self._role, _wrapped(windowed(stream_of(self), start, end)))
+        return _with_unshrunken_part(self, part, lambda whole: whole.window(start, end))
 
     def derivative(self) -> "PosteriorCurve":
         """The slope at each point, by central differences in the grid's units. It is not smoothed.
@@ -399,7 +403,8 @@ class PosteriorCurve:
         """The height and position of the highest or lowest point of a stretch.
 
         The largest value of a rough draw is too large. So the draws are smoothed as far as their noise calls
-        for, and the bias that remains is taken off. Peaks of one fit can be subtracted, draw by draw.
+        for, and the bias that remains is taken off. Shrinkage lowers a narrow peak, so that of an effect,
+        a contrast or a mean is taken before it. Peaks of one fit can be subtracted, draw by draw.
 
         Args:
             start: Where the stretch starts, in the grid's units; by default, at the first point.
@@ -416,7 +421,8 @@ class PosteriorCurve:
             >>> gain = means["fish"].peak().height - means["corn"].peak().height
             >>> lower, upper = gain.interval()
         """
-        return find_peak(stream_of(self), start, end, kind)
+        draws = stream_of(self._unshrunken() if self._unshrunken else self)
+        return find_peak(replace(draws, label=self.label), start, end, kind)
 
     def apply(self, function: Callable[[np.ndarray], Any]) -> "PosteriorValue | PosteriorCurve":
         """The posterior of any feature of the curve, such as its area above zero. For a peak, use `peak`.
@@ -639,6 +645,19 @@ def verdict_of(curve: PosteriorCurve, hypothesis: Hypothesis, level: float) -> V
         signs, claims = _nonzero(origin, None, level)
         return verdict._replace(signs=signs, claims=claims)
     return verdict
+
+
+def with_unshrunken(curve: PosteriorCurve, unshrunken: Callable[[], PosteriorCurve]) -> PosteriorCurve:
+    """Return the curve, whose peaks are from now on those of its draws from before shrinkage."""
+    curve._unshrunken = unshrunken
+    return curve
+
+
+def _with_unshrunken_part(
+    whole: PosteriorCurve, part: PosteriorCurve, take: Callable[[PosteriorCurve], PosteriorCurve]
+) -> PosteriorCurve:
+    unshrunken = whole._unshrunken
+    return with_unshrunken(part, lambda: take(unshrunken())) if unshrunken else part
 
 
 def tested_by(test: Callable[[float], TermTest], curve: PosteriorCurve) -> PosteriorCurve:
