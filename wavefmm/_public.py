@@ -6,7 +6,8 @@ from .answers.description import Description as Description
 from .answers.family import CurveFamily as CurveFamily
 from .answers.fit import Fit as Fit
 from .answers.kinds import DenseFit as DenseFit, PointwiseFit as PointwiseFit
-from .answers.loo import Loo as Loo, compare as compare
+from .answers.loo import Loo as Loo
+from .answers.model_choice import compare as compare
 from .answers.predictive_check import PredictiveCheck as PredictiveCheck
 from .answers.principal import PrincipalComponent as PrincipalComponent
 from .answers.reliability import Reliability as Reliability

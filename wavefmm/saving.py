@@ -10,7 +10,7 @@ from .answers.fit import Fit
 from .answers.kinds import fit_of
 from .dependence.adjustments import adjustments_from
 from .errors import InputError, warn
-from .fitters.coefficients.fitter import loaded_coefficient_fitter
+from .fitters.coefficients.direct.fitter import loaded_coefficient_fitter
 from .fitters.points.fitter import loaded_point_fitter
 from .fitters.seam import Alignment, Fitter
 from .fitters.sparse.fitter import loaded_sparse_fitter
@@ -79,7 +79,7 @@ def load(
             if (found / RUN).is_dir():
                 _require_finished(found)
             header = hierarchy.read_header(source)
-            chains = header.settings.chains
+            chains = header.chains
             tiles = [hierarchy.read_tile(source, n, chains, header.joined) for n in range(header.tiles)]
             sizes = record_bytes(tiles), hierarchy.data_bytes(source)
             if lazy is not None:
@@ -116,7 +116,7 @@ def load(
 
 def _fitter_in_memory(source: Files, code: UserCode) -> Fitter:
     header = hierarchy.read_header(source)
-    chains = header.settings.chains
+    chains = header.chains
     tiles = [hierarchy.read_tile(source, n, chains, header.joined) for n in range(header.tiles)]
     bring_in(tiles)
     return _fitter(source, header, tiles, code, data_stay=False)
@@ -133,7 +133,7 @@ def _require_finished(store: Path) -> None:
     state = "its data are not all written"
     if (store / "zarr.json").is_file():
         header = hierarchy.read_header(Folder(store))
-        left = unfinished_chains(store, header.tiles, header.settings.chains)
+        left = unfinished_chains(store, header.tiles, header.chains)
         joined = not left and not (header.joined and unjoined_tiles(store, header.tiles))
         if joined and (header.version < 4 or (store / "adjustments" / "zarr.json").is_file()):
             return

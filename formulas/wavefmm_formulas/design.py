@@ -262,7 +262,13 @@ class Design:
             if not isinstance(value, Coded) and value.ndim > 1:
                 raise self._evaluator.fail("A grouping factor must be a single column.", node)
             factors.append(value.factor if isinstance(value, Coded) else as_factor(value))
-        cells, index = np.unique(np.column_stack([f.codes for f in factors]), axis=0, return_inverse=True)
+        codes = np.column_stack([factor.codes for factor in factors])
+        index = np.zeros(len(codes), dtype=np.int64)
+        for column in codes.T:  # far faster than unique rows
+            _, first, index = np.unique(
+                index * (len(codes) + 1) + column, return_index=True, return_inverse=True
+            )
+        cells = codes[first]
         parts = [f.categories[codes].tolist() for f, codes in zip(factors, cells.T, strict=True)]
         levels = parts[0] if len(parts) == 1 else [":".join(map(str, c)) for c in zip(*parts, strict=True)]
         if len(set(levels)) < len(levels):

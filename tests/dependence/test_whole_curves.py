@@ -6,7 +6,7 @@ from scipy import stats
 
 import wavefmm as wf
 from tests.helpers.studies import QUICK
-from wavefmm.dependence.normal import LowRankNormal, independent_shares
+from wavefmm.dependence.law import LowRankNormal, independent_shares
 
 POINTS, FORMULA = 64, "y ~ arm + (1|id)"
 TRUE = 1 + 0.25 * np.eye(POINTS)

@@ -161,6 +161,8 @@ def test_estimate_is_the_size_of_the_draws(likelihood):
 def test_too_large_for_memory(tmp_path, monkeypatch):
     # 16 points, each with two effects and a variance in a byte, and the joined effects in two
     with pytest.raises(wf.InputError, match=r"needs about 448.0 TB of memory.*thin="):
+        wf.fit("y ~ x", DATA, draws=10**12, method="mcmc")
+    with pytest.raises(wf.InputError, match="of memory.*fewer draws"):
         wf.fit("y ~ x", DATA, draws=10**12)
     monkeypatch.setenv("WAVEFMM_MEMORY_GB", "0.00001")
     with pytest.raises(wf.InputError, match="Transforming 48 curves"):

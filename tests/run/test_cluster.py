@@ -85,6 +85,7 @@ def test_coupled_models_spread_by_chain(client, kind):
     fit, data, options = wf.fit, small_study(), {}
     if kind == "missing":
         data["y"][2, 4:9] = np.nan
+        options = {"dependence": False}
     elif kind == "ar1":
         options = {"correlation": wf.AR1("visit", "subject")}
     else:

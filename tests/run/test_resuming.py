@@ -184,7 +184,7 @@ def test_a_checkpoint_cut_short_by_the_system_leaves_the_one_before(tmp_path):
 def test_too_little_disk_is_refused_before_the_store_is_claimed(tmp_path, monkeypatch):
     monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=100_000))
     with pytest.raises(wf.InputError, match="has 100 kB free"):
-        wf.fit(FORMULA, small_study(), store=tmp_path)
+        wf.fit(FORMULA, small_study(), method="mcmc", store=tmp_path)
     assert wf.fit(FORMULA, small_study(), **SHORT, store=tmp_path).settings.draws == 5
 
 

@@ -51,7 +51,7 @@ def test_the_factor_of_crossed_terms_is_counted(monkeypatch):
         "b": RNG.integers(300, size=3000),
     }
     with pytest.raises(wf.InputError, match="crossed"):
-        wf.fit("y ~ 1 + (1|a) + (1|b)", data, chains=1, draws=10)
+        wf.fit("y ~ 1 + (1|a) + (1|b)", data, method="mcmc", chains=1, draws=10)
 
 
 def test_vast_grids_are_refused():

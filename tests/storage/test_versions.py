@@ -24,14 +24,22 @@ from wavefmm.storage.stores import Archive
 
 FIXTURES = Path(__file__).parent / "fixtures"
 NEW = {"dense": {"group": "b", "x": 0.3, "subject": 3}, "sparse": {"group": "b", "subject": 3}}
-NEW |= dict.fromkeys(("compact", "channels", "pointwise"), NEW["dense"] | {"visit": 1})
+NEW |= dict.fromkeys(("compact", "channels", "pointwise", "direct"), NEW["dense"] | {"visit": 1})
 #: The version in which a kind of fit was first saved.
-FIRST = {"compact": 3, "channels": 3, "pointwise": 3}
+FIRST = {"compact": 3, "channels": 3, "pointwise": 3, "direct": 4}
 #: These are drawn on request, from streams that NumPy may change between its releases.
 DRAWN = ("prediction", "random effect", "p")
 
 
 def all_answers(fit, kind):
+    if kind == "direct":  # all its draws are made on request
+        found = {
+            "fitted": fit.fitted(random=False),
+            "unshrunken": fit.unshrunken("x"),
+            "covariance": fit.covariance(),
+        }
+        found["inclusion"] = fit.inclusion("x")["probability"].to_numpy()
+        return found | {"prediction": fit.predict(NEW[kind])[0].draws}
     if kind == "pointwise":
         curves = *map(fit.effect, fit.effect_names), fit.variance("subject"), fit.dispersion()
         found = {curve.label: curve.draws[..., ::4] for curve in (*curves, fit.mean_curve(x=0.3, visit=1))}
@@ -115,7 +123,7 @@ def test_a_new_file_has_the_keys_of_its_version(tmp_path):
 
     for kind, fit in fixture_fits().items():
         paths = fit.save(tmp_path / kind), FIXTURES / f"{kind}-{VERSION}.wavefmm"
-        for group in ("", "model", "tiles/0", "tiles/0/0"):
+        for group in ("", "model", "tiles/0", "tiles/0/joint" if kind == "direct" else "tiles/0/0"):
             new, old = (keys(read_attributes(Archive(path), group)) for path in paths)
             assert new == old
 
@@ -133,6 +141,7 @@ def fixture_fits():
         compact = wf.fit("y ~ group + x + (1|subject)", data, likelihood="neg", **settings | {"draws": 202})
     return {
         "compact": compact,
+        "direct": wf.fit("y ~ group + x + (1|subject)", data, method="direct", chains=2, draws=6, seed=1),
         "channels": channels,
         "pointwise": pointwise,
         "dense": wf.fit("y ~ group + x + (1|subject)", data, **options, **settings),

@@ -17,7 +17,7 @@ from .support.kernels import kernel, log
 def answer():
     return log(1.0) + PRIOR_DF
 """
-RUN = "from wavefmm.caller import answer; print(answer(), sum(answer.stats.cache_hits.values()))"
+RUN = "from wavefmm.caller import answer; print(answer(), sum(answer.dispatcher.stats.cache_hits.values()))"
 
 
 @pytest.fixture

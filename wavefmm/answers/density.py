@@ -1,11 +1,12 @@
 """The predictive density of new curves.
 
-With heavy tails, or with no dependence, each coefficient is averaged over the draws on its own. An average
+With no dependence, each coefficient is averaged over the draws on its own. An average
 of whole curves would rest on a single draw.
 """
 
 import functools
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from ..errors import InputError
 from ..fitters.coefficients.posterior.new_curves import known_part, new_covariance
 from ..fitters.coefficients.posterior.random_effects import RandomEffects
 from ..fitters.coefficients.posterior.states import Run
-from ..fitters.coefficients.posterior.whole_curves import WholeCurve, density_spans, is_correlated_normal
+from ..fitters.coefficients.posterior.whole_curves import WholeCurve, density_spans
 from ..fitters.seam import BlockLevel, NewRow
 from ..likelihoods.base import Likelihood
 from ..likelihoods.gaussian import Gaussian
@@ -131,29 +132,46 @@ def log_constant(run: Run) -> float:
 def log_densities(effects: RandomEffects, rows: list[NewRow], curves: np.ndarray) -> np.ndarray:
     """Return the log density of each curve's observed points, or NaN if it has none."""
     run = effects.run
-    response = effects.run.graph.response
     windows = effects.windows([level for row in rows for level, _ in row.known])
-    shape = response.domain.shape
-    modelled = response.domain.inside.ravel() & ~response.pinned
     alike: dict[int, list[int]] = {}
     for position, row in enumerate(rows):
         alike.setdefault(row.law, []).append(position)
     result = np.full(len(rows), np.nan)
     for positions in alike.values():
-        row = rows[positions[0]]
-        predictive = (WholeCurve if is_correlated_normal(run) else _Predictive)(effects, windows, row)
+        predictive = (WholeCurve if run.graph.dependence else _Predictive)(
+            effects, windows, rows[positions[0]]
+        )
         for position in positions:
-            flat = np.array(curves[position], dtype=float).ravel() - rows[position].offset
-            gaps = np.flatnonzero(np.isnan(flat) & modelled)
-            if len(gaps) == modelled.sum():
-                continue
-            flat[response.pinned] = response.pinned_values
-            scaled = np.nan_to_num((flat.reshape(1, *shape) - response.offset) / response.unit)
-            coefficients = response.transform.forward(scaled)[0, run.draws.live]
-            basis = _spikes(run, gaps) if len(gaps) else np.zeros((0, len(coefficients)))
-            spared = np.log(response.unit_at(gaps)).sum()
-            result[position] = predictive.log_density(coefficients, basis) + spared
+            if new := new_coefficients_of(run, curves[position], rows[position].offset):
+                result[position] = predictive.log_density(new.coefficients, new.basis) + new.log_units
     return result + log_constant(run)
+
+
+class NewCoefficients(NamedTuple):
+    """A new curve's sampled ``coefficients``. Each missing point has a row of ``basis``, and a unit."""
+
+    coefficients: np.ndarray
+    basis: np.ndarray
+    log_units: float
+
+
+def new_coefficients_of(
+    run: Run, curve: np.ndarray, offset: float | np.ndarray, filling: np.ndarray | None = None
+) -> NewCoefficients | None:
+    """Return None for a curve with no value. Its gaps take the values of the curve ``filling``, if any."""
+    response = run.graph.response
+    modelled = response.domain.inside.ravel() & ~response.pinned
+    flat = np.array(curve, dtype=float).ravel() - offset
+    gaps = np.flatnonzero(np.isnan(flat) & modelled)
+    if len(gaps) == modelled.sum():
+        return None
+    if filling is not None:
+        flat[gaps] = filling.flat[gaps]
+    flat[response.pinned] = response.pinned_values
+    scaled = np.nan_to_num((flat.reshape(1, *response.domain.shape) - response.offset) / response.unit)
+    coefficients = response.transform.forward(scaled)[0, run.draws.live]
+    basis = _spikes(run, gaps) if len(gaps) else np.zeros((0, len(coefficients)))
+    return NewCoefficients(coefficients, basis, float(np.log(response.unit_at(gaps)).sum()))
 
 
 def _spikes(run: Run, points: np.ndarray) -> np.ndarray:

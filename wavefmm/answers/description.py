@@ -35,8 +35,11 @@ _JOINED = (
     "The coefficients were sampled separately, and their draws were then reordered (Iman and Conover, 1982) "
     "to have the correlation between coefficients that was estimated for each source of variation."
 )
-
-
+_DIRECT = (
+    "The posterior was computed without Markov chains. Each variance was integrated over given its mean "
+    "square (Rao, 1971), and errors had the correlation between coefficients of each source of variation."
+)
+_PROPAGATED = " The shrinkage was computed by expectation propagation (Minka, 2001)."
 _LISTED_CHANNELS = 256
 
 
@@ -194,14 +197,23 @@ def _in_coefficients(fitter: CoefficientFitter) -> _Account:
     if any(block.likelihood.heavy_tailed for block in graph.blocks):
         methods.append("The heavy tails reduced the weight of outliers (Zhu, Brown and Morris, 2011).")
     methods.append("Standard deviations had half-t priors, scaled by the data.")
-    methods.append(_JOINED if graph.dependence else "The coefficients were modelled as independent.")
+    if not fitter.has_chains:
+        methods.append(_DIRECT + (_PROPAGATED if fitter.shrinks else ""))
+    else:
+        methods.append(_JOINED if graph.dependence else "The coefficients were modelled as independent.")
     if response.domain.channels:
         how = "correlated as the coefficients were" if graph.dependence else "taken as independent"
         methods.append(
             f"Each channel was scaled, transformed and shrunk on its own. Channels were {how}, and tests and "
             "simultaneous bands held over all of them at once."
         )
-    if response.gaps:
+    if response.gaps and graph.completion:
+        methods.append(
+            f"Missing values ({len(response.gaps.curve):,}) were taken to be missing at random, and imputed "
+            f"{len(graph.completion.sets)} times from the observed points and the covariates. The errors of "
+            "the effects include the variation between imputations."
+        )
+    elif response.gaps:
         methods.append(f"Missing values ({len(response.gaps.curve):,}) were imputed within the sampler.")
     return _Account(
         f"{transform.description}, {component_name(residual.likelihood)}, {graph.prior}",

@@ -38,6 +38,11 @@ def at_spaced_points(values: PosteriorCurve | np.ndarray, most: int, every: int 
     return (stream := stream_of(values)).at_points(spaced_points(stream.domain, most), every)
 
 
+def independent_row(count: int) -> dict[str, float]:
+    """Return what a `convergence_row` estimates, for draws that are known to be independent."""
+    return {"rhat": 1.0, "ess_bulk": float(count), "ess_bulk_median": float(count), "ess_tail": float(count)}
+
+
 def convergence_table(fitter: Fitter, points: int) -> pd.DataFrame:
     rows = {
         name: convergence_row(at_spaced_points(effect_curve(fitter, index, "sampled"), points))
@@ -84,7 +89,7 @@ def advice(table: pd.DataFrame, effects: Sequence[str], run: Settings) -> str | 
 
 def warn_if_chains_disagree(fitter: Fitter) -> None:
     """A quick look, on a few points and draws, for chains that plainly disagree."""
-    if (run := fitter.settings).draws < 100:
+    if (run := fitter.settings).draws < 100 or not fitter.has_chains:
         return
     effects = {name: effect_curve(fitter, index, "sampled") for index, name in enumerate(fitter.effect_names)}
     others = {quantity.name: quantity.values for quantity in quantities(fitter)} | fitter.variance_traces()

@@ -13,7 +13,7 @@ from ..posterior.curve import sketch_of, stream_of
 from ..posterior.joint import Evidence, TermTest, joint_test
 from ..run.threads import answering_bar
 from ..support.audience import audience
-from .diagnostics import at_spaced_points, convergence_row, spaced_points
+from .diagnostics import at_spaced_points, convergence_row, independent_row, spaced_points
 from .effects import effect_curve, effect_evidence
 from .error_words import error_notes, error_warnings
 from .hypotheses import evidence_of
@@ -108,8 +108,10 @@ def _effect(fitter: Fitter, index: int, level: float) -> tuple[EffectDigest, Evi
     run = fitter.settings
     found = effect_evidence(fitter, index, stream_of(curve))
     sketch = sketch_of(curve, level, pointwise=run.chains * run.draws * found.mean.size <= _SORTED_VALUES)
+    test = joint_test(curve.label, [found], level)
+    if not fitter.has_chains:
+        return EffectDigest(sketch, test, independent_row(run.chains * run.draws), 0, np.empty((0, 0))), found
     draws = at_spaced_points(effect_curve(fitter, index, "sampled"), CHECKED_POINTS)
     points = spaced_points(sketch.domain, CHECKED_POINTS)
     best = int(np.abs(found.signed_scores[0].ravel()[points]).argmax())
-    test = joint_test(curve.label, [found], level)
     return EffectDigest(sketch, test, convergence_row(draws), int(points[best]), draws[best].copy()), found

@@ -120,6 +120,11 @@ class Fit:
         return self._fitter.effect_names
 
     @property
+    def method(self) -> str:
+        """How the posterior was found: "direct", with no chain, or "mcmc"."""
+        return "mcmc" if self._fitter.has_chains else "direct"
+
+    @property
     def grid(self) -> Any:
         """The positions of the points; for images, a tuple with an array for each axis."""
         return self._domain.grid
@@ -666,12 +671,13 @@ class Fit:
         return log_density(self._fitter, new, curve, grid)
 
     def loo(self, by: str | None = None, draws: int | None = None) -> Loo:
-        """How well each complete curve is predicted from the others, by Pareto smoothed importance sampling.
+        """How well each complete curve, or each subject, is predicted from the others.
 
         Args:
-            by: "coefficient", the default, reweights the draws for each coefficient of a curve, and adds up.
-                "curve" reweights them once for the whole curve, as ArviZ does, and needs far more curves.
-                A sparse fit leaves out each "subject".
+            by: A grouping factor, whose levels are then left out whole: use that to judge a term that is
+                constant within subjects. "coefficient", the default, leaves out a curve one coefficient at a
+                time, and adds up. "curve" reweights the draws once for the whole curve, as ArviZ does, and
+                needs far more curves. Sparse fits and fits at points leave out subjects by default.
             draws: The most draws to use; by default all, or as few as 500 for large data by coefficient.
 
         Returns:
@@ -734,7 +740,7 @@ class Fit:
             ``rhat``, which should be near 1, the effective sample sizes, and any acceptance rate.
         """
         table = convergence_table(self._fitter, require_count("points", points, 1))
-        if problem := advice(table, self.effect_names, self.settings):
+        if self._fitter.has_chains and (problem := advice(table, self.effect_names, self.settings)):
             warn(problem, ConvergenceWarning)
         return table
 
@@ -983,6 +989,7 @@ class Fit:
         fitter = self._fitter
         joined = any(tile.joint for tile in fitter.tiles)
         header = Header(fitter.kind, len(fitter.tiles), self.settings, self.provenance, joined)
+        header = replace(header, has_chains=fitter.has_chains)
         if fitter.alignment:
             header = replace(header, aligned=fitter.alignment.method)
         return SavedParts(header, fitter.saved_form(), fitter.tiles, fitter.adjustments.saved_form())

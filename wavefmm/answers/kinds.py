@@ -42,7 +42,8 @@ class DenseFit(Fit):
         Returns:
             A table with a row for each ``coefficient``, which has its ``group`` and ``probability``.
         """
-        return inclusion_table(self._fitter.run, effect_index(effect, self._fixed.names, self._fixed.terms))
+        number = effect_index(effect, self._fixed.names, self._fixed.terms)
+        return inclusion_table(self._fitter.run, self._fitter.inclusion(number))
 
     def imputed(self, curve: int) -> PosteriorCurve:
         """A fitted curve, with its missing points drawn from their posterior.
@@ -104,7 +105,7 @@ class DenseFit(Fit):
         curve: Any = None,
         grid: Any = None,
     ) -> pd.DataFrame:
-        """Tell from each new curve which level of a factor it has, by Bayes' rule on `Fit.log_density`.
+        """Tell from each new curve which level of a factor it has, with cross-validated confidence.
 
         Args:
             new: Curves and their other covariates, laid out as for `Model`.
@@ -114,7 +115,8 @@ class DenseFit(Fit):
             grid: {position_column}
 
         Returns:
-            A table of probabilities, with a row for each curve and a column for each level.
+            A table of probabilities, with a row for each curve and a column for each level. It prints its
+            accuracy in cross-validation over the fitted subjects, which is also ``attrs["accuracy"]``.
         """
         values, table = new_curves(self._design, self._domain, new, curve, grid)
         return class_probabilities(self._fitter, values, table, by, prior)

@@ -5,13 +5,15 @@ import hashlib
 import numpy as np
 import pandas as pd
 
-from ..errors import ConvergenceWarning, InputError, require_choice, require_count, warn
+from ..errors import ConvergenceWarning, InputError, require_count, warn
+from ..fitters.coefficients.direct.left_out import closed_form_densities, has_closed_form
+from ..fitters.coefficients.fitter import CoefficientFitter
 from ..fitters.coefficients.posterior.left_out import LeftOut
 from ..fitters.coefficients.posterior.states import Run, Span
 from ..posterior.psis import add_ratios, largest_good_k, psis_loo
 from ..support.limits import slab_bytes
 from .density import log_constant
-from .loo import LEAST_DRAWS, Loo, tabulate, trust
+from .loo import LEAST_DRAWS, Loo, in_closed_form, tabulate, trust
 
 #: By coefficient, use as many draws as give this many densities, but not too few.
 _COEFFICIENT_VALUES = 100_000_000
@@ -25,6 +27,8 @@ _STEADY_SD = 0.3
 _PILOT_DRAWS = 24
 #: A few of thousands of estimates of k are high by chance.
 _TOLERATED_SHARE = 0.05
+#: Two terms this large are too slow to solve for at every draw, and their variances are well known.
+_MANY_LEVELS = 50
 
 
 def complete_curves(run: Run) -> np.ndarray:
@@ -37,6 +41,12 @@ def complete_curves(run: Run) -> np.ndarray:
             "but are not themselves left out and scored."
         )
     return complete
+
+
+def _scored_curves(run: Run) -> np.ndarray:
+    if not (scored := complete_curves(run)).any():
+        raise InputError("No curve is complete. Hold some out of the fit, and compare their log_density().")
+    return scored
 
 
 def curve_log_likelihood(run: Run, spans: list[Span]) -> np.ndarray:
@@ -86,17 +96,21 @@ def _by_coefficient(run: Run, spans: list[Span], scored: np.ndarray, good_k: flo
     return np.asarray(totals[:, scored])
 
 
-def leave_one_out(run: Run, rows: np.ndarray, by: str, draws: int | None) -> Loo:
-    require_choice("by", by, ["coefficient", "curve"])
+def leave_one_out(fitter: CoefficientFitter, by: str, draws: int | None) -> Loo:
+    run = fitter.run
+    rows = fitter.rows
+    crossed = sum(block.rows >= _MANY_LEVELS for block in fitter.blocks[1:]) > 1
+    if by == "coefficient" and draws is None and (crossed or not fitter.has_chains) and has_closed_form(run):
+        scored = _scored_curves(run)
+        densities = closed_form_densities(run, fitter.shrunken_sds())[:, scored] + log_constant(run)
+        return in_closed_form(densities, pd.Index(rows[scored], name="curve"), by, fingerprints(run, scored))
     affordable = _COEFFICIENT_VALUES // (len(rows) * len(run.draws.live))
     usual = max(_COEFFICIENT_DRAWS, affordable) if by == "coefficient" else None
     spans = run.whole_spans(usual if draws is None else require_count("draws", draws, LEAST_DRAWS))
     if run.count(spans) < LEAST_DRAWS - run.settings.chains:
         raise InputError(f"loo() has only {run.count(spans)} draws to weight. Give it some hundreds.")
-    scored = complete_curves(run)
+    scored = _scored_curves(run)
     good_k = largest_good_k(run.count(spans))
-    if not scored.any():
-        raise InputError("No curve is complete. Hold some out of the fit, and compare their log_density().")
     if by == "curve":
         left, fitted, k = psis_loo(np.ascontiguousarray(curve_log_likelihood(run, spans).T[scored]))
         high = (k > good_k).astype(float)
@@ -104,7 +118,7 @@ def leave_one_out(run: Run, rows: np.ndarray, by: str, draws: int | None) -> Loo
         left, fitted, k, high = _by_coefficient(run, spans, scored, good_k)
     reliable = bool(high.mean() <= (_TOLERATED_SHARE if by == "coefficient" else 0))
     index = pd.Index(rows[scored], name="curve")
-    result = tabulate((left, fitted, k, high), index, by, good_k, reliable, _fingerprints(run, scored))
+    result = tabulate((left, fitted, k, high), index, by, good_k, reliable, fingerprints(run, scored))
     if not reliable:
         remedy = (
             "Use by='coefficient'."
@@ -115,7 +129,7 @@ def leave_one_out(run: Run, rows: np.ndarray, by: str, draws: int | None) -> Loo
     return result
 
 
-def _fingerprints(run: Run, scored: np.ndarray) -> tuple[str, str]:
+def fingerprints(run: Run, scored: np.ndarray) -> tuple[str, str]:
     """Identify the curves, and the space in which their density is taken."""
     response = run.graph.response
     digest = hashlib.sha256()

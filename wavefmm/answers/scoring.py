@@ -3,8 +3,8 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from ..errors import require_choice
 from ..fitters.coefficients.fitter import CoefficientFitter
 from ..fitters.offers import require_offered
 from ..fitters.seam import Fitter
@@ -12,6 +12,7 @@ from ..fitters.sparse.fitter import SparseFitter
 from ..fitters.sparse.predictions import subject_densities
 from .density import log_densities
 from .leave_out_curves import complete_curves, curve_log_likelihood, leave_one_out
+from .leave_out_levels import Grouping, grouping_named, groupings_of, leave_levels_out
 from .leave_out_subjects import input_order, leave_subjects_out
 from .loo import Loo
 from .new_curves import new_curves
@@ -28,12 +29,16 @@ def log_density(fitter: Fitter, new: Any, curve: Any, grid: Any) -> np.ndarray:
 
 
 def loo(fitter: Fitter, by: str | None, draws: int | None) -> Loo:
-    require_offered("loo", fitter.kind)
     if isinstance(fitter, SparseFitter):
-        require_choice("by", "subject" if by is None else by, ["subject", "curve"])
-        return leave_subjects_out(fitter.posterior, draws)
-    assert isinstance(fitter, CoefficientFitter)
-    return leave_one_out(fitter.run, fitter.rows, "coefficient" if by is None else by, draws)
+        of_subjects = by in (None, "subject", "curve", fitter.data.group)
+        grouping = None if of_subjects else grouping_named(fitter, str(by))
+        return leave_subjects_out(fitter.posterior, draws, grouping)
+    if by not in (None, "coefficient", "curve"):
+        return leave_levels_out(fitter, grouping_named(fitter, by))
+    if isinstance(fitter, CoefficientFitter):
+        return leave_one_out(fitter, by or "coefficient", draws)
+    single = Grouping("curve", np.arange(len(fitter.rows)), pd.Index(fitter.rows, name="curve"))
+    return leave_levels_out(fitter, next(iter(groupings_of(fitter)), single) if by is None else single)
 
 
 def log_likelihood(fitter: Fitter) -> tuple[Any, np.ndarray]:

@@ -25,8 +25,9 @@ from .units import modelled_label
 _SHOWN_CHANNELS = 12
 _GUIDE = (
     "Lowest and highest are the extremes of the estimate. Extent is the share that differs from zero.",
-    "The p value tests the whole effect at once. R-hat is near 1 when the chains agree.",
+    "The p value tests the whole effect at once.",
 )
+_CHAIN_GUIDE = " R-hat is near 1 when the chains agree."
 _CHANNEL_GUIDE = "Lowest and highest are over all channels. Each channel's p value allows for all the others."
 
 
@@ -59,6 +60,7 @@ class Summary:
     regions: pd.DataFrame = field(default_factory=pd.DataFrame)
     #: Stands in for the tables by channel, if they are too long to show.
     _omitted: str = ""
+    _has_chains: bool = True
 
     def __repr__(self) -> str:
         findings = findings_text(self._title, with_terms(self)["where"])
@@ -76,7 +78,9 @@ class Summary:
         return (*guide.split("\n"), *filter(None, [self._omitted]), *problems)
 
     def _tables(self) -> list[pd.DataFrame]:
-        tables = [with_terms(self).drop(columns="where")]
+        tables = [
+            with_terms(self).drop(columns=["where", *([] if self._has_chains else ["rhat", "ess_bulk"])])
+        ]
         if self.channels is not None and not self._omitted:
             tables.append(self.channels.rename(columns="p({})".format).rename_axis(None))
         tables += [] if self._omitted else [self.variation]
@@ -132,10 +136,13 @@ def summarise(fitter: Fitter, level: float, rest: str = "") -> Summary:
     conditions = [f"The effect of {term} is taken at {place}." for term, place in places.items() if place]
     tests = [effect.test for effect in digest.effects.values()] + digest.terms
     by_channel = {test.term: test.channels["p_value"] for test in tests if test.channels is not None}
-    guide = [*_GUIDE, *([_CHANNEL_GUIDE] if by_channel else []), *conditions]
+    of_chains = _CHAIN_GUIDE if fitter.has_chains else ""
+    guide = [_GUIDE[0], _GUIDE[1] + of_chains, *([_CHANNEL_GUIDE] if by_channel else []), *conditions]
     if (label := modelled_label(fitter)) and not fitter.linked:
         guide.append(f"Estimates and standard deviations are in the units of the response: {label}.")
-    problems = filter(None, [advice(table, fitter.effect_names, run), *digest.notes])
+    problems = filter(
+        None, [advice(table, fitter.effect_names, run) if fitter.has_chains else None, *digest.notes]
+    )
     axes = ", ".join(fitter.domain.of_channel().names)
     model = describe(fitter)
     return Summary(
@@ -143,7 +150,9 @@ def summarise(fitter: Fitter, level: float, rest: str = "") -> Summary:
             model.formula,
             model.data,
             model.in_words,
-            f"{counted(run.chains, 'chain')} of {run.draws} draws, seed {run.seed}",
+            f"{counted(run.chains, 'chain')} of {run.draws} draws, seed {run.seed}"
+            if fitter.has_chains
+            else f"Direct fit with {run.chains * run.draws} independent draws, seed {run.seed}",
         ),
         table[["min", "max", "share_nonzero", "p_value", "rhat", "ess_bulk", "where"]],
         ("\n".join(guide), *problems),
@@ -155,6 +164,7 @@ def summarise(fitter: Fitter, level: float, rest: str = "") -> Summary:
         pd.DataFrame(by_channel) if by_channel else None,
         stack_frames("effect", regions),
         _omission(fitter.domain),
+        fitter.has_chains,
     )
 
 

@@ -123,6 +123,11 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--text", nargs="+", action="extend", default=[], metavar="COLUMN", help="columns of labels")
 
     add = parser.add_argument_group("sampling").add_argument
+    add(
+        "--method",
+        choices=("auto", "direct", "mcmc"),
+        help="direct needs no chain (default: auto, direct where it can be)",
+    )
     add("--seed", type=int, metavar="N", help="makes the run repeatable (default: one is chosen, and shown)")
     add("--chains", type=int, metavar="N", help="default: 4")
     add("--warmup", type=int, metavar="N", help="iterations thrown away (default: 500)")

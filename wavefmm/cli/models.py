@@ -18,19 +18,18 @@ from ..fitters.points.job import PointJob
 from ..fitters.sparse.job import SparseJob, sparse_job
 from ..fitters.sparse.observations import as_table
 from ..likelihoods.correlation import AR1, CompoundSymmetry, Correlation, Exponential
-from ..model.choice import run_job
+from ..model.choice import planned_method, run_job
 from ..model.errors import error_choice
 from ..model.model import Model, errors_of, job_of, timing_job_of
 from ..model.wfmm import is_wfmm, wfmm_model
 from ..run.footprint import SMALLER
-from ..run.running import planned
 from ..run.writer import record_provenance, store_path
 from ..support.audience import audience
 from ..support.limits import require_disk
 from .inputs import given, input_files, read_channels, read_data, read_mask
 from .placement import check_store, connected
 
-_SAMPLER = ("chains", "warmup", "draws", "thin", "seed", "threads", "store", "checkpoint")
+_SAMPLER = ("method", "chains", "warmup", "draws", "thin", "seed", "threads", "store", "checkpoint")
 _COMPONENTS = (
     "likelihood",
     "transform",
@@ -85,13 +84,15 @@ def _fit_file(arguments: Namespace, client: Any) -> Fit:
         job = job_of(model)
         errors = errors_of(model)
         timing = timing_job_of(model)
-    settings, execution = planned(**sampler)
+    job, timing, settings, execution = planned_method(job, timing, **sampler)
     execution.require_room(footprint := job.footprint(settings))
     if arguments.out is not None:
         require_disk(
             footprint.saved, Path(arguments.out).expanduser(), f"{SMALLER}; or save it on another disk."
         )
-    console.progress(f"Sampling {settings.chains} x {settings.iterations:,} iterations")
+    console.progress(
+        f"Sampling {settings.chains} x {settings.iterations:,} iterations" if job.has_chains else "Fitting"
+    )
     fit = run_job(job, errors, settings, execution, timing)
     seed = ["--seed", str(fit.settings.seed)] if arguments.seed is None else []
     command = shlex.join(["wavefmm", *arguments.words, *seed])

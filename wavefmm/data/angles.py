@@ -53,8 +53,11 @@ def warn_of_wrapping(curves: Any, response: str) -> None:
     """Look for jumps of a turn along the curves, and from one curve to the next."""
     some = curves[:: 1 + len(curves) * len(curves[0]) // _CHECKED_VALUES]
     values = np.full((len(some), max(map(len, some))), np.nan)
-    for row, curve in zip(values, some, strict=True):
-        row[: len(curve)] = curve
+    if isinstance(some, np.ndarray) and some.ndim == 2:
+        values[:] = some
+    else:
+        for row, curve in zip(values, some, strict=True):
+            row[: len(curve)] = curve
     low = np.fmin.reduce(values, axis=None)
     high = np.fmax.reduce(values, axis=None)
     for name, period in _PERIODS.items():
@@ -70,6 +73,8 @@ def warn_of_wrapping(curves: Any, response: str) -> None:
 def _jumps(turns: np.ndarray) -> bool:
     """Whether some steps are a whole turn but for an ordinary step, with few in between as noise has."""
     along, across = (np.abs(np.diff(turns, axis=axis)) for axis in (1, 0))
+    if not ((along > 0.75).any() or (across > 0.75).any()):
+        return False
     ordinary = np.quantile(along[along < 0.25], 0.95) if (along < 0.25).any() else 0
     least = 1 - np.clip(3 * ordinary, 0.1, 0.25)
     return bool(ordinary) and any(np.sum(s > least) > np.sum(abs(s - 0.5) < 0.15) for s in (along, across))

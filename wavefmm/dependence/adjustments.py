@@ -145,6 +145,13 @@ def partly_shrunken(
     return _like(first, source, "partly shrunken", first.freedom)
 
 
+def with_more_errors(curve: PosteriorCurve, errors: Source) -> PosteriorCurve:
+    stream = stream_of(curve)
+    return _like(
+        stream, lambda chain, rows: stream.source(chain, rows) + errors(chain, rows), "more", stream.freedom
+    )
+
+
 def with_clustered_errors(
     model: EffectDraws, weights: np.ndarray, errors: ClusteredErrors, to_user: np.ndarray, settings: Settings
 ) -> PosteriorCurve:

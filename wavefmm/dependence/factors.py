@@ -1,10 +1,12 @@
 """Each block's correlation between coefficients, as the rows of a factor."""
 
+from collections.abc import Callable, Sequence
+
 import numpy as np
 from scipy import sparse
 
 from ..support.algebra import reciprocal
-from .sources import ErrorSource
+from .sources import SourceRows
 
 #: A draw of correlated noise uses at most this many rows. Other draws use others.
 ROWS_A_DRAW = 64
@@ -39,7 +41,23 @@ def unit(rows: np.ndarray) -> np.ndarray:
     return np.asarray(rows * reciprocal(np.sqrt(np.einsum("r...,r...->...", rows, rows))))
 
 
-def term_factor(source: ErrorSource, residual: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def term_factors(
+    sources: Sequence[SourceRows],
+    residual_factors: list[np.ndarray],
+    kept: Callable[[np.ndarray], np.ndarray],
+) -> dict[str, np.ndarray]:
+    """Return the saved records of each random term's correlation. ``kept`` picks the rows to save."""
+    terms = [source for source in sources if source.block]
+    residual = unit(np.concatenate(residual_factors))[:, 0] if terms else np.empty(0)
+    records = {}
+    for source in terms:
+        rows, borrowed = term_factor(source, residual)
+        records[f"factor.{source.block}.{source.stratum}"] = unit(kept(rows)) * np.sqrt(1 - borrowed)
+        records[f"borrowed.{source.block}.{source.stratum}"] = borrowed
+    return {name: values.astype(np.float32) for name, values in records.items()}
+
+
+def term_factor(source: SourceRows, residual: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Take the noise out of a term's rows by moments, given the ``residual`` factor (rows, coefficients).
 
     Returns rows, and the (q, coefficients) share of the term's variance of which they say nothing, as it is

@@ -13,8 +13,6 @@ from .reorder import follow, mean_of
 _VALUES_AT_ONCE = 250_000
 _FEWEST_LANES = 16
 _CACHED_VALUES = 40_000
-#: Gaps that raise a variance by more than this factor decide how it is correlated.
-_MOST_INFLATION = 6.0
 #: Chains are kept apart if this share of the variance lies between them, so that R-hat still shows it.
 _DISAGREEMENT = 0.05
 _CHANCE_DISAGREEMENT = 10.0
@@ -35,7 +33,7 @@ class SimulatedErrors(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Unshrunken:
-    """The (coefficients, p) ``mean`` and its ``covariance`` with a flat prior and no missing point.
+    """The (coefficients, p) ``mean`` and its ``covariance`` with a flat prior.
 
     ``flat`` marks the coefficients whose prior is flat, and ``exact`` those of them whose posterior has
     just these moments, which are then free of Monte Carlo error.
@@ -45,7 +43,6 @@ class Unshrunken:
     covariance: np.ndarray
     flat: np.ndarray
     exact: np.ndarray
-    incomplete: bool
 
 
 def join_effects(draws: np.ndarray, guides: SimulatedErrors, unshrunken: Unshrunken) -> np.ndarray:
@@ -115,12 +112,10 @@ def _noise_share(
     """Return the share of each posterior variance that is the data's noise, and so is correlated as that is.
 
     Under a normal prior, it is the posterior variance over the unshrunken one. The rest is the prior's
-    uncertainty, that of the gaps, and the Monte Carlo error of the mean.
+    uncertainty, and the Monte Carlo error of the mean.
     """
     ratio = variances / diagonals(unshrunken.covariance[lanes])
     share = np.minimum(np.where(unshrunken.flat[lanes, None], 1, np.minimum(ratio, included)), 1 - 2 / count)
-    if unshrunken.incomplete:
-        share = np.minimum(share, _MOST_INFLATION * reciprocal(ratio))
     return np.where(unshrunken.exact[lanes, None], 1, share)
 
 

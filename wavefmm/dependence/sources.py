@@ -9,25 +9,38 @@ from ..support.algebra import power, reciprocal
 
 
 @dataclass(frozen=True, eq=False)
-class ErrorSource:
-    """Sums of products of ``rows`` (rows, q, coefficients) estimate a covariance, with ``freedom``.
+class SourceRows:
+    """One stratum of one block. Sums of products of ``rows`` (rows, q, coefficients) estimate its covariance.
 
-    ``loadings`` (coefficients, q p, q p) is the Gram matrix of what carries a row's q values into the
-    scores of the p effects. ``noise`` (q, coefficients) is the variance that finer strata put in the rows.
+    ``noise`` (q, coefficients) is the variance that finer strata put in the rows.
     """
 
     block: int
     stratum: int
     freedom: float
     rows: np.ndarray
-    loadings: np.ndarray
     noise: np.ndarray
-    #: The (coefficients, q, q) covariance of a row under the model, if it has several columns.
-    covariance: np.ndarray | None = None
 
     @cached_property
     def variances(self) -> np.ndarray:
         return np.asarray(np.einsum("rak,rak->ak", self.rows, self.rows))
+
+    @property
+    def shortfall(self) -> np.ndarray:
+        """What the rows' variance is expected to lack, given that it cannot truly be below ``noise``."""
+        width = self.noise * np.sqrt(2 / self.freedom)
+        return np.asarray(width * np.logaddexp(0, (self.noise - self.variances) * reciprocal(width)))
+
+
+@dataclass(frozen=True, eq=False)
+class ErrorSource(SourceRows):
+    """``loadings`` (coefficients, q p, q p) is the Gram matrix of what carries a row into the effects'
+    scores.
+    """
+
+    loadings: np.ndarray
+    #: The (coefficients, q, q) covariance of a row under the model, if it has several columns.
+    covariance: np.ndarray | None = None
 
     def root_of(self, loadings: np.ndarray) -> np.ndarray:
         """Return a (coefficients, q, p, q p) root of some loadings, which is alike at all coefficients.
@@ -43,12 +56,6 @@ class ErrorSource:
         return np.asarray(np.linalg.solve(factor, power(factor @ loadings @ factor, 0.5))).reshape(
             lanes, q, p, -1
         )
-
-    @property
-    def shortfall(self) -> np.ndarray:
-        """What the rows' variance is expected to lack, given that it cannot truly be below ``noise``."""
-        width = self.noise * np.sqrt(2 / self.freedom)
-        return np.asarray(width * np.logaddexp(0, (self.noise - self.variances) * reciprocal(width)))
 
 
 @dataclass(frozen=True, eq=False)

@@ -51,7 +51,7 @@ OFFERS = {
     "log_density": Offer(
         "log_density()", ("dense", "sparse"), "Compare predict() with curves that you held out."
     ),
-    "loo": Offer("loo()", ("dense", "sparse"), "Compare predict() with curves that you held out."),
+    "loo": Offer("loo()", tuple(FITTERS)),
     "observed": Offer(
         "observed= in predict()", ("sparse",), "Fit the new curves with the others, then predict."
     ),

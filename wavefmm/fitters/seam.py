@@ -17,7 +17,7 @@ import pandas as pd
 from wavefmm_formulas import Design, FixedDesign, RandomTerm
 
 from ..data.domain import Domain
-from ..dependence.adjustments import Adjustments, partly_shrunken, with_clustered_errors
+from ..dependence.adjustments import Adjustments, partly_shrunken, with_clustered_errors, with_more_errors
 from ..dependence.clusters import Scores
 from ..likelihoods.blocks import Block
 from ..likelihoods.families import Family
@@ -124,6 +124,8 @@ class Fitter(ABC):
     kind: ClassVar[str]
     #: Otherwise each of the ``rows`` is one observation, and residuals are scored by subject.
     rows_are_curves: ClassVar[bool] = True
+    #: Otherwise the draws are independent, and there is no convergence to judge.
+    has_chains: ClassVar[bool] = True
     design: Design | None
     fixed: FixedDesign
     to_user: np.ndarray
@@ -154,11 +156,19 @@ class Fitter(ABC):
                 return partly_shrunken(curve, self.model_effects(weights, label, "unshrunken"), share)
             return curve
 
-        if clustered is None or version == "sampled":
+        if version == "sampled":
             return model(weights)
-        if version == "shrunken":
-            clustered = clustered.shrunken()
-        return with_clustered_errors(model, weights, clustered, self.to_user, self.settings)
+        if clustered is None:
+            curve = model(weights)
+        else:
+            errors = clustered.shrunken() if version == "shrunken" else clustered
+            curve = with_clustered_errors(model, weights, errors, self.to_user, self.settings)
+        between_imputations = self.imputation_errors(weights)
+        return with_more_errors(curve, between_imputations) if between_imputations else curve
+
+    def imputation_errors(self, weights: np.ndarray) -> Source | None:
+        """Return the errors that a sum of effects has besides, if it was fitted to imputed values."""
+        return None
 
     @abstractmethod
     def scores(self) -> Iterator[Scores]:

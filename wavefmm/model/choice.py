@@ -1,13 +1,15 @@
 """Choose the fitter that offers all that a model asks for, and run it."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 from ..answers.diagnostics import warn_if_chains_disagree
 from ..answers.error_words import error_warnings
 from ..answers.fit import Fit
 from ..answers.kinds import fit_of
-from ..errors import InputError, ModelWarning, warn
+from ..errors import InputError, ModelWarning, require_choice, warn
+from ..fitters.coefficients.direct.job import direct_job
 from ..fitters.coefficients.job import CoefficientJob, coefficient_job
 from ..fitters.offers import OFFERS
 from ..fitters.points.building import point_model, transform_at_points
@@ -17,13 +19,18 @@ from ..fitters.sparse.job import SparseJob
 from ..fitters.specification import Specification
 from ..likelihoods.noises import noise_of
 from ..likelihoods.weights import Weights
-from ..run.running import Execution
-from ..run.writer import record_adjustments
+from ..run.running import Execution, Job, planned
+from ..run.writer import record_adjustments, was_begun_by_sampling
 from ..storage.provenance import Provenance
 from ..support.cores import one_blas_thread
 from ..support.settings import Settings
 from ..support.words import capitalised
 from .errors import ErrorChoice, adjustments_of, require_clusters
+
+METHODS = "auto", "direct", "mcmc"
+#: Every answer makes the draws anew, and a quarter as many independent ones still place a 95% band to 2%.
+_LARGE_GRID = 100_000
+_DRAWS_OF_LARGE_GRID = 250
 
 
 class TimingJob(NamedTuple):
@@ -80,6 +87,36 @@ def _features(specification: Specification) -> dict[str, str]:
 
 def _lacking(kind: str, features: Mapping[str, str]) -> list[str]:
     return [name for name in features if kind not in OFFERS[name].fitters]
+
+
+def planned_method(
+    job: Job, timing: TimingJob | None, method: str = "auto", **sampler: Any
+) -> tuple[Any, TimingJob | None, Settings, Execution]:
+    """Return the jobs as they will be fitted, directly or not, and the checked arguments of the run."""
+    require_choice("method", method, METHODS)
+    tuning = [name for name in ("warmup", "thin") if sampler.get(name) is not None]
+    sampler = {name: value for name, value in sampler.items() if value is not None}
+    settings, execution = planned(**sampler)
+    if method == "direct" and tuning:
+        raise InputError(f'{tuning[0]}= has no use with method="direct", which runs no chain. Leave it out.')
+    if method == "mcmc" or tuning or (method == "auto" and was_begun_by_sampling(execution.store)):
+        return job, timing, settings, execution
+    if not isinstance(job, CoefficientJob):
+        if method == "direct":
+            raise InputError(
+                'method="direct" is not offered for sparse curves, nor where each point has a model of its '
+                "own: binary and count curves, s(), ff() and curves as covariates. "
+                'Use method="mcmc", or leave it out.'
+            )
+        return job, timing, settings, execution
+    if (direct := direct_job(job, method == "direct")) is None:
+        return job, timing, settings, execution
+    if timing and isinstance(timing.job, CoefficientJob):
+        timing = timing._replace(job=direct_job(timing.job, True) or timing.job)
+    settings = replace(settings, warmup=0)
+    if "draws" not in sampler and job.graph.response.domain.size > _LARGE_GRID:
+        settings = replace(settings, draws=_DRAWS_OF_LARGE_GRID)
+    return direct, timing, settings, execution
 
 
 def run_job(

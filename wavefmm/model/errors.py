@@ -26,6 +26,7 @@ _MOST_ROWS = 512
 _MOST_INFLATION = 1.3
 #: It can do so only where the sd is below the largest by this factor.
 _QUIET = 3.0
+_FIRST_DRAWS = 64
 _JUDGED_DRAWS = 400
 _JUDGED_VALUES = 20_000_000
 
@@ -203,10 +204,17 @@ def _shrinkage_share(fitter: Fitter) -> np.ndarray | None:
     by_channel = channels_first(fitter.domain, first_look[None])
     if all(part.max() < _QUIET**2 * part[part > 0].min(initial=np.inf) for part in by_channel):
         return None
-    ratios = [
-        variance(row, "shrunken", count) * reciprocal(variance(row, "unshrunken", count)) for row in judged
-    ]
-    inflation = np.sqrt(np.nan_to_num(np.max(ratios, axis=0)))
+
+    def inflation_in(draws: int) -> np.ndarray:
+        ratios = [
+            variance(row, "shrunken", draws) * reciprocal(variance(row, "unshrunken", draws))
+            for row in judged
+        ]
+        return np.asarray(np.sqrt(np.nan_to_num(np.max(ratios, axis=0))))
+
+    if inflation_in(min(count, _FIRST_DRAWS)).max() < 1.25 * _MOST_INFLATION:
+        return None
+    inflation = inflation_in(count)
     if inflation.max() < 1.25 * _MOST_INFLATION:
         return None
     return np.asarray((_MOST_INFLATION / np.maximum(inflation, _MOST_INFLATION)) ** 2)

@@ -31,7 +31,7 @@ from ..run.running import planned
 from ..support.argument_help import shared_help
 from ..transforms.base import BoundTransform, Transform
 from .alignment import split_by_alignment
-from .choice import TimingJob, job_for, run_job
+from .choice import TimingJob, job_for, planned_method, run_job
 from .errors import ErrorChoice, error_choice
 from .specify import checked_structure, specify
 
@@ -221,18 +221,19 @@ class Model:
     def fit(
         self,
         chains: int = 4,
-        warmup: int = 500,
-        draws: int = 1000,
-        thin: int = 1,
+        warmup: int | None = None,
+        draws: int | None = None,
+        thin: int | None = None,
         seed: int | None = None,
         threads: int | None = None,
         progress: bool | None = None,
         *,
+        method: str = "auto",
         store: str | os.PathLike[str] | None = None,
         client: Any = None,
         checkpoint: float = 60.0,
     ) -> DenseFit | PointwiseFit:
-        """Sample the posterior.
+        """Find the posterior.
 
         Args:
             chains: {chains}
@@ -242,6 +243,7 @@ class Model:
             seed: {seed}
             threads: {threads}
             progress: {progress}
+            method: {method}
             store: {store}
             client: {client}
             checkpoint: {checkpoint}
@@ -249,8 +251,9 @@ class Model:
         Returns:
             A `DenseFit`; or a `PointwiseFit` for binary and count curves, curves as covariates and ``s()``.
         """
-        run = chains, warmup, draws, thin, seed, threads, progress, store, client, checkpoint
-        return cast(DenseFit | PointwiseFit, run_job(self._job, self._errors, *planned(*run), self._timing))
+        run = {name: value for name, value in locals().items() if name != "self"}
+        job, timing, settings, execution = planned_method(self._job, self._timing, **run)
+        return cast(DenseFit | PointwiseFit, run_job(job, self._errors, settings, execution, timing))
 
 
 @shared_help
@@ -279,10 +282,11 @@ def fit(
     labels: Mapping[str, Any] | None = None,
     errors: str = "auto",
     cluster: Any = None,
+    method: str = "auto",
     chains: int = 4,
-    warmup: int = 500,
-    draws: int = 1000,
-    thin: int = 1,
+    warmup: int | None = None,
+    draws: int | None = None,
+    thin: int | None = None,
     seed: int | None = None,
     threads: int | None = None,
     progress: bool | None = None,
@@ -292,8 +296,8 @@ def fit(
 ) -> DenseFit | PointwiseFit:
     """Fit a functional mixed model to curves or images that share a grid.
 
-    Every effect in the formula is a whole curve. Only ``formula`` and ``data`` are needed. The first fit
-    after installation also compiles the samplers. For a few irregular points a subject, see `fit_sparse`.
+    Every effect in the formula is a whole curve. Only ``formula`` and ``data`` are needed. For a few
+    irregular points a subject, see `fit_sparse`.
 
     Args:
         formula: {formula}
@@ -318,6 +322,7 @@ def fit(
         labels: {labels}
         errors: {errors}
         cluster: {cluster}
+        method: {method}
         chains: {chains}
         warmup: {warmup}
         draws: {draws}
@@ -344,7 +349,7 @@ def fit(
         (32,)
     """
     options = dict(locals())
-    sampler = {name: options.pop(name) for name in inspect.signature(planned).parameters}
+    sampler = {name: options.pop(name) for name in ("method", *inspect.signature(planned).parameters)}
     return Model(**options).fit(**sampler)
 
 

@@ -266,7 +266,4 @@ class DrawStream:
 
 
 def as_flat(batch: np.ndarray) -> np.ndarray:
-    """It is read-only, as kept draws are, so that kernels compile once."""
-    flat = np.ascontiguousarray(batch, dtype=float).reshape(len(batch), -1)
-    flat.flags.writeable = False
-    return flat
+    return np.ascontiguousarray(batch, dtype=float).reshape(len(batch), -1)

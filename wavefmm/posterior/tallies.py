@@ -1,67 +1,49 @@
-"""Kernels that take a statistic of a batch of (draws, points) values in one pass."""
+"""Statistics of a batch of (draws, points) values.
+
+They are plain NumPy, so that a summary compiles nothing.
+"""
+
+from collections.abc import Iterator
 
 import numpy as np
 
-from ..support.kernels import kernel
-
-_LANES = 64
+_CACHED_VALUES = 32_768
 
 
-@kernel
+def _parts(values: np.ndarray) -> Iterator[tuple[slice, slice]]:
+    """Yield the draws and points of parts that stay in the processor's cache through several passes."""
+    draws, points = values.shape
+    width = min(points, _CACHED_VALUES // 8)
+    step = _CACHED_VALUES // width
+    return (
+        (slice(row, row + step), slice(first, first + width))
+        for first in range(0, points, width)
+        for row in range(0, draws, step)
+    )
+
+
 def add_moments(values: np.ndarray, origin: np.ndarray, sums: np.ndarray) -> None:
     """Add each point's distances from the ``origin``, and their squares."""
-    total = sums[0]
-    squares = sums[1]
-    for row in range(len(values)):
-        for k in range(len(origin)):
-            distance = values[row, k] - origin[k]
-            total[k] += distance
-            squares[k] += distance * distance
+    for draws, points in _parts(values):
+        distances = values[draws, points] - origin[points]
+        sums[0, points] += distances.sum(axis=0)
+        sums[1, points] += np.einsum("dk,dk->k", distances, distances)
 
 
-@kernel
 def add_eighth_powers(values: np.ndarray, mean: np.ndarray, rate: np.ndarray, total: np.ndarray) -> None:
-    for row in range(len(values)):
-        for k in range(len(mean)):
-            square = ((values[row, k] - mean[k]) * rate[k]) ** 2
-            total[k] += (square * square) ** 2
+    for draws, points in _parts(values):
+        scores = values[draws, points] - mean[points]
+        scores *= rate[points]
+        scores *= scores
+        scores *= scores
+        total[points] += np.einsum("dk,dk->k", scores, scores)
 
 
-@kernel
 def largest_scores(values: np.ndarray, mean: np.ndarray, rate: np.ndarray) -> np.ndarray:
-    """Each draw's largest distance from the mean, times ``rate``. NaN counts for nothing."""
-    result = np.zeros(len(values))
-    best = np.empty(_LANES)
-    for row in range(len(values)):
-        best.fill(0.0)
-        for first in range(0, len(mean), _LANES):  # a single running maximum would not vectorise
-            run = values[row, first:]
-            centre = mean[first:]
-            factor = rate[first:]
-            for k in range(min(_LANES, len(centre))):
-                score = abs(run[k] - centre[k]) * factor[k]
-                before = best[k]
-                best[k] = score if score > before else before
-        largest = 0.0
-        for k in range(_LANES):
-            largest = best[k] if best[k] > largest else largest
-        result[row] = largest
-    return result
-
-
-@kernel
-def window_sums(values: np.ndarray, starts: np.ndarray, width: int) -> np.ndarray:
-    """Sum windows along the middle of three axes, with NaN as zero."""
-    outer, _, inner = values.shape
-    sums = np.zeros((outer, len(starts), inner))
-    for row in range(outer):
-        for step in range(width if inner == 1 else 0):  # the windows' sums do not wait for one another
-            for window in range(len(starts)):
-                value = values[row, np.uint64(starts[window] + step), 0]
-                sums[row, window, 0] += value if value == value else 0.0
-        for window in range(len(starts) if inner > 1 else 0):
-            for place in range(starts[window], starts[window] + width):
-                for k in range(inner):
-                    value = values[row, place, k]
-                    sums[row, window, k] += value if value == value else 0.0
-    return sums
+    """Return each draw's largest distance from the mean, times ``rate``. NaN counts for nothing."""
+    largest = np.zeros(len(values))
+    for draws, points in _parts(values):
+        scores = values[draws, points] - mean[points]
+        scores *= rate[points]
+        largest[draws] = np.fmax(largest[draws], np.fmax.reduce(np.abs(scores, out=scores), axis=1))
+    return largest

@@ -1,13 +1,14 @@
 """A curve's moving averages at several widths, in which a broad effect stands out from rough noise."""
 
-import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from ..data.domain import Domain, make_domain
-from .stream import DrawStream, as_flat
-from .tallies import window_sums
+from ..transforms.linear import along_axes
+from .stream import DrawStream
 
 #: The widths, as shares of each axis.
 _SHARES = (1 / 128, 1 / 32, 1 / 8, 1 / 3)
@@ -24,9 +25,13 @@ class Windows:
 
     def averages(self, curve: DrawStream) -> DrawStream:
         """The average over each window, of the points that the curve has."""
-        counts = self._sums(1.0 * ~np.isnan(curve.moments[:1]))[0]
+        known = ~np.isnan(curve.moments[:1])
+        counts = self._sums(1.0 * known)[0]
         counts[counts == 0] = np.nan
-        source = curve.reduced(lambda values: self._sums(values) / counts)
+        complete = known.all()
+        source = curve.reduced(
+            lambda values: self._sums(values if complete else np.where(known, values, 0)) / counts
+        )
         stream = DrawStream(source, curve.shape, make_domain(counts.shape), curve.label, curve.freedom)
         stream.reentrant = curve.reentrant
         stream.known = curve.once(("windows", self.width), dict)
@@ -43,14 +48,23 @@ class Windows:
             values = np.moveaxis(result, 0, axis)
         return values
 
+    @cached_property
+    def _members(self) -> list[sparse.csr_array]:
+        """For each axis, the (windows, points) matrix that marks each window's points."""
+        return [
+            sparse.csr_array(
+                (
+                    np.ones(len(starts) * width),
+                    (starts[:, None] + np.arange(width)).ravel(),
+                    width * np.arange(len(starts) + 1),
+                ),
+                shape=(len(starts), length),
+            )
+            for starts, width, length in zip(self.starts, self.width, self.shape, strict=True)
+        ]
+
     def _sums(self, values: np.ndarray) -> np.ndarray:
-        for axis, (starts, width) in enumerate(zip(self.starts, self.width, strict=True), 1):
-            if width > 1:
-                before = values.shape[:axis]
-                after = values.shape[axis + 1 :]
-                three = as_flat(values).reshape(math.prod(before), -1, math.prod(after))
-                values = window_sums(three, starts, width).reshape(*before, -1, *after)
-        return values
+        return np.moveaxis(along_axes(self._members, np.moveaxis(values, 0, -1)), -1, 0)
 
 
 def windows_of(domain: Domain) -> list[Windows]:

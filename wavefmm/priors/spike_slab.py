@@ -105,31 +105,54 @@ class SpikeSlab(Prior):
             step.scatter(rng)
 
 
+@dataclass(frozen=True, eq=False)
+class Hyperparameters:
+    """The (effects, groups) probabilities of inclusion and slab widths: fixed, or a start for learning them.
+
+    The rest have an entry a group. The probability has a Beta(``inclusion_shape``, 1) prior, or is fixed
+    where that is infinite. A ``flat`` group is not shrunk.
+    """
+
+    probability: np.ndarray
+    widths: np.ndarray
+    learns_width: np.ndarray
+    inclusion_shape: np.ndarray
+    flat: np.ndarray
+
+
+def hyperparameters(prior: SpikeSlab, context: EffectContext) -> Hyperparameters:
+    learnt = prior.hyper == "bayes"
+    scores = np.split(context.estimate / np.sqrt(context.variance), context.bounds[1:-1], axis=1)
+    # Those that are learnt need only a rough start.
+    fits = [empirical_bayes(score, steps=3) if learnt else empirical_bayes(score) for score in scores]
+    probability, ratio = (np.column_stack(part) for part in zip(*fits, strict=True))
+    flat = prior._leaves_alone(context.smooth)
+    widths = np.sqrt(ratio if prior.slab == "normal" else ratio / 2)
+    probability[:, context.smooth & learnt] = 1
+    given_probability = _by_group(prior.probability, context, context.smooth)
+    given_width = _by_group(prior.width, context, flat)
+    np.copyto(probability, given_probability, where=given_probability > 0)
+    np.copyto(widths, given_width, where=given_width > 0)
+    probability[:, flat] = 1
+    widths[:, flat] = _FLAT_WIDTH
+    shape = inclusion_shape(np.diff(context.bounds), context.dimensions)
+    shape = np.where(learnt & ~context.smooth & (given_probability == 0), shape, np.inf)
+    return Hyperparameters(probability, widths, learnt & ~flat & (given_width == 0), shape, flat)
+
+
 class _SpikeSlabStep:
     def __init__(self, prior: SpikeSlab, context: EffectContext) -> None:
         self._variance = context.variance
         self._bounds = context.bounds
         self._memory = context.memory
         self._slab = SLABS.index(prior.slab)
-        sampled = prior.hyper == "bayes"
+        hyper = hyperparameters(prior, context)
         sizes = np.diff(context.bounds)
-        scores = np.split(context.estimate / np.sqrt(context.variance), context.bounds[1:-1], axis=1)
-        # Sampled hyperparameters need only a rough start.
-        fits = [empirical_bayes(score, steps=3) if sampled else empirical_bayes(score) for score in scores]
-        probability, ratio = (np.column_stack(part) for part in zip(*fits, strict=True))
-        flat = prior._leaves_alone(context.smooth)
-        widths = np.sqrt(ratio if self._slab == _NORMAL else ratio / 2)
-        probability[:, context.smooth & sampled] = 1
-        given = _by_group(prior.probability, context, context.smooth), _by_group(prior.width, context, flat)
-        for values, fixed in zip((probability, widths), given, strict=True):
-            np.copyto(values, fixed, where=fixed > 0)
-        probability[:, flat] = 1
-        widths[:, flat] = _FLAT_WIDTH
+        widths = hyper.widths
+        probability = hyper.probability
         self._clear = context.estimate**2 > _CLEAR_SCORE**2 * context.variance
-        self._learns_width = sampled & ~flat & (given[1] == 0)
-        self._shape = np.where(
-            sampled & ~context.smooth & (given[0] == 0), inclusion_shape(sizes, context.dimensions), np.inf
-        )
+        self._learns_width = hyper.learns_width
+        self._shape = hyper.inclusion_shape
         self.state = {
             "slab_width": widths,
             "included": np.ones(context.estimate.shape),

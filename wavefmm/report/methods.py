@@ -9,6 +9,10 @@ from .results import Results
 
 #: Each is listed if the paragraph cites it.
 _REFERENCES = {
+    "Minka": "Minka, T. P. (2001). Expectation propagation for approximate Bayesian inference. Proceedings "
+    "of the 17th Conference on Uncertainty in Artificial Intelligence, 362-369.",
+    "Rao, 1971": "Rao, C. R. (1971). Estimation of variance and covariance components: MINQUE theory. "
+    "Journal of Multivariate Analysis 1, 257-275.",
     "Bell and McCaffrey": "Bell, R. M. and McCaffrey, D. F. (2002). Bias reduction in standard errors for "
     "linear regression with multi-stage samples. Survey Methodology, 28, 169–181.",
     "Benjamini and Hochberg": "Benjamini, Y. and Hochberg, Y. (1995). Controlling the false discovery rate: "
@@ -48,6 +52,10 @@ def methods(results: Results) -> Parts:
 def _sampling(results: Results) -> list[str]:
     run = results.fit.settings
     version = results.fit.provenance.versions["wavefmm"]
+    if results.fit.method == "direct":
+        return [
+            f"Results rest on {results.draws:,} independent posterior draws, made with wavefmm {version}."
+        ]
     sentences = [
         f"The posterior was sampled by Markov chain Monte Carlo with wavefmm {version}, in "
         f"{counted(run.chains, 'chain')} of {run.draws:,} draws after {run.warmup:,} warm-up iterations"
@@ -89,7 +97,10 @@ def reproduction(results: Results) -> Parts:
     run = results.fit.settings
     rows = [("command", origin.command)] if origin.command else []
     rows += [*results.fit.description.components, ("seed", str(run.seed))]
-    rows += [("sampler", f"chains {run.chains}, warmup {run.warmup}, draws {run.draws}, thin {run.thin}")]
+    if results.fit.method == "direct":
+        rows += [("method", f"direct, chains {run.chains}, draws {run.draws}")]
+    else:
+        rows += [("sampler", f"chains {run.chains}, warmup {run.warmup}, draws {run.draws}, thin {run.thin}")]
     rows += [(f"SHA-256 of {name}", digest) for name, digest in origin.files]
     rows += [("data checksum", origin.checksum)]
     rows += [("versions", ", ".join(f"{name} {version}" for name, version in origin.versions.items()))]

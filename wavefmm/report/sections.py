@@ -35,7 +35,8 @@ def findings(results: Results) -> Parts:
     summary = results.summary
     axes = ", ".join(results.fitter.domain.of_channel().labels)
     yield from map(alert, results.digest.notes)
-    if problem := advice(results.convergence, results.fit.effect_names, results.fit.settings):
+    sampled = results.fitter.has_chains
+    if sampled and (problem := advice(results.convergence, results.fit.effect_names, results.fit.settings)):
         yield alert(problem)
     frame = with_terms(summary)[["where", "p_value", "share_nonzero", "min", "max"]]
     yield table(
@@ -134,6 +135,9 @@ def _thinned(curve: PosteriorCurve, most: int) -> PosteriorCurve:
 
 
 def diagnostics(results: Results) -> Parts:
+    if not results.fitter.has_chains:
+        yield Text("The fit is direct. Its draws are independent, so there are no chains to check.")
+        return
     frame = results.convergence
     names = results.fit.effect_names
     problem = advice(frame, names, results.fit.settings)

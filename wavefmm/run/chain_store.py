@@ -91,6 +91,10 @@ class FolderChainStore:
     def join(self, join: Join, settings: Settings, tile: int) -> None:
         """Take the step that follows a tile's chains, and keep its result."""
         folder = Folder(self.path)
+        if not self.chains:  # which would have begun the tile's group
+            self.require_current()
+            with reporting_writes(self.path):
+                hierarchy.write_constants(folder, tile, {})
         with reporting_damage(self.path):
             draws = hierarchy.read_tile(folder, tile, self.chains, joined=False)
         joint = join(tile, draws, settings)

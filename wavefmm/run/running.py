@@ -32,6 +32,8 @@ class Job(ABC):
     """A model as `Execution` sees it, so that every kind runs in threads, on a cluster and into a store."""
 
     kind: ClassVar[str]
+    #: Otherwise the step that would follow a tile's chains is all that there is to do.
+    has_chains: ClassVar[bool] = True
 
     @abstractmethod
     def footprint(self, settings: Settings) -> Footprint: ...
@@ -84,14 +86,18 @@ class Execution:
             return self._sample_into_store(job, settings)
         problem = job.problem(None)
         joiner = job.joiner()
-        tiles = threads.sample(problem, settings, self.threads, self.progress)
+        if job.has_chains:
+            tiles = threads.sample(problem, settings, self.threads, self.progress)
+        else:
+            tiles = [TileDraws({}, [])] * job.footprint(settings).tiles
         if joiner:
             join = joiner(problem)
             joints = run_each(lambda n: join(n, tiles[n], settings), range(len(tiles)), self.threads)
             tiles = [replace(tile, joint=joint) for tile, joint in zip(tiles, joints, strict=True)]
         if closing := job.closing():
             tiles[0] = replace(tiles[0], joint=threads.on_one_thread(closing, tiles, settings))
-        return Header(job.kind, len(tiles), settings, Provenance(), bool(joiner or closing)), tiles
+        joined = bool(joiner or closing)
+        return Header(job.kind, len(tiles), settings, Provenance(), joined, has_chains=job.has_chains), tiles
 
     def _sample_into_store(self, job: Job, settings: Settings) -> tuple[Header, list[TileDraws]]:
         size = job.footprint(settings)
@@ -101,16 +107,17 @@ class Execution:
             settings = writer.settings_for(settings, self.seeded)
             identity = job.identity() if self.store else {}
             writer.require_same(identity)
-            left = sum(map(len, unfinished_chains(path, size.tiles, settings.chains).values()))
+            chains = settings.chains if job.has_chains else 0
+            left = sum(map(len, unfinished_chains(path, size.tiles, chains).values()))
             unjoined = unjoined_tiles(path, size.tiles)
             joined = bool(joiner or closing)
             needed = (size.draws - size.joint) * left / settings.chains + size.joint * len(unjoined)
             needed = needed / size.tiles + size.data * (not writer.has_model)
             chain_store = writer.begin(
-                identity, settings, size.tiles, size.chunk_draws, self.checkpoint, needed
+                identity, settings, size.tiles, chains, size.chunk_draws, self.checkpoint, needed
             )
             provenance = Provenance(checksum=identity.get("checksum", ""))
-            header = Header(job.kind, size.tiles, settings, provenance, joined)
+            header = Header(job.kind, size.tiles, settings, provenance, joined, has_chains=job.has_chains)
             with reporting_writes(path):
                 if not self.store:
                     write_group(writer.folder, "model", job.inputs())
@@ -119,9 +126,9 @@ class Execution:
             with reporting_damage(path):
                 header = hierarchy.read_header(writer.folder) if self.store else header
                 problem = job.problem(writer.folder)
-            if self.client is None:
+            if chains and self.client is None:
                 threads.sample_into(chain_store, problem, settings, self.threads, self.progress)
-            else:
+            elif chains:
                 if job.coupling() and left:
                     most = f"at most {settings.chains} of the cluster's threads will work on it"
                     warn(f"{job.coupling()}, so this model spreads by chain: {most}.", UserWarning)
@@ -135,9 +142,7 @@ class Execution:
             if closing and unjoined:
                 threads.on_one_thread(chain_store.close, closing, settings)
             with reporting_damage(path):
-                tiles = [
-                    hierarchy.read_tile(writer.folder, n, settings.chains, joined) for n in range(size.tiles)
-                ]
+                tiles = [hierarchy.read_tile(writer.folder, n, chains, joined) for n in range(size.tiles)]
                 if not (self.store and stays_in_store(size.draws)):
                     bring_in(tiles)
         return header, tiles

@@ -137,14 +137,19 @@ class Writer:
             raise self._refusal(f"for a fit that differs in its {other[0]}")
 
     def begin(
-        self, identity: Tree, settings: Settings, tiles: int, chunk: int, interval: float, needed: float
+        self,
+        identity: Tree,
+        settings: Settings,
+        tiles: int,
+        chains: int,
+        chunk: int,
+        interval: float,
+        needed: float,
     ) -> FolderChainStore:
         """Clear away what a crash left half written, check for ``needed`` bytes, and claim a new store."""
         token = f"{secrets.token_hex(8)}.token"
         claim = self.claim or {"identity": identity, "versions": versions(), "chunk_draws": chunk}
-        chain_store = FolderChainStore(
-            self.path, token, tiles, settings.chains, claim["chunk_draws"], interval
-        )
+        chain_store = FolderChainStore(self.path, token, tiles, chains, claim["chunk_draws"], interval)
         with reporting_writes(self.path):
             if self.claim:
                 self._tidy(chain_store)
@@ -183,3 +188,14 @@ class Writer:
             f"The store {self.path} was begun {reason}. Run the same fit to resume it; or give store= "
             "another folder, or delete this one."
         )
+
+
+def was_begun_by_sampling(store: Path | None) -> bool:
+    """Return whether a store was claimed for chains, so that it must be resumed in that way."""
+    try:
+        return (
+            store is not None
+            and "method" not in json.loads((store / _CLAIM).read_bytes())["identity"]["parts"]
+        )
+    except (OSError, ValueError, KeyError, TypeError):  # the writer says what is wrong with it
+        return False

@@ -36,6 +36,12 @@ class Header:
     joined: bool
     version: int = VERSION
     aligned: str = ""
+    has_chains: bool = True
+
+    @property
+    def chains(self) -> int:
+        """The number of chains that each tile has: none in a direct fit."""
+        return self.settings.chains if self.has_chains else 0
 
 
 def write_model(sink: Sink, header: Header, model: Mapping[str, Any]) -> None:
@@ -47,6 +53,8 @@ def write_model(sink: Sink, header: Header, model: Mapping[str, Any]) -> None:
 def write_header(sink: Sink, header: Header) -> None:
     root = {"kind": header.kind, "tiles": header.tiles, "settings": settings_tree(header.settings)}
     root |= {"origin": provenance_tree(header.provenance), "joined": header.joined}
+    if not header.has_chains:
+        root["method"] = "direct"
     if header.aligned:
         root["aligned"] = header.aligned
     write_group(sink, "", root, format=FORMAT, version=VERSION)
@@ -120,7 +128,9 @@ def read_header(source: Files) -> Header:
     provenance = provenance_from(root["origin"])
     joined = attributes["version"] > 1 and root["joined"]
     aligned = root.get("aligned", "")
-    return Header(root["kind"], root["tiles"], settings, provenance, joined, attributes["version"], aligned)
+    has_chains = root.get("method") != "direct"
+    version = attributes["version"]
+    return Header(root["kind"], root["tiles"], settings, provenance, joined, version, aligned, has_chains)
 
 
 def read_model(source: Files, lazy: bool = False) -> dict[str, Any]:

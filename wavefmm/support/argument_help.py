@@ -145,7 +145,11 @@ HELP = {
         'For angles, "degrees", "radians" or the size of a turn. False says that they are not angles.'
     ),
     "variance": '"coefficient" for a variance for each coefficient, or "level" for one a wavelet level.',
-    "warmup": "Iterations of each chain that tune it, and are thrown away.",
+    "method": (
+        '"direct" works a Gaussian model out with no chain, and "mcmc" samples. "auto" is direct where that '
+        "agrees with the sampler, unless ``warmup`` or ``thin`` is given."
+    ),
+    "warmup": "Iterations of each chain that tune it, and are thrown away; by default 500.",
     "weights": (
         "A column, or a number for each curve. As in lme4, a curve's residual variance is divided "
         "by its weight."

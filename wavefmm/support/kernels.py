@@ -1,47 +1,67 @@
 """How every sampling kernel is compiled, gets its random numbers, and takes logarithms."""
 
 from collections.abc import Callable, Sequence
-from functools import lru_cache
+from functools import lru_cache, update_wrapper
+from threading import Lock
 from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
-from numba.extending import intrinsic
-from numba.typed import List
 
+from .collecting import uncollected
 from .kernel_cache import keep_on_disk
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Fused multiply-adds are allowed, but no flag that assumes away NaN or reorders a sum.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+_LOCK = Lock()
 
 
-def _compiled(function: F, **options: Any) -> F:
-    dispatcher = numba.njit(**_OPTIONS, **options)(function)
-    keep_on_disk(dispatcher)
-    return cast(F, dispatcher)
+class _Kernel:
+    """Stands for a compiled function until it is called. Importing Numba takes longer than a direct fit."""
+
+    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
+        update_wrapper(self, function)
+        self.py_func = function
+        self._options = _OPTIONS | options
+        self._dispatcher: Any = None
+
+    @property
+    def dispatcher(self) -> Any:
+        if self._dispatcher is None:
+            with _LOCK, uncollected():
+                if self._dispatcher is None:
+                    import numba
+
+                    dispatcher = numba.njit(**self._options)(self.py_func)
+                    keep_on_disk(dispatcher)
+                    self._dispatcher = dispatcher
+        return self._dispatcher
+
+    @property
+    def _numba_type_(self) -> Any:
+        """By this, Numba knows what to call when one kernel uses another."""
+        return self.dispatcher._numba_type_
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.dispatcher(*arguments)
+
+    def __reduce__(self) -> str:
+        return self.py_func.__qualname__
 
 
 def kernel(function: F) -> F:
     """Compile a function with Numba: cached on disk, and free of the GIL."""
-    return _compiled(function)
+    return cast(F, _Kernel(function, {}))
 
 
 def inlined(function: F) -> F:
     """Compile a scalar helper that must be inlined for its caller's loop to vectorise."""
-    return _compiled(function, forceinline=True)
+    return cast(F, _Kernel(function, {"forceinline": True}))
 
 
 #: A generator inside a list of one, as `held` returns it.
 Held = Sequence[np.random.Generator]
-
-
-@kernel
-def _hold(rng: np.random.Generator) -> Any:
-    holder = List()
-    holder.append(rng)
-    return holder
 
 
 @lru_cache(maxsize=1024)
@@ -50,21 +70,21 @@ def held(rng: np.random.Generator) -> Held:
 
     Numba unpacks a bare generator on each call, which holds the GIL for some ten microseconds.
     """
-    return cast(Held, _hold(rng))
+    from .holding import hold  # which imports Numba
+
+    return cast(Held, hold(rng))
 
 
-def _reinterpret(source: Any, target: Any) -> Callable[[Any], Any]:
-    def typer(context: Any, value: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            return builder.bitcast(arguments[0], context.get_value_type(target))
-
-        return target(source), generate
-
-    return cast(Callable[[Any], Any], intrinsic(typer))
+@inlined
+def to_bits(value: float) -> Any:
+    return np.float64(value).view(np.int64)
 
 
-to_bits = _reinterpret(numba.float64, numba.int64)
-from_bits = _reinterpret(numba.int64, numba.float64)
+@inlined
+def from_bits(bits: Any) -> float:
+    return np.int64(bits).view(np.float64)
+
+
 _ROOT_HALF = int(np.float64(np.sqrt(0.5)).view(np.int64))
 _LOG_TWO = float(np.log(2.0))
 

@@ -12,6 +12,7 @@ _MOST_PROBES = 200
 
 #: The chains' streams have keys of two numbers. All others are longer, and start with their purpose.
 RANDOM_STREAM, NEW_STREAM, DENSITY_STREAM, LOO_STREAM, CHECK_STREAM, JOINT_STREAM, VARIANCE_STREAM = range(7)
+DIRECT_STREAM, IMPUTATION_STREAM = 7, 8
 
 
 @dataclass(frozen=True)

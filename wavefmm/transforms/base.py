@@ -171,3 +171,8 @@ class Transform(ABC):
             The map for such rows.
         """
         return self.bind(values)
+
+
+def group_numbers(transform: BoundTransform) -> np.ndarray:
+    """Return the number of each coefficient's group."""
+    return np.repeat(np.arange(len(transform.groups)), list(transform.groups.values()))

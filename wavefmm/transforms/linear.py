@@ -7,12 +7,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..support.sparse_rows import parts_of, products
-
 BATCH_VALUES = 4_000_000
 _ROUNDING = 1e-15
-#: Shorter runs of values do not fill the vector registers.
-_SHORTEST_ROW = 32
+#: A dense product is about so many times as fast as a sparse one, for each entry.
+_DENSE_SPEED = 8
 
 
 def batch_rows(width: int) -> int:
@@ -82,11 +80,13 @@ def along_axes(matrices: list[Any], array: np.ndarray, first: int = 0) -> np.nda
     for axis, matrix in enumerate(matrices, first):
         before = array.shape[:axis]
         after = array.shape[axis + 1 :]
-        if math.prod(after) < _SHORTEST_ROW and axis:
-            array = np.moveaxis(along_axes([matrix], np.moveaxis(array, axis, 0)), 0, axis)
+        stack = np.ascontiguousarray(array, float).reshape(
+            math.prod(before), array.shape[axis], math.prod(after)
+        )
+        if math.prod(matrix.shape) <= _DENSE_SPEED * matrix.nnz:
+            stack = matrix.toarray() @ stack
         else:
-            stack = np.require(array, float, ["C", "W"]).reshape(
-                math.prod(before), array.shape[axis], math.prod(after)
-            )
-            array = products(parts_of(matrix.tocsr()), stack).reshape(*before, matrix.shape[0], *after)
+            columns = stack.swapaxes(0, 1).reshape(stack.shape[1], -1)
+            stack = (matrix @ columns).reshape(matrix.shape[0], *stack.shape[::2]).swapaxes(0, 1)
+        array = stack.reshape(*before, matrix.shape[0], *after)
     return array

@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import cached_property, lru_cache, reduce
 
 import numpy as np
 import pywt
@@ -70,7 +70,7 @@ class Wavelet(Transform):
         shape = curves.shape[1:]
         wavelet = exact_wavelet(self.name)
         count = self._level_count(shape)
-        axes = [_axis_levels(wavelet, self._boundary, length, count) for length in shape]
+        axes = [list(_axis_levels(self.name, self._boundary, length, count)) for length in shape]
         if self.decorrelate and count:
             axes = decorrelated(axes, curves)
         orthogonal = wavelet.orthogonal and self._boundary != "symmetric"
@@ -132,8 +132,10 @@ def adapts_to_edges(wavelet: Wavelet) -> bool:
     return wavelet._boundary == "adapted"
 
 
-def _axis_levels(wavelet: pywt.Wavelet, boundary: str, length: int, count: int) -> list[Level]:
+@lru_cache(maxsize=4)
+def _axis_levels(name: str, boundary: str, length: int, count: int) -> list[Level]:
     """Return ``count`` levels for one axis. A short axis that runs out early is then left alone."""
+    wavelet = exact_wavelet(name)
     possible = min(count, (length - 1).bit_length())
     levels = adapted_levels(wavelet, length, possible) if boundary == "adapted" and possible else []
     while len(levels) < count:

@@ -33,7 +33,8 @@ outlier_regions <- function(fit, term = "residual") {
 #' @param fit A fit.
 #' @param points The most grid points to look at.
 #' @param replicates How many data sets to simulate.
-#' @param by `"coefficient"` or `"curve"`: what the draws are reweighted for. Sparse fits use the subject.
+#' @param by What to leave out: the levels of a grouping factor, each `"coefficient"` of a curve, or a whole
+#'   `"curve"`. `wfmm_compare()` leaves out subjects if the models differ in a term that is constant within them.
 #' @param draws The most draws to use.
 #' @param ... Two or more fits of the same curves, with or without names.
 #' @return A data frame; or from `wfmm_loo()`, a list with `elpd_loo`, `se`, `p_loo` and `pointwise`.
@@ -57,13 +58,15 @@ predictive_check <- function(fit, replicates = 100) {
 #' @export
 wfmm_loo <- function(fit, by = NULL, draws = NULL) {
   result <- ask("loo", list(fit), list(by = by, draws = draws))
-  result$pointwise <- count_curves_from_one(result$pointwise, fit)
+  if (result$by %in% c("coefficient", "curve")) {
+    result$pointwise <- count_curves_from_one(result$pointwise, fit)
+  }
   as_result(result)
 }
 
 #' @rdname diagnostics
 #' @export
-wfmm_compare <- function(...) {
+wfmm_compare <- function(..., by = NULL) {
   fits <- lapply(list(...), require_fit)
   if (length(fits) < 2) {
     fail("Give two or more fits, as in wfmm_compare(gaussian = a, neg = b).")
@@ -73,5 +76,9 @@ wfmm_compare <- function(...) {
     if (is.language(given[[n]])) deparse1(given[[n]]) else paste("model", n)
   }, "")
   labels[nzchar(names(fits))] <- names(fits)[nzchar(names(fits))]
-  ask("compare", list(stats::setNames(fits, make.unique(labels))))
+  ranked <- ask("compare", list(stats::setNames(fits, make.unique(labels))), list(by = by))
+  if (is.null(by) && attr(ranked, "by") != "curve") {
+    message("Each ", attr(ranked, "by"), " was left out whole.")
+  }
+  ranked
 }

@@ -67,7 +67,9 @@ log_density <- function(fit, newdata, curve = NULL, grid = NULL) {
 classify <- function(fit, newdata, by, prior = NULL, curve = NULL, grid = NULL) {
   options <- list(prior = as_entries(prior), curve = curve, grid = unname(grid))
   require_variable(fit, by)
-  ask("classify", list(fit, new_data(fit, newdata), by), options)
+  probabilities <- ask("classify", list(fit, new_data(fit, newdata), by), options)
+  message(attr(probabilities, "validation"))
+  probabilities
 }
 
 keeps_random_effects <- function(form, interval, observed) {

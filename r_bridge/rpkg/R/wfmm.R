@@ -64,6 +64,8 @@
 #' @param align `TRUE` to line the curves up in time first, and fit their [timing()] apart. See [register()].
 #' @param labels What to call the grid and the response in plots, tables and sentences, as in
 #'   `c(x = "Time (ms)", y = "Force (N)")`. For an image, a list whose `x` has a label for each axis.
+#' @param method "direct" works a Gaussian model out with no chain, and "mcmc" samples. "auto", the default, is
+#'   direct where that agrees with the sampler, unless `warmup` or `thin` is given.
 #' @param errors "auto", the default, checks the model's variance of each effect against the one that clusters
 #'   of curves give, and takes the latter, with a warning, where the model's is too small. "model" always
 #'   trusts the model, and "robust" always takes the clusters'.
@@ -86,11 +88,11 @@
 #' @export
 wfmm <- function(formula, data, transform = NULL, likelihood = NULL, prior = NULL, random = NULL,
                  correlation = NULL, curve = NULL, grid = NULL, resample = NULL, mask = NULL,
-                 chains = 4, warmup = 500, draws = 1000, thin = 1, seed = NULL, threads = NULL,
+                 chains = 4, warmup = NULL, draws = NULL, thin = NULL, seed = NULL, threads = NULL,
                  progress = NULL, ..., unwrap = NULL, dependence = NULL, family = NULL, trials = NULL,
                  weights = NULL, subset = NULL, channels = NULL, channel_axis = NULL, align = NULL,
-                 labels = NULL, errors = NULL, cluster = NULL, offset = NULL, contrasts = NULL,
-                 na.action = NULL) { # nolint
+                 labels = NULL, errors = NULL, cluster = NULL, method = NULL, offset = NULL,
+                 contrasts = NULL, na.action = NULL) { # nolint
   likelihood <- likelihood_of_family(family, likelihood)
   named <- named_channels(formula, data, channels, channel_axis)
   options <- list(
@@ -98,7 +100,8 @@ wfmm <- function(formula, data, transform = NULL, likelihood = NULL, prior = NUL
     correlation = correlation, curve = curve, grid = unname(grid), resample = resample, mask = mask,
     chains = chains, warmup = warmup, draws = draws, thin = thin, threads = threads, unwrap = unwrap,
     dependence = dependence, channels = named$channels, channel_axis = named$axis, errors = errors,
-    cluster = cluster, align = if (is.list(align)) align$warps else align, labels = as_entries(labels), ...
+    cluster = cluster, align = if (is.list(align)) align$warps else align, labels = as_entries(labels),
+    method = method, ...
   )
   frames <- list(parent.frame(), environment(formula))
   data <- with_given_contrasts(with_declared_missing(data), contrasts)

@@ -13,7 +13,7 @@ predictive_check(fit, replicates = 100)
 
 wfmm_loo(fit, by = NULL, draws = NULL)
 
-wfmm_compare(...)
+wfmm_compare(..., by = NULL)
 }
 \arguments{
 \item{fit}{A fit.}
@@ -22,7 +22,8 @@ wfmm_compare(...)
 
 \item{replicates}{How many data sets to simulate.}
 
-\item{by}{\code{"coefficient"} or \code{"curve"}: what the draws are reweighted for. Sparse fits use the subject.}
+\item{by}{What to leave out: the levels of a grouping factor, each \code{"coefficient"} of a curve, or a whole
+\code{"curve"}. \code{wfmm_compare()} leaves out subjects if the models differ in a term that is constant within them.}
 
 \item{draws}{The most draws to use.}
 

@@ -30,7 +30,7 @@ def test_a_variance_does_not_linger_near_zero():
 def test_chains_start_apart_in_every_parameter():
     data = small_study()
     data["y"][0, :3] = np.nan
-    options = {"likelihood": "student", "correlation": wf.AR1("visit", "subject")}
+    options = {"likelihood": "student", "correlation": wf.AR1("visit", "subject"), "dependence": False}
     graph = wf.Model("y ~ x + (x|subject)", data, **options)._job.graph
     tile = graph.problem(graph.response.coefficients).prepare(0)
     first, second = (tile.start(np.random.default_rng(seed)).state for seed in (0, 1))

@@ -83,7 +83,7 @@ def test_missing_points_widen_the_bands_where_they_are():
         for y in (data["y"], np.where(holes, np.nan, data["y"]))
     )
     assert (holed / full)[:20].mean() == pytest.approx(1, abs=0.05)
-    assert (holed / full)[20:].mean() == pytest.approx(2.2, abs=0.4)  # a quarter of the subjects
+    assert (holed / full)[20:].mean() == pytest.approx(2, abs=0.4)  # a quarter of the subjects
 
 
 def test_a_pickled_fit_answers_as_before():

@@ -116,7 +116,7 @@ def _residual_sources(
         loadings = np.tile(design[in_stratum].T @ design[in_stratum], (lanes, 1, 1))
         sources.append(
             ErrorSource(
-                0, stratum, freedom, values[:, None] / np.sqrt(freedom), loadings, np.zeros((1, lanes))
+                0, stratum, freedom, values[:, None] / np.sqrt(freedom), np.zeros((1, lanes)), loadings
             )
         )
     return sources
@@ -177,8 +177,8 @@ def _term_sources(
                     stratum,
                     free,
                     rows,
-                    loading,
                     diagonals(noises[n]).T,
+                    loading,
                     covariance + noises[n] if block.dimension > 1 else None,
                 )
             )

@@ -9,12 +9,12 @@ import numpy as np
 from wavefmm_formulas import Design
 
 from ...data.left_side import with_offsets
+from ...dependence.adjustments import wild_errors
 from ...dependence.clusters import Scores
 from ...errors import MissingCodeError
 from ...likelihoods.weights import Weights
 from ...posterior.curve import PosteriorCurve, stream_of
 from ...posterior.stream import Source
-from ...storage.designs import UserCode
 from ...storage.distributions import component_name
 from ...storage.records import TileDraws
 from ...storage.values import Tree
@@ -36,11 +36,11 @@ from .posterior.outliers import individual_scales
 from .posterior.random_effects import RandomEffects
 from .posterior.residual_shape import shape_note
 from .posterior.scores import curve_scores
-from .posterior.shrinkage import shrunken_sds, unshrunken_curve, unshrunken_draws
+from .posterior.shrinkage import inclusion_shares, shrunken_sds, unshrunken_curve, unshrunken_draws
 from .posterior.states import Run
 from .posterior.variance_guard import variance_note
 from .sampler.graph import Graph
-from .saved import dense_checksum, dense_parts, dense_tree
+from .saved import dense_checksum, dense_tree
 
 _SUMMARY_DRAWS = 200
 
@@ -67,26 +67,44 @@ class CoefficientFitter(Fitter):
         self.domain = graph.response.domain
         self.smooths = [smooth for smooth, _ in graph.smooths]
         self.shrinks = component_name(graph.prior) != "Flat"
-        self.run = Run(graph, Draws(tiles, settings), settings)
+        self.run = Run(graph, self._draws(), settings)
         self.random = RandomEffects(self.run)
         #: The graph has each curve less its offset.
         self.offsets = design.offsets if design else None
 
+    def _draws(self) -> Draws:
+        return Draws(self.tiles, self.settings)
+
+    def _coefficient_draws(self, internal: np.ndarray, version: Version) -> Source:
+        if version == "unshrunken":
+            return unshrunken_draws(self.run, internal)
+        record = "effects" if version == "sampled" else JOINT_EFFECTS
+        return partial(self.run.draws.combination, internal, name=record)
+
     def model_effects(self, weights: np.ndarray, label: str, version: Version) -> PosteriorCurve:
         run = self.run
         weights = self._padded(weights)
-        if version == "unshrunken":
-            return unshrunken_draws(run, weights, label)
-        record = "effects" if version == "sampled" else JOINT_EFFECTS
         internal = weights @ self.graph.design.to_user
         share = run.constant_share(weights)
+        coefficients = self._coefficient_draws(internal, version)
 
         def source(chain: int, rows: slice) -> np.ndarray:
-            coefficients = run.draws.combination(internal, chain, rows, record)
-            return run.where_identified(self.graph.response.to_curves(coefficients, share), internal)
+            curves = self.graph.response.to_curves(coefficients(chain, rows), share)
+            return run.where_identified(curves, internal)
 
         freedom = run.dependence.freedom(internal) if run.dependence else np.inf
-        return run.curve(source, label, freedom, (record, *weights))
+        return run.curve(source, label, freedom, (version, *weights))
+
+    def inclusion(self, effect: int) -> np.ndarray:
+        """Return the probability that each coefficient of an effect is not zero."""
+        return inclusion_shares(self.run, effect)
+
+    def imputation_errors(self, weights: np.ndarray) -> Source | None:
+        if (completion := self.graph.completion) is None:
+            return None
+        sets, effects = completion.errors.shape[:2]
+        internal = self._padded(weights) @ self.graph.design.to_user
+        return wild_errors(completion.errors, np.full(effects, sets - 1), self.settings, 1)(internal[:, None])
 
     @property
     def has_unshrunken(self) -> bool:
@@ -212,10 +230,3 @@ class CoefficientFitter(Fitter):
 
     def _to_curves(self, sampled: np.ndarray) -> np.ndarray:
         return self.graph.response.to_curves(self.run.draws.widen(sampled))
-
-
-def loaded_coefficient_fitter(
-    tree: Tree, settings: Settings, tiles: list[TileDraws], code: UserCode
-) -> CoefficientFitter:
-    graph, design = dense_parts(tree, settings, tiles, code)
-    return CoefficientFitter(graph, design, tree["rows"], settings, tiles)

@@ -2,8 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -50,6 +49,7 @@ class CoefficientJob(Job):
     """A model that is ready to fit. ``rows`` are the positions of its curves in the user's data."""
 
     kind = "dense"
+    fitter_class: ClassVar[type[CoefficientFitter]] = CoefficientFitter
     graph: Graph
     design: Design | None
     rows: np.ndarray
@@ -78,7 +78,7 @@ class CoefficientJob(Job):
         if execution.store and not isinstance(response.values, np.ndarray):
             data = [open_data(Folder(execution.store), name) for name in ("values", "coefficients")]
             graph = graph.with_data(*(data if stays_in_store(footprint.data) else map(np.asarray, data)))
-        fitter = CoefficientFitter(graph, self.design, self.rows, header.settings, tiles)
+        fitter = self.fitter_class(graph, self.design, self.rows, header.settings, tiles)
         return fitter, header.provenance
 
     def footprint(self, settings: Settings) -> Footprint:
@@ -102,7 +102,7 @@ class CoefficientJob(Job):
         return "The prior sees whole curves" if self.graph.prior.whole_curve else None
 
     def joiner(self) -> Callable[[Any], Join] | None:
-        return partial(Joiner, gaps=self.graph.response.gaps) if self.graph.dependence else None
+        return Joiner if self.graph.dependence else None
 
     def identity(self) -> Tree:
         graph = self.graph
@@ -124,12 +124,14 @@ class CoefficientJob(Job):
                 [likelihood_tree(b.likelihood), user_settings(b.likelihood), b.strata, b.stratum_names]
                 for b in blocks
             ],
-            "correlation": [[sery.get(name) for name in ("row", "column", "gaps")] for sery in series],
+            "correlation": [[saved.get(name) for name in ("row", "column", "gaps")] for saved in series],
             "prior": [prior_tree(graph.prior), user_settings(graph.prior)],
             "transform": [transform.description, list(transform.groups.items())],
             "dependence": graph.dependence,
             "tiling": graph.tiles,
         }
+        if not self.has_chains:
+            parts["method"] = "direct"
         if isinstance(blocks[0].likelihood.correlation, Weights):
             parts["weights"] = series[0]["root"]
         return claim_of(
@@ -211,7 +213,7 @@ def _warn_of_unidentified_effects(graph: Graph) -> None:
 _COPIES_TO_POOL = 6
 _COPIES_TO_SAMPLE = 8
 #: Curves that a summary holds at once: a batch of draws, and its steps through the inverse transform.
-_CURVES_TO_SUMMARISE = 48
+CURVES_TO_SUMMARISE = 48
 
 
 def _recorded(graph: Graph, settings: Settings, width: int, tiles: int, kept: bool) -> int:
@@ -225,7 +227,7 @@ def _recorded(graph: Graph, settings: Settings, width: int, tiles: int, kept: bo
     )
     random = sum(block.rows * block.dimension for block in graph.blocks[1:]) * graph.stores_random_effects
     weighted = sum(block.rows for block in graph.blocks if block.likelihood.heavy_tailed)
-    imputed = len(gaps.curve) if (gaps := graph.response.gaps) else 0
+    imputed = len(gaps.curve) if (gaps := graph.sampled_gaps) else 0
     weights = weighted * (size * settings.probes * tiles + (8 if size == 4 else size) * width)
     return settings.draws * each * width + latent * (random * width + imputed) + weights
 
@@ -265,7 +267,7 @@ def dense_footprint(graph: Graph, settings: Settings) -> Footprint:
         data=response.values.nbytes + response.coefficients.nbytes,
         chain=_recorded(graph, settings, widest, 1, False),
         scratch=scratch,
-        resident=8 * (3 * effects * size + _CURVES_TO_SUMMARISE * response.domain.size),
+        resident=8 * (3 * effects * size + CURVES_TO_SUMMARISE * response.domain.size),
         joint=_joint(graph, settings, size),
         joining=(_joint(graph, settings, widest, False) + scratch) * graph.dependence,
     )

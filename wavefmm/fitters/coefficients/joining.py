@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...dependence.factors import kept_rows, mixed, term_factor, unit
+from ...dependence.factors import kept_rows, mixed, term_factors, unit
 from ...dependence.guides import Guides
 from ...dependence.joining import Unshrunken, join_effects
 from ...dependence.sources import Errors
@@ -15,15 +15,12 @@ from ...storage.records import Arrays, TileDraws
 from ...support.algebra import diagonals
 from ...support.packing import packed, read_into
 from ...support.settings import Settings
-from .design.gaps import Gaps, imputation
-from .error_sources import find_errors, mean_parameters, record_mean
+from .error_sources import find_errors, mean_parameters
 from .sampler.general import GeneralPlan
 from .sampler.graph import Tiles
 
 #: Fewer draws than this say too little of their own distribution to be reordered.
 _FEWEST_DRAWS = 8
-#: Unshrunken draws know nothing of gaps.
-_MOST_MISSING = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +28,6 @@ class Joiner:
     """Gives each tile its ``joint`` arrays, which the manual's page on the file format lists."""
 
     tiles: Tiles
-    gaps: Gaps | None
 
     @cached_property
     def _orthonormal(self) -> tuple[GeneralPlan, np.ndarray]:
@@ -45,8 +41,6 @@ class Joiner:
             return {}
         plan, to_effects = self._orthonormal
         data = self.tiles.data(number)[:, tile.constants["live"]]
-        if self.gaps:
-            data += imputation(self.gaps, record_mean(tile, "imputed"), len(data))[:, columns].toarray()
         errors = find_errors(plan, data, mean_parameters(tile, self.tiles.plan.blocks))
         unshrunken = self._unshrunken(tile, errors, data, columns)
         del data
@@ -75,18 +69,15 @@ class Joiner:
     @property
     def _plain(self) -> bool:
         blocks = self.tiles.plan.blocks
-        return self.gaps is None and not any(
-            b.likelihood.heavy_tailed or b.estimates_correlation for b in blocks
-        )
+        return not any(b.likelihood.heavy_tailed or b.estimates_correlation for b in blocks)
 
     def _tests_unshrunken(self, guides: Guides) -> bool:
         """Whether tests also look at the effects before shrinkage. The answer is the same for every tile."""
-        missing = np.bincount(self.gaps.point).max() / len(self.tiles.plan.design) if self.gaps else 0
         small = guides.row_count * self.tiles.starts[-1] <= MOST_UNSHRUNKEN_VALUES
-        return bool(small and missing <= _MOST_MISSING and not self._flat.all())
+        return bool(small and not self._flat.all())
 
     def _at_least(self, covariance: np.ndarray, variances: np.ndarray) -> np.ndarray:
-        """With weights or gaps taken as known, the covariance can be below the posterior's ``variances``."""
+        """With weights taken as known, the covariance can be below the posterior's ``variances``."""
         scale = np.sqrt(np.maximum(variances / diagonals(covariance), 1))
         return covariance if self._plain else covariance * scale[..., None] * scale[:, None]
 
@@ -103,17 +94,12 @@ class Joiner:
             to_effects @ errors.covariance @ to_effects.T,
             flat,
             flat & (distance.max(axis=1) < 1e-6) & self._plain,
-            self.gaps is not None,
         )
 
     def _factors(self, errors: Errors) -> Arrays:
         def kept(rows: np.ndarray) -> np.ndarray:
-            return unit(mixed(rows, kept_rows(len(rows), int(self.tiles.starts[-1]))))
+            return mixed(rows, kept_rows(len(rows), int(self.tiles.starts[-1])))
 
-        factors = {f"factor.0.{s.stratum}": kept(s.rows) for s in errors.sources if s.block == 0}
-        residual = unit(np.concatenate(list(factors.values())))[:, 0]
-        for source in (source for source in errors.sources if source.block):
-            rows, borrowed = term_factor(source, residual)
-            factors[f"factor.{source.block}.{source.stratum}"] = kept(rows) * np.sqrt(1 - borrowed)
-            factors[f"borrowed.{source.block}.{source.stratum}"] = borrowed
-        return {name: values.astype(np.float32) for name, values in factors.items()}
+        residuals = {f"factor.0.{s.stratum}": unit(kept(s.rows)) for s in errors.sources if s.block == 0}
+        terms = term_factors(errors.sources, list(residuals.values()), kept)
+        return {name: values.astype(np.float32) for name, values in residuals.items()} | terms

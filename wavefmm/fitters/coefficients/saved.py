@@ -19,6 +19,7 @@ from ...storage.transforms import from_data, to_data
 from ...storage.values import Tree
 from ...support.settings import Settings
 from ..smooths import smooth_from, smooth_tree
+from .design.completion import Completion
 from .design.gaps import Gaps
 from .design.response import Response
 from .sampler.compaction import LATENT
@@ -63,6 +64,7 @@ def dense_tree(graph: Graph, design: Design | None, rows: np.ndarray) -> Tree:
         "dependence": graph.dependence,
         "marks_unidentified": graph.marks_unidentified,
         "smooths": [smooth_tree(*pair) for pair in graph.smooths],
+        "completion": graph.completion and {"sets": graph.completion.sets, "errors": graph.completion.errors},
     }
 
 
@@ -86,14 +88,20 @@ def dense_parts(
         internal,
         blocks,
         distributions.SavedPrior(tree["prior"]),
-        [np.array(sizes) for sizes in tree["tiles"]],
         tree["coupled"],
         tree["stores_random_effects"],
         tree.get("dependence", False),
         tree.get("marks_unidentified", False),
         [(smooth_from(smooth), smooth["values"]) for smooth in tree.get("smooths", ())],
     )
-    _check_draws(graph, settings, tiles)
+    if saved := tree.get("completion"):
+        graph.completion = Completion(saved["sets"], saved["errors"])
+        check(saved["sets"].shape[1:] == response.first_guess.shape, "missing points")
+        check(saved["errors"].shape[1:] == (effects, *response.domain.shape), "missing points")
+    graph.use_tiles([np.array(sizes) for sizes in tree["tiles"]])
+    check(len(tiles) == graph.tile_count and graph.tile_starts[-1] == response.transform.size, "tiles")
+    if tiles[0].chains:
+        _check_draws(graph, settings, tiles)
     terms = [block.term for block in blocks if block.term]
     if not tree["formula"]:
         return graph, None
@@ -150,8 +158,7 @@ def _block(tree: Tree, curves: int, given: Sequence[Any]) -> Block:
 
 def _check_draws(graph: Graph, settings: Settings, tiles: list[TileDraws]) -> None:
     effects = len(graph.fixed.names)
-    gaps = graph.response.gaps
-    check(len(tiles) == graph.tile_count and graph.tile_starts[-1] == graph.response.transform.size, "tiles")
+    gaps = graph.sampled_gaps
     for tile, sizes in zip(tiles, graph.tiles, strict=True):
         live = tile.constants["live"]
         check(tile.constants["origin"].shape == (effects, sizes.sum()), "tiles")

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...dependence.clusters import Clustering
 from ...errors import listing
 from ...posterior.regions import marked_in_words
 from ...support.algebra import reciprocal
@@ -12,6 +13,8 @@ _SCORED_DRAWS = 50
 _LEAST_FACTOR = 1.2
 _LEAST_SCORE = 3.5
 _LEAST_SHARE = 0.1
+_FEWEST_TO_JUDGE_DROPOUT = 12
+_DROPOUT_SCORE = 2.8
 
 
 def squares_of(draws: PointDraws, number: int) -> tuple[np.ndarray, np.ndarray]:
@@ -71,4 +74,33 @@ def unidentified_note(draws: PointDraws) -> str | None:
     return (
         f"The data say nothing of {places}: a covariate does not vary there, among the curves that have a "
         f"value. Results there are NaN, and the rest is fitted."
+    )
+
+
+def dropout_note(residuals: np.ndarray, design: np.ndarray, subjects: np.ndarray) -> str | None:
+    """Say so if the curves that lack values differ from the others where nearly all have them.
+
+    ``residuals`` are (curves, points), about the fixed effects and with NaN where a value is missing.
+    """
+    missing = np.isnan(residuals)
+    counts = (~missing).sum(axis=0)
+    shared = counts >= 0.95 * counts.max()
+    sds = np.sqrt(np.nansum(residuals[:, shared] ** 2, axis=0) / counts[shared])
+    standard = np.nan_to_num(residuals[:, shared] * reciprocal(sds))
+    by_subject = Clustering("", subjects)
+    if shared.all() or by_subject.count < _FEWEST_TO_JUDGE_DROPOUT:
+        return None
+    lacking = missing[:, ~shared].mean(axis=1)
+    lacking -= design @ np.linalg.lstsq(design, lacking, rcond=None)[0]
+    # The whole of the shared stretch, and each quarter of it.
+    parts = [standard, *np.array_split(standard, min(4, standard.shape[1]), axis=1)]
+    products = by_subject.totals(np.column_stack([part.mean(axis=1) for part in parts]) * lacking[:, None])
+    scores = products.sum(axis=0) * reciprocal(np.linalg.norm(products, axis=0))
+    if np.abs(scores).max() < _DROPOUT_SCORE or np.abs(lacking).max() < 1e-9:
+        return None
+    side = "higher" if scores[np.abs(scores).argmax()] > 0 else "lower"
+    return (
+        f"The curves that lack values run {side} than the others, where all have them. This model leaves "
+        "missing values out at their own points, so its effects may be biased there. Compare it with a fit "
+        "to the stretch that all curves cover, or add what predicts the gaps to the formula."
     )

@@ -71,7 +71,7 @@ def coupled_draws(
             [transposed(s).astype(np.float32) @ m for s, m in zip(scores, multipliers, strict=True)], axis=0
         )
         every = np.ones(len(mean), dtype=bool)
-        reordered(tile_draws, errors, Unshrunken(mean, covariance, every, ~every, False))
+        reordered(tile_draws, errors, Unshrunken(mean, covariance, every, ~every))
         tile_draws[...] = lifted(tile, tile_draws)
     lift = np.concatenate([tile.constants["lift"] for tile in tiles])
     return np.concatenate(draws, axis=-1), {

@@ -21,7 +21,7 @@ from ...support.algebra import power, transposed
 from ...support.audience import by_route
 from ...support.settings import Settings
 from ..seam import BlockLevel, Fitter, IndividualScales, LevelReader, NewEffect, Quantity, Version
-from .checks import dispersion_note, squares_of, unidentified_note
+from .checks import dispersion_note, dropout_note, squares_of, unidentified_note
 from .draws import PointDraws
 from .influence import chain_mean, mean_covariance_of
 from .model import PointModel
@@ -168,6 +168,12 @@ class PointFitter(Fitter):
         found = [unidentified_note(self.draws)]
         with suppress(MissingCodeError):
             found.append(dispersion_note(self.draws))
+            inside = self.domain.inside
+            if np.isnan(self.model.y[:, inside]).any():
+                subjects = [term.index for term in self.terms if term.index is not None]
+                codes = min(subjects, key=np.max, default=np.arange(len(self.rows)))
+                residuals = (self.observed() - self.fitted(random=False))[:, inside]
+                found.append(dropout_note(residuals, self.model.arrays.fixed.mean(axis=0), codes))
         return list(filter(None, found))
 
     def notes(self) -> list[str]:

@@ -19,7 +19,9 @@ _FEWEST_CLUSTERS = 10
 _MOST_ROWS = 128
 
 
-def _tiles(model: PointModel, tiles: list[TileDraws]) -> Iterator[tuple[PointRows, WorkingModel, np.ndarray]]:
+def working_tiles(
+    model: PointModel, tiles: list[TileDraws]
+) -> Iterator[tuple[PointRows, WorkingModel, np.ndarray]]:
     """Yield each tile's rows, its working model, and the map from the sampler's effects to the model's."""
     starts = np.cumsum([0, *(len(tile.constants["unit"]) for tile in tiles)]).tolist()
     problem = PointProblem(model.arrays, starts)
@@ -29,7 +31,7 @@ def _tiles(model: PointModel, tiles: list[TileDraws]) -> Iterator[tuple[PointRow
 
 
 def point_scores(model: PointModel, tiles: list[TileDraws]) -> Iterator[Scores]:
-    for rows, working, lift in _tiles(model, tiles):
+    for rows, working, lift in working_tiles(model, tiles):
         weighted = working.design * working.weight
         information = transposed(weighted) @ rows.fixed
         bread = np.linalg.inv(information + working.prior)
@@ -66,7 +68,7 @@ def unpenalised_columns(
     estimates = []
     scores = []
     roots = []
-    for rows, working, lift in _tiles(model, tiles):
+    for rows, working, lift in working_tiles(model, tiles):
         fixed = rows.fixed[..., kept]
         design = working.design[..., kept]
         prior = working.prior[:, kept[:, None], kept]

@@ -106,5 +106,5 @@ def _shrunk(
     shift = (inverse(base) - origin).astype(np.float32)
     flat = flat_at(prior, layout.smooth)
     as_sampled = inverse(draws) + shift
-    reordered(draws, errors, Unshrunken((estimate - base).T, covariance, flat, flat, False))
+    reordered(draws, errors, Unshrunken((estimate - base).T, covariance, flat, flat))
     return as_sampled, inverse(draws) + shift

@@ -41,9 +41,24 @@ def study():
     return table[rng.random(len(g)) < 0.9]
 
 
+@cache
+def lme4_answer(formula):
+    return run_r(LMER.format(formula=formula), study(), "lme4")
+
+
 def fit_one_point(formula, table, **options):
     data = {**table, "y": table[["y"]].to_numpy()}
-    return wf.fit(formula, data, transform="identity", prior="flat", chains=2, draws=1500, seed=1, **options)
+    return wf.fit(
+        formula,
+        data,
+        transform="identity",
+        prior="flat",
+        errors="model",
+        chains=2,
+        draws=1500,
+        seed=1,
+        **options,
+    )
 
 
 def agrees(draws, reference, slack):
@@ -63,9 +78,11 @@ def effects_agree(fit, reference):
 @pytest.mark.parametrize(
     "terms", ["(1|g)", "(1|site/g)", "(1|region/g)", "(1|g) + (1|rater)", "(x|g)", "(x||g)"]
 )
-def test_lme4_agrees(terms):
+@pytest.mark.parametrize("method", ["mcmc", "direct"])
+def test_lme4_agrees(terms, method):
     formula = f"y ~ arm + x + {terms}"
-    reference, fit = run_r(LMER.format(formula=formula), study(), "lme4"), fit_one_point(formula, study())
+    reference = lme4_answer(formula)
+    fit = fit_one_point(formula, study(), method=method)
     assert effects_agree(fit, reference)
     for name, value in reference["variance"].items():
         term, column = name.split()
@@ -84,7 +101,7 @@ def test_lme4_agrees(terms):
 def test_nlme_agrees(option, ours):
     table = study().assign(y=study().simple)
     reference = run_r(LME.format(option=option), table, "nlme")
-    fit = fit_one_point("y ~ arm + x + (1|g)", table, **ours)
+    fit = fit_one_point("y ~ arm + x + (1|g)", table, method="mcmc", **ours)
     assert effects_agree(fit, reference)
     assert agrees(fit.variance("g").draws, reference["g"], 0.25)
     if "likelihood" in ours:

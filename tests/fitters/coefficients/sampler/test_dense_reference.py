@@ -43,7 +43,7 @@ def both_systems(case, loading=1.0):
     formula, options, plan = CASES[case]
     with mock.patch.object(absorbed, "_saves_work", return_value=plan is AbsorbedPlan):
         graph = wf.Model(formula, DATA, transform="identity", **options)._job.graph
-    assert isinstance(graph.plan, plan)
+        assert isinstance(graph.plan, plan)
     design, data, rng = graph.design.matrix, graph.response.coefficients, np.random.default_rng(0)
     zeros = np.zeros((design.shape[1], 3))
     solver = graph.plan.bind(TileData(data, np.array([0, 3]), np.ones(3), zeros)).start()

@@ -58,14 +58,16 @@ def mostly_missing(gaps: Gaps, curves: int) -> np.ndarray:
 
 
 def scarcity_note(gaps: Gaps | None, domain: Domain, curves: int) -> str | None:
-    """Imputed values hold the effects in place, so chains hardly move where they are nearly all the data."""
+    """Imputed values hold the effects in place, so imputations hardly move where they are nearly all the
+    data.
+    """
     missing = np.bincount(gaps.point, minlength=domain.size) if gaps else np.zeros(domain.size)
     if not (scarce := missing > _MOST_MISSING * curves).any():
         return None
     return (
         f"There are too few data at {marked_in_words(domain, scarce.reshape(domain.shape))}: more than "
-        f"{_MOST_MISSING:.0%} of the curves have no value there. The chains mix too slowly for results there "
-        "to be trusted. Leave those points out, with mask=."
+        f"{_MOST_MISSING:.0%} of the curves have no value there. Results there rest mostly on imputed "
+        "values, and cannot be trusted. Leave those points out, with mask=."
     )
 
 

@@ -42,6 +42,8 @@ def coefficient_variances(run: Run, number: int, weights: np.ndarray, chain: int
 
 def _moments(run: Run, number: int, weights: np.ndarray, spans: list[Span]) -> tuple[np.ndarray, np.ndarray]:
     """The posterior mean and sd at each coefficient."""
+    if known := run.draws.covariance_moments(number, weights):
+        return known
     total, squares = np.zeros((2, run.draws.starts[-1]))
     for batch in run.batches(spans, len(total)):
         values = coefficient_variances(run, number, weights, *batch)

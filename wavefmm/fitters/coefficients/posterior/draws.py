@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ....storage.records import TileDraws
+from ....storage.records import Arrays, TileDraws
 from ....support.limits import slab_bytes
 from ....support.packing import add_weighted, codes_of
 from ....support.settings import Settings
@@ -37,6 +37,9 @@ class _Thinned:
 
 class Draws:
     """The records of a run, in the sampler's units, with the coefficient as the last axis."""
+
+    #: The (effects, coefficients) posterior mean, if it is known without the draws.
+    mean: np.ndarray | None = None
 
     def __init__(self, tiles: list[TileDraws], settings: Settings) -> None:
         self.tiles = tiles
@@ -69,6 +72,15 @@ class Draws:
             if name.startswith(LATENT) and self.every > 1
             else record
         )
+
+    @property
+    def joints(self) -> list[Arrays]:
+        """The ``joint`` arrays of the tiles that sampled anything."""
+        return [tile.joint for tile, _ in self.sampled]
+
+    def covariance_moments(self, block: int, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+        """Return the mean and sd of a sum of a block's covariances, if they are known without the draws."""
+        return None
 
     def streamed(self, key: Hashable, rows: slice, read: Callable[[slice], np.ndarray]) -> np.ndarray:
         """Return ``read(rows)``, as (draws, coefficients). ``key`` names one quantity in one chain."""

@@ -35,7 +35,7 @@ def posterior_means(run: Run) -> PosteriorMeans:
     random = run.remembered["mean random effects"]
     fitted = run.fitted(effects, random)
     residuals = np.asarray(graph.response.coefficients) - fitted
-    if gaps := graph.response.gaps:
+    if gaps := graph.sampled_gaps:
         batches = run.batches(run.whole_spans(), len(gaps.curve))
         shifts = sum(run.draws.shared("imputed", chain, (rows,)).sum(axis=0) for chain, rows in batches)
         residuals += run.imputation(np.asarray(shifts) / run.count(run.whole_spans())).toarray()
@@ -43,6 +43,8 @@ def posterior_means(run: Run) -> PosteriorMeans:
 
 
 def mean_effects(run: Run) -> np.ndarray:
+    if run.draws.mean is not None:
+        return run.draws.mean.copy()
     if "mean effects" not in run.remembered:
         run.remembered["mean effects"] = run.draws.origin + run.mean(JOINT_EFFECTS, len(run.draws.origin))
     return np.array(run.remembered["mean effects"])

@@ -4,11 +4,12 @@ import numpy as np
 
 from ....dependence.factors import unit
 from ....posterior.curve import PosteriorCurve
-from ....support.settings import NEW_STREAM
+from ....support.settings import IMPUTATION_STREAM, NEW_STREAM
 from ...seam import NewEffect, NewRow
 from .fitted import posterior_means
 from .random_effects import RandomEffects
-from .whole_curves import WholeCurve, is_correlated_normal
+from .states import Run
+from .whole_curves import WholeCurve
 
 _FEWEST_OTHERS = 10
 
@@ -20,12 +21,16 @@ def imputed_curve(effects: RandomEffects, row: int, label: str) -> PosteriorCurv
     observed[response.pinned] = response.pinned_values
     gaps = response.gaps
     gap_slice = slice(*np.searchsorted(gaps.curve, [row, row + 1])) if gaps else slice(0, 0)
-    correlated = _correlated_shifts(effects, row, gap_slice) if gap_slice.stop > gap_slice.start else None
+    correlated = None
+    if gap_slice.stop > gap_slice.start:
+        correlated = _correlated_shifts(effects, row, gap_slice)
+        if correlated is None and run.graph.completion:
+            correlated = _between_the_sets(run, row, run.graph.completion.sets[:, gap_slice])
     design_row = run.graph.design.matrix[row]
 
     def source(chain: int, rows: slice) -> np.ndarray:
         curves = np.tile(observed, (len(range(run.settings.draws)[rows]), 1))
-        if gaps:
+        if gaps and gap_slice.stop > gap_slice.start:
             shifts = (
                 run.draws.shared("imputed", chain, (rows, gap_slice))
                 if correlated is None
@@ -40,10 +45,10 @@ def imputed_curve(effects: RandomEffects, row: int, label: str) -> PosteriorCurv
 
 
 def _correlated_shifts(effects: RandomEffects, row: int, gap_slice: slice) -> np.ndarray | None:
-    """Draw the values ``own`` of the gaps given the rest of their curve, as (chain, draw, value).
+    """Draw a curve's missing values given the rest of it, as (chain, draw, value).
 
     The correlation comes from the other curves of its stratum that have those points. Returns None if they
-    are too few, and the chains' own draws must serve.
+    are too few, and the imputations of the fit itself must serve.
     """
     run = effects.run
     graph = effects.run.graph
@@ -53,7 +58,8 @@ def _correlated_shifts(effects: RandomEffects, row: int, gap_slice: slice) -> np
     live = run.draws.live
     others = strata == strata[row]
     others[gaps.curve[np.isin(gaps.point, gaps.point[gap_slice])]] = False
-    if not is_correlated_normal(run) or graph.blocks[0].whitening or others.sum() < _FEWEST_OTHERS:
+    heavy_tailed = any(block.likelihood.heavy_tailed for block in graph.blocks)
+    if heavy_tailed or not graph.dependence or graph.blocks[0].whitening or others.sum() < _FEWEST_OTHERS:
         return None
     if "residuals" not in run.remembered:
         run.remembered["residuals"] = posterior_means(run).residuals[:, live]
@@ -70,3 +76,10 @@ def _correlated_shifts(effects: RandomEffects, row: int, gap_slice: slice) -> np
     _, mean, root = curve.normal.free_along(graph.response.coefficients[row][live] - curve.mean, basis)
     shape = run.settings.chains, run.settings.draws, root.shape[1]
     return np.asarray(mean + run.settings.stream(NEW_STREAM, 0, row, 0).standard_normal(shape) @ root.T)
+
+
+def _between_the_sets(run: Run, row: int, sets: np.ndarray) -> np.ndarray:
+    """Return normal (chain, draw, value) draws with the mean and covariance of the completed sets."""
+    shape = run.settings.chains, run.settings.draws, len(sets)
+    normals = run.settings.stream(IMPUTATION_STREAM, 0, row).standard_normal(shape) / np.sqrt(len(sets) - 1)
+    return np.asarray(sets.mean(axis=0) + normals @ (sets - sets.mean(axis=0)))

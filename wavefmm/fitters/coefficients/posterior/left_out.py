@@ -30,7 +30,7 @@ class LeftOut:
         self.block = graph.blocks[0]
         gaussian = not any(block.likelihood.heavy_tailed for block in graph.blocks)
         self.plan = None
-        if gaussian and len(graph.blocks) > 1 and graph.response.gaps is None:
+        if gaussian and len(graph.blocks) > 1 and graph.sampled_gaps is None:
             self.plan = run.conditional_plan
         self._value = np.nan
         #: One curve of each kind that has its own uncertainty.

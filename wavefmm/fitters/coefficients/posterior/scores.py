@@ -27,7 +27,7 @@ def curve_scores(run: Run) -> Iterator[Scores]:
     smooth = graph.response.transform.smooth
     for tile, columns in run.draws.sampled:
         data = graph.response.coefficients[:, columns[0] : columns[-1] + 1][:, columns - columns[0]]
-        if gaps := graph.response.gaps:
+        if gaps := graph.sampled_gaps:
             data += imputation(gaps, record_mean(tile, "imputed"), len(data))[:, columns].toarray()
         parameters = mean_parameters(tile, graph.blocks)
         posterior = tile.constants["variance"][:, tile.constants["live"]].T

@@ -5,24 +5,29 @@ from functools import cache, partial
 import numpy as np
 import pandas as pd
 
-from ....posterior.curve import PosteriorCurve
+from ....posterior.stream import Source
 from .states import Run
 
 _SD_DRAWS = 1000
 
 
-def inclusion_table(run: Run, effect: int) -> pd.DataFrame:
+def inclusion_shares(run: Run, effect: int) -> np.ndarray:
+    """Return the share of the draws in which each coefficient of an effect is not zero."""
     origin = run.draws.origin[effect]
-    groups = run.graph.response.transform.groups
     batches = run.batches(run.spans(), len(origin))
     count = sum(
         (run.draws.read("effects", c, (rows, effect)) + origin != 0).sum(axis=0) for c, rows in batches
     )
+    return np.asarray(count / run.count(run.spans()))
+
+
+def inclusion_table(run: Run, probabilities: np.ndarray) -> pd.DataFrame:
+    groups = run.graph.response.transform.groups
     return pd.DataFrame(
         {
             "group": np.repeat(list(groups), list(groups.values())),
             "coefficient": np.concatenate([np.arange(size) for size in groups.values()]),
-            "probability": count / run.count(run.spans()),
+            "probability": probabilities,
         }
     )
 
@@ -35,19 +40,12 @@ def unshrunken_curve(run: Run, weights: np.ndarray) -> np.ndarray:
     return np.asarray(run.where_identified(curve, internal)[0])
 
 
-def unshrunken_draws(run: Run, weights: np.ndarray, label: str) -> PosteriorCurve:
+def unshrunken_draws(run: Run, internal: np.ndarray) -> Source:
+    """Return what gives the (draws, coefficients) of a sum of the sampler's effects, with no shrinkage."""
     assert run.dependence is not None and run.dependence.unshrunken is not None
-    internal = weights @ run.graph.design.to_user
     origin = internal @ run.draws.origin
     draws = cache(partial(run.dependence.unshrunken.of, internal))
-
-    def source(chain: int, rows: slice) -> np.ndarray:
-        coefficients = origin + run.draws.widen(draws()(chain, rows))
-        return run.where_identified(
-            run.graph.response.to_curves(coefficients, run.constant_share(weights)), internal
-        )
-
-    return run.curve(source, label, run.dependence.freedom(internal), ("unshrunken", *weights))
+    return lambda chain, rows: origin + run.draws.widen(draws()(chain, rows))
 
 
 def shrunken_sds(run: Run) -> np.ndarray:

@@ -57,8 +57,9 @@ class Run:
 
     @cached_property
     def dependence(self) -> Dependence | None:
-        joints = [tile.joint for tile, _ in self.draws.sampled]
-        return Dependence(self.graph.blocks, joints, self.settings) if self.graph.dependence else None
+        return (
+            Dependence(self.graph.blocks, self.draws.joints, self.settings) if self.graph.dependence else None
+        )
 
     @cached_property
     def random_design(self) -> sparse.csr_array:
@@ -191,7 +192,7 @@ class Run:
 
     def data(self, state: State, data: np.ndarray, part: slice = ALL) -> np.ndarray:
         """Complete ``data``, the coefficients ``draws.live[part]``, with a draw's missing points."""
-        if self.graph.response.gaps is None:
+        if self.graph.sampled_gaps is None:
             return data
         change = self.imputation(self.draws.shared("imputed", state.chain, (state.draw,)))
         return np.asarray(data + change[:, self.draws.live[part]].toarray())

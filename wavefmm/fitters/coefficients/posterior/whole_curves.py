@@ -1,11 +1,13 @@
-"""The distribution of a whole curve in a Gaussian model, with the dependence between its coefficients."""
+"""The distribution of a whole curve under a fit, with the dependence between its coefficients."""
 
 import numpy as np
 
 from ....dependence.factors import unit
-from ....dependence.normal import LowRankNormal, independent_shares, shortened
+from ....dependence.law import LowRankNormal, best_tails, independent_shares, law_of, shortened, tamed
+from ....transforms.base import group_numbers
 from ...seam import BlockLevel, NewRow
 from .covariances import coefficient_sds
+from .fitted import posterior_means
 from .new_curves import known_part
 from .random_effects import RandomEffects
 from .states import Run
@@ -14,11 +16,7 @@ _MOST_DRAWS = 1000
 _LEAST_DRAWS = 100
 _MOST_VALUES = 4_000_000
 _ROW_DRAWS = 128
-
-
-def is_correlated_normal(run: Run) -> bool:
-    """A heavy-tailed model has a weight for each coefficient, and so no closed form with dependence."""
-    return run.graph.dependence and not any(block.likelihood.heavy_tailed for block in run.graph.blocks)
+_FOLDS = 5
 
 
 def density_spans(run: Run) -> list[tuple[int, slice]]:
@@ -35,7 +33,7 @@ class WholeCurve:
         row: NewRow,
         residuals: np.ndarray | None = None,
     ) -> None:
-        run = effects.run
+        run = self._run = effects.run
         spans = density_spans(effects.run)
         run.require_room(8 * run.count(spans) / run.graph.blocks[0].rows, "A predictive density")
         known = np.concatenate([known_part(effects, windows, row, *span) for span in spans])[
@@ -48,7 +46,7 @@ class WholeCurve:
         for new in row.new:
             if residuals is not None and new.block == 0:
                 rows = residuals[:, None]
-                share = independent_shares(residuals, len(residuals), _groups(run))
+                share = independent_shares(residuals, len(residuals), coefficient_groups(run))
             else:
                 rows, share = _factor(run, new.block, new.stratum)
             sds = np.array(new.loadings)[:, None] * coefficient_sds(run, new.block, new.stratum)
@@ -61,12 +59,30 @@ class WholeCurve:
 
     def log_density(self, coefficients: np.ndarray, basis: np.ndarray) -> float:
         """Integrate out a multiple of each row of ``basis``."""
-        return self.normal.free_along(coefficients - self.mean, basis)[0]
+        return self.normal.free_along(coefficients - self.mean, basis, _tail_freedom(self._run))[0]
 
 
-def _groups(run: Run) -> np.ndarray:
-    sizes = list(run.graph.response.transform.groups.values())
-    return np.repeat(np.arange(len(sizes)), sizes)[run.draws.live]
+def coefficient_groups(run: Run) -> np.ndarray:
+    """Return the number of the group of each sampled coefficient."""
+    return group_numbers(run.graph.response.transform)[run.draws.live]
+
+
+def _tail_freedom(run: Run) -> float:
+    """Return the degrees of freedom that fit how far each residual curve is from the law of the others."""
+    if "tail freedom" not in run.remembered:
+        residuals = posterior_means(run).residuals[:, run.draws.live]
+        strata = run.graph.blocks[0].strata
+        residuals /= np.sqrt(run.graph.blocks[0].row_variances())[:, None]
+        distances = []
+        for stratum in np.unique(strata).tolist():
+            rows = residuals[strata == stratum]
+            folds = np.arange(len(rows)) * _FOLDS // len(rows)
+            shares = _factor(run, 0, stratum)[1]
+            for fold in np.unique(folds):
+                others = tamed(rows[folds != fold])
+                distances.append(law_of(others, len(others), shares).distances(rows[folds == fold]))
+        run.remembered["tail freedom"] = best_tails(np.concatenate(distances), residuals.shape[1])[0]
+    return float(run.remembered["tail freedom"])
 
 
 def _factor(run: Run, block: int, stratum: int) -> tuple[np.ndarray, np.ndarray]:
@@ -76,7 +92,7 @@ def _factor(run: Run, block: int, stratum: int) -> tuple[np.ndarray, np.ndarray]
         factor = run.dependence.factors[block][stratum]
         rows = np.concatenate(list(factor.batches(len(factor))), dtype=float)
         flat = rows.reshape(len(rows), -1)
-        groups = np.tile(_groups(run), rows.shape[1])
+        groups = np.tile(coefficient_groups(run), rows.shape[1])
         share = independent_shares(unit(flat[: len(factor)]), factor.freedom, groups)[: rows.shape[2]]
         run.remembered[key] = shortened(flat).reshape(-1, *rows.shape[1:]), share
     return tuple(run.remembered[key])

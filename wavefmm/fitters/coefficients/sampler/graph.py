@@ -17,12 +17,14 @@ from ....errors import InputError
 from ....likelihoods.blocks import Block
 from ....priors.base import Prior, require_suited
 from ....priors.places import Layout, layout_of
+from ....support.cores import one_blas_thread
 from ....support.words import counted
-from ....transforms.base import Transform
+from ....transforms.base import BoundTransform, Transform
 from ....transforms.channels import channel_parts
 from ...smooths import Smooth
 from ..design.channels import prepare_channels
-from ..design.gaps import UnidentifiedPoints
+from ..design.completion import Completion, completed
+from ..design.gaps import Gaps, UnidentifiedPoints
 from ..design.preparation import prepare_response
 from ..design.response import Response
 from .absorbed import plan_absorbed
@@ -69,7 +71,7 @@ class Tiles:
 
 @dataclass(eq=False, repr=False)
 class Graph:
-    """``blocks`` holds the residuals, then each random term. ``tiles`` lists each tile's group sizes.
+    """``blocks`` holds the residuals, then each random term.
 
     With ``dependence``, the tiles are joined after they are sampled.
     """
@@ -79,7 +81,6 @@ class Graph:
     design: InternalDesign
     blocks: list[Block]
     prior: Prior
-    tiles: list[np.ndarray]
     coupled: bool
     #: Otherwise they are Gaussian given what is stored, and are drawn on request.
     stores_random_effects: bool
@@ -88,6 +89,13 @@ class Graph:
     marks_unidentified: bool = True
     #: Each with its covariate. Their columns are the last of ``fixed``.
     smooths: Sequence[tuple[Smooth, np.ndarray]] = ()
+    #: If the missing points were imputed beforehand.
+    completion: Completion | None = None
+
+    @property
+    def sampled_gaps(self) -> Gaps | None:
+        """The missing points that the chains themselves impute, as they do with independent coefficients."""
+        return None if self.completion else self.response.gaps
 
     @cached_property
     def plain(self) -> FixedDesign:
@@ -104,7 +112,7 @@ class Graph:
     @cached_property
     def plan(self) -> Plan:
         matrix = self.design.matrix
-        gaps = self.response.gaps
+        gaps = self.sampled_gaps
         pooled = None if gaps else plan_pooled(matrix, self.blocks) or plan_absorbed(matrix, self.blocks)
         return pooled or GeneralPlan(matrix, self.blocks, gaps, self.stores_random_effects)
 
@@ -112,12 +120,24 @@ class Graph:
     def compaction(self) -> Compaction:
         each = len(self.fixed.names) + sum(len(b.stratum_names) * b.dimension**2 for b in self.blocks)
         each += sum(b.rows * b.dimension for b in self.blocks[1:]) * self.stores_random_effects
-        values = each * self.response.transform.size + (
-            len(gaps.curve) if (gaps := self.response.gaps) else 0
-        )
+        values = each * self.response.transform.size + (len(gaps.curve) if (gaps := self.sampled_gaps) else 0)
         return Compaction(values, self.dependence, is_collinear(self.design.matrix))
 
     @cached_property
+    def tiles(self) -> list[np.ndarray]:
+        """The sizes of the groups in each tile."""
+        transform = self.response.transform
+        if self.prior.whole_curve:
+            return [np.array(list(part.groups.values())) for part in channel_parts(transform)]
+        if self.coupled:
+            return _pack(list(transform.groups.values()), transform.size)
+        return cut_into_tiles(transform, self.plan.tile_width)
+
+    def use_tiles(self, tiles: list[np.ndarray]) -> None:
+        """Take these in place of the tiles that suit the sampler."""
+        self.tiles = tiles
+
+    @property
     def tile_starts(self) -> np.ndarray:
         return np.append(0, np.cumsum([sizes.sum() for sizes in self.tiles]))
 
@@ -172,11 +192,11 @@ def build_graph(
     design = centre_design(fixed)
     prepare = prepare_channels if domain.channels else prepare_response
     response = prepare(values, domain, transform, design.constant is not None)
-    coupled = response.gaps is not None or any(block.estimates_correlation for block in blocks)
+    coupled = (response.gaps is not None and not dependence) or any(
+        block.estimates_correlation for block in blocks
+    )
     stored = coupled or any(block.likelihood.heavy_tailed for block in blocks)
     _check_terms_vary(design, blocks)
-    size = response.transform.size
-    groups = response.transform.groups
     parts = channel_parts(response.transform)
     for part in parts:
         require_suited(prior, part)
@@ -185,16 +205,18 @@ def build_graph(
             "A prior that sees whole curves takes one channel at a time, but missing points or an estimated "
             "correlation couple the channels. Use another prior, or fit the channels apart."
         )
-    graph = Graph(response, fixed, design, blocks, prior, [], coupled, stored, bool(dependence))
-    if prior.whole_curve:
-        graph.tiles = [np.array(list(part.groups.values())) for part in parts]
-    elif coupled:
-        graph.tiles = _pack(list(groups.values()), size)
-    else:  # a channel is cut as it would be alone, so that no other has a say in its results
-        graph.tiles = [
-            sizes for part in parts for sizes in _pack(list(part.groups.values()), graph.plan.tile_width)
-        ]
-    return graph
+    completion = None
+    if response.gaps and dependence:
+        with one_blas_thread():
+            response, completion = completed(response, design.matrix, blocks)
+    return Graph(
+        response, fixed, design, blocks, prior, coupled, stored, bool(dependence), completion=completion
+    )
+
+
+def cut_into_tiles(transform: BoundTransform, width: int) -> list[np.ndarray]:
+    """A channel is cut as it would be alone, so that no other has a say in its results."""
+    return [sizes for part in channel_parts(transform) for sizes in _pack(list(part.groups.values()), width)]
 
 
 def _check_terms_vary(design: InternalDesign, blocks: list[Block]) -> None:

@@ -7,7 +7,7 @@ from ....likelihoods.blocks import Block
 _MAD_TO_SD = 1.4826
 _ROBUST_STEPS = 8
 #: The prior pulls correlations towards zero, which inflates variances. A smaller scale offsets that.
-_SEVERAL_COLUMNS = 0.5
+SEVERAL_COLUMNS = 0.5
 _WILD = 5.0  # spreads, past which a residual is clipped in a robust model
 
 
@@ -58,5 +58,5 @@ def term_scales(
         squares = ((matrix.T @ residuals) ** 2 / np.maximum(sizes, 1e-300)).reshape(shape).sum(axis=0)
         typical = len(design) / block.rows
         sd = np.sqrt(np.maximum(squares / np.maximum(free, typical), scale**2 / typical))
-        scales[block.label] = sd * (1.0 if block.dimension == 1 else _SEVERAL_COLUMNS)
+        scales[block.label] = sd * (1.0 if block.dimension == 1 else SEVERAL_COLUMNS)
     return scales

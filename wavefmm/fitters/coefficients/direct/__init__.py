@@ -1,0 +1,1 @@
+"""The fit with no chain, for Gaussian models in coefficients."""
