@@ -156,9 +156,7 @@ def repeated(studies: int = 200) -> None:
         found = []
         for seed in range(studies):
             formula, data = factorial(levels, 8, 32, seed)
-            found.append(
-                wf.fit(formula, data, chains=2, draws=500, seed=seed).anova().table["p_value"] < 0.05
-            )
+            found.append(wf.fit(formula, data, chains=2, draws=500, seed=seed).anova()["p_value"] < 0.05)
         print(f"  false findings with 8 subjects: {pd.DataFrame(found).mean().round(3).to_dict()}")
         for seed in (0, 1):
             studied = (factorial(levels, 8, 32, seed + 2 * number) for number in range(10))

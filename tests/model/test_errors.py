@@ -199,3 +199,15 @@ def test_the_effects_of_one_factor_do_not_inflate_the_clusters_of_another():
     )
     for name in model.effect_names:
         assert robust.effect(name).sd().mean() == pytest.approx(model.effect(name).sd().mean(), rel=0.15)
+
+
+@pytest.mark.parametrize("shape", [(12, 4, 5), (15, 2, 2)])
+def test_right_repeated_measures_seldom_fail_the_check(shape):
+    subject, a, b = np.indices(shape).reshape(3, -1)
+    data = {"id": subject, "A": a.astype(str), "B": b.astype(str)}
+    failed = 0
+    for seed in range(10):
+        y = np.random.default_rng(seed).normal(size=(len(a), 16)).cumsum(axis=1)
+        fit = wf.fit("y ~ A * B + Error(id/(A*B))", data | {"y": y}, draws=20, seed=1)
+        failed += bool(fit._fitter.adjustments.too_small)
+    assert failed <= 2

@@ -95,6 +95,15 @@ def test_coupled_models_spread_by_chain(client, kind):
     assert_same_draws(fit(FORMULA, data, **options, **SHORT), spread)
 
 
+def test_a_direct_fit_of_incomplete_curves_spreads_by_tile(client, monkeypatch):
+    monkeypatch.setattr("wavefmm.fitters.coefficients.direct.job._TILE_VALUES", 1)
+    data = small_study(points=1100)
+    data["y"][2, 4:9] = np.nan
+    spread, local = (wf.fit(FORMULA, data, draws=20, seed=1, client=where) for where in (client, None))
+    assert spread.method == "direct" and len(spread._fitter.tiles) > 2
+    np.testing.assert_array_equal(spread.effect("group").draws, local.effect("group").draws)
+
+
 def test_workers_that_cannot_see_the_store_say_so(client, tmp_path, monkeypatch):
     begin = Writer.begin
     monkeypatch.setattr(

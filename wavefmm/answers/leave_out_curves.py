@@ -102,7 +102,7 @@ def leave_one_out(fitter: CoefficientFitter, by: str, draws: int | None) -> Loo:
     crossed = sum(block.rows >= _MANY_LEVELS for block in fitter.blocks[1:]) > 1
     if by == "coefficient" and draws is None and (crossed or not fitter.has_chains) and has_closed_form(run):
         scored = _scored_curves(run)
-        densities = closed_form_densities(run, fitter.shrunken_sds())[:, scored] + log_constant(run)
+        densities = closed_form_densities(run, fitter.posterior_covariances())[:, scored] + log_constant(run)
         return in_closed_form(densities, pd.Index(rows[scored], name="curve"), by, fingerprints(run, scored))
     affordable = _COEFFICIENT_VALUES // (len(rows) * len(run.draws.live))
     usual = max(_COEFFICIENT_DRAWS, affordable) if by == "coefficient" else None

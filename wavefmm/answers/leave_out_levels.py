@@ -75,7 +75,8 @@ def leave_levels_out(fitter: Fitter, grouping: Grouping) -> Loo:
         raise InputError(
             "Too few curves are complete. Hold some out of the fit, and compare their log_density()."
         )
-    densities = left_out_levels(fitter.run, levels, fitter.scores(), fitter.shrunken_sds(), scored)
+    posterior = fitter.posterior_covariances() if fitter.shrinks else None
+    densities = left_out_levels(fitter.run, levels, fitter.scores(), posterior, scored)
     densities += counts * log_constant(fitter.run)
     identity = fingerprints(fitter.run, scored)
     return in_closed_form(densities[:, counts > 0], grouping.labels[counts > 0], grouping.name, identity)

@@ -32,11 +32,7 @@ def leave_subjects_out(posterior: SplineDraws, draws: int | None, grouping: Grou
     good_k = largest_good_k(len(used))
     each: Iterable[np.ndarray] = (posterior.log_likelihood(posterior.points(n))[None, used] for n in order)
     if grouping:
-        if (pd.Series(grouping.codes).groupby(data.subject).nunique() > 1).any():
-            raise InputError(
-                f"{grouping.name} changes within a subject. Leave out subjects, or groups of them."
-            )
-        levels = Clustering("", grouping.codes[[data.rows_of[number][0] for number in order]])
+        levels = Clustering("", grouping.codes[order])
         each = levels.totals(np.array(list(each)))
         index = grouping.labels
     left, fitted, k = np.hstack([psis_loo(np.ascontiguousarray(values)) for values in each])

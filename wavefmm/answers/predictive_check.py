@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.sparse.linalg import splu
 
 from ..data.domain import Domain
+from ..dependence.factors import rotated
 from ..errors import require_fraction
 from ..fitters.coefficients.posterior.fitted import lost_parts
 from ..fitters.coefficients.posterior.random_effects import RandomEffects
@@ -18,7 +19,6 @@ from ..support.kernels import kernel
 from ..support.settings import CHECK_STREAM
 from .summary import html_table, page
 
-_ROTATIONS = 2
 _QUANTILES = (0.05, 0.5, 0.95)
 _STATISTICS = ("sd", "skewness", "roughness", "kurtosis", "largest", "curve_spread")
 
@@ -154,23 +154,17 @@ def _scales_and_normals(run: Run, state: State, rng: np.random.Generator) -> tup
     return np.sqrt(run.remembered["residual variances"] * errors)[strata], normals
 
 
-def _rotated(residuals: np.ndarray, strata: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def _rotated_within(residuals: np.ndarray, strata: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Return the curves of each stratum mixed by a random rotation (Langsrud, 2005).
 
     Normal curves keep their distribution under it, whatever their covariance. New draws from an estimated
     covariance do not: they differ more in size than the data do, and would make the data look too regular.
     """
-    from scipy.fft import dct
-
-    rotated = residuals.astype(np.float32)
+    mixed = residuals.astype(np.float32)
     for stratum in np.unique(strata):
         rows = np.flatnonzero(strata == stratum)
-        values = rotated[rows]
-        for _ in range(_ROTATIONS):
-            signs = rng.choice(np.array([-1, 1], np.float32), (len(rows), 1))
-            values = dct(rng.permutation(values) * signs, axis=0, norm="ortho", overwrite_x=True)
-        rotated[rows] = values
-    return rotated
+        mixed[rows] = rotated(rotated(mixed[rng.permutation(rows)], rng), rng)
+    return mixed
 
 
 def predictive_check(effects: RandomEffects, replicates: int) -> PredictiveCheck:
@@ -227,7 +221,7 @@ def predictive_check(effects: RandomEffects, replicates: int) -> PredictiveCheck
         )
         old[absent] = new[absent] = np.nan
         if run.dependence and not block.likelihood.heavy_tailed:
-            normals = _rotated(standard, block.strata, rng)
+            normals = _rotated_within(standard, block.strata, rng)
         squares = np.square(standard, out=standard)
         alike = (curves if units is None else curves / units for curves in (old, new))
         pairs = list(zip(alike, (squares, np.square(normals, dtype=float)), strict=True))

@@ -7,7 +7,7 @@ point of the aligned curve, the position on the original curve that it is read f
 import math
 
 import numpy as np
-from scipy import fft
+import scipy  # its fft is loaded at first use
 
 from ..support.kernels import kernel
 
@@ -112,7 +112,7 @@ def _smoothed(curves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     cross-validation.
     """
     points = curves.shape[2]
-    coefficients = fft.dct(curves, norm="ortho")
+    coefficients = scipy.fft.dct(curves, norm="ortho")
     energy = (coefficients**2).mean(axis=0)
     step_gain = 2 - 2 * np.cos(np.pi * np.arange(points) / points)
     penalties = np.geomspace(1e-3, (points / 16) ** 6 + 1, 60)
@@ -122,7 +122,7 @@ def _smoothed(curves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     best = (lost / freedom**2).argmin(axis=1)
     noise_variance = lost[np.arange(len(best)), best] / freedom[best]
     step_noise = np.sqrt(noise_variance * (kept[best] ** 2 * step_gain).mean(axis=1))
-    return fft.idct(coefficients * kept[best], norm="ortho"), step_noise
+    return scipy.fft.idct(coefficients * kept[best], norm="ortho"), step_noise
 
 
 def _on_one_scale(curves: np.ndarray) -> np.ndarray:
@@ -154,8 +154,8 @@ def _best_lags(curves: np.ndarray, template: np.ndarray) -> np.ndarray:
     length = padded.shape[2]
 
     def sliding_sums(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        products = fft.rfft(values) * np.conj(fft.rfft(weights, length))
-        return np.asarray(fft.irfft(products, length)[..., : 2 * reach + 1])
+        products = scipy.fft.rfft(values) * np.conj(scipy.fft.rfft(weights, length))
+        return np.asarray(scipy.fft.irfft(products, length)[..., : 2 * reach + 1])
 
     padded = padded - padded.mean(axis=2, keepdims=True)
     ones = np.ones(points)

@@ -205,17 +205,28 @@ class Scheme:
         each = np.maximum([factor.freedom for factor in self.factors], 1e-6)
         return np.asarray(parts.sum(axis=0) ** 2 / (parts**2 / each).sum(axis=0))
 
-    def too_small(self) -> np.ndarray:
-        """Mark the effects whose variance under the model is too small: overall, or in the broad shape."""
+    def too_small(self, terms: Collection[range]) -> np.ndarray:
+        """Mark the effects whose variance under the model is too small: overall, or in the broad shape.
+
+        A term's effects are judged together, or one of many would always fail by chance. A single one fails
+        only if it is far off.
+        """
         freedom = self.freedom()
-
-        def by_chance(broad: bool, chance: float) -> np.ndarray:
-            count = freedom * np.min([factor.dimensions(broad) for factor in self.factors], axis=0)
-            return np.asarray(chdtri(count, chance) / count)
-
-        overall = self.ratios() > np.clip(by_chance(False, _CHANCE), *_LIMITS)
-        in_broad_shape = self.ratios(True) > np.maximum(by_chance(True, _CHANCE_OF_BROAD), _LIMITS[1])
-        return np.asarray((overall | in_broad_shape) & (freedom >= LEAST_CLUSTER_FREEDOM))
+        failing = np.zeros(len(freedom), dtype=bool)
+        for broad, chance, most in ((False, _CHANCE, _LIMITS[1]), (True, _CHANCE_OF_BROAD, np.inf)):
+            ratios = self.ratios(broad)
+            counts = freedom * np.min([factor.dimensions(broad) for factor in self.factors], axis=0)
+            for term in terms:
+                columns = [column for column in term if freedom[column] >= LEAST_CLUSTER_FREEDOM]
+                if not columns:
+                    continue
+                alone = chdtri(counts[columns], chance / len(columns)) / counts[columns]
+                failing[columns] |= ratios[columns] > np.maximum(alone, _LIMITS[1])
+                pooled = counts[columns].mean() * (len(columns) + 1) / 2  # the effects are correlated
+                failing[columns] |= ratios[columns].mean() > np.clip(
+                    chdtri(pooled, chance) / pooled, _LIMITS[broad], most
+                )
+        return failing
 
 
 def schemes_of(factors: Sequence[Clustering]) -> list[Scheme]:

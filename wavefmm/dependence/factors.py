@@ -27,14 +27,18 @@ def mixed(rows: np.ndarray, most: int = _MOST_ROWS) -> np.ndarray:
     """
     if len(rows) <= min(most, ROWS_A_DRAW):
         return rows
-    from scipy.fft import dct
-
     rng = np.random.default_rng(0)
-    signs = rng.choice([-1.0, 1.0], (len(rows), 1, 1))
     kept = rng.permutation(len(rows))[:most]
-    return np.asarray(
-        dct(rows * (signs * np.sqrt(len(rows) / len(kept))), axis=0, norm="ortho", overwrite_x=True)[kept]
-    )
+    return np.asarray(rotated(rows, rng)[kept] * np.sqrt(len(rows) / len(kept)))
+
+
+def rotated(rows: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Return an orthogonal mixture of the rows: random signs, and then the real Fourier basis."""
+    signs = rng.choice(np.array([-1, 1], rows.dtype), (len(rows), *[1] * (rows.ndim - 1)))
+    waves = np.fft.rfft(rows * signs, axis=0, norm="ortho")
+    paired = slice(1, (len(rows) + 1) // 2)
+    waves[paired] *= 2**0.5
+    return np.concatenate([waves.real, waves.imag[paired]])
 
 
 def unit(rows: np.ndarray) -> np.ndarray:

@@ -91,7 +91,7 @@ def adjustments_of(fitter: Fitter, choice: ErrorChoice) -> Adjustments:
             clustering.add(batch)
     names = fitter.fixed.names
     usable = [scheme.freedom()[: len(names)] >= LEAST_CLUSTER_FREEDOM for scheme in schemes]
-    failing = [scheme.too_small()[: len(names)] for scheme in schemes]
+    failing = [scheme.too_small(fitter.fixed.terms.values())[: len(names)] for scheme in schemes]
     number = _chosen_scheme(schemes, usable, failing, choice.errors == "robust")
     scheme = schemes[number]
     ratios = scheme.ratios()[: len(names)]
@@ -140,9 +140,19 @@ def _factors(fitter: Fitter, choice: ErrorChoice) -> list[Clustering]:
         for number, term in enumerate(fitter.terms)
         if term.index is not None
     }
+    # The cells of a subject, as in (1|id:A), are no independent units: the subject's clusters hold them.
+    variables = {variable for term in fitter.fixed.terms for variable in term.split(":")}
+    cells = [
+        factor
+        for factor in factors.values()
+        if variables & set(factor.name.split(":"))
+        and any(other.count < factor.count and factor.is_within(other) for other in factors.values())
+    ]
     for factor in factors.values():
         factor.others = {number for number, other in factors.items() if not other.is_within(factor)}
-    return list(factors.values()) or [Clustering(CURVES, np.arange(len(rows)))]
+    return [factor for factor in factors.values() if factor not in cells] or [
+        Clustering(CURVES, np.arange(len(rows)))
+    ]
 
 
 def _clustered(fitter: Fitter, scheme: Scheme, columns: np.ndarray, may_shrink: bool) -> ClusteredErrors:

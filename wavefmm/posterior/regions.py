@@ -19,7 +19,6 @@ def region_table(
 
     Its peak is where ``height`` is greatest, and each array of ``at_peak`` is read there.
     """
-    from scipy import ndimage
 
     def by_channel(values: np.ndarray) -> np.ndarray:
         whole = values.reshape(domain.shape)
@@ -27,10 +26,8 @@ def region_table(
 
     marked = by_channel(signs)
     grid = domain.of_channel()
-    neighbours = ndimage.generate_binary_structure(marked.ndim, 1)
-    neighbours[[0, 2]] = False
-    rising, count = ndimage.label(marked > 0, neighbours)
-    falling, _ = ndimage.label(marked < 0, neighbours)
+    rising, count = _connected(marked > 0)
+    falling, _ = _connected(marked < 0)
     labels = np.where(falling > 0, falling + count, rising)
     places = np.array(np.nonzero(labels))
     found = labels[labels > 0]
@@ -49,6 +46,19 @@ def region_table(
         tops["peak" + _suffix(grid, name)] = axis[top]
     read = {name: by_channel(values)[tuple(peaks)] for name, values in at_peak.items()}
     return pd.DataFrame(table | {"points": sizes[order]} | tops | read)
+
+
+def _connected(marked: np.ndarray) -> tuple[np.ndarray, int]:
+    """Number the connected sets of marked (channel, *grid) points from 1, and return their count too."""
+    if marked.ndim == 2:  # curves spare a slow import
+        starts = np.diff(marked, prepend=False) & marked
+        return starts.cumsum().reshape(marked.shape) * marked, int(starts.sum())
+    from scipy import ndimage
+
+    neighbours = ndimage.generate_binary_structure(marked.ndim, 1)
+    neighbours[[0, 2]] = False
+    labels, count = ndimage.label(marked, neighbours)
+    return labels, count
 
 
 def _suffix(domain: Domain, name: str) -> str:

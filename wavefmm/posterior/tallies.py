@@ -22,21 +22,26 @@ def _parts(values: np.ndarray) -> Iterator[tuple[slice, slice]]:
     )
 
 
+def _column_sums(values: np.ndarray) -> np.ndarray:
+    """A product is several times as fast as NumPy's sum when the rows are short."""
+    return np.asarray(np.ones(len(values)) @ values)
+
+
 def add_moments(values: np.ndarray, origin: np.ndarray, sums: np.ndarray) -> None:
     """Add each point's distances from the ``origin``, and their squares."""
     for draws, points in _parts(values):
         distances = values[draws, points] - origin[points]
-        sums[0, points] += distances.sum(axis=0)
-        sums[1, points] += np.einsum("dk,dk->k", distances, distances)
+        sums[0, points] += _column_sums(distances)
+        sums[1, points] += _column_sums(np.square(distances, out=distances))
 
 
 def add_eighth_powers(values: np.ndarray, mean: np.ndarray, rate: np.ndarray, total: np.ndarray) -> None:
     for draws, points in _parts(values):
         scores = values[draws, points] - mean[points]
         scores *= rate[points]
-        scores *= scores
-        scores *= scores
-        total[points] += np.einsum("dk,dk->k", scores, scores)
+        for _ in range(3):
+            np.square(scores, out=scores)
+        total[points] += _column_sums(scores)
 
 
 def largest_scores(values: np.ndarray, mean: np.ndarray, rate: np.ndarray) -> np.ndarray:

@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy import io, sparse
+import scipy  # its io is loaded at first use
+from scipy import sparse
 
 from ..errors import InputError, listing, suggestion, warn
 from .matlab_hdf5 import load_hdf5
@@ -23,7 +24,7 @@ _TRIAL = "import sys, scipy.io; scipy.io.loadmat(sys.argv[1], appendmat=False)"
 def read_matlab(path: Path, options: Options) -> dict[str, Any]:
     """Return the variables by name. A struct is a dict, a vector has one axis, and text is str."""
     with path.open("rb") as file:
-        is_hdf5 = io.matlab.matfile_version(file)[0] == 2
+        is_hdf5 = scipy.io.matlab.matfile_version(file)[0] == 2
     raw = load_hdf5(path, _MEMORY_PER_VALUE) if is_hdf5 else _load(path)
     found = {name: _convert(value) for name, value in raw.items() if not name.startswith("__")}
     if unread := [name for name, value in found.items() if value is None]:
@@ -46,14 +47,14 @@ def _load(path: Path) -> Any:
     with path.open("rb") as file, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about objects, which the caller reports
         try:
-            shapes = [shape for _, shape, kind in io.whosmat(file) if kind != "sparse"]
+            shapes = [shape for _, shape, kind in scipy.io.whosmat(file) if kind != "sparse"]
         except TypeError:  # an object has no shape
             shapes = []
         values = sum(np.prod(shape, dtype=float) for shape in shapes)
         require_room(max(_MEMORY_PER_VALUE * values, 2 * path.stat().st_size))
         _require_no_crash(path)
         file.seek(0)
-        return io.loadmat(file)
+        return scipy.io.loadmat(file)
 
 
 def _require_no_crash(path: Path) -> None:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
-from scipy import fft
+import scipy  # its fft is loaded at first use
 
 from ..errors import InputError
 from .base import BoundTransform, Transform, with_recipe
@@ -17,17 +17,17 @@ class BoundCosine(BoundSeparable):
     """The orthonormal DCT-II."""
 
     def _analyse(self, values: np.ndarray, axis: int) -> np.ndarray:
-        return np.asarray(fft.dct(values, type=2, norm="ortho"))
+        return np.asarray(scipy.fft.dct(values, type=2, norm="ortho"))
 
     def _synthesise(self, values: np.ndarray, axis: int) -> np.ndarray:
-        return np.asarray(fft.idct(values, type=2, norm="ortho"))
+        return np.asarray(scipy.fft.idct(values, type=2, norm="ortho"))
 
     def _spread(self, variances: np.ndarray, axis: int) -> np.ndarray:
         # 2 cos(x)^2 = 1 + cos(2x), so the sum is a constant and one more Fourier series.
         length = self.shape[axis]
         ripple = variances * np.exp(1j * np.pi * np.arange(length) / length)
         ripple[..., 0] = 0
-        return np.asarray(variances.mean(axis=-1, keepdims=True) + fft.ifft(ripple).real)
+        return np.asarray(variances.mean(axis=-1, keepdims=True) + scipy.fft.ifft(ripple).real)
 
 
 class BoundFourier(BoundSeparable):
@@ -35,7 +35,7 @@ class BoundFourier(BoundSeparable):
 
     def _analyse(self, values: np.ndarray, axis: int) -> np.ndarray:
         length = self.shape[axis]
-        spectrum = fft.rfft(values, norm="ortho")
+        spectrum = scipy.fft.rfft(values, norm="ortho")
         series = np.empty(values.shape)
         series[..., 0] = spectrum[..., 0].real
         series[..., 1::2] = spectrum[..., 1:].real
@@ -50,14 +50,14 @@ class BoundFourier(BoundSeparable):
         spectrum[..., 1:] = values[..., 1::2]
         spectrum[..., 1 : (length + 1) // 2] -= 1j * values[..., 2::2]
         spectrum[..., 1 : (length + 1) // 2] /= np.sqrt(2)
-        return np.asarray(fft.irfft(spectrum, length, norm="ortho"))
+        return np.asarray(scipy.fft.irfft(spectrum, length, norm="ortho"))
 
     def _spread(self, variances: np.ndarray, axis: int) -> np.ndarray:
         # The squares of a cosine and its sine ripple at twice their frequency, with opposite signs.
         length = self.shape[axis]
         ripple = np.zeros(variances.shape)
         ripple[..., 1 : (length + 1) // 2] = variances[..., 1:-1:2] - variances[..., 2::2]
-        doubled = fft.ifft(ripple).real[..., 2 * np.arange(length) % length]
+        doubled = scipy.fft.ifft(ripple).real[..., 2 * np.arange(length) % length]
         return np.asarray(variances.mean(axis=-1, keepdims=True) + doubled)
 
 

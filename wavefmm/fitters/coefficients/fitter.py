@@ -15,9 +15,11 @@ from ...errors import MissingCodeError
 from ...likelihoods.weights import Weights
 from ...posterior.curve import PosteriorCurve, stream_of
 from ...posterior.stream import Source
+from ...priors.base import flat_at
 from ...storage.distributions import component_name
 from ...storage.records import TileDraws
 from ...storage.values import Tree
+from ...support.algebra import diagonals
 from ...support.settings import NEW_STREAM, Settings
 from ..seam import BlockLevel, Fitter, IndividualScales, LevelReader, NewEffect, Quantity, Version
 from .design.gaps import scarcity_note
@@ -36,7 +38,7 @@ from .posterior.outliers import individual_scales
 from .posterior.random_effects import RandomEffects
 from .posterior.residual_shape import shape_note
 from .posterior.scores import curve_scores
-from .posterior.shrinkage import inclusion_shares, shrunken_sds, unshrunken_curve, unshrunken_draws
+from .posterior.shrinkage import inclusion_shares, sampled_covariances, unshrunken_curve, unshrunken_draws
 from .posterior.states import Run
 from .posterior.variance_guard import variance_note
 from .sampler.graph import Graph
@@ -119,8 +121,19 @@ class CoefficientFitter(Fitter):
     def lanes_to_grid(self, values: np.ndarray) -> np.ndarray:
         return self._to_curves(values)
 
+    def posterior_covariances(self) -> np.ndarray:
+        """Return the effects' covariance at each sampled coefficient, as (coefficients, effects, effects)."""
+        return sampled_covariances(self.run)
+
+    def _unshrunken_variances(self) -> np.ndarray:
+        return self.run.draws.constant("variance")[:, self.run.draws.live].T
+
     def shrunken_sds(self) -> np.ndarray | None:
-        return shrunken_sds(self.run) if self.shrinks else None
+        if not self.shrinks:
+            return None
+        shares = np.maximum(diagonals(self.posterior_covariances()), 0) / self._unshrunken_variances()
+        flat = flat_at(self.graph.prior, self.graph.response.transform.smooth)[self.run.draws.live]
+        return np.where(flat, 1.0, np.sqrt(shares.T))
 
     def variance(self, block: int, weights: np.ndarray, as_sampled: bool = False) -> PosteriorCurve:
         draws = independent_draws if as_sampled else variance_draws

@@ -15,7 +15,6 @@ from ....dependence.sources import LEAST_FREEDOM
 from ....likelihoods.blocks import Block
 from ....posterior.stream import Source
 from ....storage.records import Arrays, TileDraws
-from ....support.algebra import diagonals
 from ....support.settings import DIRECT_STREAM, Settings
 from ..posterior.draws import JOINT_EFFECTS, Draws
 
@@ -258,15 +257,6 @@ class DirectDraws(Draws):
         parts = np.einsum("sab,sabk->sk", weights, self._by_stratum("covariance", block))
         sds = np.linalg.norm(parts * self._by_stratum("relative_sd", block), axis=0)
         return self.widen(parts.sum(axis=0)), self.widen(sds)
-
-    def shrunken_sds(self) -> np.ndarray:
-        """Return each posterior sd over the one with no shrinkage, as (effects, coefficients that vary)."""
-        shares = []
-        for joint in self._solved:
-            covariance = joint["covariance"]
-            variances = (joint["gain"] @ covariance * joint["gain"] + joint["jumps"] ** 2).sum(axis=2)
-            shares.append(np.sqrt(variances / diagonals(covariance)))
-        return np.concatenate(shares).T
 
 
 def _on_few_directions(loadings: np.ndarray, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,18 +1,18 @@
 """A direct fit, which answers as a sampled one does."""
 
 from collections.abc import Iterator
-from functools import cache, partial
+from functools import cache, cached_property, partial
 
 import numpy as np
 
 from ....dependence.clusters import Scores, least_squares_scores
 from ....posterior.stream import Source
-from ....priors.base import flat_at
 from ....storage.damage import check
 from ....storage.designs import UserCode
 from ....storage.records import TileDraws
 from ....storage.values import Tree
 from ....storage.whole import bring_in
+from ....support.algebra import diagonals, transposed
 from ....support.settings import Settings
 from ...seam import Version
 from ..fitter import CoefficientFitter
@@ -36,17 +36,21 @@ class DirectFitter(CoefficientFitter):
         shrunken = self.shrinks and version != "unshrunken"
         return lambda chain, rows: self._direct.source(internal, shrunken)(chain, rows)
 
-    @property
+    @cached_property
     def has_unshrunken(self) -> bool:
-        return self.shrinks and not flat_at(self.graph.prior, self.graph.response.transform.smooth).all()
+        return self.shrinks and any(joint["jumps"].any() for joint in self._direct.joints)
 
     def inclusion(self, effect: int) -> np.ndarray:
         probabilities = 1.0 * (self._direct.origin[effect] != 0)
         probabilities[self._direct.live] = self._direct.joined("inclusion")[:, effect]
         return np.asarray(probabilities)
 
-    def shrunken_sds(self) -> np.ndarray | None:
-        return self._direct.shrunken_sds() if self.shrinks else None
+    def posterior_covariances(self) -> np.ndarray:
+        gain, jumps, unshrunken = map(self._direct.joined, ("gain", "jumps", "covariance"))
+        return np.asarray(gain @ unshrunken @ transposed(gain) + jumps @ transposed(jumps))
+
+    def _unshrunken_variances(self) -> np.ndarray:
+        return diagonals(self._direct.joined("covariance"))
 
     def variance_traces(self) -> dict[str, np.ndarray]:
         return {}

@@ -80,11 +80,9 @@ class DirectJob(CoefficientJob):
 
 
 def obstacle(graph: Graph) -> str | None:
-    """Return the feature of a model that only the sampler offers, if it has one."""
+    """Return the feature of a model, apart from its prior, that only the sampler offers, if it has one."""
     if not graph.dependence:
         return "dependence=False"
-    if type(graph.prior) not in (SpikeSlab, Flat):
-        return f"the prior {graph.prior}"
     for block in graph.blocks:
         if type(block.likelihood) is not Gaussian:
             return f"the likelihood {block.likelihood}"
@@ -112,7 +110,7 @@ def _crossed_unknowns(graph: Graph) -> int:
 def direct_job(job: CoefficientJob, insisted: bool) -> DirectJob | None:
     """Return the direct form of a job; or None if it is best sampled, unless the user ``insisted``."""
     graph = copy.copy(job.graph)
-    problem = obstacle(graph)
+    problem = obstacle(graph) if type(graph.prior) in (SpikeSlab, Flat) else f"the prior {graph.prior}"
     if problem is None:
         design = MixedDesign(graph.design.matrix, graph.blocks)
         start = Strata(WorkingEquations(design, design.equal_variances))

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import gammaln
 
 from ....likelihoods.weights import Weights
+from ....support.algebra import diagonals
 from ....transforms.linear import batches
 from ..posterior.fitted import mean_effects
 from ..posterior.states import Run
@@ -26,27 +27,35 @@ def has_closed_form(run: Run) -> bool:
     return not (obstacle(run.graph) or run.graph.sampled_gaps or correlated or unknowns > _MOST_UNKNOWNS)
 
 
-def closed_form_densities(run: Run, shrunken_sds: np.ndarray | None) -> np.ndarray:
+def closed_form_densities(run: Run, posterior_covariances: np.ndarray) -> np.ndarray:
     """Return each curve's log density when it is left out and when it is not, in the sampler's units."""
     graph = run.graph
     design = MixedDesign(graph.design.matrix, graph.blocks)
     start = Strata(WorkingEquations(design, design.equal_variances))
     effects = mean_effects(run)[:, run.draws.live]
-    shares = np.ones(effects.shape) if shrunken_sds is None else shrunken_sds
     totals = np.tile(effects.shape[1] * np.log(design.whitener.diagonal()), (2, 1))
     for part in batches(effects.shape[1], 2 * design.fixed.size):
         residuals = design.whitener @ (run.coefficients(part) - graph.design.matrix @ effects[:, part])
         fit = fit_variances(start, residuals)
+        # The ratios of the variances were fitted to the curve too. Each costs a parameter, as far as it is
+        # clear.
+        for term in fit.components[: len(design.terms)]:
+            totals[0] -= (diagonals(term.covariance) / diagonals(term.covariance + term.noise)).sum() / len(
+                residuals
+            )
         for number, table in enumerate(fit.tables):
             lanes = fit.classes == number
             totals += _of_class(
-                table.equations, fit.scores[:, lanes], fit.effects[:, lanes], shares[:, part][:, lanes]
+                table.equations,
+                fit.scores[:, lanes],
+                fit.effects[:, lanes],
+                posterior_covariances[part][lanes],
             )
     return totals
 
 
 def _of_class(
-    equations: WorkingEquations, scores: np.ndarray, shrinkage: np.ndarray, shares: np.ndarray
+    equations: WorkingEquations, scores: np.ndarray, shrinkage: np.ndarray, posterior: np.ndarray
 ) -> np.ndarray:
     """``scores`` are P y, and ``shrinkage`` is how far the prior has moved each estimate back."""
     design = equations.design
@@ -54,8 +63,9 @@ def _of_class(
     weighted = equations.influence @ design.to_effects.T @ np.linalg.inv(covariance)
     precision = (equations.diagonal() + ((weighted @ covariance) * weighted).sum(axis=1))[:, None]
     standard = (scores + weighted @ shrinkage) / np.sqrt(precision)
-    by_lane = weighted * shares.T[:, None]
-    leverage = np.minimum(((by_lane @ covariance) * by_lane).sum(axis=2).T / precision, 0.99)
+    leverage = (weighted @ posterior * weighted).sum(axis=2).T / precision
+    # The working variances are right only in their ratios.
+    leverage = np.clip(leverage / (standard**2 + leverage).mean(axis=0), 0, 0.99)
     totals = np.zeros((2, len(scores)))
     for residual in design.residuals:
         rows = residual.members[:, 0]

@@ -33,13 +33,16 @@ def left_out_levels(
     run: Run,
     levels: Clustering,
     scores: Iterable[Scores],
-    shrunken_sds: np.ndarray | None,
+    posterior: np.ndarray | None,
     scored: np.ndarray,
 ) -> np.ndarray:
-    """Return the log density of each level's ``scored`` curves, when it is left out and when it is not."""
+    """Return the log density of each level's ``scored`` curves, when it is left out and when it is not.
+
+    ``posterior`` has the effects' covariance at each coefficient, if the prior shrinks them.
+    """
     run.require_room(6, "Leaving out whole levels")
     effects = mean_effects(run)[:, run.draws.live]
-    steps = _steps(levels, scores) * (1.0 if shrunken_sds is None else shrunken_sds**2)
+    steps = _steps(levels, scores, posterior)
     kinds, totals = _split(run, levels, scored)
     totals = np.tile(totals * effects.shape[1], (2, 1))
     folds = np.random.default_rng(0).permutation(levels.count) % _MOST_FOLDS
@@ -56,18 +59,24 @@ def left_out_levels(
     return totals
 
 
-def _steps(levels: Clustering, scores: Iterable[Scores]) -> np.ndarray:
-    """Return how far each level has moved the unshrunken estimates, as (levels, effects, coefficients)."""
+def _steps(levels: Clustering, scores: Iterable[Scores], posterior: np.ndarray | None) -> np.ndarray:
+    """Return how far each level has moved the estimates, as (levels, effects, coefficients)."""
     totals = []
+    unshrunken = []
     for batch in scores:
         levels.add(batch)
         totals.append(levels.total_scores(batch))
+        unshrunken.append(batch.covariance)
     if (np.linalg.matrix_rank(levels.correction) < levels.correction.shape[1]).any():
         raise InputError(
             f"One level of {levels.name} alone decides a fixed effect, so it cannot be predicted from the "
             "others. Leave out the levels of another factor."
         )
-    return np.asarray(levels.correction @ levels.correction @ np.concatenate(totals, axis=2))
+    steps = levels.correction @ levels.correction @ np.concatenate(totals, axis=2)
+    if posterior is None:
+        return np.asarray(steps)
+    # A posterior mean follows the estimate by the ratio of their covariances, whatever the prior.
+    return np.asarray(np.einsum("kab,lbk->lak", posterior @ np.linalg.inv(np.concatenate(unshrunken)), steps))
 
 
 def _split(run: Run, levels: Clustering, scored: np.ndarray) -> tuple[list[_Parts], np.ndarray]:

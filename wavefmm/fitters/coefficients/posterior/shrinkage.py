@@ -1,14 +1,16 @@
 """What the prior did: the coefficients that it kept, and the estimate without it."""
 
 from functools import cache, partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ....posterior.stream import Source
+from ....support.algebra import transposed
 from .states import Run
 
-_SD_DRAWS = 1000
+_COVARIANCE_DRAWS = 1000
 
 
 def inclusion_shares(run: Run, effect: int) -> np.ndarray:
@@ -48,15 +50,14 @@ def unshrunken_draws(run: Run, internal: np.ndarray) -> Source:
     return lambda chain, rows: origin + run.draws.widen(draws()(chain, rows))
 
 
-def shrunken_sds(run: Run) -> np.ndarray:
-    """Return each posterior sd over the one with no shrinkage, as (effects, sampled coefficients)."""
-    unshrunken = run.draws.constant("variance")[:, run.draws.live]
-    spans = run.spans(_SD_DRAWS)
-    total, squares = np.zeros((2, *unshrunken.shape))
-    for chain, rows in run.batches(spans, unshrunken.size):
-        draws = run.draws.read_live("effects", chain, (rows,))
-        total += draws.sum(axis=0)
-        squares += (draws**2).sum(axis=0)
-    variance = np.maximum(squares / run.count(spans) - (total / run.count(spans)) ** 2, 0)
-    smooth = run.graph.response.transform.smooth[run.draws.live]
-    return np.where(smooth, 1.0, np.sqrt(variance / unshrunken))
+def sampled_covariances(run: Run) -> np.ndarray:
+    """Return the (sampled coefficients, effects, effects) covariance of the chains' draws."""
+    spans = run.spans(_COVARIANCE_DRAWS)
+    total: Any = 0.0
+    products: Any = 0.0
+    for chain, rows in run.batches(spans, run.draws.origin.size):
+        draws = run.draws.read_live("effects", chain, (rows,)).T
+        total += draws.sum(axis=2)
+        products += draws @ transposed(draws)
+    mean = total / run.count(spans)
+    return np.asarray(products / run.count(spans) - mean[:, :, None] * mean[:, None])
