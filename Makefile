@@ -40,7 +40,7 @@ r-package:
 	mkdir -p dist
 	cd dist && R CMD build ../r_bridge/rpkg
 
-# QUICK=1 cuts every fit short, to check only that the code runs.
+# QUICK=1 cuts every chain short, to check only that the code runs.
 vignettes: $(VENV)/.vignettes r-bridge
 	$(BIN)/python vignettes/build.py $(if $(QUICK),--quick)
 

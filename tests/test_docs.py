@@ -1,9 +1,11 @@
 """The code in the manual runs, and its links lead somewhere in the repository."""
 
 import re
+import warnings
 
 import pytest
 
+import wavefmm as wf
 from tests.helpers.external import ROOT
 from tests.helpers.pages import blocks, run_python
 
@@ -16,7 +18,14 @@ PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *MANUAL, *sorted(ROOT.glo
 )
 def test_python_blocks_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    assert "wf" in run_python(page)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", wf.ModelWarning)
+        assert "wf" in run_python(page)
+    failed_checks = [str(warning.message) for warning in caught if warning.category is wf.ModelWarning]
+    if page.name == "random-terms.md":  # which shows the warning on purpose
+        assert len(failed_checks) == 1 and "(x|subject)" in failed_checks[0]
+    else:
+        assert failed_checks == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -40,6 +40,7 @@ def sizes(summary):
     return [float(size) for row in rows for size in row if size]
 
 
+@pytest.mark.filterwarnings("error::wavefmm.ModelWarning")
 def test_the_summary_is_the_one_that_the_code_prints(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     run_python(README)

@@ -13,8 +13,8 @@ from tests.helpers.external import ROOT
 pytestmark = pytest.mark.site
 SITE = ROOT / "build" / "site"
 VIGNETTES = sorted(path.stem for path in (ROOT / "vignettes").glob("[0-9]*md"))
-MAIN_PAGES = """index concepts 1-getting-started 7-maldi 8-channels 9-binary inference spm1d model accuracy
-    performance reference-fitting reference-results"""
+MAIN_PAGES = """index concepts 1-getting-started 10-paper 11-paper-in-r 7-maldi 8-channels 9-binary
+    inference spm1d model accuracy performance reference-fitting reference-results"""
 
 
 class Page(HTMLParser):

@@ -19,21 +19,26 @@ from nbclient import NotebookClient
 
 HERE = Path(__file__).parent.resolve()
 # A progress bar is noise on a finished page, and a warning's file and line are those of this machine.
+# A tutorial must teach a formula that passes the check of errors, so a ModelWarning stops the build.
 _SETUP = """
 %config InlineBackend.figure_formats = ['retina']
 %matplotlib inline
 import warnings, wavefmm
 warnings.formatwarning = lambda message, category, *_: f"{{category.__name__}}: {{message}}\\n"
-def quietly(fit):
-    return lambda *given, **options: fit(*given, **options | {short}, progress=False)
-wavefmm.fit, wavefmm.fit_sparse = quietly(wavefmm.fit), quietly(wavefmm.fit_sparse)
+warnings.simplefilter("error", wavefmm.ModelWarning)
+def quietly(fit, always_samples):
+    def call(*given, **options):
+        samples = always_samples or options.get("likelihood", "gaussian") != "gaussian"
+        return fit(*given, **options | ({short} if samples else {{}}), progress=False)
+    return call
+wavefmm.fit, wavefmm.fit_sparse = quietly(wavefmm.fit, False), quietly(wavefmm.fit_sparse, True)
 """
 _KNIT = """given <- commandArgs(TRUE)
-params <- list(quick = given[3] == "True")
+knitr::opts_chunk$set(calling.handlers = list(wavefmm_model_warning = function(w) stop(conditionMessage(w))))
 knitr::opts_chunk$set(error = FALSE, dpi = 150, fig.cap = "The plot that the code above draws",
                       fig.path = paste0(sub("[.]Rmd$", "", given[2]), "-"))
 invisible(knitr::knit(given[1], given[2], quiet = TRUE))"""
-_QUICK = "The fits on this page were cut short, only to check that the code runs. Do not trust its output."
+_QUICK = "Any chains on this page were cut short, only to check that the code runs. Do not trust its output."
 #: What a plotting call returns, which a notebook would print above the figure.
 _DRAWN = re.compile(r"<Axes|<matplotlib\.|Text\(")
 
@@ -68,13 +73,13 @@ def run_python(source: Path, out: Path, quick: bool) -> str:
     return "\n\n".join(parts) + "\n"
 
 
-def run_r(source: Path, out: Path, quick: bool) -> str:
+def run_r(source: Path, out: Path) -> str:
     """Knit with the R package of this checkout, installed in a library of its own."""
     with TemporaryDirectory() as library, TemporaryDirectory() as folder:
         subprocess.run([sys.executable, "-m", "wavefmm", "install-r", "--library", library], check=True)
         libraries = os.pathsep.join(filter(None, [library, os.environ.get("R_LIBS")]))
         command = ["Rscript", "-e", _KNIT, shutil.copy(source, Path(folder, "source.Rmd")), source.name]
-        subprocess.run([*command, str(quick)], check=True, cwd=folder, env=os.environ | {"R_LIBS": libraries})
+        subprocess.run(command, check=True, cwd=folder, env=os.environ | {"R_LIBS": libraries})
         for figure in Path(folder).glob("*.png"):
             shutil.copy(figure, out)
         return Path(folder, source.name).read_text(encoding="utf-8")
@@ -105,9 +110,10 @@ def build(source: Path, out: Path, quick: bool) -> None:
         stale.unlink()
     if reason := obstacle(source):
         text, note = unrun(source), f"This page was built without its output: {reason}."
+    elif source.suffix == ".Rmd":  # whose fits run no chain, and so need no cutting short
+        text, note = run_r(source, out), ""
     else:
-        text = (run_r if source.suffix == ".Rmd" else run_python)(source, out, quick)
-        note = _QUICK if quick else ""
+        text, note = run_python(source, out, quick), _QUICK if quick else ""
     if note:
         text = text.replace("\n", f"\n\n```{{note}}\n{note}\n```\n", 1)  # below the title
     (out / source.name).write_text(text, encoding="utf-8")
@@ -117,7 +123,7 @@ def build(source: Path, out: Path, quick: bool) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sources", nargs="*", type=Path, default=sorted(HERE.glob("[0-9]*md")))
-    parser.add_argument("--quick", action="store_true", help="use few draws, to check that the code runs")
+    parser.add_argument("--quick", action="store_true", help="run short chains, to check that the code runs")
     parser.add_argument("--out", type=Path, default=HERE.parent / "build" / "vignettes")
     options = parser.parse_args()
     options.out.mkdir(parents=True, exist_ok=True)
