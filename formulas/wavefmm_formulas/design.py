@@ -186,6 +186,10 @@ class Design:
                 found[name] = dict(zip(made.factor if distinct else values, values, strict=True))
         return found
 
+    def coded_levels(self) -> dict[str, list[Any]]:
+        """Map each categorical factor of the fixed effects, as the formula spells it, to its levels."""
+        return dict(self._fixed.levels)
+
     def term_weights(self) -> dict[str, np.ndarray]:
         """Return the weights that test each term, averaged over other factors and at the numbers' means."""
         typical = {

@@ -32,6 +32,7 @@ def s3_fit(fit: Fit, key: str, saved: Any = None, store: dict[str, str] | None =
         "settings": dataclasses.asdict(fit.settings),
         "description": headline(fitter),
         "in_words": fit.description.in_words,
+        "method": fit.method,
         "key": key,
         "saved": saved,
         "store": store,

@@ -11,8 +11,6 @@ from scipy import stats
 import wavefmm as wf
 from tests.helpers.external import run_r
 from wavefmm.cli.main import main
-from wavefmm.report.comparisons import comparisons
-from wavefmm.report.results import Results
 from wavefmm_formulas import compile_design
 
 RUN = {"chains": 2, "warmup": 100, "draws": 1000, "seed": 1, "threads": 1, "progress": False}
@@ -221,6 +219,6 @@ def test_the_command_prints_and_exports_them(tmp_path, capsys):
 def test_the_report_has_them_only_where_they_add_something(tmp_path):
     data = study().replace({"b3": "<b>3"})
     page = wf.fit("y ~ B", data, **BRIEF).report(tmp_path / "page.html").read_text()
-    assert "<h2>Comparisons</h2>" in page and "<td>&lt;b&gt;3 - b1</td>" in page
-    assert not list(comparisons(Results(wf.fit("y ~ A", data, **BRIEF), 0.95, None, None)))
+    assert "<td>&lt;b&gt;3 - b1</td>" in page
+    assert "two levels of" not in wf.fit("y ~ A", data, **BRIEF).report(tmp_path / "page.html").read_text()
     assert wf.fit("y ~ 1", data, **BRIEF).anova().empty

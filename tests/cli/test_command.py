@@ -100,9 +100,7 @@ def test_users_text_stays_text(run):
     assert status == 0 and "\x1b" not in printed + said
     page, fit = Page("report.html"), wf.load("a.fit")
     assert "script" not in page.tags and all(name in page.text for name in NASTY[:3])
-    assert page.tags.count("img") >= 5 and all(
-        link.startswith(("#", "data:image/png")) for link in page.links
-    )
+    assert page.tags.count("img") >= 5 and all(link.startswith(("#", "data:image/")) for link in page.links)
     for fact in (str(fit.settings.seed), fit.provenance.checksum, np.__version__, "Morris and Carroll, 2006"):
         assert fact in page.text
     for name in ("effects", "regions", "variances", "outliers", "diagnostics"):

@@ -34,14 +34,14 @@ KINDS = {
             "dependence": False,
         },
         "Student t, with 5 degrees of freedom; in each level of group; autoregressive correlation "
-        "over visit; empirical Bayes, except where we fixed the width; "
+        "over visit; empirical Bayes estimates; except where we fixed the width; "
         "modelled as independent; Zhu, Brown and Morris",
         "reordered; not shrunk; before shrinkage",
     ),
     "channels": (
         "cbind(y, signal) ~ group",
         {"transform": wf.PCA(3), "prior": "flat"},
-        "2 channels; principal components (the first 3); flat priors; all of them at once",
+        "2 channels; principal components (the first 3); flat priors; all points and channels",
         "wavelets; spike; before shrinkage",
     ),
     "images": (
@@ -66,7 +66,8 @@ KINDS = {
 
 
 def paragraph(fit):
-    text, *references = (part.words for part in methods(Results(fit, 0.95, None, None)))
+    model, tests, *references = (part.words for part in methods(Results(fit, 0.95, None, None)))
+    text = f"{model} {tests}"
     assert not re.search(r"[=~|_*^\[\]{}<>]|\w\(|[a-z][A-Z]", text.replace("McCaffrey", "")), text
     cited = set(re.findall(r"[ (]((?:19|20)\d\d)\)", text))
     assert cited == {re.search(r"\((\d{4})\)", reference)[1] for reference in references}
@@ -85,8 +86,22 @@ def test_a_function_of_the_users_own_need_not_be_at_hand(tmp_path):
     fit = wf.fit("y ~ bent(x) + group + (1|subject)", DATA, functions={"bent": np.tanh}, **TINY)
     with pytest.warns(wf.DataWarning, match="your own bent"):
         loaded = wf.load(fit.save(tmp_path / "fit"))
-    assert paragraph(loaded) == paragraph(fit) and "a function of x" in paragraph(fit)
+    assert loaded.description.methods == fit.description.methods and "a function of x" in paragraph(loaded)
     assert Results(loaded, 0.95, None, None).groups[0] == "group"
+
+
+def test_the_worst_r_hat_is_quoted_even_if_it_is_of_a_variance(monkeypatch):
+    fit = wf.fit("y ~ group + (1|subject)", DATA, **TINY | {"chains": 2})
+    table = Results(fit, 0.95, None, None).convergence
+    table.loc["variance(subject)", "rhat"] = 9.876
+    monkeypatch.setattr(Results, "convergence", table)
+    assert "was 9.876, for a variance parameter" in paragraph(fit)
+
+
+def test_a_direct_fit_has_no_chains_and_random_terms_share_their_sentences():
+    text = paragraph(wf.fit("y ~ group + (1|subject) + (1|visit)", DATA, method="direct", draws=20, seed=1))
+    assert "80 independent draws" in text and "R-hat" not in text and "warm-up" not in text
+    assert text.count("random intercept") == text.count("Gaussian") == 1
 
 
 def test_sparse_curves_are_described_truly():

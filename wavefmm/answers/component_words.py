@@ -65,14 +65,12 @@ def prior_sentences(prior: Tree, has_smooth: bool) -> list[str]:
     empirical = fields["hyper"] == "empirical"
     chosen = fields.get("shrink_smooth")
     spared = has_smooth and not (empirical if chosen is None else chosen)
-    names = {"probability": "the probability of the slab", "width": "its width"}
     # A value for each group by name is not among the saved fields, but it is in the text.
-    given = [name for name in names if f"{name}=" in prior["text"]]
-    how = "were estimated by empirical Bayes" if empirical else "were given hyperpriors"
-    fixed = joined([f"the {name}" for name in given] or [""])
+    given = [name for name in ("probability", "width") if f"{name}=" in prior["text"]]
+    how = "empirical Bayes estimates of" if empirical else "hyperpriors on"
+    fixed = f", except where we fixed {joined(f'the {name}' for name in given)}" if given else ""
     return [
-        "Each coefficient of a fixed effect had a spike-and-slab prior, which mixes a point mass at zero "
-        f"with {_SLABS[fields['slab']]} distribution{'; the coarsest were not shrunk' if spared else ''}.",
-        f"For each effect and group of coefficients, {joined(names.values())} {how}"
-        f"{f', except where we fixed {fixed}' if given else ''}.",
+        f"Fixed effects had spike-and-slab priors with {_SLABS[fields['slab']]} slab, and {how} its "
+        f"probability and width for each effect and group of coefficients{fixed}"
+        f"{'; the coarsest were not shrunk' if spared else ''}."
     ]

@@ -13,6 +13,7 @@ from ..fitters.seam import Fitter
 from ..fitters.smooths import Smooth
 from ..fitters.sparse.fitter import SparseFitter
 from ..likelihoods.base import Likelihood
+from ..likelihoods.blocks import Block
 from ..likelihoods.correlation import AR1, CompoundSymmetry, Correlation, Exponential
 from ..likelihoods.families import Binomial, NegativeBinomial, Poisson
 from ..likelihoods.gaussian import Gaussian
@@ -32,14 +33,14 @@ from .outliers import outlier_rule
 from .timing import alignment_sentence
 
 _JOINED = (
-    "The coefficients were sampled separately, and their draws were then reordered (Iman and Conover, 1982) "
-    "to have the correlation between coefficients that was estimated for each source of variation."
+    "Coefficients were sampled separately, and their draws were reordered (Iman and Conover, 1982) to have "
+    "the estimated correlation between coefficients."
 )
 _DIRECT = (
-    "The posterior was computed without Markov chains. Each variance was integrated over given its mean "
-    "square (Rao, 1971), and errors had the correlation between coefficients of each source of variation."
+    "The posterior was approximated without Markov chains, by integrating over each variance given its "
+    "quadratic estimate (Rao, 1971){}; draws had the estimated correlation between coefficients."
 )
-_PROPAGATED = " The shrinkage was computed by expectation propagation (Minka, 2001)."
+_PROPAGATED = " and by expectation propagation for the shrinkage (Minka, 2001)"
 _LISTED_CHANNELS = 256
 
 
@@ -184,34 +185,24 @@ def _in_coefficients(fitter: CoefficientFitter) -> _Account:
     ):
         methods.append("Points that had the same value in every observation were held at that value.")
     methods += [
-        "Every effect was a function over the whole domain. Each observation was represented by "
-        f"{transform.size:,} coefficients, using {basis_in_words(recipe)}.",
+        f"The model was fitted to {transform.size:,} coefficients, using {basis_in_words(recipe)}.",
         *prior_sentences(prior, bool(transform.smooth.any())),
-        f"The coefficients of the residuals were {_distribution(residual.likelihood)}.",
-        *dict.fromkeys(
-            f"Those of the random effects for the {levels_of(term.source)} were "
-            f"{_distribution(term.likelihood)}."
-            for term in terms
-        ),
+        *_distribution_sentences(residual, terms),
     ]
     if any(block.likelihood.heavy_tailed for block in graph.blocks):
         methods.append("The heavy tails reduced the weight of outliers (Zhu, Brown and Morris, 2011).")
-    methods.append("Standard deviations had half-t priors, scaled by the data.")
+    methods.append("Standard deviations had half-t priors scaled to the data.")
     if not fitter.has_chains:
-        methods.append(_DIRECT + (_PROPAGATED if fitter.shrinks else ""))
+        methods.append(_DIRECT.format(_PROPAGATED if fitter.shrinks else ""))
     else:
         methods.append(_JOINED if graph.dependence else "The coefficients were modelled as independent.")
     if response.domain.channels:
-        how = "correlated as the coefficients were" if graph.dependence else "taken as independent"
-        methods.append(
-            f"Each channel was scaled, transformed and shrunk on its own. Channels were {how}, and tests and "
-            "simultaneous bands held over all of them at once."
-        )
+        how = "with correlated errors" if graph.dependence else "and taken as independent"
+        methods.append(f"Channels were scaled, transformed and fitted separately, {how}.")
     if response.gaps and graph.completion:
         methods.append(
-            f"Missing values ({len(response.gaps.curve):,}) were taken to be missing at random, and imputed "
-            f"{len(graph.completion.sets)} times from the observed points and the covariates. The errors of "
-            "the effects include the variation between imputations."
+            f"Missing values ({len(response.gaps.curve):,}) were taken to be missing at random, and multiply "
+            f"imputed ({len(graph.completion.sets)} imputations) from the observed points and the covariates."
         )
     elif response.gaps:
         methods.append(f"Missing values ({len(response.gaps.curve):,}) were imputed within the sampler.")
@@ -223,6 +214,21 @@ def _in_coefficients(fitter: CoefficientFitter) -> _Account:
         f"{observations_in_words(residual.rows, response.domain)}.",
         methods,
     )
+
+
+def _distribution_sentences(residual: Block, terms: list[Block]) -> list[str]:
+    """Sources of variation that have one distribution share a sentence."""
+    of_residuals = _distribution(residual.likelihood)
+    sources_with: dict[str, dict[str, None]] = {}
+    for term in terms:
+        sources_with.setdefault(_distribution(term.likelihood), {})[term.source] = None
+    if list(sources_with) == [of_residuals]:
+        return [f"Random effects and residuals were {of_residuals}."]
+    sentences = [f"Residuals were {of_residuals}."]
+    for distribution, sources in sources_with.items():
+        which = f" for the {joined(map(levels_of, sources))}" if len(sources_with) > 1 else ""
+        sentences.append(f"Random effects{which} were {distribution}.")
+    return sentences
 
 
 def _at_points(model: PointModel) -> _Account:
@@ -242,10 +248,7 @@ def _at_points(model: PointModel) -> _Account:
     components += [("transform", model.transform), ("prior", model.prior["text"])]
 
     random = ", and the random effects were Gaussian" if model.terms else ""
-    methods = [
-        "Every effect was a function over the whole domain. At each point the response was "
-        f"{known or 'from a distribution of our own'}{random}."
-    ]
+    methods = [f"At each point the response was {known or 'from a distribution of our own'}{random}."]
     if family.takes_trials and model.trials.max() > 1:
         methods.append(f"Each count was out of {_range(model.trials.min(), model.trials.max())} trials.")
     if (model.weights != 1).any():
@@ -266,8 +269,8 @@ def _at_points(model: PointModel) -> _Account:
     effects = "unpenalised fixed effects" if model.smooths else "fixed effects"
     methods.append(
         f"The model was sampled separately at each point, with {priors} priors on the {effects}. The draws "
-        "were then reordered (Iman and Conover, 1982) to have the correlation between points that a wild "
-        "bootstrap of the scores gave."
+        "were then reordered (Iman and Conover, 1982) to have the correlation between points, as estimated "
+        "by a wild bootstrap of the score function."
     )
     if model.prior["name"] != "Flat":
         methods.append(
@@ -278,7 +281,7 @@ def _at_points(model: PointModel) -> _Account:
             model.prior, model.recipe[-1]["kind"] not in ("Identity", "Basis", "custom")
         )
     if linked:
-        methods.append("Effects are reported on the link scale.")
+        methods.append("Effects are on the link scale.")
     return _Account(
         f"{model.transform}, {model.prior['text']}; at each point, {words}",
         f"At each point {words}; {shrinkage_in_words(model.recipe, model.prior)}",

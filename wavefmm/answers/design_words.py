@@ -38,22 +38,62 @@ def observations_in_words(count: int, domain: Domain) -> str:
 def design_sentences(design: Design, terms: Iterable[RandomTerm], others: Iterable[str] = ()) -> list[str]:
     """``others`` are fixed effects that the design does not hold."""
     formula = design.formula
-    effects = ["an intercept"] * formula.fixed.intercept
-    effects += [*(_term(design, term) for term in formula.fixed.terms), *others]
+    effects = ["an intercept"] if formula.fixed.intercept else []
+    effects += [*_fixed_terms(design), *others]
     sentences = [f"The response was {_expression(formula.left)}."] if formula.left else []
     sentences.append(
         f"The fixed {'effects were' if len(effects) > 1 else 'effect was'} {joined(effects or ['absent'])}."
     )
     if formula.offsets:
         sentences.append(f"The offset was {joined(_term(design, (name,)) for name in formula.offsets)}.")
-    for spec, term in zip(formula.random, terms, strict=True):
-        parts = ["a random intercept"] * spec.effects.intercept
-        parts += [f"a random slope for {_term(design, term)}" for term in spec.effects.terms]
-        sentences.append(
-            f"Each of the {len(term.levels):,} {levels_of(term.group)} had {joined(parts)}"
-            f"{', which were correlated' if len(parts) > 1 else ''}."
+    return sentences + _random_sentences(design, list(terms))
+
+
+def _fixed_terms(design: Design) -> list[str]:
+    """A full factorial of three factors or more is named as one, and not interaction by interaction."""
+    terms = design.formula.fixed.terms
+    crossed = max(terms, key=len, default=())
+    inside = [term for term in terms if set(term) <= set(crossed)]
+    if len(crossed) < 3 or len(inside) < 2 ** len(crossed) - 1:
+        return [_term(design, term) for term in terms]
+    listed = [term for term in terms if len(term) == 1 or term not in inside]
+    names = joined(factor_in_words(design, name) for name in crossed)
+    return [*(_term(design, term) for term in listed), f"all interactions of {names}"]
+
+
+def _random_sentences(design: Design, terms: list[RandomTerm]) -> list[str]:
+    """Groups that have the same random effects share a sentence."""
+    groups_with: dict[str, list[RandomTerm]] = {}
+    for spec, term in zip(design.formula.random, terms, strict=True):
+        parts = ["a random intercept"] if spec.effects.intercept else []
+        parts += [f"a random slope for {_term(design, slope)}" for slope in spec.effects.terms]
+        effects = joined(parts) + (", which were correlated" if len(parts) > 1 else "")
+        groups_with.setdefault(effects, []).append(term)
+    sentences = []
+    for effects, alike in groups_with.items():
+        crossings = [term for term in alike if parent_group(design, term.group, alike)]
+        groups = joined(
+            f"the {len(term.levels):,} {levels_of(term.group)}"
+            for term in alike
+            if not any(term is crossing for crossing in crossings)
         )
+        also = joined([term.group.replace(":", " × ") for term in crossings] or [""])
+        sentences.append(f"Each of {groups} had {effects}{also and f', as did each cell of {also}'}.")
     return sentences
+
+
+def parent_group(design: Design, group: str, terms: Iterable[RandomTerm]) -> RandomTerm | None:
+    """Return the term of the subjects, if a group crosses them with fixed factors, as "id:A" does."""
+    fixed = fixed_names(design)
+    subjects = ":".join(part for part in group.split(":") if part not in fixed)
+    return next((term for term in terms if term.group == subjects != group), None)
+
+
+def factor_in_words(design: Design, name: str) -> str:
+    """Return one of the formula's factors as prose, such as "time" for ``factor(time)``."""
+    words = _expression(design.formula.factors[name]).removesuffix(" (as a factor)")
+    # Two functions of one column, or a comparison and its levels, can only be told apart as they were typed.
+    return name if words.startswith("a function of") else words
 
 
 def fixed_names(design: Design) -> list[str]:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..errors import MissingCodeError
 from ..fitters.seam import Fitter
-from ..plots.sketch import Sketch
+from ..plots.sketch import Limits, Sketch
 from ..posterior.curve import sketch_of, stream_of
 from ..posterior.joint import Evidence, TermTest, joint_test
 from ..run.threads import answering_bar
@@ -27,9 +27,13 @@ _SORTED_VALUES = 50_000_000
 
 @dataclass(frozen=True, eq=False)
 class EffectDigest:
-    """``chains`` are the (chain, draw) values at the flat ``point``: the clearest of those checked."""
+    """``chains`` are the (chain, draw) values at the flat ``point``: the clearest of those checked.
+
+    The simultaneous ``band`` is kept even where the sketch has none, as for an image.
+    """
 
     sketch: Sketch
+    band: Limits
     test: TermTest
     convergence: dict[str, float]
     point: int
@@ -109,9 +113,12 @@ def _effect(fitter: Fitter, index: int, level: float) -> tuple[EffectDigest, Evi
     found = effect_evidence(fitter, index, stream_of(curve))
     sketch = sketch_of(curve, level, pointwise=run.chains * run.draws * found.mean.size <= _SORTED_VALUES)
     test = joint_test(curve.label, [found], level)
+    band = curve.band(level)
     if not fitter.has_chains:
-        return EffectDigest(sketch, test, independent_row(run.chains * run.draws), 0, np.empty((0, 0))), found
+        convergence = independent_row(run.chains * run.draws)
+        return EffectDigest(sketch, band, test, convergence, 0, np.empty((0, 0))), found
     draws = at_spaced_points(effect_curve(fitter, index, "sampled"), CHECKED_POINTS)
     points = spaced_points(sketch.domain, CHECKED_POINTS)
     best = int(np.abs(found.signed_scores[0].ravel()[points]).argmax())
-    return EffectDigest(sketch, test, convergence_row(draws), int(points[best]), draws[best].copy()), found
+    convergence = convergence_row(draws)
+    return EffectDigest(sketch, band, test, convergence, int(points[best]), draws[best].copy()), found

@@ -1,5 +1,7 @@
 """What the check of a fit's errors found, as advice and for a paper's methods."""
 
+from typing import NamedTuple
+
 import pandas as pd
 
 from ..dependence.clusters import CURVES
@@ -7,27 +9,25 @@ from ..errors import listing
 from ..fitters.seam import Fitter
 from ..support.audience import by_route
 from ..support.words import capitalised, joined
-from .design_words import levels_of
+from .design_words import factor_in_words, levels_of, parent_group
 
 
 def error_warnings(fitter: Fitter) -> list[str]:
-    """Return a message for each term whose errors under the model were too small, and were replaced."""
+    """Return one message, if any terms had errors under the model that were too small, and were replaced."""
     adjustments = fitter.adjustments
-    if adjustments.errors != "auto":
+    terms = adjustments.too_small
+    if adjustments.errors != "auto" or not terms:
         return []
-    messages = []
-    for term in adjustments.too_small:
-        names = [fitter.fixed.names[column] for column in fitter.fixed.terms[term]]
-        ratio = max(adjustments.ratios.get(name, 0.0) for name in names)
-        amount = "they show more variance in its broad shape than the model allows"
-        if ratio > 1.15:
-            amount = f"its variance is {'up to ' if len(names) > 1 else ''}{ratio:.1f} times the model's"
-        messages.append(
-            f"The model understates the uncertainty of {term}. Judged by {_clusters(fitter)}, {amount}, so "
-            "its "
-            f"errors now come from those. {_remedy(fitter, term)}".strip()
-        )
-    return messages
+    names = [fitter.fixed.names[column] for term in terms for column in fitter.fixed.terms[term]]
+    ratio = max(adjustments.ratios.get(name, 0.0) for name in names)
+    whose = "its" if len(terms) == 1 else "their"
+    amount = f"there is more variance in {whose} broad shape than the model allows"
+    if ratio > 1.15:
+        amount = f"{whose} variance is {'up to ' if len(names) > 1 else ''}{ratio:.1f} times the model's"
+    return [
+        f"The model understates the uncertainty of {joined(terms)}. Judged by {_clusters(fitter)}, {amount}, "
+        f"so {whose} errors now come from those. {_remedies(fitter)}".strip()
+    ]
 
 
 def error_notes(fitter: Fitter) -> list[str]:
@@ -49,23 +49,37 @@ def error_sentences(fitter: Fitter) -> list[str]:
     adjustments = fitter.adjustments
     sentences = []
     if adjustments.shrinkage is not None:
-        sentences.append("Where shrinkage would have widened an effect's interval, it was reduced.")
+        sentences.append("Shrinkage was reduced wherever it would have widened an interval.")
     if adjustments.errors == "model" or len(adjustments.unchecked) == len(fitter.fixed.names):
         return sentences
-    estimate = f"a cluster-robust estimate (CR2; Bell and McCaffrey, 2002) from {_clusters(fitter)}"
+    estimates = f"cluster-robust estimates (CR2; Bell and McCaffrey, 2002) from {_clusters(fitter)}"
     if adjustments.errors == "robust":
-        sentences.append(f"The errors of the fixed effects came from {estimate}, by a wild bootstrap.")
+        sentences.append(f"The errors of the fixed effects came from {estimates}, by a wild bootstrap.")
     elif adjustments.too_small:
+        terms = joined(_in_prose(fitter, term) for term in adjustments.too_small)
         sentences.append(
-            f"The variance of each effect was compared with {estimate}. The model's was too small for "
-            f"{joined(adjustments.too_small)}, whose errors therefore came from a wild bootstrap of those "
-            "clusters."
+            f"Standard errors were checked against {estimates}. They were too small for {terms}, whose "
+            "errors were therefore taken from a wild cluster bootstrap."
         )
     else:
-        sentences.append(f"The variance of each effect was compared with {estimate}, and none was too small.")
-    if adjustments.unchecked:
-        sentences.append(f"The clusters were too few to do so for {joined(adjustments.unchecked)}.")
+        sentences.append(f"Standard errors were checked against {estimates}, and none was clearly too small.")
+    unchecked = [
+        _in_prose(fitter, term)
+        for term, span in fitter.fixed.terms.items()
+        if set(fitter.fixed.names[span.start : span.stop]) & set(adjustments.unchecked)
+    ]
+    if unchecked:
+        sentences.append(f"The clusters were too few to do so for {joined(unchecked)}.")
     return sentences
+
+
+def _in_prose(fitter: Fitter, term: str) -> str:
+    if term == "Intercept":
+        return "the intercept"
+    for factors in fitter.design.formula.fixed.terms if fitter.design else ():
+        if fitter.design and ":".join(factors) == term:
+            return " × ".join(factor_in_words(fitter.design, name) for name in factors)
+    return term
 
 
 def _clusters(fitter: Fitter) -> str:
@@ -73,8 +87,36 @@ def _clusters(fitter: Fitter) -> str:
     return joined(f"the {count:,} {name if name == CURVES else levels_of(name)}" for name, count in factors)
 
 
-def _remedy(fitter: Fitter, term: str) -> str:
-    """Return the formula or option that would model what the clusters showed."""
+def _remedies(fitter: Fitter) -> str:
+    """Return the formula or options that would model what the clusters showed, each said once."""
+    slopes: dict[str, list[str]] = {}
+    others = []
+    for term in fitter.adjustments.too_small:
+        remedy = _remedy(fitter, term)
+        if isinstance(remedy, _Slope):
+            slopes.setdefault(remedy.group, []).append(term)
+        elif remedy:
+            others.append(remedy)
+    sentences = []
+    for group, terms in slopes.items():
+        # An interaction is written with its margins, which then need no mention.
+        highest = [a for a in terms if not any(set(a.split(":")) < set(b.split(":")) for b in terms)]
+        slope = " + ".join(term.replace(":", " * ") for term in highest)
+        sentences.append(
+            f"The levels of {group} may differ in {'it' if len(terms) == 1 else 'them'}, or their curves be "
+            f"correlated in order. To model the first, write ({slope}|{group})."
+        )
+    return " ".join([*sentences, *others[:1]])
+
+
+class _Slope(NamedTuple):
+    """The remedy of a random slope for the levels of a ``group``."""
+
+    group: str
+
+
+def _remedy(fitter: Fitter, term: str) -> str | _Slope:
+    """Return what would model the clusters' variance of one term."""
     factors = [name for name in fitter.adjustments.factors if name != CURVES]
     terms = {random_term.group: random_term for random_term in fitter.terms}
     if fitter.design is None or not fitter.rows_are_curves:
@@ -88,12 +130,10 @@ def _remedy(fitter: Fitter, term: str) -> str:
         name for name in factors if (values.groupby(terms[name].index).nunique() > 1).to_numpy().any()
     ]
     for name in changing:
+        if parent_group(fitter.design, name, fitter.terms):  # a group such as id:A has no slopes to add
+            continue
         if not any(names & set(other.columns) for other in fitter.terms if other.group == name):
-            slope = term if ":" not in term else term.replace(":", " * ")
-            return (
-                f"The levels of {name} may differ in it, or their curves be correlated in order. To model "
-                f"the first, write ({slope}|{name})."
-            )
+            return _Slope(name)
     if (
         fitter.kind != "dense"
         or term not in fitter.design.table

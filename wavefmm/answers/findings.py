@@ -75,7 +75,7 @@ def readable(table: pd.DataFrame, draws: int) -> pd.DataFrame:
 
     def writer(name: str) -> Callable[[float], str]:
         if name == "p_value" or name.startswith("p("):
-            return lambda value: f"{value:.2g}" if value else f"<{1 / draws:.2g}"
+            return lambda value: f"<{1 / draws:.2g}" if value < 1 / draws else f"{value:.2g}"
         if name in ("share", "share_nonzero"):
             return lambda value: "<1%" if 0 < value < 0.01 else ">99%" if 0.99 < value < 1 else f"{value:.0%}"
         return _FORMATS[name].format if name in _FORMATS else number_in_words

@@ -6,6 +6,7 @@ from ..data.warping import shift_warps, warped
 from ..fitters.seam import Fitter
 from ..posterior.regions import in_words
 from ..support.audience import by_route
+from ..support.words import joined
 from .hypotheses import term_test
 
 _HOW = {
@@ -38,11 +39,12 @@ def timing_notes(fitter: Fitter, level: float) -> list[str]:
     timing = fitter.alignment.timing
     where = by_route("fit.timing.summary()", "summary(timing(fit))", "wavefmm summary --timing")
     notes = [f"The curves were aligned, so these effects are of height alone. For their timing, see {where}."]
-    for term in timing.fixed.terms:
-        if term != "Intercept":
-            test = term_test(timing, term, level)
-            finding = f"differs at {in_words(timing.domain, test.regions)}" if test.nonzero else None
-            notes.append(f"Timing by {term}: {finding or 'no clear difference'}.")
+    tests = [term_test(timing, term, level) for term in timing.fixed.terms if term != "Intercept"]
+    for test in tests:
+        if test.nonzero:
+            notes.append(f"Timing by {test.term}: differs at {in_words(timing.domain, test.regions)}.")
+    if unclear := [test.term for test in tests if not test.nonzero]:
+        notes.append(f"Timing by {joined(unclear)}: no clear difference.")
     return notes
 
 

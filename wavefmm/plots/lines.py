@@ -48,6 +48,9 @@ def draw_overlay(ax: Axes, panel: OverlayPanel) -> Axes:
         if limits:
             ax.fill_between(panel.x, *limits, color=style["color"], alpha=0.25, linewidth=0, zorder=2)
         ax.plot(panel.x, mean, linewidth=1.5, zorder=3, label=key_label(name), **style)
+    if panel.flagged is not None:
+        ax.axhline(0, color=GREY, linewidth=0.7, zorder=1)
+        shade(ax, panel.x, panel.flagged, panel.finding)
     ax.margins(x=0)
     return finish(ax, panel.x_label, panel.y_label, panel.title)
 

@@ -42,6 +42,9 @@ class OverlayPanel:
     data: Sequence[np.ndarray] = ()
     y_limits: tuple[float, float] | None = None
     kind: str = "overlay"
+    #: Where to shade, if the lines are differences that were tested together.
+    flagged: np.ndarray | None = None
+    finding: str = "where the term differs from zero"
 
 
 @dataclass(frozen=True, eq=False, repr=False)

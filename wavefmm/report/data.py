@@ -10,7 +10,6 @@ from wavefmm_formulas.columns import as_variable
 
 from ..answers.sparse_fit import SparseFit
 from ..answers.sparse_plots import MOST_SUBJECTS, draw_trajectories
-from ..answers.units import modelled_label
 from ..data.domain import Domain
 from ..fitters.sparse.fitter import SparseFitter
 from ..plots.maps import colour_limits, map_of
@@ -69,13 +68,6 @@ def data(results: Results) -> Parts:
     yield results.easel.gallery(drawings, caption)
 
 
-def response_name(results: Results) -> str:
-    design = results.fitter.design
-    if label := modelled_label(results.fitter):
-        return label
-    return "value" if design is None or design.formula.channels else design.formula.modelled
-
-
 def mean_of(values: np.ndarray, axis: int = 0) -> np.ndarray:
     """As np.nanmean, with no warning where nothing was observed."""
     counts = np.count_nonzero(~np.isnan(values), axis=axis)
@@ -119,7 +111,7 @@ def _group_means(
 def _curves(
     results: Results, domain: Domain, where: str, observed: np.ndarray, fitted: np.ndarray
 ) -> list[Drawing]:
-    name = response_name(results)
+    name = results.response
     by, _, codes = results.groups
     row = _typical(observed, fitted)
 
@@ -164,7 +156,7 @@ def _images(
         pairs.append((f"Mean{label and f' for {label}'}", mean, fit))
     pairs = pairs[: 1 + _MOST_IMAGE_GROUPS]
     panels = [
-        map_of(domain, f"{title}{where}: {side}", sides[n], response_name(results))
+        map_of(domain, f"{title}{where}: {side}", sides[n], results.response)
         for n, side in enumerate(("data", "fit"))
         for title, *sides in pairs
     ]

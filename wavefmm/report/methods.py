@@ -3,7 +3,7 @@
 from ..answers.digest import CHECKED_POINTS
 from ..answers.effects import unshrunken_effect
 from ..posterior.widths import windows_of
-from ..support.words import counted
+from ..support.words import counted, joined
 from .parts import Parts, Text, facts
 from .results import Results
 
@@ -28,6 +28,13 @@ _REFERENCES = {
     "Vehtari et al.": "Vehtari, A., Gelman, A., Simpson, D., Carpenter, B. and Bürkner, P.-C. (2021). "
     "Rank-normalization, folding, and localization: an improved R-hat for assessing convergence of MCMC. "
     "Bayesian Analysis, 16, 667–718.",
+    "Westfall and Young": "Westfall, P. H. and Young, S. S. (1993). Resampling-Based Multiple Testing. "
+    "New York: Wiley.",
+    "Srivastava and others": "Srivastava, A., Wu, W., Kurtek, S., Klassen, E. and Marron, J. S. (2011). "
+    "Registration of functional data using Fisher-Rao metric. arXiv:1103.3817.",
+    "Pataky and others": "Pataky, T. C., Robinson, M. A., Vanrenterghem, J. and Donnelly, C. J. W. (2022). "
+    "Simultaneously assessing amplitude and temporal effects in biomechanical trajectories using nonlinear "
+    "registration and statistical nonparametric mapping. Journal of Biomechanics, 136, 111049.",
     "Zhu, Brown and Morris": "Zhu, H., Brown, P. J. and Morris, J. S. (2011). Robust, adaptive functional "
     "regression in functional mixed model framework. Journal of the American Statistical Association, 106, "
     "1167–1179.",
@@ -39,49 +46,73 @@ def model(results: Results) -> Parts:
     yield facts(
         [("formula", description.formula), ("data", description.data), ("model", description.in_words)]
     )
-    yield from (Text(words, "alert") for words in results.fit.provenance.warnings)
+    repeated = set(results.digest.notes)  # which the findings give
+    yield from (Text(words, "alert") for words in results.fit.provenance.warnings if words not in repeated)
 
 
 def methods(results: Results) -> Parts:
-    yield Text(
-        paragraph := " ".join([*results.fit.description.methods, *_sampling(results), *_testing(results)])
+    paragraphs = [
+        " ".join([*results.fit.description.methods, *_sampling(results)]),
+        " ".join(_testing(results)),
+    ]
+    yield from map(Text, paragraphs)
+    cited = " ".join(paragraphs)
+    yield from (
+        Text(reference, "reference") for name, reference in sorted(_REFERENCES.items()) if name in cited
     )
-    yield from (Text(reference, "reference") for name, reference in _REFERENCES.items() if name in paragraph)
 
 
 def _sampling(results: Results) -> list[str]:
     run = results.fit.settings
-    version = results.fit.provenance.versions["wavefmm"]
+    software = f"wavefmm {results.fit.provenance.versions['wavefmm']}"
     if results.fit.method == "direct":
-        return [
-            f"Results rest on {results.draws:,} independent posterior draws, made with wavefmm {version}."
-        ]
+        return [f"Results are based on {results.draws:,} independent draws ({software})."]
     sentences = [
-        f"The posterior was sampled by Markov chain Monte Carlo with wavefmm {version}, in "
-        f"{counted(run.chains, 'chain')} of {run.draws:,} draws after {run.warmup:,} warm-up iterations"
-        f"{f', keeping one iteration in {run.thin}' if run.thin > 1 else ''}."
+        f"We ran {counted(run.chains, 'Markov chain')} of {run.draws:,} draws after {run.warmup:,} warm-up "
+        f"iterations{f', keeping one iteration in {run.thin}' if run.thin > 1 else ''} ({software})."
     ]
-    if len(effects := results.summary.effects.dropna(subset="rhat")):
-        sentences.append(
-            f"Over the fixed effects at up to {CHECKED_POINTS} evenly spaced points, the largest R-hat was "
-            f"{effects['rhat'].max():.3f} and the smallest bulk effective sample size "
-            f"{effects['ess_bulk'].min():,.0f} (Vehtari et al., 2021)."
-        )
-    return sentences
+    checked = results.convergence.dropna(subset="rhat")
+    if checked.empty:
+        return sentences
+    worst = checked["rhat"].idxmax()
+    is_effect = worst in results.fit.effect_names
+    kind = "a fixed effect" if is_effect else f"a {str(worst).partition('(')[0]} parameter"
+    sentence = (
+        f"Over all monitored quantities, at up to {CHECKED_POINTS} evenly spaced points, the largest R-hat "
+        f"(Vehtari et al., 2021) was {checked['rhat'].max():.3f}, for {kind}"
+    )
+    if len(effects := checked[checked.index.isin(results.fit.effect_names)]):
+        least = effects["ess_bulk"].min()
+        sentence += f", and the smallest bulk effective sample size of a fixed effect was {least:,.0f}"
+    return [*sentences, f"{sentence}."]
 
 
 def _testing(results: Results) -> list[str]:
     fitter = results.fitter
-    ways = ["in moving averages"] if windows_of(fitter.domain) else []
-    if unshrunken_effect(fitter, 0) is not None:
-        ways.append("before shrinkage")
-    also = f", and also {' and '.join(ways)}, with one adjustment for all" if ways else ""
-    otherwise = f", or if the band nowhere did, where the test found it {' or '.join(ways)}" if ways else ""
-    sentences = [
-        f"Each effect was tested over the whole domain by its largest standard score at single points{also}. "
-        f"An effect that passed was taken to differ from zero where its {100 * results.level:g}% "
-        f"simultaneous credible band excluded zero{otherwise}.",
-        "No adjustment was made for the number of effects.",
+    by_term = bool(results.terms[0])
+    averaged = by_term and not results.terms_are_effects
+    has_unshrunken = unshrunken_effect(fitter, 0) is not None
+    noun = "term" if by_term else "effect"
+    sentences = []
+    if averaged:
+        sentences.append(
+            "Terms were assessed on estimated marginal means, with equal weights on the levels of other "
+            f"factors and any covariates at their means{', before shrinkage' if has_unshrunken else ''}."
+        )
+    ways = ["over moving averages of several widths"] if windows_of(fitter.domain) else []
+    if has_unshrunken and not averaged:
+        ways.append("over the estimate before shrinkage")
+    over = joined([f"over all points{' and channels' if fitter.domain.channels else ''}", *ways])
+    adjusted = ", with a minimum-p adjustment for these (Westfall and Young, 1993)" if ways else ""
+    otherwise = (
+        "; if the band excluded zero nowhere, we report where the test was significant" if ways else ""
+    )
+    sentences += [
+        f"Each {noun} was tested by its maximum standardised estimate {over}, against the posterior "
+        f"distribution of the maximum standardised error{adjusted}.",
+        f"A significant {noun} was located where its {100 * results.level:g}% simultaneous credible band "
+        f"excluded zero{otherwise}.",
+        f"No adjustment was made for the number of {noun}s.",
     ]
     if results.delta is not None:
         sentences.append(
@@ -98,7 +129,7 @@ def reproduction(results: Results) -> Parts:
     rows = [("command", origin.command)] if origin.command else []
     rows += [*results.fit.description.components, ("seed", str(run.seed))]
     if results.fit.method == "direct":
-        rows += [("method", f"direct, chains {run.chains}, draws {run.draws}")]
+        rows += [("method", f"direct, {run.chains} sets of {run.draws} independent draws")]
     else:
         rows += [("sampler", f"chains {run.chains}, warmup {run.warmup}, draws {run.draws}, thin {run.thin}")]
     rows += [(f"SHA-256 of {name}", digest) for name, digest in origin.files]

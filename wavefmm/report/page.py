@@ -15,17 +15,16 @@ from ..run.threads import answering_bar
 from ..support.atomic import replacing, writable
 from ..support.limits import TooLargeError
 from . import methods, sections
-from .comparisons import comparisons
 from .data import data
 from .outliers import outliers
 from .parts import Section, alert
 from .results import Results
+from .terms import findings
 
 _SECTIONS = {
     "Model": methods.model,
-    "Findings": sections.findings,
-    "Effects": sections.effects,
-    "Comparisons": comparisons,
+    "Findings": findings,
+    "Coded effects": sections.effects,
     "Data and fit": data,
     "Variation": sections.variation,
     "Outliers": outliers,

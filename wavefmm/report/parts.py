@@ -23,19 +23,22 @@ class ColourScale:
 
 
 @dataclass(frozen=True)
-class Picture:
-    png: str
-    title: str
-    scale: ColourScale | None
-
-
-@dataclass(frozen=True)
 class KeyEntry:
     """``mark`` is "area", "dot", or the CSS style of a line."""
 
     label: str
     colour: str
     mark: str
+
+
+@dataclass(frozen=True)
+class Picture:
+    """``source`` is the image as a data URL. It has a ``key`` unless its gallery has one for all."""
+
+    source: str
+    title: str
+    scale: ColourScale | None
+    key: list[KeyEntry]
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ import base64
 import io
 import textwrap
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -19,12 +20,14 @@ from matplotlib.transforms import ScaledTranslation
 from ..answers.findings import number_in_words
 from ..plots.images import draw_map, scale_colours
 from ..plots.layout import draw_panel, height_of_names
-from ..plots.panels import MapPanel, Panel
+from ..plots.panels import CurvePanel, MapPanel, OverlayPanel, Panel
+from .charts import MOST_POINTS, Chart, chart_of, key_of, svg_of
 from .parts import ColourScale, Gallery, KeyEntry, Picture
 
-Drawing = Panel | Callable[[Axes], Any]
+Drawing = Panel | Chart | Callable[[Axes], Any]
 
 _DOTS_PER_INCH = 120
+_UNITS_PER_INCH = 96
 _SCALE_STOPS = 11
 _NARROW = (3.6, 2.7)
 _WIDE = (4.8, 3.0)
@@ -41,6 +44,8 @@ _STYLE: Any = {
     "axes.formatter.limits": (-3, 5),  # which bounds the width of the ticks' labels
     "axes.titley": 1.0,  # or Matplotlib would measure everything to place the title
 }
+#: Fuller words for an axis that the user has not named.
+_AXES = {"position": "position along the curve"}
 _LINES = {"None": "dot", "-": "solid", ":": "dotted"}
 
 
@@ -50,24 +55,38 @@ class Easel:
     def __init__(self) -> None:
         self._ax: Axes | None = None
 
-    def gallery(self, drawings: Sequence[Drawing], caption: str, each: int = 1) -> Gallery:
-        """A drawing is a panel, or a function that draws into axes. Sets of ``each`` belong together."""
+    def gallery(
+        self, drawings: Sequence[Drawing], caption: str, each: int = 1, keys_apart: bool = False
+    ) -> Gallery:
+        """A drawing is a panel, a chart, or a function of axes. Sets of ``each`` belong together.
+
+        With ``keys_apart``, each picture has its own key, since a colour means different things in them.
+        """
         tall = any(isinstance(drawing, MapPanel) and height_of_names(drawing) for drawing in drawings)
         wide = tall or each in (2, 4) or len(drawings) in (1, 2, 4)
-        pictures = []
-        key = dict[str, KeyEntry]()
+        pictures = [self._picture(drawing, *(_WIDE if wide else _NARROW)) for drawing in drawings]
+        if keys_apart:
+            return Gallery(pictures, [], caption, wide)
+        key = {entry.label: entry for picture in pictures for entry in picture.key}
+        return Gallery([replace(picture, key=[]) for picture in pictures], list(key.values()), caption, wide)
+
+    def _picture(self, drawing: Drawing, width: float, height: float) -> Picture:
+        if isinstance(drawing, CurvePanel | OverlayPanel) and len(drawing.x) <= MOST_POINTS:
+            drawing = chart_of(drawing)
+        if isinstance(drawing, Chart):
+            drawing = replace(drawing, x_label=_AXES.get(drawing.x_label, drawing.x_label))
+            svg = svg_of(drawing, round(_UNITS_PER_INCH * width), round(_UNITS_PER_INCH * height))
+            source = _data_url("svg+xml", svg.encode())
+            return Picture(source, drawing.title or drawing.y_label, None, key_of(drawing))
         with rc_context(_STYLE):
-            for drawing in drawings:
-                ax = self._ax or Figure(dpi=_DOTS_PER_INCH).add_subplot()
-                self._ax = None
-                _draw(ax, drawing, *(_WIDE if wide else _NARROW))
-                key |= {entry.label: entry for entry in map(_entry, *ax.get_legend_handles_labels())}
-                pictures.append(
-                    Picture(_png(ax), _unescaped(ax.get_title() or ax.get_ylabel()), _scale(drawing))
-                )
-                named = isinstance(drawing, MapPanel) and drawing.row_names  # which restyles the ticks
-                self._ax = None if named or ax.get_yscale() != "linear" else _wiped(ax)
-        return Gallery(pictures, list(key.values()), caption, wide)
+            ax = self._ax or Figure(dpi=_DOTS_PER_INCH).add_subplot()
+            self._ax = None
+            _draw(ax, drawing, width, height)
+            key = list(map(_entry, *ax.get_legend_handles_labels()))
+            picture = Picture(_png(ax), _unescaped(ax.get_title() or ax.get_ylabel()), _scale(drawing), key)
+            named = isinstance(drawing, MapPanel) and drawing.row_names  # which restyles the ticks
+            self._ax = None if named or ax.get_yscale() != "linear" else _wiped(ax)
+        return picture
 
 
 def _wiped(ax: Axes) -> Axes:
@@ -82,7 +101,7 @@ def _wiped(ax: Axes) -> Axes:
     return ax
 
 
-def _draw(ax: Axes, drawing: Drawing, width: float, height: float) -> None:
+def _draw(ax: Axes, drawing: Panel | Callable[[Axes], Any], width: float, height: float) -> None:
     figure = ax.figure
     left = _LEFT
     assert isinstance(figure, Figure)
@@ -102,6 +121,8 @@ def _draw(ax: Axes, drawing: Drawing, width: float, height: float) -> None:
         drawing(ax)
     else:
         draw_panel(ax, drawing)
+    if ax.get_xlabel() in _AXES:
+        ax.set_xlabel(_AXES[ax.get_xlabel()])
     if legend := ax.get_legend():
         legend.remove()
     lines = textwrap.wrap(ax.get_title(), int((width - left) / _LETTER))
@@ -126,7 +147,11 @@ def _png(ax: Axes) -> str:
     assert isinstance(ax.figure, Figure)
     data = io.BytesIO()
     FigureCanvasAgg(ax.figure).print_png(data, metadata={"Software": None}, pil_kwargs={"compress_level": 2})
-    return base64.b64encode(data.getvalue()).decode()
+    return _data_url("png", data.getvalue())
+
+
+def _data_url(kind: str, content: bytes) -> str:
+    return f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
 
 
 def _entry(handle: Any, label: str) -> KeyEntry:

@@ -1,5 +1,6 @@
 """The sections of the page on the effects, the variances and the chains."""
 
+from dataclasses import replace
 from functools import partial
 from itertools import chain
 
@@ -12,10 +13,12 @@ from ..answers.digest import CHECKED_POINTS
 from ..answers.effects import effect_curve
 from ..answers.findings import readable
 from ..answers.panels import overlaid_panels
-from ..answers.summary import with_terms
+from ..answers.summary import MOST_EFFECTS, with_terms
+from ..answers.term_words import link_scale, term_regions
 from ..answers.variation import variance_curves
 from ..plots.arranging import panels_of
 from ..plots.envelopes import draw_chains
+from ..plots.panels import OverlayPanel, Panel
 from ..plots.sketch import MOST_PANELS, Sketch, drawn_as_lines
 from ..posterior.curve import PosteriorCurve, sketch_of, stream_of
 from ..posterior.positions import written
@@ -23,37 +26,45 @@ from ..support.audience import by_route
 from .parts import Parts, Table, Text, alert, table
 from .results import Results
 
-MOST_EFFECTS = 48
 _MOST_TRACES = 2
+#: More intervals than this in one panel hide each other.
+_MOST_INTERVALS = 4
 #: A picture needs fewer draws than a test, and fewer still if it shows no interval.
 _DRAWS_OF_LINES = 500
 _DRAWS_OF_MAPS = 100
 _WHERE = "where it differs from zero"
 
 
-def findings(results: Results) -> Parts:
+def effects_table(results: Results) -> Table:
     summary = results.summary
-    axes = ", ".join(results.fitter.domain.of_channel().labels)
-    yield from map(alert, results.digest.notes)
-    sampled = results.fitter.has_chains
-    if sampled and (problem := advice(results.convergence, results.fit.effect_names, results.fit.settings)):
-        yield alert(problem)
-    frame = with_terms(summary)[["where", "p_value", "share_nonzero", "min", "max"]]
-    yield table(
+    axes = ", ".join(results.fitter.domain.of_channel().names)
+    # Where terms have tests of their own, a second test of each would only confuse.
+    rows = summary.effects if results.terms[0] else with_terms(summary)
+    frame = rows[["where", "p_value", "share_nonzero", "min", "max"]]
+    return table(
         readable(frame, results.draws).rename(columns={"where": f"{_WHERE} ({axes})"}),
         "effect",
-        "The p value tests the whole effect, at single points and over windows of several widths. An effect "
-        f"that passes differs from zero where its {100 * results.level:g}% simultaneous band leaves out "
-        "zero, or else as noted. Extent is the share that does. Lowest and highest are the extremes of the "
-        f"estimate{', over all channels' if results.fit.channels else ''}.{summary.conditions}",
+        "Each p value tests an effect over the whole domain. Extent is the share that differs from zero. "
+        "Lowest and highest are the extremes of the estimate"
+        f"{', over all channels' if results.fit.channels else ''}.{summary.conditions}",
     )
-    if len(summary.regions):  # never cut, as the findings send the reader here
-        yield _regions(summary.regions, "Each region of the findings, with the estimate at its peak.", "")
+
+
+def _details(results: Results) -> Parts:
+    summary = results.summary
+    marginals = results.terms[0]
+    regions = summary.regions
+    if marginals and not results.terms_are_effects:
+        of_terms = {f"{marginal.test.term}, on average": term_regions(marginal) for marginal in marginals}
+        of_effects = regions[regions["effect"].isin(summary.effects.index)]
+        regions = pd.concat([stack_frames("effect", of_terms), of_effects])[regions.columns]
+    if len(regions):  # never cut, as the findings send the reader here
+        yield _regions(regions, "Each unbroken region, with the estimate at its peak.", "")
     if summary.channels is not None:
         yield table(
             readable(summary.channels.rename(columns="p({})".format), results.draws),
             "channel",
-            "The p value of each effect and term in each channel, allowing for all the channels.",
+            "The p value of each effect in each channel, allowing for all the channels.",
             f"Table of channels ({len(summary.channels):,})" if len(summary.channels) > MOST_PANELS else "",
         )
 
@@ -66,6 +77,9 @@ def _regions(regions: pd.DataFrame, caption: str, rest: str) -> Table:
 
 
 def effects(results: Results) -> Parts:
+    if results.terms[0]:
+        yield effects_table(results)
+    yield from _details(results)
     names = results.fit.effect_names
     domain = results.fitter.domain
     sketches = [effect.sketch for effect in results.digest.effects.values()]
@@ -74,15 +88,21 @@ def effects(results: Results) -> Parts:
         curve = effect_curve(results.fitter, index)
         sketches[index] = sketch_of(curve, results.level, results.delta, results.fdr)
         tables[name] = curve.regions(results.delta, results.fdr)
-    rule = "its simultaneous band leaves out zero"
+    rule = "it differs from zero"
     if results.delta is not None:
         rule = f"it is larger than {results.delta:g}, at a false discovery rate of {results.fdr:g}"
     scale = ", on the link scale" if results.fitter.linked else ""
     caption = f"The posterior mean of each effect{scale}, marked where {rule}."
-    caption += " The intercept is not marked." * any(sketch.flagged is None for sketch in sketches)
+    if any(sketch.flagged is None for sketch in sketches):
+        caption += " The intercept is not marked."
     if domain.channels:
         caption += " Each band holds over all channels at once."
-    rows = [panels_of(sketch, "effect") for sketch in sketches[:MOST_EFFECTS]]
+    rows = [
+        results.labelled(panels_of(sketch), "intercept" if sketch.label == "Intercept" else "effect")
+        if sketch.role != "surface"
+        else panels_of(sketch, "effect")
+        for sketch in sketches[:MOST_EFFECTS]
+    ]
     yield results.easel.gallery(list(chain(*rows)), caption, len(rows[0]))
     if len(names) > MOST_EFFECTS:
         rest = by_route("fit.plot() draws", "plot(fit) draws", "wavefmm export writes")
@@ -104,10 +124,15 @@ def variation(results: Results) -> Parts:
     }
     # A few large variances would leave the rest of a map in one colour.
     quantity = "variance" if lines else "standard deviation"
+    scale = link_scale(results.fitter) or results.response
     interval = f", in its {100 * results.level:g}% pointwise interval" if lines else ""
     shown = few if lines else {name: curve**0.5 for name, curve in few.items()}
+    panels = list(chain(*overlaid_panels(shown, f"{quantity} of {scale}", results.level)))
+    if len(curves) > _MOST_INTERVALS:
+        panels = list(map(_without_intervals, panels))
+        interval = ""
     yield results.easel.gallery(
-        list(chain(*overlaid_panels(shown, quantity, results.level))),
+        panels,
         f"The {quantity} of each source{interval}, "
         f"from {stream_of(next(iter(few.values()))).count:,} of the draws.",
     )
@@ -121,6 +146,12 @@ def variation(results: Results) -> Parts:
         yield table(
             readable(found.iloc[:, :5], 1), "term", "The correlation between curves, or between levels."
         )
+
+
+def _without_intervals(panel: Panel) -> Panel:
+    if not isinstance(panel, OverlayPanel):
+        return panel
+    return replace(panel, lines={name: (mean, None) for name, (mean, _) in panel.lines.items()})
 
 
 def _thinned(curve: PosteriorCurve, most: int) -> PosteriorCurve:

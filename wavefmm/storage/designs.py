@@ -56,7 +56,7 @@ class FrozenDesign(Design):
     def _refuse(self, *arguments: Any, **keywords: Any) -> NoReturn:
         raise MissingCodeError(self._reason)
 
-    fixed_rows = random_rows = average_row = _refuse
+    fixed_rows = random_rows = average_row = coded_levels = _refuse
     offset = average_offset = columns_of = fixed_variables = factor_levels = term_weights = _refuse
 
 

@@ -10,7 +10,8 @@
 #' @param formula. Changes to the formula, as in [update.formula()].
 #' @param evaluate Whether to fit the new model, or return its call.
 #' @return `summary()` gives a list with the data frames `effects`, `terms`, `variation` and `regions`,
-#'   and `notes`. `regions` has every region, where the printed findings name only the widest. The data
+#'   and `notes`. `regions` has every region, where the printed findings name only the widest. If factors
+#'   interact, `anova` has the test of each term, which is printed first. The data
 #'   frame of a fit has the `mean`, `sd`, pointwise interval and simultaneous band.
 #' @examples
 #' crypts <- simulate_crypts(seed = 1, rats = 20, crypts = 4, points = 32)
@@ -52,11 +53,15 @@ update.wfmm <- function(object, formula., ..., evaluate = TRUE) { # nolint
 #' @export
 print.wfmm <- function(x, ...) {
   run <- x$settings
-  chains <- ngettext(run$chains, "chain", "chains")
+  draws <- if (identical(x$method, "direct")) {
+    sprintf("Direct fit with %d independent draws", run$chains * run$draws)
+  } else {
+    sprintf("%d %s of %d draws", run$chains, ngettext(run$chains, "chain", "chains"), run$draws)
+  }
   writeLines(c(
     paste("Functional mixed model:", x$description[1]), x$description[2],
     c(x$in_words, x$description[3])[1], # a fit from the first release has only the second
-    sprintf("%d %s of %d draws, seed %.0f", run$chains, chains, run$draws, run$seed),
+    sprintf("%s, seed %.0f", draws, run$seed),
     strwrap(paste("Effects:", toString(x$effects)), exdent = 2)
   ))
   invisible(x)

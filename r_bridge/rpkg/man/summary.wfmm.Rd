@@ -27,7 +27,8 @@
 }
 \value{
 \code{summary()} gives a list with the data frames \code{effects}, \code{terms}, \code{variation} and \code{regions},
-and \code{notes}. \code{regions} has every region, where the printed findings name only the widest. The data
+and \code{notes}. \code{regions} has every region, where the printed findings name only the widest. If factors
+interact, \code{anova} has the test of each term, which is printed first. The data
 frame of a fit has the \code{mean}, \code{sd}, pointwise interval and simultaneous band.
 }
 \description{
