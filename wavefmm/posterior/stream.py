@@ -20,7 +20,8 @@ T = TypeVar("T")
 Source = Callable[[int, slice], np.ndarray]
 
 _BATCH_VALUES = 125_000
-_FEWEST_TO_SHARE = 500_000
+#: With fewer values than this, a pass takes milliseconds, and threads mostly add to its cost.
+_FEWEST_TO_SHARE = 2_000_000
 #: Draws are kept if they are no more values than this, and no more than this share of the memory.
 _KEPT_VALUES = 150_000_000
 _KEPT_SHARE = 1 / 8
