@@ -83,7 +83,7 @@ def test_the_direction_follows_the_coding_and_a_slope_is_per_unit(monkeypatch):
     assert "was lower for faint than for loud at position 4 to 7" in drawn(fit, ("sound",), monkeypatch)[0]
     sentence, (_, slope) = drawn(fit, ("dose",), monkeypatch)
     assert "decreased with dose at position 0 to 23" in sentence and "per unit" in sentence
-    assert slope.mean.mean() == pytest.approx(-2, abs=0.1) and slope.y_label == "slope in y"
+    assert slope.mean.mean() == pytest.approx(-2, abs=0.1) and slope.y_label == "change per unit in y"
 
 
 def test_a_factor_with_several_levels_has_its_pairs(tmp_path, monkeypatch):

@@ -91,7 +91,8 @@ def parent_group(design: Design, group: str, terms: Iterable[RandomTerm]) -> Ran
 
 def factor_in_words(design: Design, name: str) -> str:
     """Return one of the formula's factors as prose, such as "time" for ``factor(time)``."""
-    words = _expression(design.formula.factors[name]).removesuffix(" (as a factor)")
+    words = _expression(design.formula.factors[name])
+    words = words.removesuffix(" (as a factor)").removesuffix(" (in intervals)")
     # Two functions of one column, or a comparison and its levels, can only be told apart as they were typed.
     return name if words.startswith("a function of") else words
 

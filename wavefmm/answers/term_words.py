@@ -50,13 +50,13 @@ def compared_levels(design: Design) -> dict[str, list[Any]]:
 
 
 def contrast_in_words(design: Design, factors: tuple[str, ...]) -> str:
-    """Return what a contrast is, such as "fish − corn" or "slope in time, fish − corn"."""
+    """Return what a contrast is, such as "fish − corn" or "slope of time, fish − corn"."""
     levels = compared_levels(design)
     numbers = [factor_in_words(design, name) for name in factors if name not in levels]
     differences = [" − ".join(reversed(_two_levels(design, name))) for name in factors if name in levels]
     if len(differences) > 1:
         differences = [f"({difference})" for difference in differences]
-    slope = f"slope in {' × '.join(numbers)}" if numbers else ""
+    slope = f"slope of {' × '.join(numbers)}" if numbers else ""
     return ", ".join(filter(None, [slope, " × ".join(differences)]))
 
 
@@ -174,7 +174,7 @@ def _places(domain: Domain, regions: pd.DataFrame) -> str:
 
 def _claim(regions: pd.DataFrame) -> str:
     words = kind_of_claim(regions)
-    return f"{words}, though at no single point" if words.startswith(", on average") else words
+    return f"{words}, though not clearly at any single point" if words.startswith(", on average") else words
 
 
 def largest_point(marginal: MarginalTest) -> tuple[int, ...]:
@@ -200,12 +200,14 @@ def _size(fitter: Fitter, marginal: MarginalTest, level: float) -> str:
         noun = "steepest slope"
     elif len(marginal.factors) == 1:
         noun += f" ({contrast_in_words(named_design(fitter), marginal.factors)})"
-    unit = link_scale(fitter) or name_and_unit(fitter.domain.quantity)[1]
-    if named_design(fitter).formula.left:
-        unit = ""
+    # A calculated response, or a link, leaves the unit of the label behind.
+    has_unit = not fitter.linked and not named_design(fitter).formula.left
+    unit = name_and_unit(fitter.domain.quantity)[1] if has_unit else ""
     size = f"{number_in_words(contrast.mean[point])} {unit}".strip()
     if any(name not in levels for name in marginal.factors):
         size += " per unit"
+    if scale := link_scale(fitter):
+        size += f" on the {scale.removesuffix(' scale')} scale"
     lower, upper = (number_in_words(limit[point]) for limit in marginal.band)
     band = f"{100 * level:g}% simultaneous credible interval {lower} to {upper}"
     return f"the {noun} was {size}, at {_position(contrast.domain, point)} ({band})"

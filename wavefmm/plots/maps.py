@@ -1,5 +1,6 @@
 """From values on a grid to a panel of colours."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -81,6 +82,15 @@ def cell_edges(axis: np.ndarray) -> np.ndarray:
         return np.asarray(axis + np.array([-0.5, 0.5]))
     middle = (axis[1:] + axis[:-1]) / 2
     return np.concatenate([[2 * axis[0] - middle[0]], middle, [2 * axis[-1] - middle[-1]]])
+
+
+def plane_through(domain: Domain, point: Sequence[Any]) -> tuple[int, float] | None:
+    """Return the plane of a volume that holds the point at this index. Other grids need none."""
+    grid = domain.of_channel()
+    if len(grid.shape) != 3:
+        return None
+    in_space = [index for axis, index in enumerate(point) if not domain.is_channels(axis)]
+    return 2, float(grid.axes[2][in_space[2]])
 
 
 def _cut(domain: Domain, plane: Any) -> tuple[tuple[slice | int, ...], str]:

@@ -27,6 +27,7 @@ from ..support.words import joined
 from .pictures import Easel
 
 MOST_GROUPS = 8
+_PREPOSITIONS = {"effect": "on", "variance": "of", "standard deviation": "of"}
 
 
 @dataclass(frozen=True)
@@ -125,8 +126,11 @@ class Results:
             return f"{what} ({scale})"
         if label := modelled_label(self.fitter):
             name, unit = name_and_unit(label)
-            return f"{what} ({unit or name})"
-        return f"{what} {'on' if what == 'effect' else 'in'} {self.response}"
+            unit = unit or name
+            if what == "variance":
+                unit = f"{unit}²" if unit.isalpha() else f"squared {unit}"
+            return f"{what} ({unit})"
+        return f"{what} {_PREPOSITIONS.get(what, 'in')} {self.response}"
 
     def labelled(self, panels: Iterable[Panel], what: str) -> list[Panel]:
         """Return the panels with this `quantity`. A map whose channels were rescaled says so already."""

@@ -14,10 +14,11 @@ from ..answers.effects import effect_curve
 from ..answers.findings import readable
 from ..answers.panels import overlaid_panels
 from ..answers.summary import MOST_EFFECTS, with_terms
-from ..answers.term_words import link_scale, term_regions
+from ..answers.term_words import term_regions
 from ..answers.variation import variance_curves
 from ..plots.arranging import panels_of
 from ..plots.envelopes import draw_chains
+from ..plots.maps import plane_through
 from ..plots.panels import OverlayPanel, Panel
 from ..plots.sketch import MOST_PANELS, Sketch, drawn_as_lines
 from ..posterior.curve import PosteriorCurve, sketch_of, stream_of
@@ -97,12 +98,7 @@ def effects(results: Results) -> Parts:
         caption += " The intercept is not marked."
     if domain.channels:
         caption += " Each band holds over all channels at once."
-    rows = [
-        results.labelled(panels_of(sketch), "intercept" if sketch.label == "Intercept" else "effect")
-        if sketch.role != "surface"
-        else panels_of(sketch, "effect")
-        for sketch in sketches[:MOST_EFFECTS]
-    ]
+    rows = [_effect_panels(results, sketch) for sketch in sketches[:MOST_EFFECTS]]
     yield results.easel.gallery(list(chain(*rows)), caption, len(rows[0]))
     if len(names) > MOST_EFFECTS:
         rest = by_route("fit.plot() draws", "plot(fit) draws", "wavefmm export writes")
@@ -112,6 +108,15 @@ def effects(results: Results) -> Parts:
         yield _regions(regions, f"Each effect's regions in which {rule}.", f"{rest} with the same delta")
     elif tables:
         yield Text(f"No effect has a region in which {rule}.")
+
+
+def _effect_panels(results: Results, sketch: Sketch) -> list[Panel]:
+    if sketch.role == "surface":
+        return panels_of(sketch, "effect")
+    sizes = np.nan_to_num(np.abs(sketch.mean))
+    plane = plane_through(sketch.domain, np.unravel_index(sizes.argmax(), sizes.shape))
+    what = "intercept" if sketch.label == "Intercept" else "effect"
+    return results.labelled(panels_of(sketch, plane=plane), what)
 
 
 def variation(results: Results) -> Parts:
@@ -124,10 +129,9 @@ def variation(results: Results) -> Parts:
     }
     # A few large variances would leave the rest of a map in one colour.
     quantity = "variance" if lines else "standard deviation"
-    scale = link_scale(results.fitter) or results.response
     interval = f", in its {100 * results.level:g}% pointwise interval" if lines else ""
     shown = few if lines else {name: curve**0.5 for name, curve in few.items()}
-    panels = list(chain(*overlaid_panels(shown, f"{quantity} of {scale}", results.level)))
+    panels = list(chain(*overlaid_panels(shown, results.quantity(quantity), results.level)))
     if len(curves) > _MOST_INTERVALS:
         panels = list(map(_without_intervals, panels))
         interval = ""

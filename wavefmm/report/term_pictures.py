@@ -18,7 +18,7 @@ from ..answers.term_words import compared_levels, contrast_in_words, largest_poi
 from ..errors import InputError
 from ..likelihoods.families import Binomial
 from ..plots.arranging import on_shared_scales, panels_of
-from ..plots.maps import colour_limits, map_of
+from ..plots.maps import colour_limits, map_of, plane_through
 from ..plots.panels import OverlayPanel, Panel
 from ..plots.sketch import channel_names, channels_first
 from ..posterior.joint import claims_of
@@ -104,10 +104,7 @@ def _values(design: Design, name: str, count: int) -> dict[str, Any]:
 def _panels(results: Results, marginal: MarginalTest, cells: _Cells | None, channel: int) -> list[Panel]:
     whole = results.fitter.domain
     are_curves = len(whole.of_channel().shape) == 1
-    plane = None
-    if marginal.contrast and len(whole.of_channel().shape) == 3:  # cut a volume where the term is largest
-        point = [i for axis, i in enumerate(largest_point(marginal)) if not whole.is_channels(axis)]
-        plane = 2, whole.of_channel().axes[2][point[2]]
+    plane = plane_through(whole, largest_point(marginal)) if marginal.contrast else None
     panels: list[Panel] = []
     if cells:
         cells = replace(cells, means=channels_first(whole, cells.means)[channel])
@@ -176,7 +173,7 @@ def _contrast(results: Results, marginal: MarginalTest, channel: int, plane: Any
     )
     sketch = sketch.channel(channel) if whole.channels else sketch
     is_slope = any(name not in compared_levels(design) for name in marginal.factors)
-    what = "slope" if is_slope else "difference" if len(marginal.factors) == 1 else "interaction"
+    what = "change per unit" if is_slope else "difference" if len(marginal.factors) == 1 else "interaction"
     title = contrast_in_words(design, marginal.factors)
     return results.labelled(panels_of(replace(sketch, label=title), plane=plane), what)
 

@@ -64,6 +64,8 @@ def _guide(results: Results, marginals: list[MarginalTest]) -> str:
         sentences.append(
             f"Both are averaged evenly over any other factors, at the mean of any covariate{shrinkage}."
         )
+    if fitter.linked:
+        sentences.append("Means are taken back from the link scale, with any random effects at zero.")
     if has_slopes:
         sentences.append("A term's own covariate is shown at a low and a high value.")
     if len(results.fit.channels) > 1:
