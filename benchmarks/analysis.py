@@ -9,10 +9,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 import wavefmm as wf
-from common import cpu_seconds, real_data
+from common import cpu_seconds, peak_gigabytes, real_data
 from shapes import colon
 from wavefmm.answers.fit import fitter_of
 from wavefmm.storage.whole import record_bytes
@@ -62,21 +61,12 @@ def answers(folder: Path) -> None:
 
 
 def dropout(folder: Path) -> None:
-    """The difference between a long and a short run is the cost of iterations alone."""
-    rng, sofa = np.random.default_rng(0), pd.read_csv(real_data("sofa.csv"))
-    y = rng.normal(size=(400, 512)).cumsum(axis=1)
-    y[5:][np.arange(512) >= rng.integers(20, 130, (395, 1))] = np.nan
-    for name, model, values in (
-        ("sofa", wf.Model("y ~ death + age", sofa), sofa.filter(like="y_").to_numpy()),
-        ("simulated, 400 x 512", wf.Model("y ~ 1", {"y": y}), y),
+    for name, formula, file in (
+        ("organ failure", "y ~ death + age", "sofa.csv"),
+        ("rcst", "rcst ~ case + (1|ID)", "dti.RData"),
     ):
-        run = partial(model.fit, chains=1, draws=1, seed=1)
-        _, short, long = (cpu_seconds(partial(run, warmup=count)) for count in (0, 0, 300))
-        normals = cpu_seconds(partial(rng.standard_normal, out=np.empty(values.size)), 30)
-        each = (long - short) / 300
-        print(
-            f"{name}, {np.isnan(values).mean():.0%} missing: {1e3 * each:.1f} ms, {each / normals:.1f} times"
-        )
+        seconds = cpu_seconds(partial(wf.fit, formula, real_data(file), seed=1))
+        print(f"{name}: {seconds:.1f} s; peak so far {peak_gigabytes():.2f} GB")
 
 
 def sizes(folder: Path) -> None:

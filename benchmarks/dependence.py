@@ -167,25 +167,8 @@ def gaps() -> None:
     print(pd.DataFrame(rows, columns=columns).round(3).to_string(index=False))
 
 
-def limits(repeats: int = 60) -> None:
-    """60 curves with a level each, of which a share lack the last third. An effect's error over its sd."""
-    arm = np.arange(60) % 2
-    for share in (0.3, 0.6, 0.85):
-        moments = []
-        for seed in range(repeats):
-            rng = np.random.default_rng(seed)
-            y = rng.normal(size=(60, 1)) + 0.5 * rng.normal(size=(60, 64))
-            y[: int(60 * share), -20:] = np.nan
-            draws = wf.fit("y ~ arm", {"y": y, "arm": arm}, seed=seed, **SHORT).effect("arm").draws[..., -20:]
-            draws = np.dstack([draws, draws.mean(axis=2)])
-            moments.append([draws.mean(axis=(0, 1)) ** 2, draws.var(axis=(0, 1))])
-        error, variance = np.mean(moments, axis=0)
-        ratios = np.sqrt(error[:-1].mean() / variance[:-1].mean()), np.sqrt(error[-1] / variance[-1])
-        print(f"{share:.0%} missing: at points {ratios[0]:.2f}, for the stretch's average {ratios[1]:.2f}")
-
-
 if __name__ == "__main__":
     warnings.simplefilter("ignore", wf.ConvergenceWarning)
-    for name in sys.argv[1:] or ["real", "growth", "few", "designs", "gaps", "limits"]:
+    for name in sys.argv[1:] or ["real", "growth", "few", "designs", "gaps"]:
         print(f"\n{name}: {globals()[name].__doc__}", flush=True)
         globals()[name]()

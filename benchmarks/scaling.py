@@ -146,7 +146,7 @@ def _to_regions(file: Path, store: Path) -> tuple[float, list[float], int]:
     with LocalCluster(n_workers=2, **options) as workers, Client(workers) as client:
         client.run(warm_up)
         start = time.process_time() + sum(client.run(time.process_time).values())
-        fit = wf.fit(FORMULA, study(file), seed=1, client=client, store=store)
+        fit = wf.fit(FORMULA, study(file), method="mcmc", seed=1, client=client, store=store)
         theirs, peaks = sum(client.run(time.process_time).values()), client.run(peak_gigabytes).values()
     flagged = fit.effect("group").regions()["points"].sum()
     return theirs + time.process_time() - start, [peak_gigabytes(), *peaks], flagged

@@ -1,12 +1,9 @@
 """Speed beside lme4, mgcv, JAGS and the cost of the random numbers, all in one run.
 
-Usage: python benchmarks/speed.py [iterations | peers | threads | start | memory ...]
+Usage: python benchmarks/speed.py [iterations | peers | threads | memory ...]
 """
 
-import os
-import subprocess
 import sys
-import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -22,14 +19,6 @@ from wavefmm.posterior.convergence import ess_bulk
 from wavefmm.run.chains import Walk
 from wavefmm.support.settings import Settings
 from wavefmm.support.variates import fill_normal
-
-_SMALL_FIT = (
-    "import wavefmm as wf; wf.fit('y ~ diet + (1|rat)', wf.datasets.simulate_crypts(1, crypts=4, points=64))"
-)
-_LIBRARIES = (
-    "import numba, pandas, patsy, pywt, scipy.linalg, scipy.sparse, scipy.special;"
-    "numba.core.registry.cpu_target.target_context.refresh()"  # as Numba does before it loads a kernel
-)
 
 
 def iteration_ratio(model: wf.Model, each: int) -> tuple[float, float]:
@@ -70,9 +59,11 @@ def median_ess(draws: np.ndarray) -> float:
 
 
 def compare(name: str, formula: str, data: Any) -> None:
-    wf.fit(formula, data, chains=1)  # as long a chain as the timed ones, so that it loads the same kernels
+    wf.fit(
+        formula, data, method="mcmc", chains=1
+    )  # as long a chain as the timed ones, so that it loads the same kernels
     start = time.process_time()
-    fit = wf.fit(formula, data, seed=1, threads=1)
+    fit = wf.fit(formula, data, method="mcmc", seed=1, threads=1)
     seconds = time.process_time() - start
     graph, table = fit._fitter.graph, fit._design.table
     ess = fit.diagnostics(128).loc[fit.effect_names, "ess_bulk_median"].median()
@@ -100,14 +91,14 @@ def compare(name: str, formula: str, data: Any) -> None:
 
 
 def peers() -> None:
-    print("A default fit on one thread")
+    print("A sampled fit on one thread")
     for name, make in SHAPES.items():
         compare(name, *make())
 
 
 def wall_seconds(model: wf.Model, threads: int) -> float:
     start = time.perf_counter()
-    model.fit(seed=1, threads=threads)
+    model.fit(method="mcmc", seed=1, threads=threads)
     return time.perf_counter() - start
 
 
@@ -141,23 +132,6 @@ def threads() -> None:
             )
 
 
-def start() -> None:
-    """Bytecode is kept, as it is in an installed package."""
-    environment = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
-
-    def seconds(code: str) -> float:
-        began = time.perf_counter()
-        subprocess.run([sys.executable, "-c", code], env=environment | {"NUMBA_CACHE_DIR": cache}, check=True)
-        return time.perf_counter() - began
-
-    with tempfile.TemporaryDirectory() as cache:
-        print(f"The first fit ever, with compilation: {seconds(_SMALL_FIT):.1f} s", flush=True)
-        ours, floor = np.median([[seconds(_SMALL_FIT), seconds(_LIBRARIES)] for _ in range(7)], axis=0)
-    print(
-        f"A later process's import and small fit: {ours:.2f} s; starting its libraries alone: {floor:.2f} s"
-    )
-
-
 def memory() -> None:
     """Run first, or alone: the peak is that of the whole process so far."""
     for likelihood in ("gaussian", "neg"):
@@ -168,6 +142,6 @@ def memory() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (memory, iterations, threads, start, peers)}
+    parts = {part.__name__: part for part in (memory, iterations, threads, peers)}
     for chosen in sys.argv[1:] or parts:
         parts[chosen]()

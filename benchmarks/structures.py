@@ -46,7 +46,8 @@ if __name__ == "__main__":
     for name, formula in FORMULAS.items():
         memory = [peak_megabytes(formula, data) for data in (small, small, large)][1:]
         few, many = (
-            cpu_seconds(partial(wf.fit, formula, data, seed=1, threads=1)) for data in (small, large)
+            cpu_seconds(partial(wf.fit, formula, data, method="mcmc", seed=1, threads=1))
+            for data in (small, large)
         )
         lme4 = lme4_seconds(formula, table, small["y"])
         print(

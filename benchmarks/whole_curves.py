@@ -48,10 +48,10 @@ def dropout(rng: np.random.Generator, count: int = 100, **options: Any) -> Study
     return "y ~ arm", {"y": ended(y, leaves, rng), "arm": arm}, options
 
 
-def mostly_missing(rng: np.random.Generator, rough: bool = False) -> Study:
-    """Three quarters of the curves end early, at random."""
+def mostly_missing(rng: np.random.Generator, seen: int = 20, rough: bool = False) -> Study:
+    """All but a few of 80 curves end early, at random."""
     y = rng.normal(size=(80, POINTS)) if rough else noise(rng, 80)
-    return "y ~ arm", {"y": ended(y, np.arange(80) >= 20, rng), "arm": np.arange(80) % 2}, {}
+    return "y ~ arm", {"y": ended(y, np.arange(80) >= seen, rng), "arm": np.arange(80) % 2}, {}
 
 
 def repeated(rng: np.random.Generator, height: float = 0.0) -> dict[str, Any]:
@@ -81,6 +81,7 @@ def missing(studies: int) -> None:
         "dropout of subjects": subjects_drop_out,
         "mostly missing": mostly_missing,
         "mostly missing, white noise": partial(mostly_missing, rough=True),
+        "nearly all missing": partial(mostly_missing, seen=8),
         "dropout, Student t": partial(dropout, likelihood="student", warmup=100),
     }
     for name, simulate in kinds.items():

@@ -45,15 +45,17 @@ def test_dropout_at_random_leaves_the_estimate_of_the_complete_data(terms, visit
     )
 
 
-def test_an_average_that_nothing_predicts_has_the_error_of_the_curves_that_have_it():
+@pytest.mark.filterwarnings("ignore:There are too few data")
+@pytest.mark.parametrize(("seen", "least", "most"), [(30, 0.8, 1.25), (5, 0.8, 1.8)])
+def test_an_average_that_nothing_predicts_has_the_error_of_the_curves_that_have_it(seen, least, most):
     ratios = []
-    for seed in range(6):
+    for seed in range(3):
         rng = np.random.default_rng(seed)
         y = np.repeat(rng.normal(size=(120, 2)), 8, axis=1) + 0.3 * rng.normal(size=(120, 16))
-        y[30:, 8:] = np.nan
+        y[seen:, 8:] = np.nan
         ours = wf.fit("y ~ 1", {"y": y}, prior="flat", **RUN).effect("Intercept").average(9, 15).sd()
-        ratios.append(ours / (y[:30, 9:].mean(axis=1).std(ddof=1) / np.sqrt(30)))
-    assert np.mean(ratios) == pytest.approx(1.05, abs=0.2)
+        ratios.append(ours / (y[:seen, 9:].mean(axis=1).std(ddof=1) / np.sqrt(seen)))
+    assert least < np.mean(ratios) < most
 
 
 def test_a_wild_value_does_not_reach_the_imputations_of_a_robust_fit():

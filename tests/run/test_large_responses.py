@@ -135,6 +135,7 @@ def large(tmp_path_factory):
         patch.setattr(arrays, "_CHUNK_BYTES", 1 << 18)
         patch.setattr(provenance, "_BATCH_VALUES", 40_000)
         patch.setattr(stream, "_BATCH_VALUES", 20_000)
+        patch.setattr(stream, "_MOST_BATCH_VALUES", 320_000)
         patch.setattr(states, "_BATCH_VALUES", 40_000)
         patch.setattr(scores, "_VALUES_AT_ONCE", 40_000)
         patch.setattr(errors, "_JUDGED_VALUES", 200_000)

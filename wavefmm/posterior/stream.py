@@ -20,6 +20,7 @@ T = TypeVar("T")
 Source = Callable[[int, slice], np.ndarray]
 
 _BATCH_VALUES = 125_000
+_MOST_BATCH_VALUES = 8_400_000
 #: With fewer values than this, a pass takes milliseconds, and threads mostly add to its cost.
 _FEWEST_TO_SHARE = 2_000_000
 #: Draws are kept if they are no more values than this, and no more than this share of the memory.
@@ -68,7 +69,7 @@ class DrawStream:
     @property
     def batch_draws(self) -> int:
         """The transforms work on all the draws of a batch at once, and are slow with fewer than 32."""
-        return max(8, _BATCH_VALUES // self.domain.size, min(32, 16 * _BATCH_VALUES // self.domain.size))
+        return max(8, _BATCH_VALUES // self.domain.size, min(32, _MOST_BATCH_VALUES // self.domain.size))
 
     def batch(self, chain: int, rows: slice) -> np.ndarray:
         """Return some draws of one chain, without rebuilding them if all are at hand."""

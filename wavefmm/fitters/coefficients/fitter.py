@@ -104,9 +104,9 @@ class CoefficientFitter(Fitter):
     def imputation_errors(self, weights: np.ndarray) -> Source | None:
         if (completion := self.graph.completion) is None:
             return None
-        sets, effects = completion.errors.shape[:2]
+        freedom = np.full(completion.errors.shape[1], len(completion.sets) - 1)
         internal = self._padded(weights) @ self.graph.design.to_user
-        return wild_errors(completion.errors, np.full(effects, sets - 1), self.settings, 1)(internal[:, None])
+        return wild_errors(completion.errors, freedom, self.settings, 1)(internal[:, None])
 
     @property
     def has_unshrunken(self) -> bool:

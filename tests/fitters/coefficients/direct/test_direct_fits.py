@@ -74,9 +74,7 @@ def test_a_main_effect_in_repeated_measures_has_the_sd_of_its_paired_t_test():
     found = wf.fit("y ~ A*B*C + Error(id/(A*B*C))", data, transform="identity", prior="flat", seed=1)
     gaps = np.diff(y.reshape(8, 2, 4, 200).mean(axis=2), axis=1)[:, 0]
     (pair,) = found.pairs("A").values()
-    assert np.sqrt(np.mean(pair.sd() ** 2) / np.mean(stats.sem(gaps) ** 2 * 7 / 5)) == pytest.approx(
-        1, abs=0.15
-    )
+    np.testing.assert_allclose(pair.sd(), stats.sem(gaps) * np.sqrt(7 / 5), rtol=0.06)
     np.testing.assert_allclose(np.abs(pair.mean()), np.abs(gaps.mean(axis=0)), atol=0.01)
 
 

@@ -18,6 +18,7 @@ from scipy import linalg, sparse
 from ....dependence.clusters import Clustering
 from ....dependence.law import LowRankNormal, law_of, shares_for, tamed
 from ....likelihoods.blocks import Block
+from ....support.algebra import reciprocal
 from ....support.settings import stream_key
 from ....transforms.base import group_numbers
 from .gaps import Gaps, imputation
@@ -29,7 +30,10 @@ _FEW_SETS = 8
 _LITTLE_MISSING = 0.05
 _WARM_UP_SETS = 3
 _MOST_SWEEPS_A_SET = 5
+#: Between these shares of missing information, the sweeps go from mixing well to hardly moving.
+_SCARCE = 0.85, 0.97
 _FOLDS = 5
+_MOST_EXCESS = 2.0
 _FEWEST_SUBJECTS = 4
 _FEWEST_COMPLETE = 12
 _VALUES_AT_ONCE = 512
@@ -42,7 +46,7 @@ class Completion:
 
     Attributes:
         sets: Each set's missing values less the fitted set's, as (sets, values) in the sampler's units.
-        errors: The (sets, effects, *grid) rows whose products add up to the variance between the sets.
+        errors: The (rows, effects, *grid) errors whose products add up to the variance between the sets.
     """
 
     sets: np.ndarray
@@ -69,6 +73,8 @@ def completed(response: Response, design: np.ndarray, blocks: list[Block]) -> tu
             deviations * response.unit_at(gaps.point) * np.sqrt((1 + 1 / len(sets)) / (len(sets) - 1))
         )
         rows[:] = influence @ sparse.csr_array((deviations, (gaps.curve, gaps.point)), values.shape)
+    values[gaps.curve, gaps.point] += fitted
+    errors = np.concatenate([errors, _errors_where_scarce(response, values, design)])
     shifts = start + fitted
     response = replace(
         response,
@@ -130,6 +136,28 @@ def _missing_information(design: np.ndarray, gaps: Gaps) -> float:
     worst = sorted(_by_point(gaps), key=len)[::-1]
     sample = worst[:: -(-len(worst) // 32)]
     return max(float(np.linalg.norm(basis[gaps.curve[members]], 2) ** 2) for members in sample)
+
+
+def _errors_where_scarce(response: Response, values: np.ndarray, design: np.ndarray) -> np.ndarray:
+    """Return (rows, effects, points) errors to add where nearly all the information is missing.
+
+    The sweeps hardly move there, so the sets agree too well. The error is then at least that of least squares
+    on the curves that have the point.
+    """
+    gaps = response.gaps
+    assert gaps is not None
+    basis, triangle = np.linalg.qr(design)
+    sds = np.linalg.norm(values - basis @ (basis.T @ values), axis=0) / np.sqrt(len(values) - len(triangle))
+    rows = np.zeros((*triangle.shape, values.shape[1]), np.float32)
+    for members in _by_point(gaps):
+        lacking = basis[gaps.curve[members]]
+        if np.vdot(lacking, lacking) > _SCARCE[0]:
+            shares, directions = np.linalg.eigh(lacking.T @ lacking)
+            added = np.interp(shares, _SCARCE, [0, 1]) * shares * reciprocal(1 - 1e-9 - shares)
+            point = gaps.point[members[:1]]
+            root = (directions * np.sqrt(added) * sds[point] * response.unit_at(point)) @ directions.T
+            rows[..., point[0]] = np.linalg.solve(triangle, root).T
+    return rows if rows.any() else rows[:0]
 
 
 def _with_pooled_estimates(one: np.ndarray, mean: np.ndarray, gaps: Gaps, columns: np.ndarray) -> np.ndarray:
@@ -250,6 +278,11 @@ class _Imputer:
                 (root * means)[others], weights[others].sum() * self._free_share, self._mean_shares, seed
             )
             of_means = _AtGaps(law, self._basis)
+            # A law fits its own curves too well, and each sweep would lose a little spread. Half of the
+            # excess
+            # of held-out distances is owed to that; the other half is the error of its regressions.
+            excess = law.distances(means[fold]).mean() / means.shape[1]
+            spread = float(np.clip(excess, 1, _MOST_EXCESS) ** 0.25)
             of_deviations = None
             if self._sizes[fold].max() > 1:
                 others |= (self._sizes[others] == 1).all()
@@ -262,7 +295,7 @@ class _Imputer:
                 values = self._values_of[subject]
                 for first in range(0, len(values), _VALUES_AT_ONCE):
                     some = values[first : first + _VALUES_AT_ONCE]
-                    self._draw(subject, some, means[subject], deviations, of_means, of_deviations)
+                    self._draw(subject, some, means[subject], deviations, of_means, of_deviations, spread)
 
     def _draw(
         self,
@@ -272,6 +305,7 @@ class _Imputer:
         deviations: np.ndarray,
         of_means: _AtGaps,
         of_deviations: _AtGaps | None,
+        spread: float,
     ) -> None:
         """Draw some missing values of a subject given all its others, and update its residuals in place."""
         size = self._sizes[subject]
@@ -284,7 +318,7 @@ class _Imputer:
             slopes += of_deviations.slopes(points, deviations[curves])[np.arange(len(place)), place]
         precision.flat[:: len(points) + 1] *= 1 + 1e-9
         root = linalg.cholesky(precision, check_finite=False)
-        standard = self._rng.standard_normal(len(points))
+        standard = spread * self._rng.standard_normal(len(points))
         standard -= linalg.solve_triangular(root, slopes, trans="T", check_finite=False)
         steps = linalg.solve_triangular(root, standard, check_finite=False)
         change = (steps * (place == np.arange(len(curves))[:, None])) @ self._basis[points]

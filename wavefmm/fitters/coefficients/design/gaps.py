@@ -67,7 +67,7 @@ def scarcity_note(gaps: Gaps | None, domain: Domain, curves: int) -> str | None:
     return (
         f"There are too few data at {marked_in_words(domain, scarce.reshape(domain.shape))}: more than "
         f"{_MOST_MISSING:.0%} of the curves have no value there. Results there rest mostly on imputed "
-        "values, and cannot be trusted. Leave those points out, with mask=."
+        "values, and are very uncertain. Leave those points out, with mask=."
     )
 
 

@@ -59,11 +59,13 @@ class Component:
 class MixedDesign:
     """What all coefficients share. ``matrix`` is [Z X], with the curves whitened and X orthonormal.
 
-    The ``components`` run from the term with the fewest levels to the residuals.
+    The ``components`` run from the term with the fewest levels to the residuals. In ``repeated_measures``,
+    some term is a subject's interaction with a fixed factor.
     """
 
-    def __init__(self, design: np.ndarray, blocks: list[Block]) -> None:
+    def __init__(self, design: np.ndarray, blocks: list[Block], repeated_measures: bool = False) -> None:
         self.blocks = blocks
+        self.repeated_measures = repeated_measures
         self.whitener = level_whitener(blocks[0], 0.0)
         self.fixed, triangle = np.linalg.qr(self.whitener @ design)
         self.to_effects = np.linalg.inv(triangle)

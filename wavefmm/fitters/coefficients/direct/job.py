@@ -112,7 +112,9 @@ def direct_job(job: CoefficientJob, insisted: bool) -> DirectJob | None:
     graph = copy.copy(job.graph)
     problem = obstacle(graph) if type(graph.prior) in (SpikeSlab, Flat) else f"the prior {graph.prior}"
     if problem is None:
-        design = MixedDesign(graph.design.matrix, graph.blocks)
+        variables = {variable for term in graph.fixed.terms for variable in term.split(":")}
+        repeated = any(":" in b.source and variables & set(b.source.split(":")) for b in graph.blocks)
+        design = MixedDesign(graph.design.matrix, graph.blocks, repeated)
         start = Strata(WorkingEquations(design, design.equal_variances))
         freedom = start.freedom
         if freedom.min() < (_LEAST_FREEDOM if insisted else _LEAST_FREEDOM_BY_DEFAULT):

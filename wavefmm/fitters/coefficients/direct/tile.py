@@ -170,7 +170,7 @@ def _error_records(design: MixedDesign, fit: VarianceFit) -> Arrays:
         if component.dimension > 1:  # a level's scores are its own estimates over their covariance
             rows = np.einsum("kab,lbk->lak", component.matrices(expected)[fit.classes], rows)
         rows = _unit_rows(mixed(rows))
-        records[f"{'rows' if component.block else 'factor'}.{name}"] = rows.astype(np.float32)
+        records[f"{'rows' if component.block else 'factor'}.{name}"] = _rounded(rows)
         scale = matching(np.einsum("rak,rbk->kab", rows, rows), part.mean_square)
         records[f"scale.{name}"] = scale.astype(np.float32)
         adding, taking = np.array([of_class[number] for of_class in roots]).swapaxes(0, 1)
@@ -189,7 +189,14 @@ def _error_records(design: MixedDesign, fit: VarianceFit) -> Arrays:
     records["freedom"] = np.array([source.freedom for source in sources])
     records["errors"] = np.array([added[source].sum(axis=0) for source in sorted(added)])
     records |= _net_covariance(np.sum(list(added.values()), axis=0), taken)
-    return records | term_factors(sources, [source.rows for source in sources if source.block == 0], mixed)
+    factors = term_factors(sources, [source.rows for source in sources if source.block == 0], mixed)
+    return records | {name: _rounded(values) for name, values in factors.items()}
+
+
+def _rounded(values: np.ndarray) -> np.ndarray:
+    """Return single precision with the last byte clear, which saves a quarter of the size on disk."""
+    bits = values.astype(np.float32).view(np.uint32)
+    return np.asarray((bits + np.uint32(0x80)) & np.uint32(0xFFFFFF00)).view(np.float32)
 
 
 def _unit_rows(rows: np.ndarray) -> np.ndarray:

@@ -7,12 +7,13 @@ chi-square, so that its posterior is an integral in one dimension. In a balanced
 whatever the working theta, and the mean squares are those of the classical table.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
 from scipy.special import chdtri
 
+from ....dependence.sources import LEAST_FREEDOM
 from ....support.algebra import diagonals, power, reciprocal, transposed
 from ..sampler.solver import PRIOR_DF, VARIANCE_FLOOR
 from ..sampler.start import SEVERAL_COLUMNS
@@ -140,6 +141,17 @@ def posteriors(
         else:
             covariance, relative_sd = _given_noise(observed, observed / _RATIOS[1], free)
             found.append(ComponentPosterior(covariance, relative_sd, covariance, observed, 0 * observed))
+    balanced = np.allclose(freedom, np.round(freedom), rtol=0, atol=1e-6) and len(freedom) == len(
+        entry_freedom
+    )
+    if design.repeated_measures and balanced and freedom.min() >= LEAST_FREEDOM:
+        # Each term then has its classical t test. Bounding every stratum by the others would inflate them
+        # all.
+        least = VARIANCE_FLOOR * spread[:, None, None]
+        return [
+            replace(part, mean_square=np.maximum(part.observed, least) * free / (free - 2))
+            for part, free in zip(found, freedom, strict=True)
+        ]
     return found
 
 
