@@ -11,6 +11,10 @@ from ..support.audience import by_route
 from ..support.words import capitalised, joined
 from .design_words import factor_in_words, levels_of, parent_group
 
+#: A right model often has a ratio below this, if it has so few degrees of freedom.
+_WITHIN_CHANCE = 1.7
+_FEW_CLUSTERS = 20
+
 
 def error_warnings(fitter: Fitter) -> list[str]:
     """Return one message, if any terms had errors under the model that were too small, and were replaced."""
@@ -24,9 +28,16 @@ def error_warnings(fitter: Fitter) -> list[str]:
     amount = f"there is more variance in {whose} broad shape than the model allows"
     if ratio > 1.15:
         amount = f"{whose} variance is {'up to ' if len(names) > 1 else ''}{ratio:.1f} times the model's"
+    chance = ""
+    if (
+        adjustments.clustered
+        and ratio < _WITHIN_CHANCE
+        and adjustments.clustered.freedom.max() < _FEW_CLUSTERS
+    ):
+        chance = " With so few, that may be chance."
     return [
         f"The model understates the uncertainty of {joined(terms)}. Judged by {_clusters(fitter)}, {amount}, "
-        f"so {whose} errors now come from those. {_remedies(fitter)}".strip()
+        f"so {whose} errors now come from those.{chance} {_remedies(fitter)}".strip()
     ]
 
 

@@ -22,7 +22,7 @@ SYMBOLS = {np.add: "+", np.subtract: "-", np.multiply: "*", np.true_divide: "/",
 
 
 def elementwise(stream: DrawStream, function: np.ufunc, operands: list[Any]) -> DrawStream:
-    """``own`` is among the ``operands``, and the others are as in `combined`."""
+    """Return a function of the ``operands``, among which is the ``stream``. They are as in `combined`."""
     sources, labels = zip(*(_operand(stream, one) for one in operands), strict=True)
     return DrawStream(
         lambda chain, rows: function(*(source(chain, rows) for source in sources)),

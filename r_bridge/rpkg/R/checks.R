@@ -34,7 +34,8 @@ outlier_regions <- function(fit, term = "residual") {
 #' @param points The most grid points to look at.
 #' @param replicates How many data sets to simulate.
 #' @param by What to leave out: the levels of a grouping factor, each `"coefficient"` of a curve, or a whole
-#'   `"curve"`. `wfmm_compare()` leaves out subjects if the models differ in a term that is constant within them.
+#'   `"curve"`. `wfmm_compare()` leaves out subjects if the models differ in a term that is constant
+#'   within them.
 #' @param draws The most draws to use.
 #' @param ... Two or more fits of the same curves, with or without names.
 #' @return A data frame; or from `wfmm_loo()`, a list with `elpd_loo`, `se`, `p_loo` and `pointwise`.

@@ -89,8 +89,8 @@ print.wfmm_curve <- function(x, ...) {
 
 #' @export
 print.wfmm_value <- function(x, ...) {
-  own <- as.data.frame(x)
-  cat(sprintf("<%s: mean %.4g, 95%% interval %.4g to %.4g>\n", x$label, own$mean, own$lower, own$upper))
+  row <- as.data.frame(x)
+  cat(sprintf("<%s: mean %.4g, 95%% interval %.4g to %.4g>\n", x$label, row$mean, row$lower, row$upper))
   invisible(x)
 }
 

@@ -64,8 +64,8 @@
 #' @param align `TRUE` to line the curves up in time first, and fit their [timing()] apart. See [register()].
 #' @param labels What to call the grid and the response in plots, tables and sentences, as in
 #'   `c(x = "Time (ms)", y = "Force (N)")`. For an image, a list whose `x` has a label for each axis.
-#' @param method "direct" works a Gaussian model out with no chain, and "mcmc" samples. "auto", the default, is
-#'   direct where that agrees with the sampler, unless `warmup` or `thin` is given.
+#' @param method "direct" works a Gaussian model out with no chain, and "mcmc" samples. "auto", the default,
+#'   is direct where that agrees with the sampler, unless `warmup` or `thin` is given.
 #' @param errors "auto", the default, checks the model's variance of each effect against the one that clusters
 #'   of curves give, and takes the latter, with a warning, where the model's is too small. "model" always
 #'   trusts the model, and "robust" always takes the clusters'.

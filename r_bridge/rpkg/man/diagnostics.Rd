@@ -23,7 +23,8 @@ wfmm_compare(..., by = NULL)
 \item{replicates}{How many data sets to simulate.}
 
 \item{by}{What to leave out: the levels of a grouping factor, each \code{"coefficient"} of a curve, or a whole
-\code{"curve"}. \code{wfmm_compare()} leaves out subjects if the models differ in a term that is constant within them.}
+\code{"curve"}. \code{wfmm_compare()} leaves out subjects if the models differ in a term that is constant
+within them.}
 
 \item{draws}{The most draws to use.}
 

@@ -121,8 +121,8 @@ trusts the model, and "robust" always takes the clusters'.}
 \item{cluster}{The name of the column with the independent units. By default they are the levels of the
 random terms, or with none, single curves.}
 
-\item{method}{"direct" works a Gaussian model out with no chain, and "mcmc" samples. "auto", the default, is
-direct where that agrees with the sampler, unless \code{warmup} or \code{thin} is given.}
+\item{method}{"direct" works a Gaussian model out with no chain, and "mcmc" samples. "auto", the default,
+is direct where that agrees with the sampler, unless \code{warmup} or \code{thin} is given.}
 
 \item{na.action}{\code{\link[=na.omit]{na.omit()}}, the default; or \code{\link[=na.fail]{na.fail()}}, to refuse a missing covariate.}
 }
