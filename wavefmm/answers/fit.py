@@ -121,7 +121,7 @@ class Fit:
 
     @property
     def method(self) -> str:
-        """How the posterior was found: "direct", with no chain, or "mcmc"."""
+        """Whether the posterior was found with no chain, as "direct", or by "mcmc"."""
         return "mcmc" if self._fitter.has_chains else "direct"
 
     @property
