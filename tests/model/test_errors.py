@@ -211,3 +211,16 @@ def test_right_repeated_measures_seldom_fail_the_check(shape):
         fit = wf.fit("y ~ A * B + Error(id/(A*B))", data | {"y": y}, draws=20, seed=1)
         failed += bool(fit._fitter.adjustments.too_small)
     assert failed <= 2
+
+
+@pytest.mark.filterwarnings("error::wavefmm.ModelWarning")
+def test_heavy_tailed_residuals_around_normal_levels_raise_no_alarm():
+    rng = np.random.default_rng(0)
+    subject = np.repeat(np.arange(30), 12)
+    y = rng.normal(size=(30, 64))[subject] + rng.standard_t(3, (360, 64))
+    data = {"y": y, "x": subject % 2, "subject": subject}
+    checked, plain = (
+        wf.fit("y ~ x + (1|subject)", data, likelihood="student", transform="identity", errors=errors, **RUN)
+        for errors in ("auto", "model")
+    )
+    np.testing.assert_array_equal(checked.effect("x").sd(), plain.effect("x").sd())

@@ -61,7 +61,7 @@ def drawn(fit, factors, monkeypatch):
 
 def test_a_main_effect_is_the_difference_of_its_marginal_means(fit, monkeypatch):
     sentence, (means, difference) = drawn(fit, ("sound",), monkeypatch)
-    assert "(p < 0.0025): mean Amplitude was higher for loud than for faint at 40 to 70 ms;" in sentence
+    assert "(p < 0.0025): mean Amplitude was higher for loud than for faint at 40 to 70 ms" in sentence
     expected = {level: curve.mean() for level, curve in fit.means("sound").items()}
     np.testing.assert_allclose(means.lines["sound = loud"][0], expected["loud"], atol=0.02)
     np.testing.assert_allclose(difference.mean, expected["loud"] - expected["faint"], atol=0.02)

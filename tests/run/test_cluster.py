@@ -138,6 +138,8 @@ def test_the_command_finds_the_scheduler(client, tmp_path, monkeypatch):
 def test_a_killed_worker_changes_no_draw(client, tmp_path):
     model, store = wf.Model(FORMULA, long_study()), tmp_path / "s"
     unbroken, workers = model.fit(**LONG), client.run(os.getpid)
+    # Else one worker can finish every chain while the other still loads the kernels.
+    client.run(lambda: wf.fit(FORMULA, small_study(), **SHORT).effect_names)
     with ThreadPoolExecutor(1) as pool:
         running = pool.submit(model.fit, **LONG, client=client, store=store, checkpoint=0)
         wait_until(lambda: running.done() or len(checkpoints(store)) == 2)  # so both are mid-chain

@@ -43,9 +43,10 @@ _LATEST: WeakKeyDictionary[Fitter, tuple[float, list[MarginalTest]]] = WeakKeyDi
 
 def anova_table(fitter: Fitter, level: float) -> pd.DataFrame:
     """Return a row for each term. A term that has no test is left out, with a warning."""
-    if named_design(fitter).term_weights():
+    if in_order_of_effects := list(named_design(fitter).term_weights()):
         warn_if_shrunken(fitter)
-    tables = [marginal_table(fitter, marginal_tests(fitter, level))]
+    tests = sorted(marginal_tests(fitter, level), key=lambda one: in_order_of_effects.index(one.test.term))
+    tables = [marginal_table(fitter, tests)]
     for name in fitter.surfaces:  # a surface is one function, on axes of its own
         domain = stream_of(effect_curve(fitter, effect_number(fitter, name))).domain
         test = known_test(fitter, name, level) or term_test(fitter, name, level)

@@ -33,7 +33,7 @@ def run(arguments: Namespace) -> None:
     claim([data, out, report], [], arguments.force)
     with replacing(data) as file:
         simulate_crypts(seed=1).round(4).to_csv(file, index=False)
-    arguments.console.progress(f"Wrote {data}, which is simulated. Sampling; the first run also compiles.")
+    arguments.console.progress(f"Wrote {data}, which is simulated. Fitting.")
     result = fit(FORMULA, data, seed=1, progress=audience().progress)
     record_command(result, f"wavefmm fit {data.name} --formula '{FORMULA}' --seed 1 --report")
     write_results(result, arguments, out, report, title="Simulated colon crypts")

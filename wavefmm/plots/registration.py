@@ -13,7 +13,8 @@ def draw_registration(
 ) -> np.ndarray:
     """Return three axes, with some of the curves and the mean of all: as given, aligned, and their delays."""
     axes = panels(3, ax)
-    shown = slice(None, None, -(-len(before) // MOST_CURVES))
+    # At random, since a stride can fall on one condition of a design alone.
+    shown = np.random.default_rng(0).permutation(len(before))[:MOST_CURVES]
     contents = [("as given", "value", before), ("aligned", "value", after), ("timing", "delay", warps - grid)]
     for panel, (title, quantity, curves) in zip(axes, contents, strict=True):
         faint_curves(panel, grid, curves[shown], GREY, 0.6)

@@ -17,9 +17,6 @@ _OPERATORS = {
     "**": operator.pow,
 }
 
-#: NumPy's names for them, by which ``array + curve`` arrives.
-SYMBOLS = {np.add: "+", np.subtract: "-", np.multiply: "*", np.true_divide: "/", np.power: "**"}
-
 
 def elementwise(stream: DrawStream, function: np.ufunc, operands: list[Any]) -> DrawStream:
     """Return a function of the ``operands``, among which is the ``stream``. They are as in `combined`."""

@@ -13,7 +13,7 @@ from ..errors import InputError, require_choice, require_fraction, require_numbe
 from ..plots.sketch import Role, Sketch, drawn_as_lines
 from ..support.argument_help import shared_help
 from ..support.limits import crowds_memory, require_memory
-from .arithmetic import SYMBOLS, combined, elementwise
+from .arithmetic import combined, elementwise
 from .array_functions import array_function
 from .discoveries import RULES, Discoveries, discover, discover_apart, p_values_of
 from .joint import AT_EACH_POINT, TermTest, band_scores, claims_of, passes_on_its_band
@@ -24,7 +24,7 @@ from .positions import average_weights, position_columns
 from .regions import region_table
 from .scales import UNDONE_BY, Scale
 from .stream import DrawStream, Source
-from .value import PosteriorValue, condition, tails
+from .value import SYMBOLS, PosteriorValue, condition, tails
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

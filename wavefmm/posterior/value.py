@@ -9,6 +9,9 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 from ..errors import InputError, require_fraction, require_number
 from ..support.argument_help import shared_help
 
+#: NumPy's names for them, by which ``array + curve`` arrives.
+SYMBOLS = {np.add: "+", np.subtract: "-", np.multiply: "*", np.true_divide: "/", np.power: "**"}
+
 
 @shared_help
 class PosteriorValue(NDArrayOperatorsMixin):
@@ -84,6 +87,8 @@ class PosteriorValue(NDArrayOperatorsMixin):
         if getattr(result, "shape", None) != self.draws.shape:
             return result
         labels = (one.label if isinstance(one, PosteriorValue) else str(one) for one in inputs)
+        if ufunc in SYMBOLS:
+            return PosteriorValue(result, f"({f' {SYMBOLS[ufunc]} '.join(labels)})")
         return PosteriorValue(result, f"{ufunc.__name__}({', '.join(labels)})")
 
     def __array_function__(self, function: Callable[..., Any], types: Any, args: Any, options: Any) -> Any:

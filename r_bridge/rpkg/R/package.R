@@ -11,7 +11,7 @@
 #' @section Conditions:
 #' Errors have the class `wavefmm_error`, with `wavefmm_input_error` for input that cannot be used and
 #' `wavefmm_worker_error` if the worker died. Warnings have the class `wavefmm_warning`, with
-#' `wavefmm_data_warning` or `wavefmm_convergence_warning`.
+#' `wavefmm_data_warning`, `wavefmm_model_warning` or `wavefmm_convergence_warning`.
 #' @keywords internal
 "_PACKAGE"
 

@@ -20,7 +20,7 @@ this package. The environment variable \code{WAVEFMM_PYTHON} overrides both.
 
 Errors have the class \code{wavefmm_error}, with \code{wavefmm_input_error} for input that cannot be used and
 \code{wavefmm_worker_error} if the worker died. Warnings have the class \code{wavefmm_warning}, with
-\code{wavefmm_data_warning} or \code{wavefmm_convergence_warning}.
+\code{wavefmm_data_warning}, \code{wavefmm_model_warning} or \code{wavefmm_convergence_warning}.
 }
 
 \author{

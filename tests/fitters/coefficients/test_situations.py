@@ -96,13 +96,14 @@ def test_a_pickled_fit_answers_as_before():
 @pytest.mark.parametrize("wild", [1e9, -1e3])
 def test_one_wild_value_does_not_shift_a_robust_fit(likelihood, wild):
     data = small_study(subjects=16, visits=5, points=64)
-    clean = wf.fit(FORMULA, data, likelihood=likelihood, **QUICK | {"draws": 500})
+    clean = wf.fit(FORMULA, data, likelihood=likelihood, errors="model", **QUICK | {"draws": 500})
     data["y"][7, 26] = wild
     spoiled = wf.fit(FORMULA, data, likelihood=likelihood, errors="model", **QUICK | {"draws": 500})
     for name in clean.effect_names:
         before, after = clean.effect(name), spoiled.effect(name)
         assert (np.abs(after.mean() - before.mean()) / before.sd()).max() < 0.75
-        assert (after.sd() / before.sd()).max() < 1.35
+        # The degrees of freedom of a t fall to meet the wild value, which costs some precision.
+        assert (after.sd() / before.sd()).max() < (1.5 if likelihood == "student" else 1.35)
 
 
 @pytest.mark.parametrize("likelihood", ["neg", "student"])

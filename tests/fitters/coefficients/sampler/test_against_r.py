@@ -116,6 +116,4 @@ def test_nlme_agrees(option, ours):
 def test_a_sampler_that_understates_variances_is_caught(monkeypatch):
     formula, right = "y ~ arm + x + (1|g)", pooled._normal_equations
     monkeypatch.setattr(pooled, "_normal_equations", lambda loadings, *rest: right(0.7 * loadings, *rest))
-    assert not effects_agree(
-        fit_one_point(formula, study()), run_r(LMER.format(formula=formula), study(), "lme4")
-    )
+    assert not effects_agree(fit_one_point(formula, study(), method="mcmc"), lme4_answer(formula))

@@ -1,7 +1,7 @@
 """A direct fit, which answers as a sampled one does."""
 
 from collections.abc import Iterator
-from functools import cache, cached_property, partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -36,9 +36,9 @@ class DirectFitter(CoefficientFitter):
         shrunken = self.shrinks and version != "unshrunken"
         return lambda chain, rows: self._direct.source(internal, shrunken)(chain, rows)
 
-    @cached_property
+    @property
     def has_unshrunken(self) -> bool:
-        return self.shrinks and any(joint["jumps"].any() for joint in self._direct.joints)
+        return self.shrinks
 
     def inclusion(self, effect: int) -> np.ndarray:
         probabilities = 1.0 * (self._direct.origin[effect] != 0)

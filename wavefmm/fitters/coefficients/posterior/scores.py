@@ -6,7 +6,7 @@ import numpy as np
 
 from ....dependence.clusters import Scores, least_squares_scores
 from ....likelihoods.blocks import Block
-from ....support.algebra import diagonals
+from ....support.algebra import diagonals, reciprocal
 from ..design.gaps import imputation
 from ..error_sources import MeanParameters, mean_parameters, record_mean, solved
 from ..sampler.conditional import Conditional
@@ -77,11 +77,14 @@ def _scores(
         of_residuals = (
             np.mean(((precision * residuals) ** 2).sum(axis=0) / precision.sum(axis=0)) / free_share
         )
-        of_terms = _size_of_weighted_levels(terms, equations.random_effects(estimate), parameters, precision)
+        of_terms = of_residuals
+        if terms:
+            random = equations.random_effects(estimate)
+            of_terms = _size_of_level_scores(run.graph.blocks, parameters, residuals, random, of_residuals)
         share = np.minimum(
             (influence**2 / precision[:, None]).sum(axis=(0, 2)) / diagonals(covariance).sum(0), 1
         )
-        correction = share / of_residuals + (1 - share) / (of_terms or of_residuals)
+        correction = share / of_residuals + (1 - share) / of_terms
         scale = np.sqrt(np.outer(correction, inflation))
         covariance = covariance * inflation[:, None, None]
     else:
@@ -91,14 +94,34 @@ def _scores(
     )
 
 
-def _size_of_weighted_levels(
-    terms: list[Block], random: list[np.ndarray], parameters: MeanParameters, curve_precision: np.ndarray
-) -> float | None:
-    """Return the mean square of the levels' scores, over what it would be if their weights were known."""
+def _size_of_level_scores(
+    blocks: list[Block],
+    parameters: MeanParameters,
+    residuals: np.ndarray,
+    random: list[np.ndarray],
+    of_residuals: float,
+) -> float:
+    """Return the mean square of the levels' scores, over what it would be if their weights were known.
+
+    The levels' own scores cannot say, as they are what is checked. So the figure for the residuals is carried
+    over, and corrected for how the weights of the two differ.
+    """
     sizes = []
-    for number, (term, effects) in enumerate(zip(terms, random, strict=True), 1):
-        precision = parameters.weights.get(number, 1.0) / parameters.covariances[number][term.strata, 0, 0]
-        information = term.design[:, :: term.dimension].power(2).T @ curve_precision
-        expected = (precision * information / (precision + information)).sum(axis=0) * (1 - 1 / term.rows)
-        sizes.append(np.mean(((precision * effects[:, 0]) ** 2).sum(axis=0) / expected))
-    return float(np.clip(max(sizes), 0.25, 1)) if sizes else None
+    for number, effects in enumerate(random, 1):
+        size = 1.0
+        if (weights := parameters.weights.get(number)) is not None:
+            size = _weights_fall(weights, (effects**2).sum(axis=1))
+            if type(blocks[number].likelihood) is type(blocks[0].likelihood):
+                of_curves = parameters.weights[0]
+                size *= of_residuals / _weights_fall(of_curves, residuals**2)
+                size *= weights.mean() / of_curves.mean()
+        sizes.append(size)
+    return float(np.clip(max(sizes), 0.25, 1))
+
+
+def _weights_fall(weights: np.ndarray, squares: np.ndarray) -> float:
+    """Return 1 for equal (rows, coefficients) weights, and less if they fall as the squares grow."""
+    weighted = weights * squares
+    return float(
+        np.mean((weights * weighted).mean(axis=0) * reciprocal(weights.mean(axis=0) * weighted.mean(axis=0)))
+    )

@@ -171,7 +171,7 @@ class Graph:
             *(f"      |    {name}" for name in self.fixed.names),
             *(f"      |- {b.label}, {b.rows:,} levels: {b.likelihood}" for b in self.blocks[1:]),
             f"      `- residual: {self.blocks[0].likelihood}",
-            f"sampler: {self.plan.description}; {counted(self.tile_count, 'tile')}",
+            f"if it is sampled: {self.plan.description}; {counted(self.tile_count, 'tile')}",
         ]
         if self.coupled:
             lines.append("missing points or a correlation couple the coefficients, so work spreads by chain")

@@ -179,7 +179,7 @@ class PooledSolver:
         return {}
 
     def totals(self) -> dict[str, np.ndarray]:
-        rates = np.split(self._accepted[:-1] / self._accepted[-1], self._block_ends)
+        rates = np.split(self._accepted[:-1] / max(self._accepted[-1], 1), self._block_ends)
         return {f"acceptance.{number}": rate for number, rate in enumerate(rates)}
 
 
