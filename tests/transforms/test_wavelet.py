@@ -131,3 +131,11 @@ def test_a_wild_value_leaves_the_decorrelation_alone(wild):
 def test_bad_options_are_named(options, message):
     with pytest.raises(wf.InputError, match=message):
         wf.Wavelet(**options).bind(walks((20,)))
+
+
+@pytest.mark.parametrize("shape", [(150, 141), (29, 30, 27)])
+def test_large_images_invert_one_at_a_time(shape):
+    images = walks(shape, 3)
+    bound = wf.Wavelet().bind(images)
+    for order in "CF":
+        assert_allclose(bound.inverse(np.array(bound.forward(images), order=order)), images, atol=1e-9)

@@ -1,5 +1,6 @@
 """The draws of a curve, rebuilt a batch at a time, and kept only if they fit in memory."""
 
+import itertools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
@@ -9,10 +10,11 @@ import numpy as np
 from scipy.special import stdtrit
 
 from ..data.domain import Domain
+from ..support.algebra import reciprocal
 from ..support.cores import run_each
 from ..support.limits import crowds_memory, require_memory, slab_bytes
 from .few_curves import FewCurves
-from .tallies import add_eighth_powers, add_moments, largest_scores
+from .tallies import add_eighth_powers, add_moments, add_powers, largest_scores, moment_about
 
 T = TypeVar("T")
 
@@ -20,7 +22,8 @@ T = TypeVar("T")
 Source = Callable[[int, slice], np.ndarray]
 
 _BATCH_VALUES = 125_000
-_MOST_BATCH_VALUES = 8_400_000
+#: Beyond 32 MB, the system clears fresh pages for each array.
+_MOST_BATCH_VALUES = 4_000_000
 #: With fewer values than this, a pass takes milliseconds, and threads mostly add to its cost.
 _FEWEST_TO_SHARE = 2_000_000
 #: Draws are kept if they are no more values than this, and no more than this share of the memory.
@@ -66,7 +69,7 @@ class DrawStream:
     def count(self) -> int:
         return self.shape[0] * self.shape[1]
 
-    @property
+    @cached_property
     def batch_draws(self) -> int:
         """The transforms work on all the draws of a batch at once, and are slow with fewer than 32."""
         return max(8, _BATCH_VALUES // self.domain.size, min(32, _MOST_BATCH_VALUES // self.domain.size))
@@ -94,11 +97,12 @@ class DrawStream:
         return run_each(work, range(self.shape[0]), None if shared else 1)
 
     def _tally(self, work: Callable[[Iterator[np.ndarray]], T]) -> list[T]:
-        """Give ``work`` each chain's batches, as (draws, points) in one layout so that sums round alike."""
         self._keep_if_small()
-        return self._by_chain(
-            lambda chain: work(as_flat(self.batch(chain, cut)) for cut in self._cuts(slice(None)))
-        )
+        return self._by_chain(lambda chain: work(self._flat_batches(chain)))
+
+    def _flat_batches(self, chain: int) -> Iterator[np.ndarray]:
+        """Yield a chain's batches, as (draws, points) in one layout so that sums round alike."""
+        return (as_flat(self.batch(chain, cut)) for cut in self._cuts(slice(None)))
 
     def once(self, key: Any, find: Callable[[], T]) -> T:
         if key not in self.known:
@@ -182,6 +186,9 @@ class DrawStream:
         return np.asarray(mean)
 
     def _moments(self) -> np.ndarray:
+        if self.count * self.domain.size > _KEPT_VALUES:
+            return self._moments_with_tails()
+
         def of_chain(batches: Iterator[np.ndarray]) -> np.ndarray:
             found = np.zeros((3, self.domain.size))
             for number, batch in enumerate(batches):
@@ -195,6 +202,22 @@ class DrawStream:
         squares = (squares - totals**2 / self.shape[1]).sum(axis=0) + self.count * means.var(axis=0)
         sd = np.sqrt(np.maximum(squares, 0) / max(1, self.count - 1))
         return np.array([firsts[0] + means.mean(axis=0), sd]).reshape(2, *self.domain.shape)
+
+    def _moments_with_tails(self) -> np.ndarray:
+        """Draws that are too many to keep are rebuilt for each pass, so one pass serves `scale` too."""
+        origin, second = as_flat(self.batch(0, slice(0, 2)))[[0, -1]]
+        unit = float(np.fmax.reduce(np.abs(second - origin), initial=0)) or 1.0
+
+        def of_chain(batches: Iterator[np.ndarray]) -> np.ndarray:
+            sums = np.zeros((8, self.domain.size))
+            for batch in batches:
+                add_powers(batch, origin, unit, sums)
+            return sums
+
+        moments = np.asarray(sum(self._tally(of_chain))) / self.count
+        variance = np.maximum(moment_about(moments[0], moments[:2]), 0) * self.count / max(1, self.count - 1)
+        self.known["tails"] = np.maximum(moment_about(moments[0], moments), 0) * reciprocal(variance**4)
+        return np.array([origin + unit * moments[0], unit * np.sqrt(variance)]).reshape(2, *self.domain.shape)
 
     @property
     def varies(self) -> np.ndarray:
@@ -211,7 +234,13 @@ class DrawStream:
         return self.once("scale", self._scale)
 
     def _scale(self) -> np.ndarray:
-        mean, rate = self._standardising(sd := self.moments[1])
+        sd = self.moments[1]
+        ratios = self.once("tails", self._tails) / _t_eighth(self.count, self.freedom)
+        return np.asarray(sd * np.fmax(ratios.reshape(sd.shape) ** (1 / 8) / _SLACK, 1))
+
+    def _tails(self) -> np.ndarray:
+        """Return the eighth moment of each point's standard scores."""
+        mean, rate = self._standardising(self.moments[1])
 
         def of_chain(batches: Iterator[np.ndarray]) -> np.ndarray:
             total = np.zeros(len(mean))
@@ -219,8 +248,7 @@ class DrawStream:
                 add_eighth_powers(batch, mean, rate, total)
             return total
 
-        ratios = np.mean(self._tally(of_chain), axis=0) / self.shape[1] / _t_eighth(self.count, self.freedom)
-        return np.asarray(sd * np.fmax(ratios.reshape(sd.shape) ** (1 / 8) / _SLACK, 1))
+        return np.asarray(np.mean(self._tally(of_chain), axis=0) / self.shape[1])
 
     def _standardising(self, scale: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The flat mean, and the reciprocal of ``scale``, which is zero where nothing varies."""
@@ -247,16 +275,24 @@ class DrawStream:
     def _largest(self) -> np.ndarray:
         mean, rate = self._standardising(self.scale)
         few = FewCurves(self.freedom, self.domain.size)
-        parts = self._tally(
-            lambda batches: np.concatenate([largest_scores(batch, mean, rate) for batch in batches])
-        )
-        batches = self.each_batch()
-        mean = mean[few.points]
-        rate = rate[few.points]
-        while few.wanted and (batch := next(batches, None)) is not None:
-            values = batch.reshape(len(batch), -1)[: few.wanted, few.points]
-            few.add(np.where(rate > 0, (values - mean) * rate, 0))
-        return few.corrected(np.concatenate(parts))
+
+        def of_chain(chain: int) -> tuple[np.ndarray, list[np.ndarray]]:
+            largest = []
+            first_scores = []
+            wanted = few.wanted - chain * self.shape[1]
+            for batch in self._flat_batches(chain):
+                largest.append(largest_scores(batch, mean, rate))
+                if wanted > 0:
+                    scores = (batch[:wanted, few.points] - mean[few.points]) * rate[few.points]
+                    first_scores.append(np.where(rate[few.points] > 0, scores, 0).astype(np.float32))
+                wanted -= len(batch)
+            return np.concatenate(largest), first_scores
+
+        self._keep_if_small()
+        largest, first_scores = zip(*self._by_chain(of_chain), strict=True)
+        for scores in itertools.chain(*first_scores):
+            few.add(scores)
+        return few.corrected(np.concatenate(largest))
 
     def share(self, holds: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         """Return the share of the draws in which a condition holds at each point."""

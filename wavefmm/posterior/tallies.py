@@ -3,6 +3,7 @@
 They are plain NumPy, so that a summary compiles nothing.
 """
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -33,6 +34,26 @@ def add_moments(values: np.ndarray, origin: np.ndarray, sums: np.ndarray) -> Non
         distances = values[draws, points] - origin[points]
         sums[0, points] += _column_sums(distances)
         sums[1, points] += _column_sums(np.square(distances, out=distances))
+
+
+def add_powers(values: np.ndarray, origin: np.ndarray, unit: float, sums: np.ndarray) -> None:
+    """Add the first, second and further powers of each point's distances from the ``origin``."""
+    for draws, points in _parts(values):
+        distances = values[draws, points] - origin[points]
+        distances /= unit
+        powers = distances.copy()
+        for total in sums:
+            total[points] += _column_sums(powers)
+            powers *= distances
+
+
+def moment_about(centre: np.ndarray, moments: np.ndarray) -> np.ndarray:
+    """Return the last of the first few ``moments`` about zero, taken about the ``centre`` instead."""
+    order = len(moments)
+    result = np.ones_like(centre)
+    for power, moment in enumerate(moments, 1):  # the binomial theorem, by Horner's rule
+        result = math.comb(order, power) * moment - centre * result
+    return result
 
 
 def add_eighth_powers(values: np.ndarray, mean: np.ndarray, rate: np.ndarray, total: np.ndarray) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 BATCH_VALUES = 4_000_000
+_CACHED_VALUES = 16_384
 _ROUNDING = 1e-15
 #: A dense product is about so many times as fast as a sparse one, for each entry.
 _DENSE_SPEED = 8
@@ -76,7 +77,7 @@ def log_volume(matrix: Any) -> float:
 
 
 def along_axes(matrices: list[Any], array: np.ndarray, first: int = 0) -> np.ndarray:
-    """Apply a sparse matrix along each axis from the ``first``. The array's last axis counts the curves."""
+    """Apply a sparse matrix along each axis from the ``first``. Any other axis counts the curves."""
     for axis, matrix in enumerate(matrices, first):
         before = array.shape[:axis]
         after = array.shape[axis + 1 :]
@@ -84,9 +85,21 @@ def along_axes(matrices: list[Any], array: np.ndarray, first: int = 0) -> np.nda
             math.prod(before), array.shape[axis], math.prod(after)
         )
         if math.prod(matrix.shape) <= _DENSE_SPEED * matrix.nnz:
-            stack = matrix.toarray() @ stack
+            dense = matrix.toarray()
+            stack = dense @ stack if after else stack[..., 0] @ dense.T
         else:
             columns = stack.swapaxes(0, 1).reshape(stack.shape[1], -1)
             stack = (matrix @ columns).reshape(matrix.shape[0], *stack.shape[::2]).swapaxes(0, 1)
         array = stack.reshape(*before, matrix.shape[0], *after)
     return array
+
+
+def in_row_order(values: np.ndarray) -> np.ndarray:
+    """As np.ascontiguousarray, but a few columns at a time, which is much faster for long rows."""
+    if values.flags.c_contiguous:
+        return values
+    result = np.empty(values.shape, values.dtype)
+    step = max(1, _CACHED_VALUES // len(values))
+    for first in range(0, values.shape[1], step):
+        result[:, first : first + step] = values[:, first : first + step]
+    return result

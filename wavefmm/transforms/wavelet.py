@@ -17,9 +17,10 @@ from .compression import BoundSubset, check_compress, compressed, describe_compr
 from .decorrelation import decorrelated
 from .filters import Level, exact_wavelet, periodic_level, symmetric_level
 from .interval import adapted_levels
-from .linear import along_axes, log_volume
+from .linear import along_axes, in_row_order, log_volume
 from .region import region_wavelet
 
+_LARGE_IMAGE = 20_000
 #: An image with as many smooth coefficients a side as a curve has spreads a broad effect too thinly.
 _COARSEST = 8
 _COARSEST_IN_IMAGE = 4
@@ -201,18 +202,29 @@ class BoundWavelet(BoundTransform):
         return coefficients.T
 
     def inverse(self, coefficients: np.ndarray) -> np.ndarray:
-        count = len(coefficients)
-        signal = None if self._levels else np.array(coefficients.T, dtype=float).reshape(*self.shape, count)
+        if not self._levels:
+            return np.array(coefficients, dtype=float).reshape(-1, *self.shape)
+        if len(self.shape) == 1 or self.size < _LARGE_IMAGE:
+            return np.moveaxis(self._synthesis(coefficients.T), -1, 0)
+        # One at a time, a large image stays in the processor's cache.
+        images = np.empty((len(coefficients), *self.shape))
+        for image, row in zip(images, in_row_order(coefficients), strict=True):
+            image[...] = self._synthesis(row)
+        return images
+
+    def _synthesis(self, coefficients: np.ndarray) -> np.ndarray:
+        """Return (*shape, curves) for (size, curves) coefficients, or a single curve for a vector."""
+        curves = coefficients.shape[1:]
+        signal = None
         for depth, levels in reversed(list(enumerate(self._levels))):
-            stacked = np.empty((*(level.analysis.shape[0] for level in levels), count))
+            stacked = np.empty((*(level.analysis.shape[0] for level in levels), *curves))
             if signal is not None:
                 stacked[tuple(slice(level.smooth) for level in levels)] = signal
             for band in self._bands:
                 if band.depth == depth:
-                    stacked[band.box] = coefficients[:, band.columns].T.reshape(*band.shape, count)
+                    stacked[band.box] = coefficients[band.columns].reshape(*band.shape, *curves)
             signal = along_axes([level.synthesis for level in levels], stacked)
-        assert signal is not None
-        return np.moveaxis(signal, -1, 0)
+        return np.asarray(signal)
 
     def variance(self, variances: np.ndarray) -> np.ndarray:
         if not self._levels:
