@@ -44,7 +44,7 @@ def answers(folder: Path) -> None:
         calls = {"summary and report": lambda fit: (fit.summary(), fit.report(folder / "report.html"))}
         if name == "colon":
             calls |= {"loo": wf.DenseFit.loo, "predictive check": wf.DenseFit.predictive_check}
-        brief = make(chains=2, warmup=5, draws=1000 if name == "colon" else 10)
+        brief = make(chains=2, draws=1000 if name == "colon" else 10)
         for what, call in calls.items():
             call(brief)
             ratios = []

@@ -111,13 +111,9 @@ def variance(options):
 
 
 def pancreas(options):
-    table, fits = pd.read_csv(real_data("pancreas.csv")), []
-    wf.fit("y ~ status", table.iloc[:, :65], draws=20, warmup=20, seed=1).summary()  # loads the kernels
-    fitting = cpu_seconds(lambda: fits.append(wf.fit("y ~ status", table, seed=1, threads=1)))
-    summary = cpu_seconds(fits[0].summary)
+    table = pd.read_csv(real_data("pancreas.csv"))
+    fits = [wf.fit("y ~ status", table, prior=prior, seed=1) for prior in (None, wf.Flat())]
     print(fits[0].summary())
-    print(f"fit {fitting:.2f} CPU s, summary {summary:.2f} CPU s: ratio {summary / fitting:.2f}")
-    fits.append(wf.fit("y ~ status", table, prior=wf.Flat(), seed=1))
     starts = []
     for name, fit in zip(("default prior", "flat prior"), fits, strict=True):
         for fold in (1.5, 1.25):
@@ -126,11 +122,11 @@ def pancreas(options):
             print(f"{name}, {fold}-fold: largest probability {effect.probability(beyond=delta).max():.2f}")
             print(regions.round(3).to_string() if len(regions) else "no region")
             starts += regions["start"].tolist() * (fold == 1.5)
-    return summary <= fitting and len(starts) > 0 and min(starts) >= 5000
+    return len(starts) > 0 and min(starts) >= 5000
 
 
 def refits(options):
-    """loo() against what it estimates: a fit without each curve in turn."""
+    """loo() against a fit without each curve in turn. Both take the coefficients as independent."""
     data, _ = simulate(np.random.default_rng(0), 12, 3, heavy=False)
     formula, count, errors = "y ~ group + (1|subject)", len(data["y"]), []
     for likelihood in options.likelihoods:
@@ -139,6 +135,7 @@ def refits(options):
                 formula,
                 {n: np.delete(v, i, axis=0) for n, v in data.items()},
                 likelihood=likelihood,
+                dependence=False,
                 seed=i,
                 **SHORT,
             )
@@ -146,7 +143,7 @@ def refits(options):
             .item()
             for i in range(count)
         )
-        fit = wf.fit(formula, data, likelihood=likelihood, seed=1)
+        fit = wf.fit(formula, data, likelihood=likelihood, dependence=False, seed=1)
         print(f"{likelihood}: {count} refits give {exact:.1f}")
         for loo in (fit.loo(), fit.loo("curve")):
             high = loo.pointwise["high_k"].mean()

@@ -59,9 +59,8 @@ def median_ess(draws: np.ndarray) -> float:
 
 
 def compare(name: str, formula: str, data: Any) -> None:
-    wf.fit(
-        formula, data, method="mcmc", chains=1
-    )  # as long a chain as the timed ones, so that it loads the same kernels
+    # As long a chain as the timed ones, so that it loads the same kernels.
+    wf.fit(formula, data, method="mcmc", chains=1)
     start = time.process_time()
     fit = wf.fit(formula, data, method="mcmc", seed=1, threads=1)
     seconds = time.process_time() - start

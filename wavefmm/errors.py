@@ -1,5 +1,6 @@
 """What wavefmm raises and warns."""
 
+import contextlib
 import inspect
 import numbers
 import os
@@ -38,10 +39,10 @@ class ModelWarning(DataWarning):
 
 def warn(message: str, category: type[Warning] = DataWarning) -> None:
     """Warn at the line of the user's code that called into the package."""
-    package = os.path.dirname(__file__) + os.sep
+    ours = os.path.dirname(__file__) + os.sep, contextlib.__file__  # which runs some of our decorators
     frame = inspect.currentframe()
     level = 1
-    while frame is not None and frame.f_code.co_filename.startswith(package):
+    while frame is not None and frame.f_code.co_filename.startswith(ours):
         frame = frame.f_back
         level = level + 1
     warnings.warn(message, category, stacklevel=level)

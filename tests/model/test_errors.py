@@ -224,3 +224,12 @@ def test_heavy_tailed_residuals_around_normal_levels_raise_no_alarm():
         for errors in ("auto", "model")
     )
     np.testing.assert_array_equal(checked.effect("x").sd(), plain.effect("x").sd())
+
+
+def test_warnings_point_at_the_line_that_fitted():
+    data = trials()
+    data["y"][3] = np.nan
+    with pytest.warns() as caught:
+        wf.fit("y ~ x + (1|subject)", data, **RUN)
+    assert {warning.category for warning in caught} == {wf.DataWarning, wf.ModelWarning}
+    assert {warning.filename for warning in caught} == {__file__}

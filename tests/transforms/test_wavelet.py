@@ -139,3 +139,10 @@ def test_large_images_invert_one_at_a_time(shape):
     bound = wf.Wavelet().bind(images)
     for order in "CF":
         assert_allclose(bound.inverse(np.array(bound.forward(images), order=order)), images, atol=1e-9)
+
+
+@pytest.mark.parametrize("points", [65, 100, 512, 513])
+def test_many_curves_invert_in_blocks(points):
+    curves = walks((points,), 100)
+    bound = wf.Wavelet().bind(curves)
+    assert_allclose(bound.inverse(bound.forward(curves)), curves, atol=1e-9)

@@ -94,6 +94,8 @@ def curves_of_ff(data: Any, spec: SmoothSpec, response: Curves, layout: dict[str
 
 def without_their_points(curves: Curves, names: Collection[str]) -> Curves:
     """The response's table has the columns of other curves among its covariates."""
+    if not names:
+        return curves
     taken = [column for column in curves.table.columns if any(_is_point_of(name, column) for name in names)]
     table = curves.table.drop(columns=[*taken, *(name for name in names if name in curves.table)])
     return replace(curves, table=table, varying=curves.varying - set(names))

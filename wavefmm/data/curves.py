@@ -92,7 +92,7 @@ def numeric_array(values: Any, name: str) -> np.ndarray:
 
 
 def _numeric_table(table: pd.DataFrame | pd.Series) -> np.ndarray:
-    frame = pd.DataFrame(table)
+    frame = table.to_frame() if isinstance(table, pd.Series) else table
     for position, dtype in enumerate(frame.dtypes):
         if pd.api.types.is_numeric_dtype(dtype) and not pd.api.types.is_complex_dtype(dtype):
             continue

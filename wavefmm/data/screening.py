@@ -123,7 +123,7 @@ def _gap_code(values: np.ndarray) -> float | None:
         ordinary = steps[usable & ~coded[:, 1:] & ~coded[:, :-1]]
         if not len(jumps) or len(np.unique(ordinary[:10_000])) < _LEAST_DISTINCT:
             continue  # scores and counts take few values, and so repeat any
-        if np.median(jumps) > _JUMP * np.quantile(ordinary, 0.95):
+        if np.mean(_JUMP * ordinary < np.median(jumps)) > 0.95:
             return float(code)
     return None
 

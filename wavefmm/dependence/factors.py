@@ -34,8 +34,10 @@ def mixed(rows: np.ndarray, most: int = _MOST_ROWS) -> np.ndarray:
 
 def rotated(rows: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Return an orthogonal mixture of the rows: random signs, and then the real Fourier basis."""
+    from scipy.fft import rfft
+
     signs = rng.choice(np.array([-1, 1], rows.dtype), (len(rows), *[1] * (rows.ndim - 1)))
-    waves = np.fft.rfft(rows * signs, axis=0, norm="ortho")
+    waves = rfft(rows * signs, axis=0, norm="ortho")
     paired = slice(1, (len(rows) + 1) // 2)
     waves[paired] *= 2**0.5
     return np.concatenate([waves.real, waves.imag[paired]])

@@ -40,6 +40,7 @@ class TimingJob(NamedTuple):
     job: CoefficientJob | PointJob
 
 
+@one_blas_thread()
 def job_for(specification: Specification) -> CoefficientJob | PointJob:
     """Return the model as its fitter takes it, or raise an error that names two features that clash."""
     features = _features(specification)
@@ -89,6 +90,7 @@ def _lacking(kind: str, features: Mapping[str, str]) -> list[str]:
     return [name for name in features if kind not in OFFERS[name].fitters]
 
 
+@one_blas_thread()
 def planned_method(
     job: Job, timing: TimingJob | None, method: str = "auto", **sampler: Any
 ) -> tuple[Any, TimingJob | None, Settings, Execution]:
@@ -119,6 +121,7 @@ def planned_method(
     return direct, timing, settings, execution
 
 
+@one_blas_thread()
 def run_job(
     job: CoefficientJob | PointJob | SparseJob,
     errors: ErrorChoice,
@@ -149,8 +152,7 @@ def _checked_fit(
     require_clusters(errors, rows, job.data.subject if isinstance(job, SparseJob) else None)
     execution.require_room(job.footprint(settings))
     fitter, provenance = job.run(settings, execution)
-    with one_blas_thread():
-        fitter.adjustments = adjustments_of(fitter, errors)
+    fitter.adjustments = adjustments_of(fitter, errors)
     if execution.store:
         record_adjustments(execution.store, fitter.adjustments.saved_form())
     return fitter, provenance

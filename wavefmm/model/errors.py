@@ -205,8 +205,9 @@ def _shrinkage_share(fitter: Fitter) -> np.ndarray | None:
 
     def variance(weights: np.ndarray, version: Version, draws: int) -> np.ndarray:
         stream = stream_of(fitter.model_effects(weights, "", version))
-        rows = slice(0, -(-draws // fitter.settings.chains))
-        return np.concatenate([stream.source(chain, rows) for chain in range(stream.shape[0])]).var(axis=0)
+        chains = min(-(-draws // fitter.settings.draws), fitter.settings.chains)
+        rows = slice(0, -(-draws // chains))
+        return np.concatenate([stream.source(chain, rows) for chain in range(chains)]).var(axis=0)
 
     # The last effects are the likeliest to be shrunk, and the leak is much the same in all.
     judged = np.linalg.inv(fitter.to_user)[-2:]

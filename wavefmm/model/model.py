@@ -29,6 +29,7 @@ from ..priors.base import Prior
 from ..readers.files import read_if_path
 from ..run.running import planned
 from ..support.argument_help import shared_help
+from ..support.cores import one_blas_thread
 from ..transforms.base import BoundTransform, Transform
 from .alignment import split_by_alignment
 from .choice import TimingJob, job_for, planned_method, run_job
@@ -107,7 +108,8 @@ class Model:
     ) -> None:
         data = read_if_path(data)
         arguments = {name: value for name, value in locals().items() if name not in _NOT_SPECIFIED}
-        specification = specify(**arguments)
+        with one_blas_thread():
+            specification = specify(**arguments)
         columns = [*specification.columns, *([cluster] if isinstance(cluster, str) else [])]
         self._unused = account_for_columns(specification.curves, columns)
         check_lengths(data, columns, specification.curves)

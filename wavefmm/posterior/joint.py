@@ -70,6 +70,14 @@ def band_scores(scores: np.ndarray, largest: np.ndarray) -> np.ndarray:
     return np.asarray((len(largest) - np.searchsorted(np.sort(largest), scores)) / len(largest))
 
 
+def _p_values_of_draws(largest: np.ndarray) -> np.ndarray:
+    """Return the `band_scores` of the draws themselves, which are found much faster in order."""
+    order = np.argsort(largest)
+    p_values = np.empty(len(largest))
+    p_values[order] = band_scores(largest[order], largest)
+    return p_values
+
+
 @dataclass(frozen=True, eq=False)
 class Evidence:
     """All that a test needs of one curve. Lists have an entry for each way of looking: first, its band."""
@@ -123,7 +131,7 @@ def joint_test(
         band_scores(np.abs(scores).max(axis=0), deviations)
         for scores, deviations in zip(by_way, largest, strict=True)
     ]
-    least = np.sort(np.min([band_scores(deviations, deviations) for deviations in largest], axis=0))
+    least = np.sort(np.min(list(map(_p_values_of_draws, largest)), axis=0))
     adjusted = [np.searchsorted(least, p_values, side="right") / len(least) for p_values in alone]
     p_value = float(min(p_values.min() for p_values in adjusted))
     rate = round(1 - level, 12)

@@ -11,7 +11,7 @@ from scipy.special import stdtrit
 
 from ..data.domain import Domain
 from ..support.algebra import reciprocal
-from ..support.cores import run_each
+from ..support.cores import one_blas_thread, run_each
 from ..support.limits import crowds_memory, require_memory, slab_bytes
 from .few_curves import FewCurves
 from .tallies import add_eighth_powers, add_moments, add_powers, largest_scores, moment_about
@@ -106,7 +106,8 @@ class DrawStream:
 
     def once(self, key: Any, find: Callable[[], T]) -> T:
         if key not in self.known:
-            self.known[key] = find()
+            with one_blas_thread():
+                self.known[key] = find()
         return cast(T, self.known[key])
 
     def keep(self) -> np.ndarray:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from ..data.domain import Domain, make_domain
-from ..transforms.linear import along_axes
+from ..transforms.linear import AxisMap, along_axes
 from .stream import DrawStream
 
 #: The widths, as shares of each axis.
@@ -49,9 +49,9 @@ class Windows:
         return values
 
     @cached_property
-    def _members(self) -> list[sparse.csr_array]:
+    def _members(self) -> list[AxisMap]:
         """For each axis, the (windows, points) matrix that marks each window's points."""
-        return [
+        matrices = [
             sparse.csr_array(
                 (
                     np.ones(len(starts) * width),
@@ -62,9 +62,10 @@ class Windows:
             )
             for starts, width, length in zip(self.starts, self.width, self.shape, strict=True)
         ]
+        return list(map(AxisMap, matrices))
 
     def _sums(self, values: np.ndarray) -> np.ndarray:
-        return np.moveaxis(along_axes(self._members, np.moveaxis(values, 0, -1)), -1, 0)
+        return along_axes(self._members, values, first=1)
 
 
 def windows_of(domain: Domain) -> list[Windows]:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,10 @@ _CACHED_VALUES = 16_384
 _ROUNDING = 1e-15
 #: A dense product is about so many times as fast as a sparse one, for each entry.
 _DENSE_SPEED = 8
+#: Dense blocks are faster than either, for a middling axis and many columns.
+_BLOCK_ROWS = 32
+_BLOCKED_WIDTH = 96
+_MOST_BLOCKED = 512
 
 
 def batch_rows(width: int) -> int:
@@ -76,21 +81,50 @@ def log_volume(matrix: Any) -> float:
     return float(np.log(np.abs(factors.U.diagonal())).sum() / 2)
 
 
+class AxisMap:
+    """A sparse matrix whose rows each use a few neighbouring columns, in the forms that multiply fastest."""
+
+    def __init__(self, matrix: sparse.csr_array) -> None:
+        self.matrix = matrix
+
+    @cached_property
+    def _dense(self) -> np.ndarray:
+        return np.asarray(self.matrix.toarray())
+
+    @cached_property
+    def _blocks(self) -> list[tuple[slice, np.ndarray, np.ndarray]]:
+        """Runs of rows, each with the columns that it uses, and its dense entries in those."""
+        blocks = []
+        for first in range(0, self.matrix.shape[0], _BLOCK_ROWS):
+            rows = slice(first, first + _BLOCK_ROWS)
+            used = np.flatnonzero(self._dense[rows].any(axis=0))
+            blocks.append((rows, used, self._dense[rows, used]))
+        return blocks
+
+    def times(self, stack: np.ndarray) -> np.ndarray:
+        """Return the matrix times each of a stack of matrices."""
+        count, length, width = stack.shape
+        height = self.matrix.shape[0]
+        if width >= _BLOCKED_WIDTH and 2 * _BLOCK_ROWS < length <= _MOST_BLOCKED:
+            result = np.empty((count, height, width))
+            for rows, used, entries in self._blocks:
+                np.matmul(entries, stack[:, used], out=result[:, rows])
+            return result
+        if height * length <= _DENSE_SPEED * self.matrix.nnz:
+            return self._dense @ stack if width > 1 else (stack[..., 0] @ self._dense.T)[..., None]
+        columns = stack.swapaxes(0, 1).reshape(length, -1)
+        return np.asarray(self.matrix @ columns).reshape(height, count, width).swapaxes(0, 1)
+
+
 def along_axes(matrices: list[Any], array: np.ndarray, first: int = 0) -> np.ndarray:
-    """Apply a sparse matrix along each axis from the ``first``. Any other axis counts the curves."""
+    """Apply a sparse matrix or an `AxisMap` along each axis from the ``first``. Any other counts curves."""
     for axis, matrix in enumerate(matrices, first):
+        axis_map = matrix if isinstance(matrix, AxisMap) else AxisMap(matrix)
         before = array.shape[:axis]
         after = array.shape[axis + 1 :]
-        stack = np.ascontiguousarray(array, float).reshape(
-            math.prod(before), array.shape[axis], math.prod(after)
-        )
-        if math.prod(matrix.shape) <= _DENSE_SPEED * matrix.nnz:
-            dense = matrix.toarray()
-            stack = dense @ stack if after else stack[..., 0] @ dense.T
-        else:
-            columns = stack.swapaxes(0, 1).reshape(stack.shape[1], -1)
-            stack = (matrix @ columns).reshape(matrix.shape[0], *stack.shape[::2]).swapaxes(0, 1)
-        array = stack.reshape(*before, matrix.shape[0], *after)
+        shape = math.prod(before), array.shape[axis], math.prod(after)
+        stack = axis_map.times(np.ascontiguousarray(array, float).reshape(shape))
+        array = stack.reshape(*before, stack.shape[1], *after)
     return array
 
 

@@ -17,7 +17,7 @@ from .compression import BoundSubset, check_compress, compressed, describe_compr
 from .decorrelation import decorrelated
 from .filters import Level, exact_wavelet, periodic_level, symmetric_level
 from .interval import adapted_levels
-from .linear import along_axes, in_row_order, log_volume
+from .linear import AxisMap, along_axes, in_row_order, log_volume
 from .region import region_wavelet
 
 _LARGE_IMAGE = 20_000
@@ -212,6 +212,10 @@ class BoundWavelet(BoundTransform):
             image[...] = self._synthesis(row)
         return images
 
+    @cached_property
+    def _synthesis_maps(self) -> list[list[AxisMap]]:
+        return [[AxisMap(level.synthesis) for level in levels] for levels in self._levels]
+
     def _synthesis(self, coefficients: np.ndarray) -> np.ndarray:
         """Return (*shape, curves) for (size, curves) coefficients, or a single curve for a vector."""
         curves = coefficients.shape[1:]
@@ -223,7 +227,7 @@ class BoundWavelet(BoundTransform):
             for band in self._bands:
                 if band.depth == depth:
                     stacked[band.box] = coefficients[band.columns].reshape(*band.shape, *curves)
-            signal = along_axes([level.synthesis for level in levels], stacked)
+            signal = along_axes(self._synthesis_maps[depth], stacked)
         return np.asarray(signal)
 
     def variance(self, variances: np.ndarray) -> np.ndarray:

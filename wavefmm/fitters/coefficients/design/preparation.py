@@ -52,7 +52,7 @@ def prepare_response(values: Rows, domain: Domain, transform: Transform, shiftab
     flat = _flat(values, domain, slice(None, None, 1 if whole else step))
     sample = flat[::step] if whole else flat
     missing = np.isnan(flat)
-    middle = np.nanmedian(flat, axis=0) if incomplete else np.median(sample, axis=0)
+    middle = np.nanmedian(flat, axis=0) if incomplete else _median(sample)
     offset = float(np.median(middle)) if shiftable else 0.0
     unit = _typical_size(one_batch_of(sample) - middle) or float(max(-lowest.min(), highest.max()))
     for row in np.flatnonzero(missing.any(axis=1)):
@@ -191,7 +191,13 @@ def _typical_size(deviations: np.ndarray) -> float:
     """The median size of those that are neither zero nor missing, or zero if there are none."""
     sizes = np.abs(deviations, out=deviations)
     sizes = sizes[sizes > 0]
-    return float(np.median(sizes, overwrite_input=True)) if sizes.size else 0.0
+    return float(_median(sizes)) if sizes.size else 0.0
+
+
+def _median(values: np.ndarray) -> np.ndarray:
+    """As np.median along the first axis, but by a full sort, which NumPy vectorises and is faster."""
+    count = len(values)
+    return np.asarray(np.sort(values, axis=0)[[(count - 1) // 2, count // 2]].mean(axis=0))
 
 
 def _on_grid(values: np.ndarray, inside: np.ndarray) -> np.ndarray:

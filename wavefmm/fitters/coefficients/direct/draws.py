@@ -2,19 +2,20 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, lru_cache, partial
+from functools import cache, cached_property, lru_cache, partial
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.special import chdtri
+from scipy.special import chdtri, ndtri
 
 from ....dependence.factors import ROWS_A_DRAW
 from ....dependence.sources import LEAST_FREEDOM
 from ....likelihoods.blocks import Block
 from ....posterior.stream import Source
 from ....storage.records import Arrays, TileDraws
+from ....support.algebra import power
 from ....support.settings import DIRECT_STREAM, Settings
 from ..posterior.draws import JOINT_EFFECTS, Draws
 
@@ -25,6 +26,8 @@ _INCLUSIONS = np.array([1 / 256, 1 / 128, 1 / 64, 1 / 32, 1 / 16, 1 / 8, 1 / 4, 
 _SLAB_SCORES = np.array([0, 1, 2, 3, 4.5])
 #: A part of an error that is smaller than this share of it is rounding.
 _NEGLIGIBLE = 1e-6
+_QUANTILES = 2**16
+_MOST_WHITENED = 64
 _REMEMBERED_LOADINGS = 4_000_000
 
 
@@ -62,13 +65,19 @@ class _CorrelatedErrors:
         rng = np.random.Generator(np.random.SFC64(self._seed))
         count = self._shape[0] * self._shape[1]
         blocks = len(self._bounds) - 1
-        normals = rng.standard_normal((*self._shape, np.diff(self._bounds).max(), self._width), np.float32)
+        shape = *self._shape, np.diff(self._bounds).max(), self._width
+        normals = _normal_quantiles().take(rng.integers(_QUANTILES, size=shape, dtype=np.uint16))
         variances = 1 / chdtri(self._freedom, (np.arange(count) + 0.5) / count)
         scales = np.sqrt(blocks * rng.permutation(variances) / variances.mean())
         normals *= scales.reshape(*self._shape, 1, 1).astype(np.float32)
         if count >= _FEWEST_DRAWS_A_BLOCK:
             normals -= normals.mean(axis=(0, 1))
             normals *= np.float32((1 - 1 / count) ** -0.5)
+        # A few rows have heavy tails, whose chance would move every sd alike. Their covariance is made exact.
+        flat = normals.reshape(count, -1)
+        if blocks == 1 and flat.shape[1] <= min(_MOST_WHITENED, count // 8):
+            whitener = power((flat.T @ flat).astype(float) / (count - 1), -0.5, 1e-6)
+            normals = (flat @ whitener.astype(np.float32)).reshape(normals.shape)
         return normals
 
     def add(
@@ -78,10 +87,12 @@ class _CorrelatedErrors:
         directions.
         """
         blocks = self._block_of_draw[rows]
+        if not len(blocks):
+            return
         normals = self._normals[chain, self._place_in_block[rows]]
         normals = (normals.reshape(-1, self._width) @ directions.T).reshape(*normals.shape[:2], -1)
-        starts = np.flatnonzero(np.diff(blocks, prepend=-1, append=-1))
-        for first, end in pairwise(starts):
+        changes = np.flatnonzero(blocks[1:] != blocks[:-1]) + 1
+        for first, end in pairwise([0, *changes.tolist(), len(blocks)]):
             used = slice(*self._bounds[blocks[first] : blocks[first] + 2])
             right = normals[first:end, : used.stop - used.start].transpose(1, 2, 0)
             right = right.reshape(len(right), -1)
@@ -269,6 +280,12 @@ def _on_few_directions(loadings: np.ndarray, sizes: np.ndarray) -> tuple[np.ndar
 
 def _nearest(levels: np.ndarray, values: np.ndarray) -> np.ndarray:
     return np.searchsorted((levels[1:] + levels[:-1]) / 2, values)
+
+
+@cache
+def _normal_quantiles() -> np.ndarray:
+    """Picking among these is several times as fast as drawing normals, and each error is a sum of many."""
+    return np.asarray(ndtri((np.arange(_QUANTILES) + 0.5) / _QUANTILES), np.float32)
 
 
 @lru_cache(maxsize=4)

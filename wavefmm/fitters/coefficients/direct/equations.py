@@ -159,9 +159,9 @@ class WorkingEquations:
                 system += sparse.coo_array((values.ravel(), (rows.ravel(), columns.ravel())), system.shape)
         if design.is_small:
             return np.linalg.inv(system).__matmul__
-        from scipy.sparse.linalg import splu
-
-        return splu(sparse.csc_matrix(system), "MMD_AT_PLUS_A", diag_pivot_thresh=0).solve
+        return _sparse_solver(
+            sparse.csc_matrix(system), design.unknowns[design.order[-1]] if design.order else slice(0, 0)
+        )
 
     def _times_prior_precision(self, unknowns: np.ndarray) -> np.ndarray:
         result = np.zeros(unknowns.shape)
@@ -253,3 +253,17 @@ class WorkingEquations:
         counts = np.array([len(residual.members) for residual in self.design.residuals])
         traces = np.diag(counts - 2 * before @ probes.ravel()) + before @ after.T
         return np.asarray(traces / np.outer(self._variances, self._variances))
+
+
+def _sparse_solver(system: sparse.csc_matrix, largest_term: slice) -> Callable[[np.ndarray], np.ndarray]:
+    from scipy.sparse.linalg import splu
+
+    unknowns = np.arange(system.shape[0])
+    others = np.delete(unknowns, largest_term)
+    if len(others) > _MOST_DENSE:
+        return splu(system, "MMD_AT_PLUS_A", diag_pivot_thresh=0).solve
+    # With the largest term first, only the few others fill in, and no order need be searched for.
+    order = np.concatenate([unknowns[largest_term], others])
+    solve = splu(system[order][:, order], "NATURAL", diag_pivot_thresh=0).solve
+    places = np.argsort(order)
+    return lambda values: solve(values[order])[places]
