@@ -17,7 +17,7 @@ import wavefmm as wf
 from common import real_data
 
 FORMULA, NAMES = "y ~ group + (1|subject)", ["a", "b", "c", "d"]
-SHORT = {"chains": 2, "warmup": 150, "draws": 400, "threads": 1, "progress": False}
+SHORT = {"chains": 2, "draws": 400, "threads": 1, "progress": False}
 POINTS, SCALES = 48, np.array([1, 100, 0.01, 1])
 _LAGS = np.abs(np.subtract.outer(np.arange(POINTS), np.arange(POINTS)))
 ALONG = {"subject": 0.5 * 0.95**_LAGS, "residual": 0.7**_LAGS}
@@ -89,7 +89,7 @@ def eeg() -> None:
     names = pd.read_csv(real_data("eeg_alcohol_channels.csv.gz"))["channel"].tolist()
     formula, voltage = "voltage ~ group + (1|subject)", data["voltage"]
     run = {"seed": 1, "threads": 1, "progress": False}
-    wf.fit(formula, data | {"voltage": voltage[:, 0]}, **run)  # loads the kernels
+    wf.fit(formula, data | {"voltage": voltage[:, 0]}, **run)  # loads the code
     separate, means = 0.0, []
     for number in range(len(names)):
         if number == len(names) // 2:  # in the middle, so that a drift in the machine's speed cancels
@@ -121,7 +121,7 @@ def eeg() -> None:
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore", wf.ConvergenceWarning)
+    warnings.simplefilter("ignore")
     parts = {study.__name__: study for study in (null, apart, covariance, eeg)}
     for chosen in sys.argv[1:] or parts:
         parts[chosen]()

@@ -15,7 +15,7 @@ import wavefmm as wf
 from common import real_data
 from peers import run_r
 
-SHORT = {"chains": 2, "warmup": 150, "draws": 400, "threads": 1, "progress": False}
+SHORT = {"chains": 2, "draws": 400, "threads": 1, "progress": False}
 _REFERENCE = """suppressMessages(library(lme4)); t(apply(Y, 2, function(y) {{
     d$y <- y; m <- suppressWarnings(suppressMessages({fitter}({formula}, d)))
     u <- if (inherits(m, "lm")) 0 else sum((getME(m, "Lambdat") %*% getME(m, "Zt"))^2) / nobs(m)
@@ -168,7 +168,7 @@ def gaps() -> None:
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore", wf.ConvergenceWarning)
+    warnings.simplefilter("ignore")
     for name in sys.argv[1:] or ["real", "growth", "few", "designs", "gaps"]:
         print(f"\n{name}: {globals()[name].__doc__}", flush=True)
         globals()[name]()

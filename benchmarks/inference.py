@@ -13,7 +13,7 @@ from common import cpu_seconds, real_data
 
 POINTS, SUBJECTS, VISITS, NEW_SUBJECTS = 64, 24, 4, 12
 DELTA = 0.5
-SHORT = {"chains": 1, "warmup": 200, "draws": 1000, "threads": 1}
+SHORT = {"chains": 1, "draws": 1000, "threads": 1}
 
 
 def bump(grid, at, width):
@@ -181,6 +181,6 @@ if __name__ == "__main__":
     parser.add_argument("--flat", action="store_const", const=wf.Flat(), help="calibrate with no shrinkage")
     parser.add_argument("--figures", type=Path, help="a folder for the plot of the variance study")
     options = parser.parse_args()
-    warnings.simplefilter("ignore", wf.ConvergenceWarning)
+    warnings.simplefilter("ignore")
     missed = [name for name in options.studies if not studies[name](options)]
     sys.exit(f"Missed the target: {', '.join(missed)}" if missed else 0)

@@ -15,7 +15,7 @@ from scipy import ndimage
 import wavefmm as wf
 from common import peak_gigabytes, real_data
 
-SHORT = {"chains": 1, "warmup": 150, "draws": 400, "threads": 1, "progress": False}
+SHORT = {"chains": 1, "draws": 400, "threads": 1, "progress": False}
 
 
 def noise(rng, count, shape, smooth_share):
@@ -103,7 +103,7 @@ def bases(repeats=20):
 def compression():
     """The serum spectra of Koomen et al. (2005), and the points that change 1.25-fold."""
     table, rows = pd.read_csv(real_data("pancreas.csv")), []
-    wf.fit("y ~ status", table.iloc[::8], **SHORT | {"warmup": 5, "draws": 5})  # loads the kernels
+    wf.fit("y ~ status", table.iloc[::8], **SHORT)  # loads the code
     choices = [{}, {}, *({"compress": share} for share in (0.999, 0.95, 0.9, 0.8, 0.6)), {"drop_levels": 1}]
     for seed, options in enumerate(choices):
         model = wf.Model("y ~ status", table, transform=wf.Wavelet(**options))
@@ -134,7 +134,7 @@ def _memory():
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore", wf.ConvergenceWarning)
+    warnings.simplefilter("ignore")
     for name in sys.argv[1:] or ["disc", "mask", "bases", "compression", "memory"]:
         print(f"\n{name}: {globals()[name].__doc__}" if name[0] != "_" else "", flush=True)
         globals()[name]()
