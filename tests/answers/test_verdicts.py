@@ -70,3 +70,11 @@ def test_rare_counts_are_said_to_be_overdispersed_only_if_they_are(sd):
         warnings.simplefilter("always")
         wf.fit("y ~ x", {"y": y, "x": np.arange(300) % 2}, likelihood="poisson", chains=1, draws=200, seed=1)
     assert any("overdispersed" in str(warning.message) for warning in caught) == bool(sd)
+
+
+def test_several_widths_keep_the_error_rate_with_few_curves_in_rough_noise():
+    """Judged by the draws alone, which share one error of the variance, a tenth of these are flagged."""
+    rng = np.random.default_rng(0)
+    studies = ({"y": rng.normal(size=(8, 128)), "arm": np.arange(8) % 2} for _ in range(400))
+    flagged = [wf.fit("y ~ arm", study, prior="flat", **RUN).test("arm").nonzero for study in studies]
+    assert 0.02 < np.mean(flagged) < 0.07

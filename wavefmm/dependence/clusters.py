@@ -63,12 +63,12 @@ def least_squares_scores(
     effects alone, and each term's fitted effects are (curves, lanes).
     """
     return Scores(
-        influence * scale * residuals[:, None],
+        influence * (scale * residuals[:, None]),
         influence.sum(axis=2)[:, :, None] * design[:, None],
         covariance,
         np.ones(len(covariance)),
         broad,
-        lambda term: influence * scale * term_effects(term)[:, None],
+        lambda term: influence * (scale * term_effects(term)[:, None]),
     )
 
 

@@ -40,11 +40,22 @@ class FewCurves:
             parts = np.split(_chances(self._size)[0][len(self._cosines)], 2)
             self._cosines.append(np.concatenate([np.abs(part @ residuals).max(axis=1) for part in parts]))
 
+    @property
+    def rotated(self) -> np.ndarray | None:
+        """The largest t statistic for each random direction, if enough draws were taken to say."""
+        if not self._cosines:
+            return None
+        cosines = self._all_cosines()
+        return np.asarray(cosines / np.sqrt(1 - cosines**2) * np.sqrt(self._size - 1))
+
+    def _all_cosines(self) -> np.ndarray:
+        return np.clip(np.concatenate(self._cosines, dtype=float), 1e-7, 1 - 1e-7)
+
     def corrected(self, largest: np.ndarray) -> np.ndarray:
         """Scale each draw's ``largest`` deviation by the ratio of the two distributions at its rank."""
         if not self._cosines or not largest.any():
             return largest
-        cosines = np.clip(np.concatenate(self._cosines, dtype=float), 1e-7, 1 - 1e-7)
+        cosines = self._all_cosines()
         factors = _chances(self._size)[1][:, : len(cosines)]
         # At a single point, both are Student t with one degree of freedom less.
         true = np.sort(cosines / np.sqrt(1 - cosines**2))

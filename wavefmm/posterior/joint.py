@@ -88,6 +88,7 @@ class Evidence:
     windows: list[Windows | None]
     signed_scores: list[np.ndarray]
     largest: list[np.ndarray]
+    rotated: list[np.ndarray | None]
 
 
 def evidence(curve: DrawStream, unshrunken: DrawStream | None = None) -> Evidence:
@@ -99,7 +100,10 @@ def evidence(curve: DrawStream, unshrunken: DrawStream | None = None) -> Evidenc
     scores = [np.copysign(stream.scores, np.nan_to_num(stream.moments[0])) for stream in streams]
     largest = [stream.largest_deviations for stream in streams]
     windows: list[Windows | None] = [None] * len(points)
-    return Evidence(curve.label, curve.domain, curve.moments[0], [*windows, *widths], scores, largest)
+    rotated = [stream.largest_rotated for stream in streams]
+    return Evidence(
+        curve.label, curve.domain, curve.moments[0], [*windows, *widths], scores, largest, rotated
+    )
 
 
 def passes_on_its_band(curve: DrawStream, level: float) -> bool:
@@ -131,8 +135,10 @@ def joint_test(
         band_scores(np.abs(scores).max(axis=0), deviations)
         for scores, deviations in zip(by_way, largest, strict=True)
     ]
-    least = np.sort(np.min(list(map(_p_values_of_draws, largest)), axis=0))
-    adjusted = [np.searchsorted(least, p_values, side="right") / len(least) for p_values in alone]
+    adjusted = _for_all_ways(alone, largest)
+    # Draws share one error of the variance, which makes the ways agree more than they do in real studies.
+    if (rotated := _largest_rotated(parts)) is not None:
+        adjusted = list(map(np.maximum, adjusted, _for_all_ways(alone, rotated)))
     p_value = float(min(p_values.min() for p_values in adjusted))
     rate = round(1 - level, 12)
 
@@ -167,7 +173,7 @@ def joint_test(
         places = in_words(domain, regions, by_route("see its .regions", "see its $regions", ""))
         finding = f"differs from zero at {places}{kind_of_claim(regions)}"
     names = tuple(effects) or labels
-    size = f"p = {p_value:.2g}" if p_value else f"p < {1 / len(least):.2g}"
+    size = f"p = {p_value:.2g}" if p_value else f"p < {1 / largest.shape[1]:.2g}"
     lines = [f"{term} ({counted(len(names), 'effect')}): {finding} ({size})"]
     if channels is not None and len(regions):
         lines.append(f"Channels that differ: {', '.join(channels.index[channels['nonzero']])}")
@@ -187,6 +193,22 @@ def joint_test(
         verdict,
         channels,
     )
+
+
+def _for_all_ways(alone: list[np.ndarray], largest: np.ndarray) -> list[np.ndarray]:
+    """Return each way's p-values, allowing for the others. ``largest`` is (ways, trials) under the null."""
+    least = np.sort(np.min(list(map(_p_values_of_draws, largest)), axis=0))
+    return [np.searchsorted(least, p_values, side="right") / len(least) for p_values in alone]
+
+
+def _largest_rotated(parts: Sequence[Evidence]) -> np.ndarray | None:
+    """Return the (ways, trials) largest statistics of the curves that have rotation tests, if any do."""
+    by_part = [[way for way in part.rotated if way is not None] for part in parts]
+    complete = [ways for ways in by_part if len(ways) == len(parts[0].rotated)]
+    if not complete:
+        return None
+    trials = min(len(way) for ways in complete for way in ways)
+    return np.asarray(np.max([[way[:trials] for way in ways] for ways in complete], axis=0))
 
 
 def kind_of_claim(regions: pd.DataFrame) -> str:

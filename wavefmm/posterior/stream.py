@@ -271,9 +271,14 @@ class DrawStream:
 
     @property
     def largest_alone(self) -> np.ndarray:
-        return self.once("largest", self._largest)
+        return self.once("largest", self._largest)[0]
 
-    def _largest(self) -> np.ndarray:
+    @property
+    def largest_rotated(self) -> np.ndarray | None:
+        """The largest statistic in each trial of a rotation test, if the curves were few."""
+        return self.once("largest", self._largest)[1]
+
+    def _largest(self) -> tuple[np.ndarray, np.ndarray | None]:
         mean, rate = self._standardising(self.scale)
         few = FewCurves(self.freedom, self.domain.size)
 
@@ -293,7 +298,7 @@ class DrawStream:
         largest, first_scores = zip(*self._by_chain(of_chain), strict=True)
         for scores in itertools.chain(*first_scores):
             few.add(scores)
-        return few.corrected(np.concatenate(largest))
+        return few.corrected(np.concatenate(largest)), few.rotated
 
     def share(self, holds: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         """Return the share of the draws in which a condition holds at each point."""

@@ -64,14 +64,16 @@ class DirectFitter(CoefficientFitter):
         for joint in self._direct.joints:
             covariance = joint["covariance"]
             columns = self._direct.live[start : (start := start + len(covariance))]
-            data = graph.response.coefficients[:, columns[0] : columns[-1] + 1][:, columns - columns[0]]
+            data = graph.response.coefficients[:, columns[0] : columns[-1] + 1].take(
+                columns - columns[0], axis=1
+            )
             residuals = data - graph.design.matrix @ joint["estimate"][:, joint["live"]]
             equations = [WorkingEquations(design, theta) for theta in joint["working"]]
             influences = [design.whitener.T @ each.influence @ design.to_effects.T for each in equations]
             for lanes in (slice(first, first + step) for first in range(0, len(columns), step)):
                 classes = joint["class"][lanes]
                 yield least_squares_scores(
-                    np.stack(influences, axis=-1)[..., classes],
+                    np.stack(influences, axis=-1).take(classes, axis=-1),
                     graph.design.matrix,
                     residuals[:, lanes],
                     cache(partial(_term_effects, equations, classes, residuals[:, lanes])),
