@@ -77,4 +77,4 @@ def test_several_widths_keep_the_error_rate_with_few_curves_in_rough_noise():
     rng = np.random.default_rng(0)
     studies = ({"y": rng.normal(size=(8, 128)), "arm": np.arange(8) % 2} for _ in range(400))
     flagged = [wf.fit("y ~ arm", study, prior="flat", **RUN).test("arm").nonzero for study in studies]
-    assert 0.02 < np.mean(flagged) < 0.07
+    assert abs(np.mean(flagged) - 0.05) < 0.03  # which is under three standard errors

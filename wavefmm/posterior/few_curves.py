@@ -26,6 +26,7 @@ class FewCurves:
         self.points = slice(None, None, -(-points // _MOST_POINTS))
         self._waiting = list[np.ndarray]()
         self._cosines = list[np.ndarray]()
+        self._plain_cosines = list[np.ndarray]()
 
     @property
     def wanted(self) -> int:
@@ -33,29 +34,29 @@ class FewCurves:
 
     def add(self, scores: np.ndarray) -> None:
         """Take (draws, points) standard scores, no more than are ``wanted``."""
-        self._waiting += list(_unit(scores, 1).astype(np.float32))
+        self._waiting += list(scores)
         while len(self._waiting) >= self._size:
-            residuals = _unit(np.array(self._waiting[: self._size]), 0)
+            draws = np.array(self._waiting[: self._size])
             self._waiting = self._waiting[self._size :]
-            parts = np.split(_chances(self._size)[0][len(self._cosines)], 2)
-            self._cosines.append(np.concatenate([np.abs(part @ residuals).max(axis=1) for part in parts]))
+            directions = _chances(self._size)[0][len(self._cosines)]
+            # Rows of one length are rid of the shared variance. But those lengths differ between a curve and
+            # its moving averages, and would hide how far the two agree.
+            self._cosines.append(_largest_cosines(directions, _unit(draws, 1)))
+            self._plain_cosines.append(_largest_cosines(directions, draws))
 
     @property
     def rotated(self) -> np.ndarray | None:
         """The largest t statistic for each random direction, if enough draws were taken to say."""
-        if not self._cosines:
+        if not self._plain_cosines:
             return None
-        cosines = self._all_cosines()
+        cosines = np.concatenate(self._plain_cosines)
         return np.asarray(cosines / np.sqrt(1 - cosines**2) * np.sqrt(self._size - 1))
-
-    def _all_cosines(self) -> np.ndarray:
-        return np.clip(np.concatenate(self._cosines, dtype=float), 1e-7, 1 - 1e-7)
 
     def corrected(self, largest: np.ndarray) -> np.ndarray:
         """Scale each draw's ``largest`` deviation by the ratio of the two distributions at its rank."""
         if not self._cosines or not largest.any():
             return largest
-        cosines = self._all_cosines()
+        cosines = np.concatenate(self._cosines)
         factors = _chances(self._size)[1][:, : len(cosines)]
         # At a single point, both are Student t with one degree of freedom less.
         true = np.sort(cosines / np.sqrt(1 - cosines**2))
@@ -73,6 +74,13 @@ def _chances(size: int) -> tuple[np.ndarray, np.ndarray]:
     shape = (8, _SETS * _DIRECTIONS)
     directions = _unit(rng.standard_normal((_SETS, _DIRECTIONS, size)), 2).astype(np.float32)
     return directions, np.sqrt(rng.chisquare(size, shape) / rng.chisquare(size - 1, shape))
+
+
+def _largest_cosines(directions: np.ndarray, residuals: np.ndarray) -> np.ndarray:
+    """Return the cosine of each direction with the nearest column of the residuals."""
+    columns = _unit(residuals, 0).T
+    cosines = np.concatenate([np.abs(columns @ half.T).max(axis=0) for half in np.split(directions, 2)])
+    return np.clip(cosines.astype(float), 1e-7, 1 - 1e-7)
 
 
 def _at_levels(ordered: np.ndarray) -> np.ndarray:
