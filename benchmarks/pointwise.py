@@ -39,7 +39,7 @@ def against_lme4() -> None:
     table = pd.read_csv(real_data("lick.csv.gz"))
     figure, panels = pyplot.subplots(2, 2, figsize=(9, 5.5), layout="constrained")
     for (formula, likelihood), axes in zip(LICK.items(), panels, strict=True):
-        fits, options = [], {"likelihood": likelihood, "seed": 1, "threads": 1}
+        fits, options = [], {"likelihood": likelihood, "errors": "model", "seed": 1, "threads": 1}
         flat = wf.fit(formula, table, transform="identity", prior="flat", **options)
         ours = cpu_seconds(lambda: fits.append(wf.fit(formula, table, **options)))
         theirs = looped(formula, likelihood, table)
@@ -80,7 +80,7 @@ def scaling() -> None:
     for formula, likelihood in LICK.items():
         costs = []
         for data in (table, table, larger):  # the first run compiles
-            options = {"likelihood": likelihood, "seed": 1, "threads": 1}
+            options = {"likelihood": likelihood, "errors": "model", "seed": 1, "threads": 1}
             seconds = cpu_seconds(lambda: wf.fit(formula, data, **options))
             tracemalloc.start()
             wf.fit(formula, data, warmup=0, chains=1, **options)
