@@ -39,10 +39,12 @@ class ModelWarning(DataWarning):
 
 def warn(message: str, category: type[Warning] = DataWarning) -> None:
     """Warn at the line of the user's code that called into the package."""
-    ours = os.path.dirname(__file__) + os.sep, contextlib.__file__  # which runs some of our decorators
+    package = os.path.dirname(__file__) + os.sep
+    # A context manager that decorates a function puts a frame of contextlib between ours.
+    skipped = package, contextlib.__file__
     frame = inspect.currentframe()
     level = 1
-    while frame is not None and frame.f_code.co_filename.startswith(ours):
+    while frame is not None and frame.f_code.co_filename.startswith(skipped):
         frame = frame.f_back
         level = level + 1
     warnings.warn(message, category, stacklevel=level)

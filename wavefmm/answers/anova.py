@@ -43,9 +43,10 @@ _LATEST: WeakKeyDictionary[Fitter, tuple[float, list[MarginalTest]]] = WeakKeyDi
 
 def anova_table(fitter: Fitter, level: float) -> pd.DataFrame:
     """Return a row for each term. A term that has no test is left out, with a warning."""
-    if in_order_of_effects := list(named_design(fitter).term_weights()):
+    terms = list(named_design(fitter).term_weights())  # in the order of their effects
+    if terms:
         warn_if_shrunken(fitter)
-    tests = sorted(marginal_tests(fitter, level), key=lambda one: in_order_of_effects.index(one.test.term))
+    tests = sorted(marginal_tests(fitter, level), key=lambda marginal: terms.index(marginal.test.term))
     tables = [marginal_table(fitter, tests)]
     for name in fitter.surfaces:  # a surface is one function, on axes of its own
         domain = stream_of(effect_curve(fitter, effect_number(fitter, name))).domain

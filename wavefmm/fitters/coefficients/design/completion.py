@@ -279,8 +279,7 @@ class _Imputer:
             )
             of_means = _AtGaps(law, self._basis)
             # A law fits its own curves too well, and each sweep would lose a little spread. Half of the
-            # excess
-            # of held-out distances is owed to that; the other half is the error of its regressions.
+            # excess of held-out distances is owed to that; the other half is the error of its regressions.
             excess = law.distances(means[fold]).mean() / means.shape[1]
             spread = float(np.clip(excess, 1, _MOST_EXCESS) ** 0.25)
             of_deviations = None

@@ -39,6 +39,11 @@ class Response:
     first_guess: np.ndarray
     gaps: Gaps | None
 
+    def coefficients_at(self, columns: np.ndarray) -> np.ndarray:
+        """Return a copy of these increasing columns. They are read as one run, since they may be on disk."""
+        run = self.coefficients[:, columns[0] : columns[-1] + 1]
+        return np.asarray(run.take(columns - columns[0], axis=1))
+
     def unit_at(self, points: np.ndarray) -> np.ndarray:
         """The unit of these flat points."""
         return np.asarray(np.broadcast_to(self.unit, self.domain.shape).flat[points])

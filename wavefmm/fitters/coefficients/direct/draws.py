@@ -26,7 +26,9 @@ _INCLUSIONS = np.array([1 / 256, 1 / 128, 1 / 64, 1 / 32, 1 / 16, 1 / 8, 1 / 4, 
 _SLAB_SCORES = np.array([0, 1, 2, 3, 4.5])
 #: A part of an error that is smaller than this share of it is rounding.
 _NEGLIGIBLE = 1e-6
+#: Normals are picked among this many evenly spaced quantiles.
 _QUANTILES = 2**16
+#: If a draw has no more normals than this, their sample covariance is made exactly the identity.
 _MOST_WHITENED = 64
 _REMEMBERED_LOADINGS = 4_000_000
 
@@ -73,7 +75,7 @@ class _CorrelatedErrors:
         if count >= _FEWEST_DRAWS_A_BLOCK:
             normals -= normals.mean(axis=(0, 1))
             normals *= np.float32((1 - 1 / count) ** -0.5)
-        # A few rows have heavy tails, whose chance would move every sd alike. Their covariance is made exact.
+        # With few rows the t has heavy tails, and its Monte Carlo error would move every sd alike.
         flat = normals.reshape(count, -1)
         if blocks == 1 and flat.shape[1] <= min(_MOST_WHITENED, count // 8):
             whitener = power((flat.T @ flat).astype(float) / (count - 1), -0.5, 1e-6)

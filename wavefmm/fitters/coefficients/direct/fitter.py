@@ -64,9 +64,7 @@ class DirectFitter(CoefficientFitter):
         for joint in self._direct.joints:
             covariance = joint["covariance"]
             columns = self._direct.live[start : (start := start + len(covariance))]
-            data = graph.response.coefficients[:, columns[0] : columns[-1] + 1].take(
-                columns - columns[0], axis=1
-            )
+            data = graph.response.coefficients_at(columns)
             residuals = data - graph.design.matrix @ joint["estimate"][:, joint["live"]]
             equations = [WorkingEquations(design, theta) for theta in joint["working"]]
             influences = [design.whitener.T @ each.influence @ design.to_effects.T for each in equations]

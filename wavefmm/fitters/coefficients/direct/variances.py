@@ -141,12 +141,10 @@ def posteriors(
         else:
             covariance, relative_sd = _given_noise(observed, observed / _RATIOS[1], free)
             found.append(ComponentPosterior(covariance, relative_sd, covariance, observed, 0 * observed))
-    balanced = np.allclose(freedom, np.round(freedom), rtol=0, atol=1e-6) and len(freedom) == len(
-        entry_freedom
-    )
-    if design.repeated_measures and balanced and freedom.min() >= LEAST_FREEDOM:
-        # Each term then has its classical t test. Bounding every stratum by the others would inflate them
-        # all.
+    balanced = np.allclose(freedom, np.round(freedom), rtol=0, atol=1e-6)
+    all_scalar = len(freedom) == len(entry_freedom)
+    if design.repeated_measures and balanced and all_scalar and freedom.min() >= LEAST_FREEDOM:
+        # Each term then has its classical t test. Bounding each stratum by the others would inflate them all.
         least = VARIANCE_FLOOR * spread[:, None, None]
         return [
             replace(part, mean_square=np.maximum(part.observed, least) * free / (free - 2))

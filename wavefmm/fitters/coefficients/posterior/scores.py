@@ -26,7 +26,7 @@ def curve_scores(run: Run) -> Iterator[Scores]:
     plan = GeneralPlan(design, graph.blocks, None, True) if heavy else run.conditional_plan
     smooth = graph.response.transform.smooth
     for tile, columns in run.draws.sampled:
-        data = graph.response.coefficients[:, columns[0] : columns[-1] + 1][:, columns - columns[0]]
+        data = graph.response.coefficients_at(columns)
         if gaps := graph.sampled_gaps:
             data += imputation(gaps, record_mean(tile, "imputed"), len(data))[:, columns].toarray()
         parameters = mean_parameters(tile, graph.blocks)
@@ -110,16 +110,16 @@ def _size_of_level_scores(
     for number, effects in enumerate(random, 1):
         size = 1.0
         if (weights := parameters.weights.get(number)) is not None:
-            size = _weights_fall(weights, (effects**2).sum(axis=1))
+            size = _downweighting_factor(weights, (effects**2).sum(axis=1))
             if type(blocks[number].likelihood) is type(blocks[0].likelihood):
                 of_curves = parameters.weights[0]
-                size *= of_residuals / _weights_fall(of_curves, residuals**2)
+                size *= of_residuals / _downweighting_factor(of_curves, residuals**2)
                 size *= weights.mean() / of_curves.mean()
         sizes.append(size)
     return float(np.clip(max(sizes), 0.25, 1))
 
 
-def _weights_fall(weights: np.ndarray, squares: np.ndarray) -> float:
+def _downweighting_factor(weights: np.ndarray, squares: np.ndarray) -> float:
     """Return 1 for equal (rows, coefficients) weights, and less if they fall as the squares grow."""
     weighted = weights * squares
     return float(
